@@ -1,0 +1,199 @@
+"""The planning problem and a solver's answer to it, as frozen arrays.
+
+Terms are laid out [row, period], a row being a supplier, a product or an offer, and carry the names of their input
+columns. Periods count from 0 here and from 1 wherever a user sees them. A missing limit is infinite.
+"""
+
+from dataclasses import dataclass, fields, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from dssp import fuzzy
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Formulation = Literal["practical", "paper"]
+
+OPTIMAL_GAP = 1e-4
+TOLERANCE = 1e-6  # units or money: anything smaller is floating-point noise
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    def take(self, rows: Ints | slice, periods: slice = slice(None)) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows, periods] for f in fields(self)})
+
+
+@dataclass(frozen=True, eq=False)
+class SupplierTerms(Terms):
+    order_cost: Floats
+    contract_cost: Floats  # the same in every period; 0 under a standing contract
+    truck_cost: Floats
+    truck_capacity: Floats
+    min_order_value: Floats
+    max_trucks: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ProductTerms(Terms):
+    holding_cost: Floats
+    shortage_cost: Floats
+    storage_capacity: Floats
+    defect_penalty: Floats
+    late_penalty: Floats
+    service_level: Floats
+    load_per_unit: Floats
+    safety_stock: Floats
+    credibility: Floats  # NaN where the run's own level applies
+    receipts: Floats  # open orders, by the period in which they are due
+
+
+@dataclass(frozen=True, eq=False)
+class OfferTerms(Terms):
+    unit_price: Floats
+    capacity: Floats
+    defect_rate: Floats
+    late_rate: Floats
+    lead_time: Floats
+    min_order_qty: Floats
+    order_multiple: Floats
+    max_share: Floats  # the same in every period
+    valid: Mask
+    firm: Floats  # NaN where the quantity is free
+
+
+@dataclass(frozen=True, eq=False)
+class PriceBreaks(Terms):
+    """Laid out [offer, break] by rising quantity, and padded with infinite quantities."""
+
+    min_quantity: Floats
+    unit_price: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    supplier_codes: tuple[str, ...]
+    product_codes: tuple[str, ...]
+    offer_supplier: Ints
+    offer_product: Ints
+    suppliers: SupplierTerms
+    products: ProductTerms
+    offers: OfferTerms
+    breaks: PriceBreaks
+    beliefs: pl.DataFrame  # demand as `fuzzy` segments, keyed by product and period index
+    opening: Floats  # net stock before the first period
+    budget: Floats
+    formulation: Formulation = "practical"
+    credibility: float | None = None
+    start: date | None = None  # the Monday of the first period, if the input has dates
+
+    @property
+    def periods(self) -> int:
+        return len(self.budget)
+
+    def period_start(self, period: int) -> date | None:
+        return self.start and self.start + timedelta(weeks=period)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """Expected demand [product, period]."""
+        return self._per_belief(self.beliefs, fuzzy.expected_value())
+
+    def demand_at(self, alpha: float | Floats) -> Floats:
+        """Demand [product, period] at a credibility level, or at one level for each cell."""
+        levels = np.broadcast_to(alpha, self.demand.shape)[self.beliefs["product"], self.beliefs["period"]]
+        return self._per_belief(self.beliefs.with_columns(alpha=levels), fuzzy.value_at(pl.col("alpha")))
+
+    def _per_belief(self, beliefs: pl.DataFrame, value: pl.Expr) -> Floats:
+        cells = beliefs.group_by("product", "period").agg(value=value)
+        grid = np.zeros((len(self.product_codes), self.periods))
+        grid[cells["product"], cells["period"]] = cells["value"]
+        return grid
+
+    @cached_property
+    def arrival(self) -> Ints:
+        """The period [offer, period] in which an order's on-time share arrives; it may lie past the horizon."""
+        return self.offers.lead_time.astype(np.int64) + np.arange(self.periods)
+
+    @cached_property
+    def shortest_lead_time(self) -> Ints:
+        """For each product, among the offers that hold at some time; 0 if there is none."""
+        shortest = np.full(len(self.product_codes), np.inf)
+        np.minimum.at(shortest, self.offer_product, np.where(self.offers.valid, self.offers.lead_time, np.inf).min(1))
+        return np.where(np.isfinite(shortest), shortest, 0).astype(np.int64)
+
+    @cached_property
+    def safety_stock(self) -> Floats:
+        """The stated safety stock [product, period], raised to what the credibility level asks for."""
+        alpha = np.where(np.isnan(self.products.credibility), self.credibility or np.nan, self.products.credibility)
+        if np.isnan(alpha).all():
+            return self.products.safety_stock
+        margin = np.where(np.isnan(alpha), 0, self.demand_at(np.nan_to_num(alpha, nan=0.5)) - self.demand)
+        wanted = trailing_sum(margin, self.shortest_lead_time + 1)
+        return np.maximum(self.products.safety_stock, np.where(wanted > TOLERANCE, wanted, 0))
+
+    @cached_property
+    def firm_orders(self) -> Floats:
+        """The plan that orders nothing but what is firm."""
+        return np.nan_to_num(self.offers.firm)
+
+    def by_supplier(self, per_offer: Floats) -> Floats:
+        return _sum_rows(per_offer, self.offer_supplier, len(self.supplier_codes))
+
+    def by_product(self, per_offer: Floats) -> Floats:
+        return _sum_rows(per_offer, self.offer_product, len(self.product_codes))
+
+    def part(self, products: Ints) -> tuple["Problem", Ints]:
+        """The problem of some products (in rising order) and their suppliers alone, and the offers that it holds."""
+        offers = np.flatnonzero(np.isin(self.offer_product, products))
+        suppliers = np.unique(self.offer_supplier[offers])
+        beliefs = self.beliefs.filter(pl.col("product").is_in(products.tolist()))
+        part = replace(
+            self,
+            supplier_codes=tuple(self.supplier_codes[s] for s in suppliers),
+            product_codes=tuple(self.product_codes[p] for p in products),
+            offer_supplier=np.searchsorted(suppliers, self.offer_supplier[offers]),
+            offer_product=np.searchsorted(products, self.offer_product[offers]),
+            suppliers=self.suppliers.take(suppliers),
+            products=self.products.take(products),
+            offers=self.offers.take(offers),
+            breaks=self.breaks.take(offers),
+            beliefs=beliefs.with_columns(product=np.searchsorted(products, beliefs["product"].to_numpy())),
+            opening=self.opening[products],
+        )
+        return part, offers
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solve returns. Costs are not here: they are recomputed from the quantities."""
+
+    quantity: Floats  # whole units [offer, period]
+    bound: float
+    seconds: float
+    priorities_proven: bool = True  # no plan has less shortfall or, failing that, more of its safety stock
+    interrupted: bool = False
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    return 0.0 if cost - bound <= TOLERANCE else (cost - bound) / cost
+
+
+def trailing_sum(values: Floats, width: Ints) -> Floats:
+    """For each row and period, the sum over the row's `width` periods that end there."""
+    total = np.pad(values.cumsum(1), ((0, 0), (1, 0)))
+    first = np.maximum(np.arange(1, values.shape[1] + 1) - width[:, None], 0)
+    return total[:, 1:] - np.take_along_axis(total, first, 1)
+
+
+def _sum_rows(values: Floats, group: Ints, groups: int) -> Floats:
+    width = values.shape[1]
+    cells = group[:, None] * width + np.arange(width)
+    sums = np.bincount(cells.ravel(), values.ravel(), groups * width)
+    return sums.astype(np.float64, copy=False).reshape(groups, width)

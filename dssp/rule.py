@@ -1,0 +1,130 @@
+"""The buyer's rule: what a careful person would order without a solver.
+
+Each week, order what is needed to cover the lead time and the safety stock from the cheapest valid offer, rounded up
+to its minimum and its pack. What that offer cannot supply goes to the next cheapest that is no slower. The rule keeps
+every limit, so it is both the yardstick for a plan and the search's first plan.
+"""
+
+import numpy as np
+
+from dssp.evaluate import Evaluation, binding_limits, unit_price
+from dssp.problem import TOLERANCE, Floats, Ints, Problem
+
+
+def buyers_rule(problem: Problem) -> Evaluation:
+    buyer = _Buyer(problem)
+    for week in range(problem.periods):
+        buyer.order(week)
+    return buyer.within_limits()
+
+
+class _Buyer:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.limits = problem, binding_limits(problem)
+        self.committed = Evaluation(problem, problem.firm_orders)
+        self.quantity = problem.firm_orders.copy()
+        self.paper = problem.formulation == "paper"  # whose stock is whole, so fractions of a unit are lost
+        self.net = -np.ceil(problem.demand).cumsum(1) if self.paper else self.committed.net.copy()
+        need = (problem.safety_stock - self.net).max(1).clip(0) + problem.by_product(self.quantity).sum(1)
+        share = problem.offers.max_share[:, 0]
+        self.quota = np.where(share < 1, share * need[problem.offer_product], np.inf)
+
+    def order(self, week: int) -> None:
+        problem, net_before = self.problem, self.net.copy()
+        slowest = np.full(len(self.net), problem.periods - 1)
+        wanted, most = np.zeros((2, len(self.quantity)))
+        for offers in self._by_price(week):
+            product = problem.offer_product[offers]
+            offers = offers[problem.arrival[offers, week] <= slowest[product]]
+            product, arrival = problem.offer_product[offers], problem.arrival[offers, week]
+            slowest[product] = arrival
+            most[offers] = self._most(offers, week)
+            need = (problem.safety_stock - self.net)[product, arrival] / self._on_time(offers, week)
+            wanted[offers] = self._in_packs(offers, week, need, most[offers])
+            self._receive(offers, week, wanted[offers])
+        placed = self._within_shared_limits(week, self._topped_up(week, wanted, most))
+        self.net, offers = net_before, np.flatnonzero(placed)
+        self._receive(offers, week, placed[offers])
+        self.quantity[:, week] += placed
+
+    def within_limits(self) -> Evaluation:
+        """Give up the latest lines behind any limit that weekly ordering could not foresee, such as a share."""
+        problem = self.problem
+        while True:
+            plan = Evaluation(problem, self.quantity.copy())
+            broken, free = plan.broken(self.limits), self.quantity > problem.firm_orders
+            at_fault = np.zeros_like(free)
+            if "min_order_value" in broken:
+                at_fault |= broken["min_order_value"][problem.offer_supplier]
+            latest = free & (free[:, ::-1].cumsum(1)[:, ::-1] == 1)
+            at_fault |= latest & broken.get("max_share", False)
+            if "storage_capacity" in broken:
+                first = np.where(broken["storage_capacity"].any(1), broken["storage_capacity"].argmax(1), -9)
+                early = free & (problem.arrival <= first[problem.offer_product, None])
+                at_fault |= early & (early[:, ::-1].cumsum(1)[:, ::-1] == 1)
+            if not (at_fault & free).any():
+                return self.committed if broken else plan
+            self.quantity[at_fault & free] = 0
+
+    def _by_price(self, week: int) -> list[Ints]:
+        """Every product's cheapest usable offer, then every product's second cheapest, and so on."""
+        offers, product = self.problem.offers, self.problem.offer_product
+        least = np.maximum(offers.min_order_qty, offers.order_multiple)[:, week]
+        left = np.minimum(offers.capacity[:, week], self.quota - self.quantity.sum(1))
+        usable = np.flatnonzero(offers.valid[:, week] & np.isnan(offers.firm[:, week]) & (least <= left))
+        usable = usable[np.lexsort((offers.unit_price[usable, week], product[usable]))]
+        rank = np.arange(len(usable)) - np.searchsorted(product[usable], product[usable])
+        return [usable[rank == each] for each in range(rank.max(initial=-1) + 1)]
+
+    def _on_time(self, offers: Ints, week: int) -> Floats:
+        return 1 - self.problem.offers.late_rate[offers, week] - self.problem.offers.defect_rate[offers, week]
+
+    def _most(self, offers: Ints, week: int) -> Floats:
+        problem, terms, product = self.problem, self.problem.offers, self.problem.offer_product[offers]
+        ahead = np.arange(problem.periods) >= problem.arrival[offers, week, None]
+        room = np.where(ahead & (not self.paper), self.limits.storage_capacity[product] - self.net[product], np.inf)
+        arriving = np.where(np.cumsum(ahead, 1) > 1, 1 - terms.defect_rate[offers, week, None], self._on_time(offers, week)[:, None])
+        left = np.minimum(terms.capacity[offers, week], self.quota[offers] - self.quantity[offers].sum(1))
+        return np.minimum(left, (room / arriving).min(1))
+
+    def _in_packs(self, offers: Ints, week: int, need: Floats, most: Floats) -> Floats:
+        least, pack = self.problem.offers.min_order_qty[offers, week], self.problem.offers.order_multiple[offers, week]
+        packs = np.minimum(np.ceil(np.maximum(need, least) / pack - 1e-9), np.floor(most / pack + 1e-9))
+        return np.where((need > TOLERANCE) & (packs * pack >= least), packs * pack, 0).clip(0)
+
+    def _receive(self, offers: Ints, week: int, units: Floats) -> None:
+        problem = self.problem
+        since = np.arange(problem.periods) - problem.arrival[offers, week, None]
+        for wait, share in enumerate((self._on_time(offers, week), problem.offers.late_rate[offers, week])):
+            good = np.floor(units * share + TOLERANCE) if self.paper else units * share
+            np.add.at(self.net, problem.offer_product[offers], (since >= wait) * good[:, None])
+
+    def _values(self, week: int, units: Floats) -> Floats:
+        return units * unit_price(self.problem, units[:, None], slice(week, week + 1))[:, 0]
+
+    def _lacking_value(self, week: int, units: Floats) -> tuple[Floats, Floats]:
+        """For each offer, what its supplier's order lacks of the minimum value, and the value of its free lines."""
+        value = self.problem.by_supplier(self._values(week, units)[:, None])[:, 0]
+        lacking = self.limits.min_order_value[:, week] - self.committed.order_value[:, week] - value
+        return lacking[self.problem.offer_supplier], value[self.problem.offer_supplier]
+
+    def _topped_up(self, week: int, units: Floats, most: Floats) -> Floats:
+        """Raise an order's lines in proportion until it reaches the supplier's minimum value."""
+        for _ in range(3):
+            lacking, value = self._lacking_value(week, units)
+            short = np.flatnonzero((lacking > TOLERANCE) & (units > 0) & (value > 0))
+            units[short] = self._in_packs(short, week, units[short] * (1 + lacking[short] / value[short]), most[short])
+        return units
+
+    def _within_shared_limits(self, week: int, units: Floats) -> Floats:
+        """Cut lines back in proportion to fit the trucks and the budget; drop an order that ends below its minimum."""
+        problem, supplier, every = self.problem, self.problem.offer_supplier, np.arange(len(units))
+        trucks = self.limits.max_trucks[:, week]
+        space = np.where(trucks > 0, problem.suppliers.truck_capacity[:, week], 0) * trucks - self.committed.load[:, week]
+        load = problem.by_supplier((units * problem.products.load_per_unit[problem.offer_product, week])[:, None])[:, 0]
+        fits = np.where(trucks > 0, np.minimum(np.maximum(space, 0) / np.maximum(load, TOLERANCE) + (load == 0), 1), 0)
+        units = self._in_packs(every, week, units, units * fits[supplier])
+        money = max(self.limits.budget[week] - self.committed.order_value[:, week].sum(), 0)
+        while (spent := self._values(week, units).sum()) > money + TOLERANCE:
+            units = self._in_packs(every, week, units, units * min(money / spent, 0.999))
+        return np.where(self._lacking_value(week, units)[0] > TOLERANCE, 0, units)

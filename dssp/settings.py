@@ -1,0 +1,80 @@
+"""A run's settings, from flags and from `settings.toml`."""
+
+from datetime import date, timedelta
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+DEFAULT_STORE = "dssp-store"
+
+
+def _iso_date(value: object) -> object:
+    """A week such as 2027-W01 stands for its Monday; a number is not a date."""
+    return value if isinstance(value, date) else date.fromisoformat(str(value))
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    formulation: Literal["practical", "paper"] = Field(
+        "practical", description="`practical`, or `paper` for the model as published."
+    )
+    time_limit: float | None = Field(
+        None, gt=0, description="Seconds to search for. Default: 60, rising to 300 for the largest problems."
+    )
+    gap: float = Field(1e-4, ge=0, lt=1, description="Stop once the plan is proven within this fraction of the best.")
+    as_of: Annotated[date, BeforeValidator(_iso_date)] = Field(
+        default_factory=date.today,
+        ge=date(1900, 1, 1),
+        le=date(9000, 1, 1),
+        description="A day in the first week of the plan. Default: today.",
+    )
+    credibility: float | None = Field(
+        None, gt=0, le=1, description="Hold enough stock to meet demand with this credibility, such as 0.9."
+    )
+    site: str = Field(
+        "default", min_length=1, max_length=100, description="The plant that is planned; each has its own latest plan."
+    )
+    seed: int = Field(0, ge=0, lt=2**31, description="The seed of the search.")
+    work_limit: int | None = Field(
+        None, gt=0, description="Search for this many steps instead of by the clock, so that a run can be repeated."
+    )
+    threads: int | None = Field(None, gt=0, le=1024, description="The cores to use. Default: all.")
+    store: str | None = Field(None, description="Where runs are kept, relative to the input folder.")
+    direct: bool = Field(False, description="Run without Prefect.")
+    as_json: bool = Field(False, alias="json", description="Print the outcome as one JSON object.")
+    cron: str = Field("0 6 * * 1", description="When `dssp serve` replans.")
+    timezone: str | None = Field(None, description="The time zone of `cron`. Default: the machine's.")
+    truck_capacity: float | None = Field(
+        None, ge=1e-3, description="The truck capacity of suppliers that state none."
+    )
+    service_level: float | None = Field(
+        None, ge=0, le=1, description="The service level of products that state none."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, where a file leaves it open, as `1,250` does."
+    )
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        None, description="The order of day and month, where a file leaves it open, as `03/04/2027` does."
+    )
+    encoding: str | None = Field(None, description="The code page of files that are not Unicode, such as `cp1250`.")
+    columns: dict[str, dict[str, str]] = Field(
+        default_factory=dict, description="For each file, your own column names and the columns that they stand for."
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_text_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "ascii")
+        except LookupError:
+            raise ValueError("not a known code page") from None
+        return name
+
+    @property
+    def monday(self) -> date:
+        return monday_of(self.as_of)
+
+
+def monday_of(day: date) -> date:
+    return day - timedelta(days=day.weekday())
