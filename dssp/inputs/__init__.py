@@ -1,0 +1,27 @@
+"""Bytes → grids of text → typed tables → Pandera schemas → a Problem."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from dssp.inputs.build import build_problem
+from dssp.inputs.config import read_settings
+from dssp.inputs.findings import Findings
+from dssp.inputs.load import load_sources
+from dssp.inputs.sources import Source
+from dssp.inputs.validate import Tables, validate
+from dssp.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    tables: Tables
+    problem: Problem
+    findings: Findings
+
+
+def read_input(sources: Sequence[Source], flags: Mapping[str, object], findings: Findings | None = None) -> Input:
+    """All the steps at once, for callers that store nothing."""
+    findings = findings or Findings()
+    settings = read_settings(sources, flags)
+    tables = validate(load_sources(sources, settings, findings), settings, findings)
+    return Input(tables, build_problem(tables, findings), findings)

@@ -1,0 +1,77 @@
+"""Reading TOML files into Pydantic models, with faults that name the line and the key."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from dssp.errors import Fault, InputError, rejection
+from dssp.inputs.columns import ACTUALS, TABLES
+from dssp.inputs.delimited import decode
+from dssp.inputs.findings import Findings
+from dssp.inputs.headings import IGNORE
+from dssp.inputs.names import did_you_mean
+from dssp.inputs.sources import SETTINGS_FILE, Source
+from dssp.settings import Settings
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Toml:
+    def __init__(self, source: Source) -> None:
+        self.file, self._text = source.name, decode(source, None, Findings())
+        try:
+            self.values = tomllib.loads(re.sub(r"\r\n?", "\n", self._text))
+        except (ValueError, RecursionError) as error:
+            fix = 'Write each setting as name = value, with text in quotes: site = "north".'
+            raise rejection(self.file, f"is not valid TOML: {error}", fix) from None
+
+    def fault(self, path: Sequence[object], cause: str, fix: str, value: object = None) -> Fault:
+        """A fault at a key, on the line where the path to it is last seen."""
+        position = None
+        for key in (key for key in path if isinstance(key, str)):
+            pattern = re.compile(rf"(?<![\w-]){re.escape(key).replace('_', '[-_]')}[\"']?\s*[=\].]")
+            position = found.start() if (found := pattern.search(self._text, position or 0)) else position
+        line = None if position is None else self._text.count("\n", 0, position) + 1
+        name = ".".join(key for key in path if isinstance(key, str))
+        return Fault(self.file, f"{name}{'' if value is None else f' = {value!r}'} {cause}", fix, line)
+
+    def read(self, model: type[Model], values: object, at: Sequence[str] = (), known: Sequence[str] = ()) -> Model:
+        try:
+            return model.model_validate(values)
+        except ValidationError as error:
+            names = [*known, *(field.alias or name for name, field in model.model_fields.items())]
+            raise InputError(self._explain(each, at, names) for each in error.errors()) from None
+
+    def _explain(self, error: Mapping[str, Any], at: Sequence[str], names: list[str]) -> Fault:
+        path = [*at, *error["loc"]]
+        if error["type"] == "extra_forbidden":
+            return self.fault(path, "is not a known key", f"{did_you_mean(path[-1], names)}Correct it or remove it.")
+        value = None if error["type"] == "missing" else error["input"]
+        return self.fault(path, "cannot be used", f"{error['msg']}.", value)
+
+
+def read_settings(sources: Sequence[Source], flags: Mapping[str, object]) -> Settings:
+    """Flags that are given win over `settings.toml`, which wins over the defaults."""
+    toml = Toml(next((source for source in sources if source.is_settings), Source(SETTINGS_FILE, b"")))
+    from_file = toml.read(Settings, {key.replace("-", "_"): value for key, value in toml.values.items()})
+    if faults := _column_map_faults(from_file, toml):
+        raise InputError(faults)
+    given = {name: value for name, value in flags.items() if value is not None}
+    options = Toml(Source("options", b""))
+    return options.read(Settings, from_file.model_dump(exclude_unset=True, by_alias=True) | given)
+
+
+def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:
+    tables, faults = TABLES | {ACTUALS.name: ACTUALS}, []
+    for table, names in settings.columns.items():
+        if table not in tables:
+            faults.append(toml.fault(["columns", table], "is not an input", f"{did_you_mean(table, tables)}Correct it."))
+            continue
+        for heading, name in names.items():
+            if name not in (*tables[table].names, IGNORE):
+                fix = f'{did_you_mean(name, tables[table].names)}Write "your heading" = "dssp\'s column".'
+                faults.append(toml.fault(["columns", table, heading], f"is not a column of {table}", fix, name))
+    return faults

@@ -1,0 +1,75 @@
+"""What reading the input turns up: faults, notices and the guesses made about each file."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from dssp.errors import Fault, InputError
+from dssp.inputs.limits import MAX_FAULTS_OF_A_KIND
+
+Row = dict[str, Any]
+Wording = str | Callable[[Row], str]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the buyer should know and that does not stop the run. It is stored as an exception."""
+
+    kind: str
+    message: str
+    product: str | None = None
+    supplier: str | None = None
+    period: int | None = None
+    quantity: float | None = None
+
+
+@dataclass
+class Findings:
+    faults: list[Fault] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    guesses: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
+
+    def note(self, file: str, message: str) -> None:
+        self.notices.append(Notice("input", f"{file}: {message}"))
+
+    def refuse(self, rows: pl.DataFrame, column: str, cause: Wording, fix: Wording) -> None:
+        """A fault for each of `rows`, which have a `file` and a `line`; a long run of one kind is summed up."""
+        for row in rows.head(MAX_FAULTS_OF_A_KIND).iter_rows(named=True):
+            value = _as_text(row.get(written(column), row.get(column)))
+            heading = row.get("heading") if column == "value" else None
+            fault = Fault(row["file"], _word(cause, row), _word(fix, row), row["line"], heading or column, value)
+            self.faults.append(fault)
+        if (more := rows.height - MAX_FAULTS_OF_A_KIND) > 0:
+            file, line = rows.select("file", "line").row(MAX_FAULTS_OF_A_KIND)
+            self.faults.append(Fault(file, f"{more:,} more rows have the same fault", "Mend them alike.", line, column))
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Keep the faults of a file that cannot be read, and go on to the other files."""
+        try:
+            yield
+        except InputError as error:
+            self.faults.extend(error.faults)
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise InputError(dict.fromkeys(self.faults))
+
+
+def written(column: str) -> str:
+    """The name under which a typed table keeps a column's cells as they were written."""
+    return f"{column} as written"
+
+
+def _word(wording: Wording, row: Row) -> str:
+    return wording if isinstance(wording, str) else wording(row)
+
+
+def _as_text(value: object) -> str | None:
+    if value is None:
+        return None
+    return f"{value:g}" if isinstance(value, float) else str(value)
