@@ -1,0 +1,179 @@
+"""The lower bound for the whole problem.
+
+Groups of suppliers and products that share nothing are independent parts, whose bounds add up. Each part has the
+better of the relaxation's bound and, where it is small enough, SCIP's.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from dssp.evaluate import Evaluation
+from dssp.problem import Floats, Ints
+from dssp.solve.matrix import Matrix
+from dssp.solve.model import Model
+from dssp.solve.relaxation import Relaxation
+from dssp.solve.scip import Outcome, Scip
+from dssp.solve.search import Search
+from dssp.solve.workers import Job
+
+_ITERATIONS = 200  # between rounds of cuts
+_MOST_COLUMNS = 8_000  # of a part for SCIP; beyond this its root node alone takes longer than a run
+_POOLED_COLUMNS = 1_500  # up to here SCIP gets every cut that was ever found, and not just those that bind
+
+
+class Parts:
+    def __init__(self, model: Model, matrix: Matrix, report: Callable[[float], None]) -> None:
+        self.model, self._report = model, report
+        self.of_column = _components(model)
+        self.bounds = np.bincount(self.of_column, matrix.cost * matrix.low)
+        self.raise_bounds(self.bounds)
+
+    def raise_bounds(self, bounds: Floats) -> None:
+        self.bounds = np.fmax(self.bounds, bounds)
+        self._report(float(self.bounds.sum()))
+
+    def raise_bound(self, part: int, bound: float) -> None:
+        self.raise_bounds(np.where(np.arange(len(self.bounds)) == part, bound, -np.inf))
+
+
+class Tightening:
+    """Rounds of iterations and cuts on the relaxation, for as long as they raise the bound."""
+
+    def __init__(self, search: Search, parts: Parts, share: float = 1) -> None:
+        self._search, self._parts, self.share = search, parts, share
+        self.lp = Relaxation(parts.model, pooling=len(parts.of_column) <= _POOLED_COLUMNS)
+        self.seconds_an_iteration = 1e-3
+        self._bounds: list[float] = []
+        self._busy = False
+
+    def converged(self, tolerance: float) -> bool:
+        """Whether the last rounds each gained less than this share of the bound."""
+        bounds = self._bounds
+        return len(bounds) >= 80 or (len(bounds) > 5 and bounds[-1] - bounds[-4] <= 3 * tolerance * abs(bounds[-1]))
+
+    def resume(self) -> None:
+        """A round that was cut off is never applied under a work limit."""
+        self._busy = False
+
+    def job(self) -> Job | None:
+        if self._busy or self.converged(2e-6):
+            return None
+        self._busy = True
+        return partial(self._round, self.lp.fork())
+
+    def _round(self, lp: Relaxation) -> partial[None]:
+        began = time.monotonic()
+        if self._bounds:
+            lp.renew_cuts()
+        lp.iterate(_ITERATIONS, self._search.clock.stopped)
+        bounds = np.bincount(self._parts.of_column, lp.bound_terms())
+        return partial(self._apply, lp, bounds, (time.monotonic() - began) / _ITERATIONS)
+
+    def _apply(self, lp: Relaxation, bounds: Floats, seconds: float) -> None:
+        self.lp, self.seconds_an_iteration, self._busy = lp, seconds, False
+        self._parts.raise_bounds(bounds)
+        self._bounds.append(max([float(bounds.sum()), *self._bounds[-1:]]))
+
+
+@dataclass(eq=False)
+class _Proof:
+    part: int
+    columns: Ints
+    fractional: bool
+    scip: Scip | None = None
+    offered: float = np.inf
+    slices: int = 0
+    busy: bool = False
+    finished: bool = False
+
+
+class Proving:
+    """Branch and bound on each small part, a slice of nodes at a time, with the best plan handed in between slices.
+
+    With fractional packs a part is proven many times faster, and the bound is nearly the same. So a part that resists
+    its first slice is also solved that way.
+    """
+
+    def __init__(self, search: Search, parts: Parts, matrix: Matrix, gap: float, share: float, relax: bool = True) -> None:
+        self._search, self._parts, self._matrix, self._gap, self.share = search, parts, matrix, gap, share
+        order = np.argsort(parts.of_column, kind="stable")
+        groups = np.split(order, np.cumsum(np.bincount(parts.of_column))[:-1])
+        small = [(part, columns) for part, columns in enumerate(groups) if 0 < len(columns) <= _MOST_COLUMNS]
+        self._proofs = [_Proof(part, columns, False) for part, columns in small]
+        self._relax = relax
+        self.covers_all = sum(len(columns) for _, columns in small) == len(order)
+        self._packs = np.isin(np.arange(len(order)), parts.model.present("packs", "stock", "backlog"))
+
+    @property
+    def exhausted(self) -> bool:
+        """Every part is solved, so that nothing better can be found."""
+        return self.covers_all and all(proof.finished for proof in self._proofs if not proof.fractional)
+
+    def job(self) -> Job | None:
+        solved = {proof.part for proof in self._proofs if proof.finished and not proof.fractional}
+        waiting = [proof for proof in self._proofs if not (proof.busy or proof.finished or proof.part in solved)]
+        if not waiting:
+            return None
+        proof = min(waiting, key=lambda each: (each.slices * (0.3 if each.fractional else 1), len(each.columns)))
+        proof.busy = True
+        return partial(self._advance, proof, self._parts.model.point(self._search.best), self._search.seed())
+
+    def _advance(self, proof: _Proof, x: Floats, seed: int) -> partial[None]:
+        if proof.scip is None:
+            part, _ = self._matrix.restricted(proof.columns, x)
+            integer = part.integer & ~(self._packs[proof.columns] & proof.fractional)
+            proof.scip = Scip(replace(part, integer=integer, offset=0), seed, light=proof.fractional)
+            proof.scip.configure({"limits/gap": 0 if proof.fractional else self._gap})
+        if (value := float((self._matrix.cost * x)[proof.columns].sum())) < proof.offered:
+            proof.scip.start_from(x[proof.columns])
+            proof.offered = value
+        nodes = 1 if proof.slices == 0 and not proof.fractional else 300
+        outcome = proof.scip.solve(self._search.clock, nodes)
+        whole = self._made_whole(proof, outcome.x, x, seed) if proof.fractional else outcome.x
+        return partial(self._apply, proof, outcome, whole)
+
+    def _made_whole(self, proof: _Proof, found: Floats | None, x: Floats, seed: int) -> Floats | None:
+        """Whole packs for the trucks of a fractional solution that is new."""
+        if found is None or (value := float((self._matrix.cost[proof.columns] * found).sum())) >= proof.offered:
+            return None
+        proof.offered = value
+        part, _ = self._matrix.restricted(proof.columns, x)
+        fixed = part.integer & ~self._packs[proof.columns]
+        scip = Scip(replace(part, low=np.where(fixed, found, part.low), high=np.where(fixed, found, part.high)), seed)
+        scip.configure({"separating/maxroundsroot": 5, "presolving/maxrestarts": 0})
+        return scip.solve(self._search.clock, 100).x
+
+    def _apply(self, proof: _Proof, outcome: Outcome, whole: Floats | None) -> None:
+        proof.busy, proof.finished, proof.slices = False, outcome.finished, proof.slices + 1
+        if proof.slices == 1 and not (proof.finished or proof.fractional) and self._relax:
+            self._proofs.append(_Proof(proof.part, proof.columns, True))
+        if proof.finished:
+            proof.scip = None
+        if np.isfinite(outcome.bound):  # "infeasible" can only be a numerical slip, as a plan is known
+            self._parts.raise_bound(proof.part, outcome.bound)
+        if whole is not None:
+            self._search.offer(self._with_part(proof.columns, whole))
+
+    def _with_part(self, columns: Ints, values: Floats) -> Evaluation:
+        model, best = self._parts.model, self._search.best
+        x = np.zeros(len(self._packs))
+        x[columns] = values
+        inside = np.isin(model.problem.offer_product, model.owners[columns])
+        return Evaluation(model.problem, np.where(inside[:, None], model.plan(x).quantity, best.quantity))
+
+
+def _components(model: Model) -> Ints:
+    """The part of each column: products and suppliers are joined by an offer, or by a row such as a budget."""
+    problem, a, owner = model.problem, model.matrix.a, model.owners
+    owners = len(problem.product_codes) + len(problem.supplier_codes)
+    first_in_row = owner[a.indices[a.indptr[:-1].repeat(np.diff(a.indptr))]]
+    one = np.concatenate([first_in_row, problem.offer_product])
+    other = np.concatenate([owner[a.indices], len(problem.product_codes) + problem.offer_supplier])
+    links = sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(owners, owners))
+    return np.unique(connected_components(links, directed=False)[1][owner], return_inverse=True)[1]

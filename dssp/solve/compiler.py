@@ -1,0 +1,29 @@
+"""Compiling the lot sizing, once for each installation."""
+
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+_lock = threading.Lock()
+_compiling: list[subprocess.Popen[bytes]] = []
+
+
+def wait_until_compiled(stopped: Callable[[], bool]) -> None:
+    """Numba's compiler holds the GIL for seconds and cannot be interrupted, so a child process fills its cache.
+
+    A run that ends first leaves the child to finish. If the child fails, the first call compiles in this process.
+    """
+    from dssp.solve import lots
+
+    with _lock:
+        source, cache = Path(lots.__file__), Path(lots.replan.stats.cache_path)
+        indexes = cache.glob(f"lots.replan-*.py{sys.version_info.major}{sys.version_info.minor}.nbi")
+        if not _compiling and not any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes):
+            command = [sys.executable, "-P", "-c", f"import {lots.__name__} as lots; lots.compile_now()"]
+            quiet = subprocess.DEVNULL
+            _compiling.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True))
+    while _compiling and _compiling[0].poll() is None and not stopped():
+        time.sleep(0.05)

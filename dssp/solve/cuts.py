@@ -1,0 +1,60 @@
+"""Inequalities that every plan meets and that a relaxation's point may break. They hold for the whole problem."""
+
+import numpy as np
+
+from dssp.problem import Floats, Ints
+from dssp.solve.matrix import ABSENT, Builder, Matrix, values_at
+from dssp.solve.model import Model
+
+_LONGEST_COVER = 26  # periods
+_WORTHWHILE = 0.01  # a cut must be broken by this share of a period's mean demand
+
+
+def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
+    """The (l, S) inequalities of Barany, Van Roy and Wolsey, here with backlog, late shares and safety stock.
+
+    What the lines in S deliver by period l is, for the first of them that is ordered, at most the need from its
+    arrival to l, plus the backlog that it met, plus the stock left at l or vanished before. For each product and l, the S that is most
+    violated is taken.
+    """
+    problem, lines, columns = model.problem, model.lines, model.columns
+    periods, floor = problem.periods, model.allowance.floor
+    gate = np.where(columns["switch"] != ABSENT, columns["switch"], columns["order"][lines.supplier, lines.period])
+    packs, opened = model.values(x, "packs"), values_at(x, gate)
+    used = (problem.demand - problem.products.receipts).cumsum(1)
+    level = used + np.maximum(floor, 0)
+    level_before = np.hstack([problem.opening[:, None], level[:, :-1]]).ravel()
+    backlog = _shifted(columns["backlog"], ABSENT).ravel()
+    owed, most_owed = values_at(x, backlog), values_at(model.matrix.high, backlog)
+    violation = np.maximum(floor, 0).ravel() - model.values(x, "stock").ravel()
+    members = []
+    live = np.flatnonzero((packs > 0) & ~lines.firm)
+    for cover in range(min(periods, _LONGEST_COVER)):
+        live = live[lines.arrival[live] + cover < periods]
+        cell = lines.product[live] * periods + lines.arrival[live]
+        good = lines.on_time[live] + (lines.late[live] if cover else 0)
+        need = level.ravel()[cell + cover] - level_before[cell]
+        # The backlog enters either once as a variable, or for each line at its limit: whichever cuts deeper.
+        needs = np.maximum(need, 0), np.maximum(need + most_owed[cell], 0)
+        gains = [np.maximum(good * packs[live] - each * opened[live], 0) for each in needs]
+        as_variable, at_limit = (np.bincount(cell, gain, len(owed)) for gain in gains)
+        variable = as_variable - owed > at_limit
+        violation[cover:] += np.maximum(as_variable - owed, at_limit)[: len(owed) - cover]
+        chosen = np.where(variable[cell], *gains) > 0
+        owing = np.flatnonzero(variable)
+        need = np.where(variable[cell], *needs)
+        members.append((cell[chosen] + cover, live[chosen], good[chosen], need[chosen], owing + cover, backlog[owing]))
+    cuts = Builder()
+    broken = violation > (_WORTHWHILE * problem.demand.mean(1) + 1e-3).repeat(periods)
+    row = cuts.add_rows("lot_sizing", broken, high=-np.maximum(floor, 0).ravel())
+    cuts.add((row, columns["stock"].ravel(), -1))
+    reached = np.zeros(len(row), bool)
+    for cover, (cut, line, good, need, owing_cut, owing) in reversed(list(enumerate(members))):
+        cuts.add((row[cut], columns["packs"][line], good), (row[cut], gate[line], -need), (row[owing_cut], owing, -1))
+        reached[cut] = True
+        cuts.add((row[reached], columns["vanished"].ravel()[np.flatnonzero(reached) - cover], -1))
+    return cuts.matrix(len(x))
+
+
+def _shifted(block: Ints, first: int) -> Ints:
+    return np.pad(block[:, :-1], ((0, 0), (1, 0)), constant_values=first)

@@ -1,0 +1,105 @@
+"""Whole trucks from the relaxation: settle the clearest choices, let the rest adjust, and repeat."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dssp.problem import Floats, Mask
+from dssp.solve.matrix import ABSENT
+from dssp.solve.relaxation import Relaxation
+from dssp.solve.rounding import Sketch
+
+ITERATIONS = 60  # after each step
+_STEEP = 3  # times the real fixed costs
+_CLEAR = 0.03
+
+
+class Dive:
+    """What is settled is paid for. More stays possible at a steep price, so no step can make the LP infeasible."""
+
+    def __init__(self, root: Relaxation, rng: np.random.Generator, stopped: Callable[[], bool]) -> None:
+        self._lp, self._model, self._rng, self._stopped = root.fork(), root.model, rng, stopped
+        terms, columns = self._model.problem.suppliers, self._model.columns
+        self._trucks, self._orders, self._contracts = columns["trucks"], columns["order"], columns["contract"]
+        self._fixed_cost = terms.order_cost + terms.truck_cost
+        self._costly = (self._trucks != ABSENT) & (self._fixed_cost > 0)
+        self._open, self._unsigned = self._costly.copy(), self._contracts != ABSENT
+        self._settled = np.zeros(self._open.shape)
+        self._threshold = rng.uniform(0.35, 0.5)  # a missing truck costs more than a spare one
+
+    def run(self, steps: int) -> Sketch | None:
+        """None if the clock stops it."""
+        contract_steps = max(steps // 8, 1)
+        for step in range(steps):
+            if self._stopped():
+                return None
+            if self._unsigned.any():
+                self._settle_contracts(contract_steps - step)
+            elif self._open.any():
+                self._settle_shipments(steps - step)
+            self._lp.iterate(ITERATIONS, self._stopped)
+            if step % 3 == 2:
+                self._lp.renew_cuts()
+        for overflow in (0.1, 0.1, 0.02, 0.02, 0.02):
+            self._settle(self._costly & (self._needed() - self._settled > overflow), self._settled + 1)
+            self._lp.iterate(ITERATIONS, self._stopped)
+        return self._sketch()
+
+    def price(self, x: Floats) -> Sketch:
+        """The sketch of a point whose trucks are whole already."""
+        self._lp.x = x.copy()
+        self._lp.matrix.low[self._model.present("contract")] = x[self._model.present("contract")]
+        self._settle(self._costly, np.round(self._model.values(x, "trucks")))
+        priced = self._sketch()
+        return Sketch(self._model.values(x, "packs"), priced.trucks, priced.load_price, priced.budget_price)
+
+    def _sketch(self) -> Sketch:
+        lp, rows = self._lp, self._model.rows
+        for _ in range(3):
+            lp.iterate(100, self._stopped)
+        trucks = np.where(self._costly, self._settled, np.ceil(self._needed() - _CLEAR))
+        return Sketch(self._model.values(lp.x, "packs"), trucks, lp.price(rows["truck_capacity"]), lp.price(rows["budget"]))
+
+    def _needed(self) -> Floats:
+        """Trucks by the orders and loads, as the column itself may rest at any level where trucks are free."""
+        model, x = self._model, self._lp.x
+        load = np.zeros(self._open.shape)
+        np.add.at(load, (model.lines.supplier, model.lines.period), model.values(x, "packs") * model.lines.load)
+        return np.maximum(model.values(x, "order"), load / model.problem.suppliers.truck_capacity)
+
+    def _rounded(self, values: Floats) -> tuple[Floats, Floats]:
+        """The nearest whole values, and the doubt about each, from 0 to ½."""
+        nearest = np.floor(values + 1 - self._threshold)
+        doubt = np.where(nearest > values, (nearest - values) / (1 - self._threshold), (values - nearest) / self._threshold)
+        return nearest, doubt / 2
+
+    def _settle_contracts(self, steps_left: int) -> None:
+        signed, doubt = self._rounded(self._model.values(self._lp.x, "contract"))
+        unclear = self._unsigned & (doubt >= _CLEAR)
+        chosen = (self._unsigned & ~unclear) | _clearest(unclear, doubt, steps_left)
+        matrix, contract = self._lp.matrix, self._contracts[chosen]
+        matrix.low[contract] = signed[chosen]
+        matrix.cost[contract] *= _STEEP * 3
+        self._unsigned &= ~chosen
+
+    def _settle_shipments(self, steps_left: int) -> None:
+        """Each supplier's earliest open shipment goes first, since settling one shifts those that follow it."""
+        nearest, doubt = self._rounded(self._needed())
+        self._settle(self._open & (doubt < _CLEAR), nearest)
+        doubt += 0.02 * self._rng.random(doubt.shape) + 0.1 * np.arange(doubt.shape[1]) + 1e3 * self._open.cumsum(1)
+        self._settle(_clearest(self._open, doubt, steps_left), nearest)
+
+    def _settle(self, where: Mask, trucks: Floats) -> None:
+        matrix, truck, order = self._lp.matrix, self._trucks[where], self._orders[where]
+        self._settled[where] = np.minimum(trucks[where], matrix.high[truck])
+        matrix.low[truck] = self._settled[where]
+        matrix.low[order] = np.maximum(matrix.low[order], self._settled[where] > 0)
+        matrix.cost[truck] = _STEEP * self._fixed_cost[where]
+        self._open &= ~where
+
+
+def _clearest(among: Mask, doubt: Floats, steps_left: int) -> Mask:
+    """An even share, for this step, of what is left to settle."""
+    chosen = np.zeros(among.size, bool)
+    chosen[np.argsort(np.where(among, doubt, np.inf), axis=None)[: -(-among.sum() // max(steps_left, 1))]] = True
+    return chosen.reshape(among.shape)

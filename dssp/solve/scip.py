@@ -1,0 +1,103 @@
+"""SCIP on a `Matrix`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import Expr, ExprCons, Term
+
+from dssp.problem import Floats
+from dssp.solve.clock import Clock
+from dssp.solve.matrix import Matrix
+
+# A neighbourhood is small and starts from a good plan, so branching pays there and SCIP's heavier machinery does not.
+LIGHT: dict[str, object] = {
+    "presolving/maxrestarts": 0,
+    "separating/maxroundsroot": 2,
+    "separating/maxrounds": 0,
+    "branching/relpscost/maxreliable": 1.0,
+    "branching/relpscost/inititer": 20,
+    "conflict/enable": False,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    x: Floats | None
+    bound: float  # infinite if there is no solution at all
+    finished: bool
+
+
+class Scip:
+    """A model that can be solved a number of nodes at a time, from any thread."""
+
+    def __init__(self, matrix: Matrix, seed: int = 0, light: bool = False, names: list[str] | None = None) -> None:
+        self.model: Any = pyscipopt.Model()
+        self.model.hideOutput()
+        if light:
+            self.model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+            self.model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+            self.model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        self.configure({"misc/catchctrlc": False, "randomization/randomseedshift": seed, "numerics/feastol": 1e-7})
+        self.configure(LIGHT if light else {})
+        self._matrix, self._scale = matrix, _cost_scale(matrix.cost)
+        columns = zip(matrix.integer.tolist(), matrix.low.tolist(), matrix.high.tolist(), (matrix.cost * self._scale).tolist(), strict=True)
+        self.variables = [self.model.addVar("", "I" if whole else "C", low, high, cost) for whole, low, high, cost in columns]
+        self.model.addObjoffset(matrix.offset * self._scale)
+        self._add_rows(names or [""] * len(matrix.row_low))
+
+    def configure(self, parameters: Mapping[str, object]) -> None:
+        self.model.setParams(dict(parameters))
+
+    def start_from(self, x: Floats) -> None:
+        """Offer a solution; SCIP ignores it if it is infeasible."""
+        solution = self.model.createOrigSol()
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            self.model.setSolVal(solution, variable, value)
+        if self.model.getStage() == pyscipopt.SCIP_STAGE.PROBLEM:
+            self.model.addSol(solution)
+        else:
+            self.model.trySol(solution, printreason=False)
+
+    def solve(self, clock: Clock, nodes: int | None = None) -> Outcome:
+        """Go on for some more nodes. `optimizeNogil` lets the clock interrupt it, and other threads run."""
+        model = self.model
+        begun = model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM
+        limit = -1 if nodes is None else nodes + (model.getNTotalNodes() if begun else 0)
+        seconds = min(clock.seconds_left() + model.getSolvingTime(), 1e19)
+        self.configure({"limits/totalnodes": limit, "limits/time": seconds})
+        with clock.interrupting(model.interruptSolve):
+            model.optimizeNogil()
+        status = model.getStatus()
+        if status in ("infeasible", "inforunbd"):
+            return Outcome(None, np.inf, True)
+        return Outcome(self._best(), model.getDualbound() / self._scale, status in ("optimal", "gaplimit"))
+
+    def _best(self) -> Floats | None:
+        if not self.model.getNSols():
+            return None
+        solution = self.model.getBestSol()
+        x = np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
+        return np.where(self._matrix.integer, np.round(x), x)
+
+    def _add_rows(self, names: list[str]) -> None:
+        matrix, terms = self._matrix, [Term(variable) for variable in self.variables]
+        ends, values = matrix.a.indptr.tolist(), matrix.a.data.tolist()
+        columns = [terms[column] for column in matrix.a.indices.tolist()]
+        for name, first, end, low, high in zip(names, ends, ends[1:], matrix.row_low.tolist(), matrix.row_high.tolist(), strict=False):
+            if low > -np.inf or high < np.inf:
+                row = Expr(dict(zip(columns[first:end], values[first:end], strict=True)))
+                self.model.addCons(ExprCons(row, low if low > -np.inf else None, high if high < np.inf else None), name)
+
+
+def scip_version() -> str:
+    model: Any = pyscipopt.Model()
+    return f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+
+
+def _cost_scale(cost: Floats) -> float:
+    """SCIP's tolerances are absolute, so money in very small or very large units is rescaled by a power of two."""
+    typical = np.median(cost[cost > 0]) if (cost > 0).any() else 1.0
+    return 1.0 if 1e-2 <= typical <= 1e4 else float(2.0 ** -np.round(np.log2(typical)))

@@ -1,0 +1,55 @@
+"""The state that the search's tactics share: the best checked plan, and the bound."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dssp.evaluate import Evaluation
+from dssp.problem import relative_gap
+from dssp.solve.clock import Clock
+from dssp.solve.service import Service
+
+
+@dataclass(frozen=True)
+class Progress:
+    seconds: float
+    used: float  # the share of the limit that has gone
+    cost: float
+    shortfall: float
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.bound)
+
+
+class Search:
+    def __init__(self, service: Service, first: Evaluation, clock: Clock, gap: float, seed: int) -> None:
+        self.service, self.clock, self.gap = service, clock, gap
+        self.rng = np.random.default_rng(seed)
+        self.best = first
+        self.bound = 0.0
+
+    def offer(self, plan: Evaluation) -> bool:
+        """The only way to become the best plan: beat it, by the evaluator's figures, and break no limit."""
+        if plan.score.beats(self.best.score) and not plan.broken(self.service.limits):
+            self.best = plan
+            return True
+        return False
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+
+    def fork_rng(self) -> np.random.Generator:
+        """A generator for one job, as jobs run side by side."""
+        return self.rng.spawn(1)[0]
+
+    def seed(self) -> int:
+        return int(self.rng.integers(2**30))
+
+    def within_gap(self) -> bool:
+        return relative_gap(self.best.total_cost, self.bound) <= max(self.gap, 1e-11)
+
+    def progress(self) -> Progress:
+        score = self.best.score
+        return Progress(self.clock.elapsed(), min(self.clock.used(), 1), score.cost, score.shortfall, self.bound)
