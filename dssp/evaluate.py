@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem
 
 COMPONENTS = ("purchase", "ordering", "contract", "transport", "holding", "shortage", "defect", "late")
 PRIORITY_TOLERANCE = 1e-4  # units: plans this close in shortfall or safety stock count as equal
@@ -131,6 +131,12 @@ class Evaluation:
     def total_cost(self) -> float:
         return float(sum(amount.sum() for amount in self.costs.values()))
 
+    @property
+    def fill_rate(self) -> float:
+        """The share of demand that is met in its own period; an older backlog is served first."""
+        demand = self.problem.demand
+        return float(1 - np.minimum(self.backlog, demand).sum() / demand.sum()) if demand.any() else 1.0
+
     @cached_property
     def score(self) -> Score:
         return Score(float(self.shortfall.sum()), float(self.safety_missing.sum()), self.total_cost)
@@ -162,11 +168,12 @@ class Evaluation:
         }
 
 
-def unit_price(problem: Problem, quantity: Floats, periods: slice = slice(None)) -> Floats:
-    """The price [offer, period] of the largest break that each line reaches."""
-    price = problem.offers.unit_price[:, periods]
+def unit_price(problem: Problem, quantity: Floats, at: tuple[Ints, Ints | int] | None = None) -> Floats:
+    """The price of the largest break that each line reaches: for all [offer, period], or for the lines `at` some."""
+    offer, period = at or (np.arange(len(quantity))[:, None], np.arange(problem.periods))
+    price: Floats = problem.offers.unit_price[offer, period]
     for min_quantity, break_price in zip(problem.breaks.min_quantity.T, problem.breaks.unit_price.T, strict=True):
-        price = np.where(quantity >= min_quantity[:, None], break_price[:, None], price)
+        price = np.where(quantity >= min_quantity[offer], break_price[offer], price)
     return price
 
 

@@ -26,8 +26,8 @@ TOLERANCE = 1e-6  # units or money: anything smaller is floating-point noise
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    def take(self, rows: Ints | slice, periods: slice = slice(None)) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[rows, periods] for f in fields(self)})
+    def during(self, periods: slice) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[:, periods] for f in fields(self)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class OfferTerms(Terms):
 
 
 @dataclass(frozen=True, eq=False)
-class PriceBreaks(Terms):
+class PriceBreaks:
     """Laid out [offer, break] by rising quantity, and padded with infinite quantities."""
 
     min_quantity: Floats
@@ -99,6 +99,11 @@ class Problem:
 
     def period_start(self, period: int) -> date | None:
         return self.start and self.start + timedelta(weeks=period)
+
+    @cached_property
+    def offer_codes(self) -> list[tuple[str, str]]:
+        pairs = zip(self.offer_supplier.tolist(), self.offer_product.tolist(), strict=True)
+        return [(self.supplier_codes[supplier], self.product_codes[product]) for supplier, product in pairs]
 
     @cached_property
     def demand(self) -> Floats:
@@ -149,25 +154,23 @@ class Problem:
     def by_product(self, per_offer: Floats) -> Floats:
         return _sum_rows(per_offer, self.offer_product, len(self.product_codes))
 
-    def part(self, products: Ints) -> tuple["Problem", Ints]:
-        """The problem of some products (in rising order) and their suppliers alone, and the offers that it holds."""
-        offers = np.flatnonzero(np.isin(self.offer_product, products))
-        suppliers = np.unique(self.offer_supplier[offers])
-        beliefs = self.beliefs.filter(pl.col("product").is_in(products.tolist()))
-        part = replace(
+    def at_arrival(self, values: Floats, beyond: float, later: int = 0) -> Floats:
+        """[product, period] → [offer, period], read at each order's arrival; `beyond` stands past the horizon."""
+        padded = np.pad(values, ((0, 0), (0, 1)), constant_values=beyond)
+        return padded[self.offer_product[:, None], np.minimum(self.arrival + later, self.periods)]
+
+    def during(self, first: int, end: int) -> "Problem":
+        """The periods from `first` up to `end` alone, with the opening stock as it is."""
+        periods, period = slice(first, end), pl.col("period")
+        return replace(
             self,
-            supplier_codes=tuple(self.supplier_codes[s] for s in suppliers),
-            product_codes=tuple(self.product_codes[p] for p in products),
-            offer_supplier=np.searchsorted(suppliers, self.offer_supplier[offers]),
-            offer_product=np.searchsorted(products, self.offer_product[offers]),
-            suppliers=self.suppliers.take(suppliers),
-            products=self.products.take(products),
-            offers=self.offers.take(offers),
-            breaks=self.breaks.take(offers),
-            beliefs=beliefs.with_columns(product=np.searchsorted(products, beliefs["product"].to_numpy())),
-            opening=self.opening[products],
+            suppliers=self.suppliers.during(periods),
+            products=self.products.during(periods),
+            offers=self.offers.during(periods),
+            beliefs=self.beliefs.filter(period >= first, period < end).with_columns(period - first),
+            budget=self.budget[periods],
+            start=self.period_start(first),
         )
-        return part, offers
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +186,11 @@ class Solution:
 
 def relative_gap(cost: float, bound: float) -> float:
     return 0.0 if cost - bound <= TOLERANCE else (cost - bound) / cost
+
+
+def ratio(amount: Floats, per_unit: Floats, if_free: float = np.inf) -> Floats:
+    shape = np.broadcast_shapes(amount.shape, per_unit.shape)
+    return np.divide(amount, per_unit, out=np.full(shape, if_free, np.float64), where=per_unit > 0)
 
 
 def trailing_sum(values: Floats, width: Ints) -> Floats:

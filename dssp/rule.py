@@ -18,6 +18,22 @@ def buyers_rule(problem: Problem) -> Evaluation:
     return buyer.within_limits()
 
 
+def closing_value(plan: Evaluation) -> float:
+    """Stock and good units still on their way, less backlog, each at its product's lowest price for a good unit."""
+    problem, offers = plan.problem, plan.problem.offers
+    worth = np.full(len(problem.product_codes), np.inf)
+    per_good_unit = np.where(offers.valid, offers.unit_price / (1 - offers.defect_rate), np.inf)
+    np.minimum.at(worth, problem.offer_product, per_good_unit.min(1))
+    bought = problem.by_product(plan.quantity * (1 - offers.defect_rate)).sum(1) + problem.products.receipts.sum(1)
+    position = plan.net[:, -1] + bought - plan.arrivals.sum(1)
+    return float(position @ np.where(np.isfinite(worth), worth, 0))
+
+
+def saving_over(rule: Evaluation, plan: Evaluation) -> float:
+    """Neither side gains by ending with less in store than the other."""
+    return (rule.total_cost - closing_value(rule)) - (plan.total_cost - closing_value(plan))
+
+
 class _Buyer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.limits = problem, binding_limits(problem)
@@ -100,7 +116,7 @@ class _Buyer:
             np.add.at(self.net, problem.offer_product[offers], (since >= wait) * good[:, None])
 
     def _values(self, week: int, units: Floats) -> Floats:
-        return units * unit_price(self.problem, units[:, None], slice(week, week + 1))[:, 0]
+        return units * unit_price(self.problem, units, (np.arange(len(units)), week))
 
     def _lacking_value(self, week: int, units: Floats) -> tuple[Floats, Floats]:
         """For each offer, what its supplier's order lacks of the minimum value, and the value of its free lines."""

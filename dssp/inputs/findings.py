@@ -25,6 +25,7 @@ class Notice:
     supplier: str | None = None
     period: int | None = None
     quantity: float | None = None
+    cause: str | None = None
 
 
 @dataclass

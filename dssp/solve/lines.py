@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from dssp.evaluate import Evaluation, Limits
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, ratio
 
 _MOST_UNITS = 1e12
 
@@ -72,11 +72,6 @@ def order_lines(problem: Problem, limits: Limits, lowest_net: Floats, wanted_net
     return lines.take(np.lexsort((lines.least, lines.period, lines.offer, lines.arrival, lines.product)))
 
 
-def ratio(amount: Floats, per_unit: Floats, if_free: float = np.inf) -> Floats:
-    shape = np.broadcast_shapes(amount.shape, per_unit.shape)
-    return np.divide(amount, per_unit, out=np.full(shape, if_free, np.float64), where=per_unit > 0)
-
-
 def _tier(problem: Problem, where: Mask, pack: Floats, least: Floats, most: Floats, price: Floats) -> Lines:
     offer, period = np.nonzero(where)
     product, pack = problem.offer_product[offer], pack[where]
@@ -100,12 +95,6 @@ def _tier(problem: Problem, where: Mask, pack: Floats, least: Floats, most: Floa
     )
 
 
-def _at_arrival(problem: Problem, values: Floats, beyond: float, later: int = 0) -> Floats:
-    """[product, period] → [offer, period], read at each order's arrival."""
-    padded = np.pad(values, ((0, 0), (0, 1)), constant_values=beyond)
-    return padded[problem.offer_product[:, None], np.minimum(problem.arrival + later, problem.periods)]
-
-
 def _before(problem: Problem, net: Floats) -> Floats:
     return np.hstack([problem.opening[:, None], net[:, :-1]])
 
@@ -120,7 +109,7 @@ def _allowed_units(problem: Problem, limits: Limits, lowest_net: Floats) -> Floa
     if problem.formulation == "paper":  # stock may vanish, so the store limits no order
         return allowed
     room = limits.storage_capacity + problem.demand - problem.products.receipts - _before(problem, lowest_net)
-    return np.minimum(allowed, _at_arrival(problem, room + TOLERANCE, np.inf) / (1 - offers.late_rate - offers.defect_rate))
+    return np.minimum(allowed, problem.at_arrival(room + TOLERANCE, np.inf) / (1 - offers.late_rate - offers.defect_rate))
 
 
 def _useful_units(problem: Problem, limits: Limits, lowest_net: Floats, wanted_net: Floats) -> Floats:
@@ -131,9 +120,9 @@ def _useful_units(problem: Problem, limits: Limits, lowest_net: Floats, wanted_n
     used_by = used.cumsum(1)
     level = used_by + wanted_net
     later = np.maximum.accumulate(level[:, ::-1], axis=1)[:, ::-1]
-    supplied = _at_arrival(problem, _before(problem, lowest_net) + used_by - used, 0)
-    at_once = (_at_arrival(problem, level, -np.inf) - supplied) / (1 - offers.late_rate - offers.defect_rate)
-    in_time = (_at_arrival(problem, later, -np.inf, later=1) - supplied) / (1 - offers.defect_rate)
+    supplied = problem.at_arrival(_before(problem, lowest_net) + used_by - used, 0)
+    at_once = (problem.at_arrival(level, -np.inf) - supplied) / (1 - offers.late_rate - offers.defect_rate)
+    in_time = (problem.at_arrival(later, -np.inf, later=1) - supplied) / (1 - offers.defect_rate)
     useful = np.maximum(np.maximum(at_once, in_time), 0)
     return np.maximum(useful, _units_for_shares(problem, limits, useful))
 

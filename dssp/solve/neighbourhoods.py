@@ -48,7 +48,7 @@ class Picker:
         suppliers, periods = self._visits.shape
         ordered = model.values(x, "order") > 0.5
         # The least visited come first, and a supplier that is out of use less often.
-        rank = self._visits + rng.random(self._visits.shape) + ~ordered.any(1, keepdims=True) * self._visits
+        rank = self._visits * np.where(ordered.any(1, keepdims=True), 1, 2) + rng.random(self._visits.shape)
         first, middle = np.unravel_index(rank.argmin(), rank.shape)
         rarity = min(periods / max(ordered[first].sum(), 1), 3)
         weeks = int(np.clip(count / rng.integers(1, 5) * rarity**0.5, min(2, periods), periods))

@@ -11,9 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from dssp.problem import Floats, Ints
+from dssp.problem import Floats, Ints, ratio
 from dssp.solve.cuts import lot_sizing_cuts
-from dssp.solve.lines import ratio
 from dssp.solve.matrix import Matrix, values_at
 from dssp.solve.model import Model
 from dssp.solve.truck_cuts import truck_cuts

@@ -1,0 +1,122 @@
+"""What the buyer should look at: shortfalls with their causes, limits that gave way, and doubts about the plan."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import polars as pl
+
+from dssp.evaluate import Evaluation, stated_limits
+from dssp.inputs.findings import Notice
+from dssp.mart import binding
+from dssp.mart.frames import figure, when
+from dssp.mart.tables import EXCEPTIONS
+from dssp.problem import Floats, Ints, Mask, Problem, Solution
+
+KINDS = {
+    "shortfall": "Backlog beyond what the service level allows, with its `cause`.",
+    "unproven_shortfall": "The search ended before it proved that no plan serves demand better.",
+    "interrupted": "The search was stopped by hand; the plan is the best found by then.",
+    "stale_stock": "The stock file is the same as in an earlier week's plan.",
+    "safety_stock": "Stock falls below the safety stock, with its `cause`; one row for each product.",
+    "overdue_order": "An open order was due before period 1, and counts as arriving in it.",
+    "overfull_store": "Opening stock and open or firm orders alone exceed `storage_capacity`.",
+    "firm_order": "Firm orders alone break a limit, which gives way to them.",
+    "short_horizon": "Demand runs out before the product's lead time does, so an order may be missing.",
+    "past_demand": "Demand dated before period 1 was left out.",
+    "order_after_horizon": "An open order is due after the last period.",
+    "input": "Something was ignored, matched or added up while the files were read.",
+}
+
+
+def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) -> pl.DataFrame:
+    problem = plan.problem
+    found = [*_deficits(plan), *_given_way(plan), *_short_horizons(problem), *_doubts(solution), *notices]
+    rank = {kind: place for place, kind in enumerate(KINDS)}
+    rows = (
+        vars(notice) | {"period_start": problem.period_start(notice.period - 1) if notice.period else None}
+        for notice in sorted(found, key=lambda notice: (rank[notice.kind], notice.period or 0))
+    )
+    return EXCEPTIONS.frame(rows)
+
+
+def _deficits(plan: Evaluation) -> Iterator[Notice]:
+    if not (plan.shortfall.any() or plan.safety_missing.any()):
+        return
+    problem, causes = plan.problem, _causes(plan)
+
+    def explained(kind: str, product: int, period: int, units: Floats, what: str) -> Notice:
+        names = [name for name, mask in causes.items() if mask[product, period]] or ["search"]
+        code, why = problem.product_codes[product], "; ".join(binding.WORDS[name] for name in names)
+        message = f"{code} is {figure(units[product, period])} {what} in {when(problem, period)}: {why}."
+        return Notice(kind, message, code, None, period + 1, float(units[product, period]), names[0])
+
+    for product, period in np.argwhere(plan.shortfall).tolist():
+        yield explained("shortfall", product, period, plan.shortfall, "short")
+    for product in np.flatnonzero(plan.safety_missing.any(1)).tolist():
+        missing = plan.safety_missing[product]
+        others = f", its worst of {np.count_nonzero(missing)} periods," if np.count_nonzero(missing) > 1 else ""
+        yield explained("safety_stock", product, int(missing.argmax()), plan.safety_missing, f"below safety stock{others}")
+
+
+def _causes(plan: Evaluation) -> dict[str, Mask]:
+    """For each limit, the cells [product, period] where it stops an order that could have arrived by then."""
+    problem, valid = plan.problem, plan.problem.offers.valid
+    now = np.broadcast_to(np.arange(problem.periods), valid.shape)
+
+    def in_cell(lines: Mask, period: Ints) -> Mask:
+        cells = np.zeros((len(problem.product_codes), problem.periods + 1), bool)
+        cells[problem.offer_product[np.nonzero(lines)[0]], period[lines].clip(max=problem.periods)] = True
+        return cells[:, :-1]
+
+    def so_far(cells: Mask) -> Mask:
+        return np.logical_or.accumulate(cells, axis=1)
+
+    offered, reached, arriving = so_far(in_cell(valid, now)), so_far(in_cell(valid, problem.arrival)), in_cell(valid, problem.arrival)
+    causes = {"no_valid_offer": ~offered | (reached & ~arriving), "lead_time": offered & ~reached}
+    # What counts is the latest period in which anything can arrive; an earlier order is held back by the same limits.
+    latest = np.maximum.accumulate(np.where(arriving, np.arange(problem.periods), 0), axis=1)
+    open_lines = valid.copy()
+    for name, stopped in binding.ceilings(plan).items():
+        if name != "truck_room":
+            causes[name] = np.take_along_axis(in_cell(open_lines & stopped, problem.arrival), latest, 1) & reached
+            open_lines &= ~stopped
+    return causes
+
+
+def _given_way(plan: Evaluation) -> Iterator[Notice]:
+    problem = plan.problem
+    products, suppliers = problem.product_codes, problem.supplier_codes
+    for limit, where in plan.broken(stated_limits(problem)).items():
+        for *rows, period in np.argwhere(where).tolist():
+            if limit == "storage_capacity":
+                stock, room = plan.stock[rows[0], period], problem.products.storage_capacity[rows[0], period]
+                message = f"{products[rows[0]]} has {figure(stock)} in store in {when(problem, period)}, with room for {figure(room)}"
+                message += ": its opening stock and open or firm orders alone overfill it."
+                yield Notice("overfull_store", message, products[rows[0]], None, period + 1, float(stock - room))
+                continue
+            product = supplier = None
+            if limit in ("max_trucks", "min_order_value"):
+                supplier = suppliers[rows[0]]
+            elif rows:
+                product, supplier = products[problem.offer_product[rows[0]]], suppliers[problem.offer_supplier[rows[0]]]
+            at = None if limit == "max_share" else period + 1
+            about = [product and f"for {product}", supplier and f"from {supplier}", at and f"in {when(problem, period)}"]
+            message = f"Firm orders {' '.join(part for part in about if part)} break {limit}, which gives way to them."
+            yield Notice("firm_order", message, product, supplier, at)
+
+
+def _short_horizons(problem: Problem) -> Iterator[Notice]:
+    """A stated zero counts as demand that is known."""
+    last = problem.beliefs.group_by("product").agg(pl.col("period").max()).sort("product")
+    for product, period in last.iter_rows():
+        if period < (lead_time := problem.shortest_lead_time[product]):
+            code = problem.product_codes[product]
+            message = f"Demand for {code} runs out after {when(problem, period)}, before an order with its lead time of {lead_time} can arrive."
+            yield Notice("short_horizon", f"{message} Extend the demand, or an order that is due now is missed.", code)
+
+
+def _doubts(solution: Solution) -> Iterator[Notice]:
+    if solution.interrupted:
+        yield Notice("interrupted", KINDS["interrupted"])
+    if not solution.priorities_proven:
+        yield Notice("unproven_shortfall", f"{KINDS['unproven_shortfall']} A longer --time-limit may help.")

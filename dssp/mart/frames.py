@@ -1,0 +1,46 @@
+"""Arrays over a problem's rows and periods → frames with codes and dates."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from dssp.problem import Floats, Ints, Problem
+
+
+def codes(names: tuple[str, ...], rows: Ints) -> pl.Series:
+    return pl.Series(names, dtype=pl.String).gather(rows)
+
+
+def mondays(problem: Problem, periods: Ints) -> pl.Series:
+    if problem.start is None:
+        return pl.repeat(None, len(periods), dtype=pl.Date, eager=True)
+    return pl.Series(np.datetime64(problem.start) + 7 * periods)
+
+
+def by_period(problem: Problem, periods: Ints, **columns: NDArray[Any] | pl.Series) -> pl.DataFrame:
+    return pl.DataFrame({"period": periods + 1, "period_start": mondays(problem, periods), **columns})
+
+
+def by_product(problem: Problem, **grids: Floats) -> pl.DataFrame:
+    """A row for each cell of some [product, period] arrays."""
+    product, period = np.indices(problem.demand.shape).reshape(2, -1)
+    values = {name: grid.ravel() for name, grid in grids.items()}
+    return by_period(problem, period, product=codes(problem.product_codes, product), **values)
+
+
+def by_line(problem: Problem, offer: Ints, period: Ints, **columns: NDArray[Any] | pl.Series) -> pl.DataFrame:
+    supplier = codes(problem.supplier_codes, problem.offer_supplier[offer])
+    product = codes(problem.product_codes, problem.offer_product[offer])
+    return by_period(problem, period, supplier=supplier, product=product, **columns).sort("period", "supplier", "product")
+
+
+def when(problem: Problem, period: int) -> str:
+    """A period as a buyer says it."""
+    return f"the week of {problem.period_start(period)}" if problem.start else f"period {period + 1}"
+
+
+def figure(value: float) -> str:
+    """A number for a sentence: two decimals at most, unless it is smaller than they show."""
+    return f"{value:.3g}" if 0 < abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")

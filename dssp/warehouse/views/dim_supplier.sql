@@ -1,0 +1,9 @@
+WITH named AS (
+    SELECT run_id, supplier FROM plan_shipments
+    UNION SELECT run_id, alternative FROM plan_alternatives
+    UNION SELECT run_id, supplier FROM plan_exceptions WHERE supplier IS NOT NULL
+)
+SELECT supplier, min(started_at) AS first_seen, max(started_at) AS last_seen,
+    bool_or(run_id IN (SELECT run_id FROM latest_runs)) AS in_latest_plan
+FROM named JOIN runs USING (run_id)
+GROUP BY supplier
