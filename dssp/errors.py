@@ -56,8 +56,17 @@ class InputChangedError(DsspError):
     """A file was being written while it was read; another try may succeed."""
 
 
+class StoreError(DsspError):
+    """The store could not be read or written; another try may succeed."""
+
+
 def rejection(file: str, cause: str, fix: str, line: int | None = None) -> InputError:
     return InputError([Fault(file, cause, fix, line)])
+
+
+def storable(text: str) -> str:
+    """File names and arguments can hold bytes that are no Unicode."""
+    return text.encode(errors="replace").decode()
 
 
 def shorten(text: str) -> str:

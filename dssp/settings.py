@@ -1,6 +1,8 @@
 """A run's settings, from flags and from `settings.toml`."""
 
+import os
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
@@ -74,6 +76,15 @@ class Settings(BaseModel):
     @property
     def monday(self) -> date:
         return monday_of(self.as_of)
+
+
+def store_folder(flag: object = None, settings: Settings | None = None, folder: Path | None = None) -> Path:
+    """The flag, else DSSP_STORE, else the input folder's setting, else `dssp-store` in the working directory."""
+    if given := flag or os.environ.get("DSSP_STORE"):
+        return Path(str(given))
+    if settings and settings.store and folder:
+        return (folder if folder.is_dir() else folder.parent) / Path(settings.store).expanduser()
+    return Path(DEFAULT_STORE)
 
 
 def monday_of(day: date) -> date:

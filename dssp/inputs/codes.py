@@ -37,7 +37,9 @@ class Codes:
         )
 
     def _candidates(self, text: str) -> list[str]:
-        return [text.strip()] if text.strip() in self.known else self._alike.get(fold_code(text), [])
+        bare = text.strip().removeprefix("'")  # the mark that keeps a spreadsheet's cell as text
+        exact = [each for each in (text.strip(), bare) if each in self.known]
+        return exact[:1] or self._alike.get(fold_code(text), [])
 
     def _fix(self, text: str) -> str:
         if alike := self._candidates(text):

@@ -3,19 +3,22 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from dssp.errors import Fault, InputError, rejection
+from dssp.errors import DsspError, Fault, InputError, rejection
 from dssp.inputs.columns import ACTUALS, TABLES
 from dssp.inputs.delimited import decode
 from dssp.inputs.findings import Findings
 from dssp.inputs.headings import IGNORE
 from dssp.inputs.names import did_you_mean
-from dssp.inputs.sources import SETTINGS_FILE, Source
+from dssp.inputs.sources import SETTINGS_FILE, Source, is_named, read_file
 from dssp.settings import Settings
 
+OPTIONS = "options"  # stands for the file in faults about flags and arguments
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -56,12 +59,30 @@ class Toml:
 def read_settings(sources: Sequence[Source], flags: Mapping[str, object]) -> Settings:
     """Flags that are given win over `settings.toml`, which wins over the defaults."""
     toml = Toml(next((source for source in sources if source.is_settings), Source(SETTINGS_FILE, b"")))
-    from_file = toml.read(Settings, {key.replace("-", "_"): value for key, value in toml.values.items()})
+    from_file = toml.read(Settings, _keys(toml))
     if faults := _column_map_faults(from_file, toml):
         raise InputError(faults)
     given = {name: value for name, value in flags.items() if value is not None}
-    options = Toml(Source("options", b""))
+    options = Toml(Source(OPTIONS, b""))
     return options.read(Settings, from_file.model_dump(exclude_unset=True, by_alias=True) | given)
+
+
+def peek_settings(folder: Path | None, flags: Mapping[str, object]) -> Settings:
+    """The settings as far as they are sound: even a run that is to be rejected needs a store and a site."""
+    values: dict[str, object] = {}
+    with suppress(DsspError, OSError):
+        for path in (path for path in folder.iterdir() if is_named(path.name, SETTINGS_FILE)) if folder else ():
+            values = _keys(Toml(read_file(path)))
+    values |= {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        unsound = {each["loc"][0] for each in error.errors() if each["loc"]}
+        return Settings.model_validate({name: value for name, value in values.items() if name not in unsound})
+
+
+def _keys(toml: Toml) -> dict[str, object]:
+    return {key.replace("-", "_"): value for key, value in toml.values.items()}
 
 
 def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -24,12 +25,12 @@ class Load:
     source: Source
     file: str  # as faults name it: a sheet stands behind its workbook
     grid: pl.DataFrame
-    read_as: str  # whatever else than its bytes the grid depends on
 
-    @property
+    @cached_property
     def load_id(self) -> str:
-        """The same for the same bytes read in the same way, so that an unchanged file is stored once."""
-        return hashlib.sha256(f"{self.source.sha256} {self.read_as}".encode()).hexdigest()[:16]
+        """The same for the same rows, so that an unchanged file or sheet is stored once."""
+        rows = self.grid.select("line", pl.col("cells").list.join("\0"))
+        return hashlib.sha256(rows.write_csv().encode()).hexdigest()[:24]
 
 
 def headings_of(table: Table, settings: Settings) -> Headings:
@@ -53,7 +54,7 @@ def load_table(source: Source, table: Table, settings: Settings, findings: Findi
     headings = headings_of(table, settings)
     if not source.is_workbook:
         grid = read_delimited(source, settings.encoding, headings.score, findings)
-        return Load(table, source, source.name, grid, repr(findings.guesses[source.name]))
+        return Load(table, source, source.name, grid)
     workbook = Workbook(source)
     grids = {sheet: workbook.grid(sheet, source.name) for sheet in workbook.sheet_names}
     filled = [sheet for sheet, grid in grids.items() if grid.height] or list(grids)[:1]
@@ -64,7 +65,7 @@ def load_table(source: Source, table: Table, settings: Settings, findings: Findi
     for sheet in (sheet for sheet in filled if sheet not in chosen):
         findings.note(source.name, f"the sheet '{sheet}' is ignored.")
     findings.guesses[source.name]["sheet"] = chosen[0]
-    return Load(table, source, source.name, grids[chosen[0]], chosen[0])
+    return Load(table, source, source.name, grids[chosen[0]])
 
 
 def _sheets(source: Source, findings: Findings) -> Iterator[Load]:
@@ -78,7 +79,7 @@ def _sheets(source: Source, findings: Findings) -> Iterator[Load]:
         file = f"{source.name} [{sheet}]"
         with findings.collecting():
             if table := table_named(sheet):
-                yield Load(TABLES[table], source, file, workbook.grid(sheet, file), sheet)
+                yield Load(TABLES[table], source, file, workbook.grid(sheet, file))
             else:
                 refuse_near_miss(sheet, file)
                 findings.note(source.name, f"the sheet '{sheet}' is ignored.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from dssp.errors import InputChangedError, rejection
+from dssp.errors import InputChangedError, rejection, storable
 from dssp.inputs.columns import DEMAND, TABLES
 from dssp.inputs.findings import Findings
 from dssp.inputs.limits import MAX_FILE_BYTES, MAX_FOLDER_BYTES
@@ -76,7 +76,7 @@ def read_folder(folder: Path, findings: Findings) -> list[Source]:
 
 
 def read_file(path: Path) -> Source:
-    name = path.name.encode(errors="replace").decode()
+    name = storable(path.name)
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise rejection(name, f"is over the limit of {MAX_FILE_BYTES >> 20} MB", "Export fewer rows or columns.")

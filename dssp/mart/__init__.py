@@ -1,0 +1,1 @@
+"""A checked plan → the tables that are stored and published."""

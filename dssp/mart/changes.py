@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from dssp.mart.frames import figure
-from dssp.mart.record import Plan
+from dssp.mart.record import Plan, Run
 from dssp.mart.tables import CHANGES
 from dssp.problem import Floats, Problem
 
@@ -26,14 +26,14 @@ class Version:
     files: Mapping[str, str]  # each file's hash
     problem: Problem | None
 
-    def weeks_since(self, old: "Version") -> int:
+    def weeks_until(self, later: Run, files: Mapping[str, str]) -> int:
         """Numbered periods move on with the calendar, unless nothing in the input has."""
-        undated = old.plan.costs["period_start"].is_null().all()
-        return 0 if undated and self.files == old.files else self.plan.run.weeks_since(old.plan.run)
+        undated = self.plan.costs["period_start"].is_null().all()
+        return 0 if undated and self.files == files else (later.week(1) - self.plan.run.week(1)).days // 7
 
 
 def changes_table(old: Version, new: Version) -> pl.DataFrame:
-    shift = new.weeks_since(old)
+    shift = old.weeks_until(new.plan.run, new.files)
     inputs = [*_files(old.files, new.files), *_settings(old.plan, new.plan)]
     if old.problem and new.problem:
         inputs += _terms(old.problem, new.problem, shift)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 
@@ -12,6 +12,11 @@ from dssp.mart.tables import Relation
 from dssp.settings import Settings, monday_of
 
 GOOD = ("optimal", "feasible")
+
+
+def now() -> datetime:
+    """In UTC without a zone, which every BI driver can read."""
+    return datetime.now(UTC).replace(tzinfo=None)
 
 
 @dataclass(frozen=True)
@@ -42,9 +47,6 @@ class Run:
     def week(self, period: int) -> date:
         """The Monday of a period, counted from `as_of` whether or not the input has dates."""
         return monday_of(self.as_of) + timedelta(weeks=period - 1)
-
-    def weeks_since(self, earlier: "Run") -> int:
-        return (self.week(1) - earlier.week(1)).days // 7
 
     @property
     def flags(self) -> dict[str, object]:

@@ -14,11 +14,12 @@ from dssp.solve.clock import Clock
 from dssp.solve.conflict import refuse_if_infeasible
 from dssp.solve.cost import minimise_cost
 from dssp.solve.priorities import serve_demand
+from dssp.solve.scip import solver_version
 from dssp.solve.search import Progress, Search
 from dssp.solve.service import Service
 from dssp.solve.workers import Workers
 
-__all__ = ["Progress", "available_cores", "solve", "time_limit"]
+__all__ = ["Progress", "available_cores", "solve", "solver_version", "time_limit"]
 
 _COMPLETION_SHARE = 0.15  # of the limit, for completing the last plan
 

@@ -92,7 +92,7 @@ class Scip:
                 self.model.addCons(ExprCons(row, low if low > -np.inf else None, high if high < np.inf else None), name)
 
 
-def scip_version() -> str:
+def solver_version() -> str:
     model: Any = pyscipopt.Model()
     return f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
 

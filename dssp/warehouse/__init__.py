@@ -1,0 +1,1 @@
+"""DuckDB: the private history of loads and runs, and the published `plans.duckdb`."""

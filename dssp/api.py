@@ -1,0 +1,52 @@
+"""Planning from Python."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from dssp.errors import rejection
+from dssp.inputs import read_input
+from dssp.inputs.columns import TABLES
+from dssp.inputs.findings import Findings
+from dssp.inputs.names import did_you_mean
+from dssp.inputs.sources import Source, read_folder, table_named
+from dssp.mart.record import Plan
+from dssp.pipeline import Pipeline, Watcher
+from dssp.planning import new_run, plan_of, stop_on_interrupt
+from dssp.solve import solve
+
+__all__ = ["Plan", "plan"]
+
+
+def plan(data: str | os.PathLike[str] | Mapping[str, Any], **settings: object) -> Plan:
+    """Plan purchases from a folder, or from Polars or pandas frames by table name, such as `{"offers": frame, ...}`.
+
+    The keyword arguments are those of `settings.toml`. Nothing is stored unless `store` is given.
+    Raises `InputError` for bad input, and `InfeasibleError` if the `paper` formulation has no plan.
+    """
+    source = [_as_file(name, frame) for name, frame in data.items()] if isinstance(data, Mapping) else Path(data)
+    if settings.get("store"):
+        return Pipeline(source, settings | {"store": str(settings["store"])}, _Warning()).make_plan()
+    findings = Findings()
+    given = read_input(read_folder(source, findings) if isinstance(source, Path) else source, settings, findings)
+    run = new_run(given.tables.settings)
+    with stop_on_interrupt() as stop:
+        solution = solve(given.problem, given.tables.settings, stop=stop)
+    return plan_of(run, given.problem, solution, findings.notices)
+
+
+class _Warning(Watcher):
+    def warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=1)
+
+
+def _as_file(name: str, frame: Any) -> Source:
+    """Frames take the same way in as files, so they get the same checks."""
+    if not table_named(name):
+        raise rejection(name, "is not an input table", f"{did_you_mean(name, TABLES)}Correct the name.")
+    text = frame.write_csv() if isinstance(frame, pl.DataFrame) else frame.to_csv(index=False)
+    return Source(f"{name}.csv", text.encode())

@@ -1,0 +1,81 @@
+"""From a problem to a checked `Plan`, with or without a store."""
+
+import hashlib
+import secrets
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import polars as pl
+
+from dssp.errors import storable
+from dssp.inputs.findings import Notice
+from dssp.mart.checks import check_outputs
+from dssp.mart.plan import checked, tabulate
+from dssp.mart.record import Plan, Run, now
+from dssp.mart.tables import TABLES
+from dssp.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
+from dssp.settings import Settings
+from dssp.solve import solver_version
+
+
+def new_run(settings: Settings, folder: Path | None = None) -> Run:
+    started_at = now()
+    return Run(
+        run_id=f"{started_at:%Y%m%d-%H%M%S}-{secrets.token_hex(3)}",
+        started_at=started_at,
+        site=settings.site,
+        as_of=settings.as_of,
+        settings=settings.model_dump_json(exclude={"store", "direct", "as_json", "cron", "timezone"}),
+        code_version=_code_version(),
+        solver_version=solver_version(),
+        folder=folder and storable(str(folder.resolve())),
+    )
+
+
+def plan_of(run: Run, problem: Problem, solution: Solution, notices: Iterable[Notice]) -> Plan:
+    """Only the solution's quantities and bound are taken on trust, and only after the evaluator has checked them."""
+    plan = checked(problem, solution)
+    bound = min(solution.bound, plan.total_cost)
+    gap = relative_gap(plan.total_cost, bound)
+    status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
+    run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)
+    return finished(replace(run, periods=problem.periods), tabulate(plan, solution, notices))
+
+
+def finished(run: Run, tables: Mapping[str, pl.DataFrame]) -> Plan:
+    shaped = {name: TABLES[name].frame(rows, run_id=run.run_id) for name, rows in tables.items()}
+    plan = Plan(replace(run, finished_at=now()), shaped)
+    check_outputs(plan)
+    return plan
+
+
+@contextmanager
+def stop_on_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C asks the search to stop and keep its best plan; a second one abandons the run."""
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield stop
+        return
+
+    def interrupted(*_: object) -> None:
+        stop.set()
+        signal.signal(signal.SIGINT, before)
+
+    before = signal.signal(signal.SIGINT, interrupted)
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@cache
+def _code_version() -> str:
+    """The version number alone does not tell two commits apart."""
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{version('dssp')}+{hashlib.sha256(source).hexdigest()[:10]}"

@@ -1,0 +1,45 @@
+"""Reading demand as it really was."""
+
+import numpy as np
+import polars as pl
+
+from dssp.errors import counted, rejection
+from dssp.inputs.codes import Codes
+from dssp.inputs.columns import ACTUALS
+from dssp.inputs.findings import Findings
+from dssp.inputs.load import Load
+from dssp.inputs.parse import Parser
+from dssp.inputs.schemas import validate_table
+from dssp.inputs.validate import parse_table
+from dssp.problem import Floats, Problem
+from dssp.settings import Settings
+
+
+def read_actuals(load: Load, settings: Settings, findings: Findings, products: tuple[str, ...] | None = None) -> pl.DataFrame:
+    """One row for each `product` and `period`, with its `value` and whether it was `dated`."""
+    rows = parse_table(ACTUALS, [load], Parser(settings, findings))
+    if rows is not None and rows.height:
+        rows = rows.with_columns(pl.col("product").str.strip_chars())
+        rows = rows if products is None else Codes("product", products, "products.csv").match(rows, findings)
+        validate_table(rows, ACTUALS, findings)
+    findings.raise_faults()
+    if rows is None or not rows.height:
+        raise rejection(load.file, "has no rows", "Add the demand as it was: product, period and value.")
+    weekly = rows.sort("value").group_by("product", "period").agg(pl.col("value").sum(), dated=pl.col("day").is_not_null().any())
+    return weekly.sort("product", "period")
+
+
+def actual_demand(rows: pl.DataFrame, problem: Problem, file: str, findings: Findings) -> Floats:
+    """Units [product, period], for the plan's periods up to the last that has an actual."""
+    inside = rows.filter(pl.col("period").is_between(1, problem.periods))
+    if not inside.height:
+        raise rejection(file, f"has nothing in the plan's {problem.periods} periods", "Set --as-of to the first week to replay.")
+    if inside.height < rows.height:
+        findings.note(file, f"{counted(rows.height - inside.height, 'value')} outside the plan's periods left out.")
+    if lacking := len(problem.product_codes) - inside["product"].n_unique():
+        findings.note(file, f"no row for {counted(lacking, 'product')}; their actual demand is 0.")
+    place = {code: row for row, code in enumerate(problem.product_codes)}
+    period = inside["period"].to_numpy()
+    actual = np.zeros((len(place), period.max()))
+    actual[[place[code] for code in inside["product"]], period - 1] = inside["value"].to_numpy()
+    return actual

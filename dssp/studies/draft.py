@@ -1,0 +1,35 @@
+"""A first demand file, drafted from sales history. `docs/risk.md` gives the rule."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+
+def draft_demand(history: pl.DataFrame, weeks: int, window: int, monday: date) -> pl.DataFrame:
+    """The same trapezoid for each week ahead; dated history gives ISO weeks from `monday`."""
+    days = [monday + timedelta(weeks=week) for week in range(weeks)]
+    periods = [f"{day:%G-W%V}" for day in days] if history["dated"].any() else [str(week + 1) for week in range(weeks)]
+    beliefs = _trapezoids(_recent_weeks(history, window))
+    return beliefs.join(pl.DataFrame({"period": periods}), how="cross", maintain_order="left_right").select("product", "period", *"abcd")
+
+
+def _recent_weeks(history: pl.DataFrame, window: int) -> pl.DataFrame:
+    """A week without a row sold nothing, from the product's first row on."""
+    last = history.select(pl.col("period").max()).item()
+    first = pl.col("period").min().clip(lower_bound=last - window + 1)
+    weeks = history.group_by("product").agg(first).with_columns(period=pl.int_ranges("period", last + 1)).explode("period")
+    return weeks.join(history, on=["product", "period"], how="left").with_columns(pl.col("value").fill_null(0))
+
+
+def _trapezoids(sales: pl.DataFrame) -> pl.DataFrame:
+    """The corners average to the mean, so that the plan buys what was sold."""
+    value, mean = pl.col("value"), pl.col("mean")
+    quartiles = value.quantile(0.75, "linear") - value.quantile(0.25, "linear")
+    stats = sales.group_by("product").agg(mean=value.mean(), least=value.min(), most=value.max(), spread=quartiles)
+    a = pl.max_horizontal("least", 4 * mean - 3 * pl.col("most"))
+    d = pl.min_horizontal("most", 4 * mean - 3 * pl.col("least"))
+    middle = (4 * mean - a - d) / 2
+    half = pl.min_horizontal(pl.col("spread") / 4, middle - a, d - middle).clip(0)
+    b = (middle - half).clip(a, d)
+    corners = {"a": a, "b": b, "c": (middle + half).clip(b, d), "d": d}
+    return stats.select("product", **{name: corner.round(2) for name, corner in corners.items()}).sort("product")

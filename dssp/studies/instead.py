@@ -1,0 +1,33 @@
+"""Why not from them? The plan solved again, with one product bought from one supplier alone."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dssp import versions
+from dssp.errors import DsspError
+from dssp.inputs.names import did_you_mean
+from dssp.mart.record import Plan
+from dssp.planning import new_run, plan_of, stop_on_interrupt
+from dssp.problem import Problem
+from dssp.settings import Settings
+from dssp.solve import Progress, solve
+
+
+def buy_instead(
+    plan: Plan, problem: Problem, product: str, supplier: str, settings: Settings, on_progress: Callable[[Progress], None]
+) -> Plan:
+    """Firm orders stay. The supplier's `max_share` is lifted, since it would forbid the very question."""
+    sellers = [seller for seller, sold in problem.offer_codes if sold == product]
+    if supplier not in sellers:
+        raise DsspError(f"{supplier} has no offer for {product}. {did_you_mean(supplier, sellers)}".strip())
+    of_product = (problem.offer_product == problem.product_codes.index(product))[:, None]
+    theirs = (np.array(problem.supplier_codes) == supplier)[problem.offer_supplier, None]
+    offers = problem.offers
+    offers = replace(offers, valid=offers.valid & (theirs | ~of_product), max_share=np.where(of_product, 1, offers.max_share))
+    restricted = replace(problem, offers=offers)
+    start = np.where(of_product, np.nan, versions.quantities(plan, problem))
+    with stop_on_interrupt() as stop:
+        solution = solve(restricted, settings, start, stop, on_progress)
+    return plan_of(new_run(settings), restricted, solution, ())

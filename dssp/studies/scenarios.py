@@ -1,0 +1,158 @@
+"""What a scenario changes, and where scenarios come from: `scenarios.toml`, or a study that needs no file."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel, ConfigDict, Field
+
+from dssp.errors import Fault, InputError, rejection
+from dssp.inputs import limits
+from dssp.inputs.columns import BUDGETS, DEMAND, MASTERS, Table
+from dssp.inputs.config import Toml
+from dssp.inputs.names import did_you_mean
+from dssp.inputs.sources import Source, is_named, read_file
+from dssp.problem import Floats, Mask, Problem
+
+FILE, BASE = "scenarios.toml", "base"
+SAFETY_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95)
+_UNSCALED = ("credibility", "order_multiple", "lead_time_days")
+SCALABLE: dict[str, Table] = {"demand": DEMAND, "budget": BUDGETS} | {
+    column.name: table
+    for table in MASTERS
+    for column in table.columns
+    if column.kind.parser == "number" and column.name not in _UNSCALED
+}
+
+
+class Scale(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    column: str
+    by: float = Field(ge=0)
+    supplier: str | None = None
+    product: str | None = None
+
+
+class Scenario(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    drop_suppliers: list[str] = []
+    scale: list[Scale] = []
+    credibility: float | None = Field(None, gt=0, le=1)
+
+    def apply(self, problem: Problem) -> Problem:
+        """A dropped supplier's offers and firm orders go; its open orders still arrive."""
+        dropped = np.isin(problem.supplier_codes, self.drop_suppliers)[problem.offer_supplier, None]
+        offers = replace(problem.offers, valid=problem.offers.valid & ~dropped, firm=np.where(dropped, np.nan, problem.offers.firm))
+        problem = replace(problem, offers=offers, credibility=self.credibility or problem.credibility)
+        for scale in self.scale:
+            problem = _scaled(problem, scale)
+        return problem
+
+
+def supplier_losses(problem: Problem) -> dict[str, Scenario]:
+    return {f"without {code}": Scenario(drop_suppliers=[code]) for code in problem.supplier_codes}
+
+
+def safety_levels(problem: Problem, levels: Sequence[float]) -> dict[str, Scenario]:
+    if problem.formulation == "paper":
+        raise rejection("options", "credibility is a term that the paper formulation lacks", "Use the practical one.")
+    if not all(0 < level <= 1 for level in levels):
+        raise rejection("options", "a credibility level is not above 0 and at most 1", "Write one such as 0.9.")
+    return {f"credibility {level:g}": Scenario(credibility=level) for level in levels}
+
+
+def scenario_file(folder: Path) -> Source:
+    home = folder if folder.is_dir() else folder.parent
+    if path := next((path for path in sorted(home.iterdir()) if is_named(path.name, FILE)), None):
+        return read_file(path)
+    raise rejection(FILE, "is missing", "Add it to the folder, or choose --study supplier-loss or --study safety.")
+
+
+def read_scenarios(source: Source, problem: Problem) -> dict[str, Scenario]:
+    toml, scenarios, faults = Toml(source), {}, []
+    for name, values in toml.values.items():
+        try:
+            scenarios[name] = toml.read(Scenario, values, [name], known=list(Scale.model_fields))
+            faults += _faults(toml, name, scenarios[name], problem)
+        except InputError as error:
+            faults += error.faults
+    if not toml.values:
+        faults.append(Fault(toml.file, "has no scenario", "Add a table such as [cautious] with credibility = 0.9."))
+    if faults:
+        raise InputError(faults)
+    return scenarios
+
+
+def _faults(toml: Toml, name: str, scenario: Scenario, problem: Problem) -> list[Fault]:
+    found = [("drop_suppliers", *fault) for code in scenario.drop_suppliers for fault in _unknown(code, problem.supplier_codes, "supplier")]
+    found += [("scale", *fault) for scale in scenario.scale for fault in _misfits(scale, problem)]
+    if not found:
+        found += [("scale", *fault) for fault in _out_of_range(scenario, scenario.apply(problem))]
+    if scenario.credibility and problem.formulation == "paper":
+        found.append(("credibility", "is a term that the paper formulation lacks", "Use the practical one."))
+    taken = [toml.fault([name], "is the name of the unchanged problem", "Choose another name.")] * (name == BASE)
+    return taken + [toml.fault([name, key], cause, fix) for key, cause, fix in found]
+
+
+def _unknown(name: str | None, known: Sequence[str], kind: str) -> Iterator[tuple[str, str]]:
+    if name is not None and name not in known:
+        yield f"names '{name}', which is not a known {kind}", f"{did_you_mean(name, known)}Correct it."
+
+
+def _misfits(scale: Scale, problem: Problem) -> Iterator[tuple[str, str]]:
+    unknown = [
+        *_unknown(scale.column, list(SCALABLE), "column that can be scaled"),
+        *_unknown(scale.supplier, problem.supplier_codes, "supplier"),
+        *_unknown(scale.product, problem.product_codes, "product"),
+    ]
+    yield from unknown
+    for code in () if unknown else ("supplier", "product"):
+        if getattr(scale, code) is not None and code not in SCALABLE[scale.column].key:
+            yield f"names a {code}, which {scale.column} does not have", f"Remove the {code}."
+    if not unknown and SCALABLE[scale.column].name == "offers" and not _chosen(problem, scale).any():
+        yield f"scales the {scale.column} of an offer that is not there", "Check the supplier and the product."
+
+
+def _out_of_range(scenario: Scenario, problem: Problem) -> Iterator[tuple[str, str]]:
+    for column in dict.fromkeys(scale.column for scale in scenario.scale if scale.column != "budget"):
+        table = SCALABLE[column]
+        kind = table["value" if table is DEMAND else column].kind
+        values = problem.demand_at(1) if table is DEMAND else getattr(getattr(problem, table.name), column)
+        if (np.isfinite(values) & ((values < kind.low) | (values > kind.high))).any():
+            yield f"takes {column} outside its range of {kind.low:g} to {kind.high:g}", "Choose another factor."
+    if (problem.offers.late_rate + problem.offers.defect_rate > 1 - limits.MIN_ON_TIME_SHARE).any():
+        yield "leaves nothing to arrive on time", "Keep late_rate + defect_rate below 1."
+
+
+def _chosen(problem: Problem, scale: Scale) -> Mask:
+    """The rows, of the scaled column's table, that a scale applies to."""
+    suppliers = np.array([scale.supplier in (None, code) for code in problem.supplier_codes], bool)
+    products = np.array([scale.product in (None, code) for code in problem.product_codes], bool)
+    offers = suppliers[problem.offer_supplier] & products[problem.offer_product]
+    return {"suppliers": suppliers, "offers": offers}.get(SCALABLE[scale.column].name, products)
+
+
+def _scaled(problem: Problem, scale: Scale) -> Problem:
+    table, factor = SCALABLE[scale.column], np.where(_chosen(problem, scale), scale.by, 1)
+    if table is BUDGETS:
+        return replace(problem, budget=_times(problem.budget, np.array(scale.by)))
+    if table is DEMAND:
+        by_row = pl.Series(factor[problem.beliefs["product"].to_numpy()])
+        return replace(problem, beliefs=problem.beliefs.with_columns(pl.col("value_from", "value_to") * by_row))
+    terms = getattr(problem, table.name)
+    values = _times(getattr(terms, scale.column), factor[:, None])
+    whole = {"lead_time": np.ceil(values - 1e-9), "max_trucks": np.floor(values + 1e-9)}
+    changes: dict[str, Any] = {table.name: replace(terms, **{scale.column: whole.get(scale.column, values)})}
+    if scale.column == "unit_price":
+        changes["breaks"] = replace(problem.breaks, unit_price=problem.breaks.unit_price * factor[:, None])
+    return replace(problem, **changes)
+
+
+def _times(values: Floats, factor: Floats) -> Floats:
+    """No limit stays no limit, except that nothing is left of it at a factor of 0."""
+    return np.where(factor == 0, 0, values) * factor

@@ -1,0 +1,97 @@
+"""Solving a base and its scenarios, and storing each as a run. Only this process writes to the store."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dssp.errors import StoreError
+from dssp.mart.record import Run
+from dssp.pipeline import Pipeline, Watcher
+from dssp.planning import new_run, plan_of
+from dssp.problem import Problem, Solution
+from dssp.settings import Settings
+from dssp.solve import solve
+from dssp.studies import scenarios
+from dssp.studies.scenarios import BASE, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """All that a worker needs, so that it shares no disk with the flow."""
+
+    name: str
+    scenario: Scenario
+    problem: Problem
+    settings: Settings
+
+    def solve(self) -> Solution:
+        return solve(self.scenario.apply(self.problem), self.settings)
+
+
+Outcome = tuple[Case, Solution | Exception]
+Solver = Callable[[Sequence[Case]], Iterator[Outcome]]
+
+
+def one_by_one(cases: Sequence[Case]) -> Iterator[Outcome]:
+    for case in cases:
+        try:
+            yield case, case.solve()
+        except Exception as error:  # one failed scenario must not lose the others
+            yield case, error
+
+
+class Study:
+    """`study` is supplier-loss or safety; without one, the folder's `scenarios.toml` is read."""
+
+    def __init__(self, folder: Path, flags: Mapping[str, object], watcher: Watcher, study: str | None = None, levels: Sequence[float] = ()) -> None:
+        self._folder, self._study, self._levels = folder, study or ("safety" if levels else None), levels
+        self._base = Pipeline(folder, flags, watcher)
+        self._base.run = replace(self._base.run, kind="scenario", scenario=BASE, study_id=self._base.run.run_id)
+        self.store, self.study_id = self._base.store, self._base.run.run_id
+
+    def run(self, solver: Solver = one_by_one) -> None:
+        """Each scenario is stored as it ends. The base's run stays open meanwhile, as it holds the study's input."""
+        base = self._base
+        with self.store.running(base.run):
+            base.read()
+            cases = [Case(name, each, base.problem, base.settings) for name, each in ({BASE: Scenario()} | self._scenarios()).items()]
+            base_error = None
+            for done, (case, outcome) in enumerate(solver(cases), 1):
+                base.watcher.tell(f"{done} of {len(cases)}: {case.name} {'failed' if isinstance(outcome, Exception) else 'solved'}.")
+                if case.name != BASE:
+                    self._keep_scenario(case, outcome)
+                elif isinstance(outcome, Exception):
+                    base_error = outcome
+                else:
+                    self._keep(base.run, case, outcome)
+            if base_error:
+                raise base_error
+        base.watcher.step("publish", base.publish)
+
+    def _scenarios(self) -> dict[str, Scenario]:
+        base = self._base
+        if self._study == "supplier-loss":
+            return scenarios.supplier_losses(base.problem)
+        if self._study == "safety":
+            return scenarios.safety_levels(base.problem, self._levels or scenarios.SAFETY_LEVELS)
+        source = scenarios.scenario_file(self._folder)
+        base.add_source(source)
+        return scenarios.read_scenarios(source, base.problem)
+
+    def _keep_scenario(self, case: Case, outcome: Solution | Exception) -> None:
+        base = self._base
+        settings = base.settings.model_copy(update={"credibility": case.scenario.credibility or base.settings.credibility})
+        run = replace(new_run(settings, self._folder), kind="scenario", scenario=case.name, study_id=self.study_id)
+        try:
+            with self.store.running(run, publishing=False):
+                self.store.share_inputs(base.run.run_id, run.run_id)
+                if isinstance(outcome, Exception):
+                    raise outcome
+                self._keep(run, case, outcome)
+        except StoreError:
+            raise
+        except Exception as error:  # recorded with its run; the others go on
+            base.watcher.warn(f"{case.name} has no plan. {error}")
+
+    def _keep(self, run: Run, case: Case, solution: Solution) -> None:
+        self.store.add_results(plan_of(run, case.scenario.apply(case.problem), solution, self._base.findings.notices))

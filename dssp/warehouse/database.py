@@ -1,0 +1,104 @@
+"""Opening the private history: one process at a time, in the current format."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from filelock import FileLock, Timeout
+
+from dssp.errors import DsspError, StoreError
+
+Connection = duckdb.DuckDBPyConnection
+MIGRATIONS = Path(__file__).with_name("migrations")
+_LONGEST_WAIT = 3600  # seconds, for a process that is alive; a dead one's lock ends with it
+_NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+
+
+@contextmanager
+def open_history(private: Path) -> Iterator[Connection]:
+    try:
+        private.mkdir(parents=True, exist_ok=True)
+        with FileLock(private / "store.lock", timeout=_LONGEST_WAIT):
+            path = private / "history.duckdb"
+            _migrate(path)
+            with duckdb.connect(path, config=_NO_DOWNLOADS) as db:
+                yield db
+    except Timeout:
+        raise StoreError(f"Another dssp has been using {private.parent} for an hour. See whether it hangs.") from None
+    except (OSError, duckdb.OperationalError, duckdb.FatalException) as error:
+        cause = str(error).splitlines()[0]
+        advice = "Check its free space and permissions, and that no other tool has opened a file in private/."
+        raise StoreError(f"The store {private.parent} cannot be used ({cause}). {advice}") from error
+
+
+@contextmanager
+def transaction(db: Connection) -> Iterator[None]:
+    """On an error nothing is committed, and closing the connection rolls back."""
+    db.begin()
+    yield
+    db.commit()
+
+
+def insert(db: Connection, table: str, rows: pl.DataFrame) -> None:
+    if rows.height:
+        db.register("incoming", rows.to_arrow())
+        db.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
+        db.unregister("incoming")
+
+
+def literal(text: object) -> str:
+    """For the few statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def replace_file(new: Path, target: Path) -> None:
+    """Put a finished file in place, so that a crash or a power cut leaves either the old one or the new."""
+    with new.open("rb+") as file:
+        os.fsync(file.fileno())
+    new.replace(target)
+
+
+def remove_database(path: Path) -> None:
+    for file in (wal_of(path), path):
+        file.unlink(missing_ok=True)
+
+
+def wal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+def _migrate(path: Path) -> None:
+    """Each migration runs on a copy, which then takes the history's place; the old file stays as the backup."""
+    scripts, version = sorted(MIGRATIONS.glob("*.sql")), _format_of(path)
+    if version > len(scripts):
+        found = f"{path.parent.parent} has format {version}, from a newer dssp; this one reads up to {len(scripts)}"
+        raise DsspError(f"{found}. Upgrade dssp. The store was not touched.")
+    draft = path.with_name("migrating.duckdb")
+    for number, script in enumerate(scripts[version:], version + 1):
+        remove_database(draft)
+        if path.exists():
+            with duckdb.connect(path, config=_NO_DOWNLOADS) as db:
+                db.execute("CHECKPOINT")
+            shutil.copyfile(path, draft)
+            replace_file(draft, path.with_name(f"backup-of-format-{number - 1}.duckdb"))
+            shutil.copyfile(path, draft)
+        with duckdb.connect(draft, config=_NO_DOWNLOADS) as db:
+            db.execute(script.read_text(encoding="utf-8"))
+            db.execute("UPDATE store_format SET version = ?", [number])
+            db.execute("CHECKPOINT")
+        wal_of(path).unlink(missing_ok=True)
+        replace_file(draft, path)
+
+
+def _format_of(path: Path) -> int:
+    if not path.exists():
+        if (path.parent.parent / "plans.duckdb").exists():
+            advice = "Restore private/ from a backup, or choose another --store."
+            raise DsspError(f"{path} is missing, so publishing would erase the runs in plans.duckdb. {advice}")
+        return 0
+    with duckdb.connect(path, read_only=True, config=_NO_DOWNLOADS) as db:
+        return int(db.execute("SELECT version FROM store_format").fetchall()[0][0])

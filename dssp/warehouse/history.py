@@ -1,0 +1,87 @@
+"""Reading from a store."""
+
+import zlib
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from dssp.errors import DsspError
+from dssp.inputs.names import did_you_mean
+from dssp.inputs.sources import Source
+from dssp.mart.record import GOOD, Plan, Run
+from dssp.mart.tables import BACKTEST_TABLES, PLAN_TABLES, TABLES
+from dssp.mart.views import VIEWS
+from dssp.warehouse.database import literal
+from dssp.warehouse.publishing import view_queries
+from dssp.warehouse.store import Store
+
+
+class History:
+    """Queries run on the private history, so they also see a run that could not be published."""
+
+    def __init__(self, store: Store) -> None:
+        if not store.exists():
+            raise DsspError(f"There is no store at {store.folder}. Check --store, or make a plan with `dssp run`.")
+        self.store = store
+        self._views = "WITH " + ", ".join(f"{view.name} AS ({query})" for view, query in view_queries() if view in VIEWS)
+
+    def query(self, select: str, *parameters: object) -> pl.DataFrame:
+        with self.store.connect() as db:
+            return db.execute(f"{self._views} {select}", parameters).pl()
+
+    def runs(self, site: str | None = None) -> list[Run]:
+        """Newest first."""
+        rows = self.query("SELECT * FROM runs WHERE site = coalesce(?, site) ORDER BY started_at DESC, run_id DESC", site)
+        return [Run(**row) for row in rows.iter_rows(named=True)]
+
+    def good_plans(self, site: str | None = None) -> list[Run]:
+        return [run for run in self.runs(site) if run.kind == "plan" and run.status in GOOD]
+
+    def find(self, run_id: str | None, site: str | None = None) -> Run:
+        """A run by its id, or by a part of it that no other has; without one, the newest good plan."""
+        if run_id is None:
+            if plans := self.good_plans(site):
+                return plans[0]
+            raise DsspError(f"The store has no good plan{f' for the site {site}' if site else ''}. See `dssp history`.")
+        runs = self.runs(site)
+        found = [run for run in runs if run_id in run.run_id]
+        if len(found) > 1:
+            raise DsspError(f"'{run_id}' is part of {len(found)} runs' ids. Give more of it; see `dssp history`.")
+        if not found:
+            raise DsspError(f"There is no run '{run_id}'. {did_you_mean(run_id, (run.run_id for run in runs))}See `dssp history`.")
+        return found[0]
+
+    def plan(self, run: Run, backtest: bool = False) -> Plan:
+        """A good run's tables. A backtest is refused unless it is asked for."""
+        if run.status not in GOOD or (run.kind == "backtest" and not backtest):
+            what = "a backtest" if run.status in GOOD else run.status
+            raise DsspError(f"Run {run.run_id} has no plan: it is {what}. Choose another from `dssp history`.")
+        with self.store.connect() as db:
+            tables = BACKTEST_TABLES if run.kind == "backtest" else PLAN_TABLES
+            rows = {table: db.execute(f"SELECT * FROM {table.name} WHERE run_id = ?", [run.run_id]).pl() for table in tables}
+        return Plan(run, {table.name: table.frame(each) for table, each in rows.items()})
+
+    def files(self, run: Run) -> dict[str, str]:
+        return dict(self.query("SELECT file, sha256 FROM run_files WHERE run_id = ?", run.run_id).iter_rows())
+
+    def sources(self, run: Run) -> list[Source]:
+        """The bytes that a run read."""
+        rows = self.query("SELECT file, data FROM run_files JOIN raw_files USING (sha256) WHERE run_id = ? ORDER BY file", run.run_id)
+        return [Source(file, zlib.decompress(data)) for file, data in rows.iter_rows()]
+
+    def same_stock_since(self, run: Run, load_id: str) -> date | None:
+        """The earliest day of an earlier week for which the site was planned from these same stock rows."""
+        select = "SELECT min(as_of) FROM good_plans JOIN run_loads USING (run_id) WHERE site = ? AND load_id = ? AND as_of < ?"
+        since: date | None = self.query(select, run.site, load_id, run.week(1)).item()
+        return since
+
+    def write_parquet(self, folder: Path) -> None:
+        """Every published table and view, for tools that have no DuckDB driver."""
+        folder.mkdir(parents=True, exist_ok=True)
+        with self.store.connect() as db:
+            for view, query in view_queries():
+                db.execute(f"CREATE TEMP VIEW {view.name} AS {query}")
+            for name in (*TABLES, *(view.name for view, _ in view_queries())):
+                ended = " WHERE run_id IN (SELECT run_id FROM runs WHERE status <> 'running')" * (name in TABLES)
+                db.execute(f"COPY (SELECT * FROM {name}{ended}) TO {literal(folder.resolve() / f'{name}.parquet')} (FORMAT parquet)")

@@ -1,0 +1,88 @@
+"""Writing `plans.duckdb`: a finished copy is renamed into place, so no reader blocks a run or sees half of one."""
+
+import hashlib
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from dssp.errors import StoreError
+from dssp.mart.tables import TABLES, Relation
+from dssp.mart.views import LATEST, VIEWS
+from dssp.warehouse.database import Connection, literal, remove_database, replace_file, transaction, wal_of
+
+_VIEW_FILES = Path(__file__).with_name("views")
+
+
+def view_queries() -> Iterator[tuple[Relation, str]]:
+    for view in VIEWS:
+        yield view, (_VIEW_FILES / f"{view.name}.sql").read_text(encoding="utf-8")
+    for table, view in LATEST.items():
+        yield view, f"SELECT {table}.*, site FROM {table} JOIN latest_runs USING (run_id)"
+
+
+def publish(db: Connection, target: Path, draft: Path) -> None:
+    """If the published file is as it was left, only the new runs are added to a copy of it."""
+    remove_database(draft)
+    try:
+        _write(db, draft, fresh=not _copy_if_untouched(db, target, draft))
+        stamp = _stamp(draft)
+        try:
+            # A tool that opened the old file for writing may have left a log, which DuckDB would replay onto the new.
+            wal_of(target).unlink(missing_ok=True)
+            replace_file(draft, target)
+        except PermissionError as error:
+            raise StoreError(f"{target} cannot be replaced, most likely because a tool has it open.") from error
+    finally:
+        remove_database(draft)
+    with transaction(db):
+        db.execute("DELETE FROM published")
+        db.execute("INSERT INTO published VALUES (?)", [stamp])
+
+
+def _copy_if_untouched(db: Connection, target: Path, draft: Path) -> bool:
+    stamps = db.execute("SELECT stamp FROM published").fetchall()
+    with suppress(OSError):
+        if [(_stamp(target),)] == stamps and shutil.copyfile(target, draft) and [(_stamp(target),)] == stamps:
+            return True
+    remove_database(draft)
+    return False
+
+
+def _stamp(path: Path) -> str:
+    stat = path.stat()
+    return f"{stat.st_size} {stat.st_mtime_ns} {hashlib.sha256(_layout().encode()).hexdigest()}"
+
+
+def _write(db: Connection, draft: Path, fresh: bool) -> None:
+    # BI drivers lag behind, and 1.x clients refuse the default format.
+    db.execute(f"ATTACH {literal(draft)} AS mart (STORAGE_VERSION 'v1.0.0')")
+    db.execute("USE mart")
+    with transaction(db):
+        if fresh:
+            db.execute(_layout())
+        unpublished = "SELECT run_id FROM history.runs WHERE status <> 'running' EXCEPT SELECT run_id FROM mart.runs"
+        new = [run_id for (run_id,) in db.execute(unpublished).fetchall()]
+        for name in TABLES if new else ():
+            # With the least id stated, DuckDB skips the row groups of earlier runs.
+            rows = f"SELECT * FROM history.{name} WHERE run_id >= ? AND run_id IN (SELECT unnest(?))"
+            db.execute(f"INSERT INTO mart.{name} BY NAME {rows}", [min(new), new])
+    db.execute("CHECKPOINT mart")
+    db.execute("USE history")
+    db.execute("DETACH mart")
+
+
+def _layout() -> str:
+    statements = []
+    for table in TABLES.values():
+        columns = ", ".join(f"{field.name} {field.type}" for field in table.fields)
+        statements += [f"CREATE TABLE {table.name} ({columns})", *_comments("TABLE", table)]
+    for view, query in view_queries():
+        statements += [f"CREATE VIEW {view.name} AS {query}", *_comments("VIEW", view)]
+    return ";\n".join(statements)
+
+
+def _comments(kind: str, relation: Relation) -> Iterator[str]:
+    yield f"COMMENT ON {kind} {relation.name} IS {literal(relation.grain)}"
+    for field in relation.fields:
+        yield f"COMMENT ON COLUMN {relation.name}.{field.name} IS {literal(field.meaning)}"
