@@ -136,5 +136,7 @@ class Pipeline:
     def _stale_stock(self) -> Iterator[Notice]:
         for load in (load for load in self.loads if load.table.name == "stock"):
             if since := History(self.store).same_stock_since(self.run, load.load_id):
-                message = f"{load.file} is unchanged since the plan of {since}. Check that the export ran before you order."
+                message = (
+                    f"{load.file} is unchanged since the plan of {since}. Check that the export ran before you order."
+                )
                 yield Notice("stale_stock", message)

@@ -99,7 +99,9 @@ class _Buyer:
         problem, terms, product = self.problem, self.problem.offers, self.problem.offer_product[offers]
         ahead = np.arange(problem.periods) >= problem.arrival[offers, week, None]
         room = np.where(ahead & (not self.paper), self.limits.storage_capacity[product] - self.net[product], np.inf)
-        arriving = np.where(np.cumsum(ahead, 1) > 1, 1 - terms.defect_rate[offers, week, None], self._on_time(offers, week)[:, None])
+        arriving = np.where(
+            np.cumsum(ahead, 1) > 1, 1 - terms.defect_rate[offers, week, None], self._on_time(offers, week)[:, None]
+        )
         left = np.minimum(terms.capacity[offers, week], self.quota[offers] - self.quantity[offers].sum(1))
         return np.minimum(left, (room / arriving).min(1))
 
@@ -136,7 +138,9 @@ class _Buyer:
         """Cut lines back in proportion to fit the trucks and the budget; drop an order that ends below its minimum."""
         problem, supplier, every = self.problem, self.problem.offer_supplier, np.arange(len(units))
         trucks = self.limits.max_trucks[:, week]
-        space = np.where(trucks > 0, problem.suppliers.truck_capacity[:, week], 0) * trucks - self.committed.load[:, week]
+        space = (
+            np.where(trucks > 0, problem.suppliers.truck_capacity[:, week], 0) * trucks - self.committed.load[:, week]
+        )
         load = problem.by_supplier((units * problem.products.load_per_unit[problem.offer_product, week])[:, None])[:, 0]
         fits = np.where(trucks > 0, np.minimum(np.maximum(space, 0) / np.maximum(load, TOLERANCE) + (load == 0), 1), 0)
         units = self._in_packs(every, week, units, units * fits[supplier])

@@ -42,17 +42,13 @@ class Settings(BaseModel):
         None, gt=0, description="Search for this many steps instead of by the clock, so that a run can be repeated."
     )
     threads: int | None = Field(None, gt=0, le=1024, description="The cores to use. Default: all.")
-    store: str | None = Field(None, description="Where runs are kept, relative to the input folder.")
+    store: str | None = Field(None, description="Where runs are kept. Default: DSSP_STORE, else `dssp-store`.")
     direct: bool = Field(False, description="Run without Prefect.")
     as_json: bool = Field(False, alias="json", description="Print the outcome as one JSON object.")
     cron: str = Field("0 6 * * 1", description="When `dssp serve` replans.")
     timezone: str | None = Field(None, description="The time zone of `cron`. Default: the machine's.")
-    truck_capacity: float | None = Field(
-        None, ge=1e-3, description="The truck capacity of suppliers that state none."
-    )
-    service_level: float | None = Field(
-        None, ge=0, le=1, description="The service level of products that state none."
-    )
+    truck_capacity: float | None = Field(None, ge=1e-3, description="The truck capacity of suppliers that state none.")
+    service_level: float | None = Field(None, ge=0, le=1, description="The service level of products that state none.")
     decimal: Literal[".", ","] | None = Field(
         None, description="The decimal mark, where a file leaves it open, as `1,250` does."
     )

@@ -80,10 +80,14 @@ def _offer_terms(grid: TermGrid, tables: Tables, findings: Findings) -> OfferTer
     findings.refuse(grid.rows_at(unpriced), "unit_price", "is blank", "Fill it in, or remove the row.")
     # A share is one limit for the horizon: of an offer's rows over time, the strictest one that holds counts.
     share = np.where(grid.valid, grid.values("max_share"), 1).min(1, keepdims=True).repeat(tables.horizon, 1)
-    terms = OfferTerms(**_terms(OfferTerms, grid, valid=grid.valid, firm=firm, unit_price=np.nan_to_num(price), max_share=share))
+    terms = OfferTerms(
+        **_terms(OfferTerms, grid, valid=grid.valid, firm=firm, unit_price=np.nan_to_num(price), max_share=share)
+    )
     cause, fix = NOTHING_ON_TIME
     lost = grid.rows_at(terms.late_rate + terms.defect_rate > 1 - MIN_ON_TIME_SHARE)
-    findings.refuse(lost, "defect_rate", lambda row: f"{cause} in period {row['period']}, with overrides and beliefs", fix)
+    findings.refuse(
+        lost, "defect_rate", lambda row: f"{cause} in period {row['period']}, with overrides and beliefs", fix
+    )
     return terms
 
 
@@ -104,12 +108,22 @@ def _demand(grid: TermGrid, tables: Tables, findings: Findings) -> pl.DataFrame:
     summed = crisp.sort("value").group_by(key).agg(pl.col("value").sum())
     if summed.height < crisp.height:
         several = crisp.filter(pl.struct(key).is_duplicated())
-        findings.note(", ".join(several["file"].unique().sort()), f"{several.height:,} dated rows share a week, and are added up.")
+        findings.note(
+            ", ".join(several["file"].unique().sort()), f"{several.height:,} dated rows share a week, and are added up."
+        )
     beliefs = fuzzy.segments(pl.concat([rows.filter(~fuzzy.has_form("crisp")), summed], how="diagonal"), key)
     past = beliefs.filter(pl.col("period") < 1).group_by("product").agg(fuzzy.expected_value()).sort("product")
     for product, units in past.iter_rows():
         message = f"Demand of {units:,.6g} for {product} before {tables.settings.monday} is past and left out."
-        findings.notices += [Notice("past_demand", f"{message} Put what is still owed in stock.csv as backlog.", product, quantity=units)] if units else []
+        findings.notices += (
+            [
+                Notice(
+                    "past_demand", f"{message} Put what is still owed in stock.csv as backlog.", product, quantity=units
+                )
+            ]
+            if units
+            else []
+        )
     ahead = _rows_of(beliefs.filter(pl.col("period") >= 1), grid)
     return ahead.with_columns(product="row", period=pl.col("period") - 1).drop("row")
 
@@ -119,7 +133,9 @@ def _opening(grid: TermGrid, tables: Tables, findings: Findings) -> Floats:
     opening = np.zeros(grid.keys.height)
     opening[stock["row"].to_numpy()] = (stock["on_hand"].fill_null(0) - stock["backlog"].fill_null(0)).to_numpy()
     if 0 < stock.height < len(opening):
-        findings.note(stock["file"][0], f"no row for {counted(len(opening) - stock.height, 'product')}; their stock is 0.")
+        findings.note(
+            stock["file"][0], f"no row for {counted(len(opening) - stock.height, 'product')}; their stock is 0."
+        )
     return opening
 
 
@@ -127,7 +143,9 @@ def _receipts(grid: TermGrid, tables: Tables, findings: Findings) -> Floats:
     orders = _rows_of(tables[columns.OPEN_ORDERS], grid).filter(pl.col("quantity") > 0)
     for order in orders.filter(~pl.col("due").is_between(1, tables.horizon)).iter_rows(named=True):
         overdue = order["due"] < 1
-        effect = "is overdue, and is counted as arriving in period 1. Chase it" if overdue else "comes after the last period"
+        effect = (
+            "is overdue, and is counted as arriving in period 1. Chase it" if overdue else "comes after the last period"
+        )
         message = f"The open order of {order['quantity']:,.10g} {order['product']}, due {order['day'] or order['due']}, {effect}."
         kind, period = ("overdue_order", 1) if overdue else ("order_after_horizon", None)
         findings.notices.append(Notice(kind, message, order["product"], order["supplier"], period, order["quantity"]))

@@ -31,9 +31,12 @@ class Codes:
             findings.note(f"{file}, line {line}", f"'{shorten(text)}' is taken as '{shorten(respelt[text])}'.")
         if len(respelt) > MAX_FAULTS_OF_A_KIND:
             findings.note(firsts["file"][0], f"{len(respelt) - MAX_FAULTS_OF_A_KIND:,} more codes are matched alike.")
-        findings.refuse(strange.filter(~matched), self.column, f"is not in {self.home}", lambda row: self._fix(row[self.column]))
+        findings.refuse(
+            strange.filter(~matched), self.column, f"is not in {self.home}", lambda row: self._fix(row[self.column])
+        )
         return rows.with_columns(
-            code.replace(respelt), unreadable=pl.col("unreadable") | ~(matched | code.is_in(list(self.known))).fill_null(True)
+            code.replace(respelt),
+            unreadable=pl.col("unreadable") | ~(matched | code.is_in(list(self.known))).fill_null(True),
         )
 
     def _candidates(self, text: str) -> list[str]:

@@ -89,7 +89,9 @@ def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:
     tables, faults = TABLES | {ACTUALS.name: ACTUALS}, []
     for table, names in settings.columns.items():
         if table not in tables:
-            faults.append(toml.fault(["columns", table], "is not an input", f"{did_you_mean(table, tables)}Correct it."))
+            faults.append(
+                toml.fault(["columns", table], "is not an input", f"{did_you_mean(table, tables)}Correct it.")
+            )
             continue
         for heading, name in names.items():
             if name not in (*tables[table].names, IGNORE):

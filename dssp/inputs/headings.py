@@ -117,7 +117,12 @@ def _abbreviated(name: str) -> str:
 
 
 def _home_of(heading: str) -> str:
-    homes = [t.name for t in MASTERS for c in t.columns if c.kind.parser == "number" and fold_name(c.name) == fold_name(heading)]
+    homes = [
+        t.name
+        for t in MASTERS
+        for c in t.columns
+        if c.kind.parser == "number" and fold_name(c.name) == fold_name(heading)
+    ]
     return f"; dssp reads it from {homes[0]}.csv" if homes else ""
 
 

@@ -36,10 +36,15 @@ def readings(cells: pl.Series) -> pl.DataFrame:
     tidy = text.str.replace_all(r"\s+", " ").str.strip_chars(" '").str.replace_all("[−–]", "-")
     sign = rf"^(-?)(?:{_CURRENCY} ?)?(.*?)(?: ?{_CURRENCY}| ?%)?$"
     negative = tidy.str.replace(r"^\((.*)\)$|^([^-]+)-$", "-${1}${2}")
-    parts = cells.drop_nulls().unique().to_frame("text").with_columns(
-        currency=tidy.str.extract(f"({_CURRENCY})"),
-        percent=tidy.str.ends_with("%"),
-        digits=negative.str.replace(sign, "${1}${2}"),
+    parts = (
+        cells.drop_nulls()
+        .unique()
+        .to_frame("text")
+        .with_columns(
+            currency=tidy.str.extract(f"({_CURRENCY})"),
+            percent=tidy.str.ends_with("%"),
+            digits=negative.str.replace(sign, "${1}${2}"),
+        )
     )
     exact = pl.when(digits.str.starts_with(EXACT)).then(digits.str.strip_prefix(EXACT).cast(pl.Float64, strict=False))
     values = {mark: pl.coalesce(exact, _value(digits, mark)) for mark in MARKS}

@@ -83,10 +83,14 @@ class Parser:
             schema = {"text": pl.String, "parsed": pl.Int64 if is_period else pl.Date, "day": pl.Date}
             read = [(text, *self._time(text, order, is_period)) for text in each]
             decided = pl.DataFrame(read, schema=schema | {"cause": pl.String, "fix": pl.String}, orient="row")
-            rows = self._place(rows.drop("day") if is_period else rows, column.name, decided.drop([] if is_period else "day"))
+            rows = self._place(
+                rows.drop("day") if is_period else rows, column.name, decided.drop([] if is_period else "day")
+            )
         return rows
 
-    def _time(self, text: str, order: str | None, is_period: bool) -> tuple[int | date | None, date | None, *tuple[str | None, ...]]:
+    def _time(
+        self, text: str, order: str | None, is_period: bool
+    ) -> tuple[int | date | None, date | None, *tuple[str | None, ...]]:
         try:
             when = periods.read_period(text, order) if is_period else periods.read_date(text, order)
         except periods.UnreadableError as error:
@@ -116,12 +120,32 @@ def _decide(read: pl.DataFrame, column: Column, mark: str | None, plain: bool, m
     parsed = pl.col(mark) if mark else point
     undecided = point.ne_missing(comma) & (mark is None)
     checks = (
-        (text.str.contains(r"(?i)^\W*(nan|inf|infinity|∞)\W*$") | parsed.is_infinite(), "is not a finite number", "Write a number; a blank limit means no limit."),
+        (
+            text.str.contains(r"(?i)^\W*(nan|inf|infinity|∞)\W*$") | parsed.is_infinite(),
+            "is not a finite number",
+            "Write a number; a blank limit means no limit.",
+        ),
         (point.is_null() & comma.is_null(), "is not a number", "Write a number such as 1250.5."),
-        (undecided & mixed, "stands in a column that has both decimal points and decimal commas", "Use one decimal mark throughout the column."),
-        (undecided & (text.str.contains(",") | (not plain)), "could have a decimal mark or a thousands separator", 'Set decimal = "." or decimal = "," in settings.toml.'),
-        (pl.col("percent") & (not column.kind.percent), "is a percentage, which this column cannot be", f"Write it in {column.kind.name}."),
-        (pl.col("currency").is_not_null() & (not column.kind.currency), "is money, which this column cannot be", "Remove the currency."),
+        (
+            undecided & mixed,
+            "stands in a column that has both decimal points and decimal commas",
+            "Use one decimal mark throughout the column.",
+        ),
+        (
+            undecided & (text.str.contains(",") | (not plain)),
+            "could have a decimal mark or a thousands separator",
+            'Set decimal = "." or decimal = "," in settings.toml.',
+        ),
+        (
+            pl.col("percent") & (not column.kind.percent),
+            "is a percentage, which this column cannot be",
+            f"Write it in {column.kind.name}.",
+        ),
+        (
+            pl.col("currency").is_not_null() & (not column.kind.currency),
+            "is money, which this column cannot be",
+            "Remove the currency.",
+        ),
     )
     cause = pl.coalesce(pl.when(wrong).then(pl.lit(cause)) for wrong, cause, _ in checks)
     fix = pl.coalesce(pl.when(wrong).then(pl.lit(fix)) for wrong, _, fix in checks)

@@ -41,7 +41,9 @@ def validate_table(rows: pl.DataFrame, table: Table, findings: Findings) -> None
 
 def range_rules(name: str, kind: Kind, where: pl.Expr | bool = True) -> Iterator[Rule]:
     cell = pl.col(name)
-    yield Rule(name, (cell < kind.low) & where, f"is below {kind.low:g}", f"Write {kind.low:g} or more, or leave it blank.")
+    yield Rule(
+        name, (cell < kind.low) & where, f"is below {kind.low:g}", f"Write {kind.low:g} or more, or leave it blank."
+    )
     if kind.high == 1:
         yield Rule(name, (cell > 1) & where, "is above 1", lambda row: _as_fraction(row[name]))
     else:
@@ -104,7 +106,10 @@ def _key_rules(table: Table) -> Iterator[Rule]:
         adds_up = pl.col("day").is_not_null() & pl.col("value").is_not_null() & ~discrete & (table is not BELIEFS)
         repeated &= ~discrete.all().over(key) & ~adds_up.all().over(key)
     if table is OFFERS:  # several blank-period rows are one offer over time, as long as their dates do not overlap
-        starts, ends = pl.col("valid_from").fill_null(pl.date(1, 1, 1)), pl.col("valid_to").fill_null(pl.date(9999, 12, 31))
+        starts, ends = (
+            pl.col("valid_from").fill_null(pl.date(1, 1, 1)),
+            pl.col("valid_to").fill_null(pl.date(9999, 12, 31)),
+        )
         overlaps = (starts <= ends.cum_max().shift(1)).over(key, order_by=starts)
         repeated = pl.when(_BASE).then(overlaps).otherwise(repeated)
     fix = "Keep one of the rows" + (", or give them dates that do not overlap." if table is OFFERS else ".")
@@ -156,11 +161,23 @@ _IN_RANGE = pl.max_horizontal("late_rate", "defect_rate") <= 1
 _OWN_RULES = {
     OFFERS.name: (
         Rule("defect_rate", (_LOST > 1 - limits.MIN_ON_TIME_SHARE) & _IN_RANGE, *NOTHING_ON_TIME),
-        Rule("valid_to", pl.col("valid_to") < pl.col("valid_from"), "is before valid_from", "Correct one of the dates."),
-        Rule("lead_time_days", (pl.col("lead_time_days") / 7).ceil() != pl.col("lead_time"), "disagrees with lead_time", "Fill only one of the two."),
+        Rule(
+            "valid_to", pl.col("valid_to") < pl.col("valid_from"), "is before valid_from", "Correct one of the dates."
+        ),
+        Rule(
+            "lead_time_days",
+            (pl.col("lead_time_days") / 7).ceil() != pl.col("lead_time"),
+            "disagrees with lead_time",
+            "Fill only one of the two.",
+        ),
     ),
     PRICE_BREAKS.name: (
-        Rule("min_quantity", pl.int_range(pl.len()).over("supplier", "product") == limits.MAX_BREAKS, f"is past the limit of {limits.MAX_BREAKS} breaks for an offer", "Keep the breaks that matter."),
+        Rule(
+            "min_quantity",
+            pl.int_range(pl.len()).over("supplier", "product") == limits.MAX_BREAKS,
+            f"is past the limit of {limits.MAX_BREAKS} breaks for an offer",
+            "Keep the breaks that matter.",
+        ),
     ),
     BELIEFS.name: tuple(_parameter_rules()),
 }

@@ -102,7 +102,9 @@ def _listing(folder: Path) -> dict[Path, tuple[int, int]]:
     else:
         raise rejection(str(folder), "is not a folder or a workbook", "Check the path; `dssp init` writes a folder.")
     # A link whose target is gone stays in the list, so that it is reported and not passed over.
-    stats = {path: path.stat() if path.exists() else path.lstat() for path in paths if path.is_file() or not path.exists()}
+    stats = {
+        path: path.stat() if path.exists() else path.lstat() for path in paths if path.is_file() or not path.exists()
+    }
     return {path: (stat.st_size, stat.st_mtime_ns) for path, stat in stats.items()}
 
 

@@ -71,7 +71,11 @@ class TermGrid:
             return pl.DataFrame(schema={"row": pl.UInt32, "period": pl.Int64, name: pl.Float64})
         belief = [*key, "period"]
         rows = rows.with_columns(pl.col("file", "line").first().over(belief))
-        expected = fuzzy.segments(rows, [*belief, "file", "line"]).group_by(*belief, "file", "line").agg(fuzzy.expected_value().alias(name))
+        expected = (
+            fuzzy.segments(rows, [*belief, "file", "line"])
+            .group_by(*belief, "file", "line")
+            .agg(fuzzy.expected_value().alias(name))
+        )
         spread = []
         for blanks, part in expected.group_by(pl.col(key).is_null().name.suffix(" blank")):
             named = [code for code, blank in zip(key, blanks, strict=True) if not blank]
@@ -80,5 +84,10 @@ class TermGrid:
             spread.append(joined.select("row", "period", "file", "line", name, "named", parameter=pl.lit(name)))
         winners = pl.concat(spread).filter(pl.col("named") == pl.col("named").max().over("row", "period")).sort("line")
         tied = winners.filter(~pl.struct("row", "period").is_first_distinct()).unique("line", maintain_order=True)
-        self._findings.refuse(tied, "parameter", "covers an offer that an earlier belief covers too", "Name both the supplier and the product.")
+        self._findings.refuse(
+            tied,
+            "parameter",
+            "covers an offer that an earlier belief covers too",
+            "Name both the supplier and the product.",
+        )
         return winners

@@ -74,7 +74,9 @@ def parse_table(table: Table, loads: Sequence[Load], parser: Parser) -> pl.DataF
     if len(parts) < len(own) or (table.required and not own):
         return None
     if not own:
-        return Parser(parser.settings, Findings()).parse(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64}), table, "")
+        return Parser(parser.settings, Findings()).parse(
+            pl.DataFrame(schema={"file": pl.String, "line": pl.Int64}), table, ""
+        )
     return pl.concat(parts)
 
 
@@ -94,7 +96,9 @@ def _match_codes(rows: dict[str, pl.DataFrame], findings: Findings) -> dict[str,
     if BELIEFS.name in rows:
         spelt = {fold_name(name): name for name in UNCERTAIN}
         texts = rows[BELIEFS.name]["parameter"].drop_nulls().unique()
-        named = rows[BELIEFS.name].with_columns(pl.col("parameter").replace({t: spelt.get(fold_name(t), t) for t in texts}))
+        named = rows[BELIEFS.name].with_columns(
+            pl.col("parameter").replace({t: spelt.get(fold_name(t), t) for t in texts})
+        )
         rows[BELIEFS.name] = Codes("parameter", UNCERTAIN, "the columns that may be uncertain").match(named, findings)
     return rows
 
@@ -105,7 +109,12 @@ def _check_offers_exist(rows: dict[str, pl.DataFrame], findings: Findings) -> No
             about = rows[name].filter(~pl.col("unreadable")).drop_nulls(OFFERS.key)
             about = about.filter(pl.col("quantity") > 0) if name == "firm_orders" else about
             strange = about.join(rows[OFFERS.name], on=OFFERS.key, how="anti", maintain_order="left")
-            findings.refuse(strange, "product", lambda row: f"has no offer from {row['supplier']}", "Add the offer, or remove the row.")
+            findings.refuse(
+                strange,
+                "product",
+                lambda row: f"has no offer from {row['supplier']}",
+                "Add the offer, or remove the row.",
+            )
 
 
 def _refuse_terms_not_in_paper(rows: dict[str, pl.DataFrame], settings: Settings, findings: Findings) -> None:

@@ -51,23 +51,38 @@ def _orders(old: Plan, new: Plan, shift: int) -> pl.DataFrame:
     """Lines of weeks that have gone by were placed, not dropped."""
     key, was, now = ["period", "supplier", "product"], pl.col("old_value"), pl.col("new_value")
     before = old.orders.select(pl.col("period") - shift, "supplier", "product", old_value="quantity")
-    lines = before.filter(pl.col("period") >= 1).join(new.orders.select(*key, new_value="quantity"), on=key, how="full", coalesce=True)
+    lines = before.filter(pl.col("period") >= 1).join(
+        new.orders.select(*key, new_value="quantity"), on=key, how="full", coalesce=True
+    )
     lines = lines.with_columns(was.fill_null(0), now.fill_null(0)).filter(was != now).sort(key)
     change = pl.when(was == 0).then(pl.lit("new")).when(now == 0).then(pl.lit("dropped")).otherwise(pl.lit("changed"))
     if new.costs["period_start"].is_null().all():
         when = pl.format("period {}", "period")
     else:
         when = pl.format("the week of {}", new.run.week(1) + pl.duration(weeks=pl.col("period") - 1))
-    return lines.with_columns(change=change, message=pl.format("{} from {} in {}: {} → {}", "product", "supplier", when, was, now))
+    return lines.with_columns(
+        change=change, message=pl.format("{} from {} in {}: {} → {}", "product", "supplier", when, was, now)
+    )
 
 
 def _costs(old: Plan, new: Plan) -> Iterator[Row]:
     before = old.kpi
     for name, value in new.kpi.items():
         was = before.get(name)
-        if name.endswith("_cost") and name != "rule_cost" and was is not None and value is not None and abs(value - was) >= 0.005:
+        if (
+            name.endswith("_cost")
+            and name != "rule_cost"
+            and was is not None
+            and value is not None
+            and abs(value - was) >= 0.005
+        ):
             item = name.removesuffix("_cost")
-            yield {"item": item, "old_value": was, "new_value": value, "message": f"{item}: {was:,.2f} → {value:,.2f} ({value - was:+,.2f})"}
+            yield {
+                "item": item,
+                "old_value": was,
+                "new_value": value,
+                "message": f"{item}: {was:,.2f} → {value:,.2f} ({value - was:+,.2f})",
+            }
 
 
 def _files(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[Row]:
@@ -102,7 +117,9 @@ def _by_kind(problem: Problem) -> list[tuple[str, list[Key], dict[str, Floats]]]
 
     offers: list[Key] = list(problem.offer_codes)
     own = {"demand": problem.demand, "opening_stock": problem.opening}
-    breaks = np.where(np.isfinite(problem.breaks.min_quantity), problem.breaks.min_quantity + np.pi * problem.breaks.unit_price, 0)
+    breaks = np.where(
+        np.isfinite(problem.breaks.min_quantity), problem.breaks.min_quantity + np.pi * problem.breaks.unit_price, 0
+    )
     return [
         ("supplier", [(code, None) for code in problem.supplier_codes], named(problem.suppliers)),
         ("product", [(None, code) for code in problem.product_codes], named(problem.products) | own),

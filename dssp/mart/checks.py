@@ -20,7 +20,9 @@ def check_outputs(plan: Plan) -> None:
         except SchemaErrors as errors:
             wrong += [f"{name}: {error.schema.name} fails {error.check}" for error in errors.schema_errors]
     if wrong:
-        raise DsspError(f"The results failed their check ({'; '.join(wrong)}) and are not kept. This is a fault in dssp.")
+        raise DsspError(
+            f"The results failed their check ({'; '.join(wrong)}) and are not kept. This is a fault in dssp."
+        )
 
 
 def _schema(table: Relation) -> pa.DataFrameSchema:

@@ -55,7 +55,9 @@ def _deficits(plan: Evaluation) -> Iterator[Notice]:
     for product in np.flatnonzero(plan.safety_missing.any(1)).tolist():
         missing = plan.safety_missing[product]
         others = f", its worst of {np.count_nonzero(missing)} periods," if np.count_nonzero(missing) > 1 else ""
-        yield explained("safety_stock", product, int(missing.argmax()), plan.safety_missing, f"below safety stock{others}")
+        yield explained(
+            "safety_stock", product, int(missing.argmax()), plan.safety_missing, f"below safety stock{others}"
+        )
 
 
 def _causes(plan: Evaluation) -> dict[str, Mask]:
@@ -71,7 +73,11 @@ def _causes(plan: Evaluation) -> dict[str, Mask]:
     def so_far(cells: Mask) -> Mask:
         return np.logical_or.accumulate(cells, axis=1)
 
-    offered, reached, arriving = so_far(in_cell(valid, now)), so_far(in_cell(valid, problem.arrival)), in_cell(valid, problem.arrival)
+    offered, reached, arriving = (
+        so_far(in_cell(valid, now)),
+        so_far(in_cell(valid, problem.arrival)),
+        in_cell(valid, problem.arrival),
+    )
     causes = {"no_valid_offer": ~offered | (reached & ~arriving), "lead_time": offered & ~reached}
     # What counts is the latest period in which anything can arrive; an earlier order is held back by the same limits.
     latest = np.maximum.accumulate(np.where(arriving, np.arange(problem.periods), 0), axis=1)
@@ -100,7 +106,11 @@ def _given_way(plan: Evaluation) -> Iterator[Notice]:
             elif rows:
                 product, supplier = products[problem.offer_product[rows[0]]], suppliers[problem.offer_supplier[rows[0]]]
             at = None if limit == "max_share" else period + 1
-            about = [product and f"for {product}", supplier and f"from {supplier}", at and f"in {when(problem, period)}"]
+            about = [
+                product and f"for {product}",
+                supplier and f"from {supplier}",
+                at and f"in {when(problem, period)}",
+            ]
             message = f"Firm orders {' '.join(part for part in about if part)} break {limit}, which gives way to them."
             yield Notice("firm_order", message, product, supplier, at)
 

@@ -39,7 +39,9 @@ def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.Da
         "safety_stock_missing": plan.score.safety_missing,
         "mean_credibility_short": _share(exposure, problem.demand.sum()),
         "trucks": plan.trucks.sum(),
-        "truck_utilisation": _share(plan.load[limited].sum(), plan.trucks[limited] @ problem.suppliers.truck_capacity[limited]),
+        "truck_utilisation": _share(
+            plan.load[limited].sum(), plan.trucks[limited] @ problem.suppliers.truck_capacity[limited]
+        ),
         "suppliers_used": plan.ordered.any(1).sum(),
         "largest_supplier_share": _share(plan.order_value.sum(1).max(initial=0), plan.order_value.sum()),
         "average_stock": plan.stock.sum(0).mean(),
@@ -49,7 +51,9 @@ def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.Da
         "rule_shortfall": rule.score.shortfall,
         "saving_over_rule": saving_over(rule, plan),
     }
-    return pl.DataFrame({"kpi": list(KPIS), "value": pl.Series([values[name] for name in KPIS], dtype=pl.Float64, strict=False)})
+    return pl.DataFrame(
+        {"kpi": list(KPIS), "value": pl.Series([values[name] for name in KPIS], dtype=pl.Float64, strict=False)}
+    )
 
 
 def _share(part: float, whole: float) -> float | None:

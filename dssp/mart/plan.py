@@ -67,7 +67,9 @@ def _shipments(plan: Evaluation) -> pl.DataFrame:
     utilisation = pl.Series(np.where(np.isfinite(room), (plan.load[at] / room).clip(0, 1), np.nan), nan_to_null=True)
     supplier = frames.codes(problem.supplier_codes, at[0])
     columns = {"trucks": plan.trucks[at], "load": plan.load[at], "value": plan.order_value[at]}
-    return frames.by_period(problem, at[1], supplier=supplier, utilisation=utilisation, **columns).sort("period", "supplier")
+    return frames.by_period(problem, at[1], supplier=supplier, utilisation=utilisation, **columns).sort(
+        "period", "supplier"
+    )
 
 
 def _costs(plan: Evaluation) -> pl.DataFrame:

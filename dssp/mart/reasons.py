@@ -21,7 +21,9 @@ class Reasons:
     def table(self) -> pl.DataFrame:
         covered, line = self._flow[0], (self._offer, self._period)
         used, weeks = covered > TOLERANCE, covered.shape[1]
-        first, last = (np.where(used.any(1), at, np.nan) for at in (used.argmax(1) + 1, weeks - used[:, ::-1].argmax(1)))
+        first, last = (
+            np.where(used.any(1), at, np.nan) for at in (used.argmax(1) + 1, weeks - used[:, ::-1].argmax(1))
+        )
         limits = self._limits()
         return frames.by_line(
             self._problem,
@@ -75,13 +77,16 @@ class Reasons:
         total = problem.by_product(units[:, None])[self._product[line], 0] + quantity - self._quantity[line]
         freed = (self._quantity * plan.price[self._offer, self._period])[line] * (self._period[line] == period)
         return {
-            "firm_order": ~np.isnan(problem.offers.firm[at]) | (problem.firm_orders[self._offer, self._period] > 0)[line],
+            "firm_order": ~np.isnan(problem.offers.firm[at])
+            | (problem.firm_orders[self._offer, self._period] > 0)[line],
             "capacity": plan.quantity[at] + quantity > problem.offers.capacity[at] + TOLERANCE,
             "max_share": units[other] + quantity > problem.offers.max_share[at] * total + TOLERANCE,
             "max_trucks": self._shipment(*at, quantity)[1] > limits.max_trucks[shipment],
             "budget": plan.order_value.sum(0)[period] + quantity * price - freed > limits.budget[period] + TOLERANCE,
-            "min_order_value": plan.order_value[shipment] + quantity * price < limits.min_order_value[shipment] - TOLERANCE,
-            "minimum": (quantity == binding.smallest_line(problem)[at]) & (problem.offers.min_order_qty[at] > 1.5 * self._quantity[line]),
+            "min_order_value": plan.order_value[shipment] + quantity * price
+            < limits.min_order_value[shipment] - TOLERANCE,
+            "minimum": (quantity == binding.smallest_line(problem)[at])
+            & (problem.offers.min_order_qty[at] > 1.5 * self._quantity[line]),
         }
 
     def _shipment(self, offer: Ints, period: Ints, added: Floats) -> tuple[Floats, Floats]:
@@ -97,7 +102,11 @@ class Reasons:
         """Per good unit. `added` is 1 for lines that would join the plan, and 0 for those that are in it."""
         plan, problem, terms = self._plan, self._problem, self._problem.suppliers
         supplier, cell = problem.offer_supplier[offer], (problem.offer_product[offer], period)
-        defect, late, value = problem.offers.defect_rate[offer, period], problem.offers.late_rate[offer, period], price * quantity
+        defect, late, value = (
+            problem.offers.defect_rate[offer, period],
+            problem.offers.late_rate[offer, period],
+            price * quantity,
+        )
         units = problem.by_supplier(plan.quantity)
 
         def share(own: Floats, whole: Floats, all_units: Floats) -> Floats:
@@ -111,9 +120,13 @@ class Reasons:
         good = quantity * (1 - defect)
         parts = {
             "price": price,
-            "defects": ((price + problem.products.defect_penalty[cell]) * defect + problem.products.late_penalty[cell] * late) / (1 - defect),
+            "defects": (
+                (price + problem.products.defect_penalty[cell]) * defect + problem.products.late_penalty[cell] * late
+            )
+            / (1 - defect),
             "transport": of_trucks * trucks * terms.truck_cost[supplier, period] / good,
-            "ordering": (of_order * terms.order_cost[supplier, period] + of_contract * terms.contract_cost[supplier, 0]) / good,
+            "ordering": (of_order * terms.order_cost[supplier, period] + of_contract * terms.contract_cost[supplier, 0])
+            / good,
             "holding": holding,
         }
         return parts | {"landed_cost": np.sum(list(parts.values()), axis=0)}
@@ -133,7 +146,10 @@ class Reasons:
         supplied = np.maximum(problem.opening, 0)[:, None] + plan.arrivals.cumsum(1)
         needed = np.maximum.accumulate(supplied - plan.net, axis=1)[self._product]
         late = self._quantity * problem.offers.late_rate[line]
-        units, due = np.concatenate([late, self._good - late]), np.concatenate([problem.arrival[line] + 1, problem.arrival[line]])
+        units, due = (
+            np.concatenate([late, self._good - late]),
+            np.concatenate([problem.arrival[line] + 1, problem.arrival[line]]),
+        )
         queue = pl.DataFrame({"product": np.tile(self._product, 2), "due": due, "units": units})
         behind = queue.select((pl.col("units").cum_sum(reverse=True) - pl.col("units")).over("product", "due"))
         end = supplied[queue["product"].to_numpy(), due.clip(max=problem.periods - 1)] - behind.to_series().to_numpy()

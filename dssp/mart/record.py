@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 
-from dssp.mart import tables
+from dssp.mart import tables as declared
 from dssp.mart.tables import Relation
 from dssp.settings import Settings, monday_of
 
@@ -69,17 +69,17 @@ class Plan:
     run: Run
     tables: Mapping[str, pl.DataFrame] = field(repr=False)
 
-    orders = _Table(tables.ORDERS)
-    shipments = _Table(tables.SHIPMENTS)
-    stock = _Table(tables.STOCK)
-    costs = _Table(tables.COSTS)
-    exceptions = _Table(tables.EXCEPTIONS)
-    risk = _Table(tables.RISK)
-    reasons = _Table(tables.REASONS)
-    alternatives = _Table(tables.ALTERNATIVES)
-    changes = _Table(tables.CHANGES)
-    kpis = _Table(tables.KPIS)
-    expected_demand = _Table(tables.EXPECTED_DEMAND)
+    orders = _Table(declared.ORDERS)
+    shipments = _Table(declared.SHIPMENTS)
+    stock = _Table(declared.STOCK)
+    costs = _Table(declared.COSTS)
+    exceptions = _Table(declared.EXCEPTIONS)
+    risk = _Table(declared.RISK)
+    reasons = _Table(declared.REASONS)
+    alternatives = _Table(declared.ALTERNATIVES)
+    changes = _Table(declared.CHANGES)
+    kpis = _Table(declared.KPIS)
+    expected_demand = _Table(declared.EXPECTED_DEMAND)
 
     def table(self, table: Relation) -> pl.DataFrame:
         return self.tables[table.name] if table.name in self.tables else table.frame()

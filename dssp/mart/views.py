@@ -41,9 +41,16 @@ LATEST = {
 }
 # A view may use those before it.
 VIEWS = (
-    Relation("good_plans", "One row for each real plan that is optimal or feasible.", (*RUNS.fields, _IS_LATEST), RUNS.key),
+    Relation(
+        "good_plans", "One row for each real plan that is optimal or feasible.", (*RUNS.fields, _IS_LATEST), RUNS.key
+    ),
     Relation("latest_runs", "One row for each site: its newest good plan.", RUNS.fields, ("site",)),
-    Relation("dim_supplier", "One row for each supplier that any run orders from or weighs.", (SUPPLIER, *_SEEN), ("supplier",)),
+    Relation(
+        "dim_supplier",
+        "One row for each supplier that any run orders from or weighs.",
+        (SUPPLIER, *_SEEN),
+        ("supplier",),
+    ),
     Relation("dim_product", "One row for each product of any run.", (PRODUCT, *_SEEN), ("product",)),
     Relation(
         "dim_period",

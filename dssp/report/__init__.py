@@ -1,0 +1,1 @@
+"""A stored run → summaries, a page, a workbook."""

@@ -46,7 +46,9 @@ def solve(
         search.offer(start)
     proven = _improve(search, Workers(threads, clock, lambda: on_progress(search.progress())))
     plan = search.best if previous is None else stillness.stillest(search, previous, starts)
-    return Solution(plan.quantity, min(search.bound, search.best.total_cost), clock.elapsed(), proven, clock.stop.is_set())
+    return Solution(
+        plan.quantity, min(search.bound, search.best.total_cost), clock.elapsed(), proven, clock.stop.is_set()
+    )
 
 
 def time_limit(problem: Problem, settings: Settings) -> float:

@@ -100,7 +100,9 @@ class Proving:
     its first slice is also solved that way.
     """
 
-    def __init__(self, search: Search, parts: Parts, matrix: Matrix, gap: float, share: float, relax: bool = True) -> None:
+    def __init__(
+        self, search: Search, parts: Parts, matrix: Matrix, gap: float, share: float, relax: bool = True
+    ) -> None:
         self._search, self._parts, self._matrix, self._gap, self.share = search, parts, matrix, gap, share
         order = np.argsort(parts.of_column, kind="stable")
         groups = np.split(order, np.cumsum(np.bincount(parts.of_column))[:-1])

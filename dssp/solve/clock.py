@@ -8,7 +8,9 @@ from contextlib import contextmanager
 
 
 class Clock:
-    def __init__(self, seconds: float = math.inf, work_limit: int | None = None, stop: threading.Event | None = None) -> None:
+    def __init__(
+        self, seconds: float = math.inf, work_limit: int | None = None, stop: threading.Event | None = None
+    ) -> None:
         self.seconds, self.work_limit, self.work = seconds, work_limit, 0
         self.stop = stop or threading.Event()  # the user's
         self.halted = False  # the search's own: what is still running is no longer needed

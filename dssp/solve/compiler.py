@@ -24,6 +24,8 @@ def wait_until_compiled(stopped: Callable[[], bool]) -> None:
         if not _compiling and not any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes):
             command = [sys.executable, "-P", "-c", f"import {lots.__name__} as lots; lots.compile_now()"]
             quiet = subprocess.DEVNULL
-            _compiling.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True))
+            _compiling.append(
+                subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
+            )
     while _compiling and _compiling[0].poll() is None and not stopped():
         time.sleep(0.05)

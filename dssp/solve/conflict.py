@@ -18,7 +18,9 @@ def refuse_if_infeasible(ceiling: Evaluation) -> None:
         conflicts = [_conflict(ceiling, int(product)) for product in products[:_MOST_NAMED]]
         more = [f"{len(products) - _MOST_NAMED} more products have such a conflict."] * (len(products) > _MOST_NAMED)
         advice = "Raise one of these limits, or use the practical formulation, which always gives a plan."
-        raise InfeasibleError("\n".join(["No plan keeps all the limits of the paper's model.", *conflicts, *more, advice]))
+        raise InfeasibleError(
+            "\n".join(["No plan keeps all the limits of the paper's model.", *conflicts, *more, advice])
+        )
 
 
 def _conflict(ceiling: Evaluation, product: int) -> str:
@@ -30,7 +32,9 @@ def _conflict(ceiling: Evaluation, product: int) -> str:
     span = slice(first, last + 1)
     suppliers = [problem.supplier_codes[s] for s in problem.offer_supplier[problem.offer_product == product]]
     good = ceiling.arrivals[product, span].sum()
-    limits = [f"the capacity of {', '.join(suppliers)} brings {good:,.6g} good units" if suppliers else "it has no offer"]
+    limits = [
+        f"the capacity of {', '.join(suppliers)} brings {good:,.6g} good units" if suppliers else "it has no offer"
+    ]
     if first:
         limits.append(f"storage_capacity carries {storage[first - 1]:,.6g} over from period {first}")
     limits.append(f"service_level allows a backlog of {backlog_limit(problem)[product, last]:,.6g}")

@@ -58,7 +58,9 @@ class Dive:
         for _ in range(3):
             lp.iterate(100, self._stopped)
         trucks = np.where(self._costly, self._settled, np.ceil(self._needed() - _CLEAR))
-        return Sketch(self._model.values(lp.x, "packs"), trucks, lp.price(rows["truck_capacity"]), lp.price(rows["budget"]))
+        return Sketch(
+            self._model.values(lp.x, "packs"), trucks, lp.price(rows["truck_capacity"]), lp.price(rows["budget"])
+        )
 
     def _needed(self) -> Floats:
         """Trucks by the orders and loads, as the column itself may rest at any level where trucks are free."""
@@ -70,7 +72,9 @@ class Dive:
     def _rounded(self, values: Floats) -> tuple[Floats, Floats]:
         """The nearest whole values, and the doubt about each, from 0 to ½."""
         nearest = np.floor(values + 1 - self._threshold)
-        doubt = np.where(nearest > values, (nearest - values) / (1 - self._threshold), (values - nearest) / self._threshold)
+        doubt = np.where(
+            nearest > values, (nearest - values) / (1 - self._threshold), (values - nearest) / self._threshold
+        )
         return nearest, doubt / 2
 
     def _settle_contracts(self, steps_left: int) -> None:

@@ -90,8 +90,12 @@ def stock_balance(m: Draft) -> None:
     need = problem.demand - problem.products.receipts
     need[:, 0] -= problem.opening
     row = m.add_rows("balance", m.everywhere, need, need)
-    most = m.service.ceiling.arrivals + np.minimum(m.limits.storage_capacity, m.service.ceiling.arrivals.cumsum(1)).max(1, keepdims=True)
-    m.add((row, m.add_columns("vanished", m.everywhere & (problem.formulation == "paper"), most - m.allowance.floor), -1))
+    most = m.service.ceiling.arrivals + np.minimum(m.limits.storage_capacity, m.service.ceiling.arrivals.cumsum(1)).max(
+        1, keepdims=True
+    )
+    m.add(
+        (row, m.add_columns("vanished", m.everywhere & (problem.formulation == "paper"), most - m.allowance.floor), -1)
+    )
     m.add((row, stock, -1), (row, backlog, 1), (row[:, 1:], stock[:, :-1], 1), (row[:, 1:], backlog[:, :-1], -1))
     for period, units in ((lines.arrival, lines.on_time), (lines.arrival + 1, lines.late)):
         m.add((_or_absent(row, lines.product, period), m.columns["packs"], units))

@@ -40,7 +40,10 @@ class Lines:
 
     def quantity(self, packs: Floats, shape: tuple[int, ...]) -> Floats:
         """Units [offer, period]."""
-        return np.bincount(self.offer * shape[1] + self.period, packs * self.pack, shape[0] * shape[1]).reshape(shape) * 1.0
+        return (
+            np.bincount(self.offer * shape[1] + self.period, packs * self.pack, shape[0] * shape[1]).reshape(shape)
+            * 1.0
+        )
 
     def packs(self, quantity: Floats) -> Floats:
         """The inverse of `quantity`; a line outside every tier's range is lost."""
@@ -109,7 +112,9 @@ def _allowed_units(problem: Problem, limits: Limits, lowest_net: Floats) -> Floa
     if problem.formulation == "paper":  # stock may vanish, so the store limits no order
         return allowed
     room = limits.storage_capacity + problem.demand - problem.products.receipts - _before(problem, lowest_net)
-    return np.minimum(allowed, problem.at_arrival(room + TOLERANCE, np.inf) / (1 - offers.late_rate - offers.defect_rate))
+    return np.minimum(
+        allowed, problem.at_arrival(room + TOLERANCE, np.inf) / (1 - offers.late_rate - offers.defect_rate)
+    )
 
 
 def _useful_units(problem: Problem, limits: Limits, lowest_net: Floats, wanted_net: Floats) -> Floats:
@@ -135,7 +140,10 @@ def _units_for_shares(problem: Problem, limits: Limits, useful: Floats) -> Float
     if not capped.any():
         return np.zeros_like(useful)
     breaks = np.where(np.isfinite(problem.breaks.min_quantity), problem.breaks.min_quantity, 0).max(1, initial=0)
-    cheapest = np.minimum(offers.unit_price, np.where(problem.breaks.unit_price > 0, problem.breaks.unit_price, np.inf).min(1, initial=np.inf)[:, None])
+    cheapest = np.minimum(
+        offers.unit_price,
+        np.where(problem.breaks.unit_price > 0, problem.breaks.unit_price, np.inf).min(1, initial=np.inf)[:, None],
+    )
     for_value = ratio(limits.min_order_value[problem.offer_supplier], cheapest, 0)
     lumps = np.maximum(np.maximum(offers.min_order_qty, breaks[:, None]), for_value) + offers.order_multiple
     own = useful.max(1) + lumps.sum(1) + problem.firm_orders.sum(1)

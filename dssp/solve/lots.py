@@ -18,7 +18,9 @@ def _record(floats: str, integers: str = "") -> np.dtype[np.void]:
     return np.dtype(fields, align=True)
 
 
-LINE = _record("pack least most price cost load on_time late packs must", "period arrival supplier shipment cell rank firm")
+LINE = _record(
+    "pack least most price cost load on_time late packs must", "period arrival supplier shipment cell rank firm"
+)
 # A unit bought is `worth` its landed price. The next three rank a unit over a limit, short, or missing from safety stock.
 PRODUCT = _record("worth broken short unsafe", "first_line end_line first_offer end_offer")
 WEEK = _record("used allowed safety storage holding shortage")  # `used` is the need up to this period's end
@@ -63,7 +65,9 @@ def _budget_cost(budget: Records, spent: float, broken_price: float) -> float:
 def _line_cost(line: Records, packs: float, shipment: Records, budget: Records, broken_price: float) -> float:
     """The line's own cost, with that of its shipment and its period's budget."""
     value = packs * line.price
-    shipping = _shipment_cost(shipment, shipment.load + packs * line.load, shipment.value + value, shipment.units + packs, broken_price)
+    shipping = _shipment_cost(
+        shipment, shipment.load + packs * line.load, shipment.value + value, shipment.units + packs, broken_price
+    )
     return float(packs * line.cost + shipping + _budget_cost(budget, budget.spent + value, broken_price))
 
 
@@ -82,7 +86,9 @@ def _close_week(state: Records, week: Records, product: Records, whole_stock: bo
     if whole_stock:
         state.supply = min(np.floor(state.supply + _NOISE), week.used + np.floor(week.storage))
     net = state.supply - week.used
-    penalty = product.broken * max(0.0, net - week.storage - _NOISE) + product.short * max(0.0, week.allowed - net - _NOISE)
+    penalty = product.broken * max(0.0, net - week.storage - _NOISE) + product.short * max(
+        0.0, week.allowed - net - _NOISE
+    )
     if week.safety > 0:
         penalty += product.unsafe * max(0.0, week.safety - net - _NOISE)
     state.cost += penalty + (week.holding * net if net > 0 else -week.shortage * net)
@@ -91,12 +97,16 @@ def _close_week(state: Records, week: Records, product: Records, whole_stock: bo
 
 
 @compiled
-def _quantities(tried: Records, line: Records, state: Records, weeks: Records, shipment: Records, budget: Records, behind: float) -> int:
+def _quantities(
+    tried: Records, line: Records, state: Records, weeks: Records, shipment: Records, budget: Records, behind: float
+) -> int:
     """Fill `tried` with the packs worth trying. `behind` is how far the state's supply trails the present plan's."""
     good, count = line.on_time + line.late, 0
     if line.arrival < len(weeks):
         week = weeks[line.arrival]
-        tried[0] = np.ceil((week.used + (week.safety if week.safety > 0 else week.allowed) - state.supply) / line.on_time - _NOISE)
+        tried[0] = np.ceil(
+            (week.used + (week.safety if week.safety > 0 else week.allowed) - state.supply) / line.on_time - _NOISE
+        )
         tried[1] = np.floor((week.used + week.storage - state.supply) / line.on_time + _NOISE)
         tried[2] = np.ceil((line.must - state.supply - state.late) / good - _NOISE)
         count = 3
@@ -111,7 +121,9 @@ def _quantities(tried: Records, line: Records, state: Records, weeks: Records, s
         if line.packs > 0:
             tried[count], tried[count + 1] = np.floor(behind / good), np.ceil(behind / good)
             count += 2
-    full = shipment.limit if shipment.soft else np.ceil(max(shipment.load, 1e-3) / shipment.capacity) * shipment.capacity
+    full = (
+        shipment.limit if shipment.soft else np.ceil(max(shipment.load, 1e-3) / shipment.capacity) * shipment.capacity
+    )
     for packs in (
         (full - shipment.load) / line.load + _NOISE,
         (budget.limit - budget.spent) / line.price + _NOISE,
@@ -166,8 +178,15 @@ def _look_ahead(lines: Records, weeks: Records) -> None:
 
 @compiled
 def _plan_product(
-    product: Records, lines: Records, weeks: Records, shares: Records, shipments: Records, budgets: Records,
-    suppliers: Records, whole_stock: bool, caution: float,
+    product: Records,
+    lines: Records,
+    weeks: Records,
+    shares: Records,
+    shipments: Records,
+    budgets: Records,
+    suppliers: Records,
+    whole_stock: bool,
+    caution: float,
 ) -> bool:
     """Set the lines' packs to the cheapest path found, and say whether it keeps the shares.
 
@@ -230,7 +249,9 @@ def _plan_product(
                 for rank in range(offers):
                     over[rank] = excess[index, rank] + packs * line.pack * ((rank == line.rank) - shares[rank])
                     if index > 0 and shares[rank] < 1:
-                        rank_by += caution * product.worth * max(0.0, over[rank] - slot_excess[0, rank] + caution * line.pack)
+                        rank_by += (
+                            caution * product.worth * max(0.0, over[rank] - slot_excess[0, rank] + caution * line.pack)
+                        )
                 slot = 0
                 if index > 0:
                     reach = supply + _NOISE + (late if supply + _NOISE >= marks[3 * now + 2] else 0.0)
@@ -243,7 +264,14 @@ def _plan_product(
                     lowest, highest = min(lowest, slot), max(highest, slot)
                 if slot == 0 or rank_by < slots[slot].rank:
                     new = slots[slot]
-                    new.cost, new.rank, new.supply, new.late, new.packs, new.parent = cost, rank_by, supply, late, packs, index
+                    new.cost, new.rank, new.supply, new.late, new.packs, new.parent = (
+                        cost,
+                        rank_by,
+                        supply,
+                        late,
+                        packs,
+                        index,
+                    )
                     new.cell = line.cell if packs > 0 else state.cell
                     new.contracts = state.contracts | (packs > 0) << (line.rank % 63)
                     for rank in range(offers):
@@ -266,7 +294,9 @@ def _seen(tried: Records, choice: int) -> bool:
 
 
 @compiled
-def _survivors(states: Records, excess: Records, slots: Records, slot_excess: Records, lowest: int, highest: int) -> int:
+def _survivors(
+    states: Records, excess: Records, slots: Records, slot_excess: Records, lowest: int, highest: int
+) -> int:
     """Move the filled slots into `states`, dropping the worst ranked if there are too many."""
     alive = 0
     for slot in range(lowest - 1, highest + 1):
@@ -307,8 +337,15 @@ def _best_end(states: Records, excess: Records, alive: int, lines: Records, brok
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def replan(
-    order: Records, products: Records, lines: Records, weeks: Records, shares: Records, shipments: Records,
-    budgets: Records, suppliers: Records, whole_stock: bool,
+    order: Records,
+    products: Records,
+    lines: Records,
+    weeks: Records,
+    shares: Records,
+    shipments: Records,
+    budgets: Records,
+    suppliers: Records,
+    whole_stock: bool,
 ) -> None:
     """Plan each product of `order` anew, in turn."""
     for p in order:
@@ -318,11 +355,25 @@ def replan(
             for line in own:
                 _book(line, sign, shipments[line.shipment], budgets[line.period], suppliers[line.supplier])
             for caution in (0.05, 0.5, 5.0):
-                if sign > 0 or _plan_product(product, own, weeks[p], own_shares, shipments, budgets, suppliers, whole_stock, caution):
+                if sign > 0 or _plan_product(
+                    product, own, weeks[p], own_shares, shipments, budgets, suppliers, whole_stock, caution
+                ):
                     break
 
 
 def compile_now() -> None:
     """Call `replan` on no products, with arguments of the types that it really gets."""
-    products, lines, shipments, budgets, suppliers = (np.zeros(0, k) for k in (PRODUCT, LINE, SHIPMENT, BUDGET, SUPPLIER))
-    replan(np.zeros(0, np.int64), products, lines, np.zeros((0, 0), WEEK), np.zeros(0), shipments, budgets, suppliers, False)
+    products, lines, shipments, budgets, suppliers = (
+        np.zeros(0, k) for k in (PRODUCT, LINE, SHIPMENT, BUDGET, SUPPLIER)
+    )
+    replan(
+        np.zeros(0, np.int64),
+        products,
+        lines,
+        np.zeros((0, 0), WEEK),
+        np.zeros(0),
+        shipments,
+        budgets,
+        suppliers,
+        False,
+    )

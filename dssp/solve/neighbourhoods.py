@@ -85,7 +85,9 @@ class Picker:
         weight[first] = np.inf
         products = np.isin(np.arange(len(weight)), np.argsort(-weight)[:count])
         shipments = np.broadcast_to(self._sells[:, products].any(1)[:, None], self._visits.shape)
-        return self._columns(products[lines.product], shipments, np.broadcast_to(products[:, None], model.problem.demand.shape))
+        return self._columns(
+            products[lines.product], shipments, np.broadcast_to(products[:, None], model.problem.demand.shape)
+        )
 
     def _columns(self, lines: Mask, shipments: Mask, weeks: Mask) -> Ints:
         products = weeks.any(1)
@@ -99,7 +101,9 @@ class Picker:
         return np.flatnonzero(self._model.spread(blocks))
 
 
-def reoptimise(matrix: Matrix, x: Floats, free: Ints, clock: Clock, seed: int, nodes: int = _NODES, light: bool = True) -> tuple[Floats, bool]:
+def reoptimise(
+    matrix: Matrix, x: Floats, free: Ints, clock: Clock, seed: int, nodes: int = _NODES, light: bool = True
+) -> tuple[Floats, bool]:
     """The best values found for the free columns, and whether SCIP finished."""
     part, _ = matrix.restricted(free, x)
     scip = Scip(part.without_slack_rows(), seed, light)
@@ -112,7 +116,9 @@ def reoptimise(matrix: Matrix, x: Floats, free: Ints, clock: Clock, seed: int, n
 class WholeUnits:
     """Improves the best plan itself, in whole packs."""
 
-    def __init__(self, search: Search, model: Model, matrix: Matrix, share: float, deficit: DeficitName | None = None) -> None:
+    def __init__(
+        self, search: Search, model: Model, matrix: Matrix, share: float, deficit: DeficitName | None = None
+    ) -> None:
         """With a `deficit`, the matrix minimises it, and the products that have too much of it are chosen."""
         self._search, self._model, self._matrix, self._share, self._deficit = search, model, matrix, share, deficit
         self._picker = Picker(model, search.rng)
@@ -151,7 +157,9 @@ class WholeUnits:
         """The best plan may have moved on meanwhile; then this change is tried on top of it."""
         best = self._search.best
         merged = np.where(plan.quantity != base.quantity, plan.quantity, best.quantity)
-        improved = self._search.offer(Evaluation(plan.problem, merged)) or (best is not base and self._search.offer(plan))
+        improved = self._search.offer(Evaluation(plan.problem, merged)) or (
+            best is not base and self._search.offer(plan)
+        )
         size.adapt(finished, improved)
         self.failures = 0 if improved else self.failures + 1
 

@@ -72,7 +72,9 @@ def _minimise(search: Search, workers: Workers, name: DeficitName) -> bool:
     bounds = [0.0]
     proving = Proving(search, Parts(model, matrix, bounds.append), matrix, 0, share=1, relax=False)
     # A trace of the real costs keeps a neighbourhood from buying at random whatever does no harm.
-    thrifty = replace(matrix, cost=matrix.cost + model.matrix.cost * 1e-3 / (model.lines.cost / model.lines.pack).max(initial=1))
+    thrifty = replace(
+        matrix, cost=matrix.cost + model.matrix.cost * 1e-3 / (model.lines.cost / model.lines.pack).max(initial=1)
+    )
     improving, alone = WholeUnits(search, model, thrifty, 1, name), _ProductsAlone(search, model, matrix, name)
     until = clock.used() + _SHARE * (1 - clock.used())
 

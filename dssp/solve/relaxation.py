@@ -93,7 +93,9 @@ def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
     problem, lines, terms = model.problem, model.lines, model.problem.suppliers
     demand = np.maximum(problem.demand.sum(1) / np.maximum((problem.demand > 0).sum(1), 1), 1)
     count = len(demand)
-    price = ratio(np.bincount(lines.product, lines.cost / lines.pack, count), np.bincount(lines.product, minlength=count) * 1.0, 0)
+    price = ratio(
+        np.bincount(lines.product, lines.cost / lines.pack, count), np.bincount(lines.product, minlength=count) * 1.0, 0
+    )
     # Where even the smallest line exceeds all the need, a unit of need is worth far more than its price.
     need = (problem.demand - problem.products.receipts).sum(1) - problem.opening + model.service.wanted[:, -1]
     smallest = np.full(count, np.inf)
@@ -122,16 +124,22 @@ def _steps(a: sparse.csr_array, size: Floats, stake: Floats) -> tuple[Floats, Fl
     """Diagonal steps after Pock and Chambolle, weighted by typical primal and dual sizes; they keep the norm within 1."""
     magnitude = abs(a)
     dual_size = np.minimum.reduceat((stake / size)[a.indices] / magnitude.data, a.indptr[:-1])
-    return np.sqrt(size / np.maximum(magnitude.T @ dual_size, 1e-3 * stake / size)), np.sqrt(dual_size / (magnitude @ size))
+    return np.sqrt(size / np.maximum(magnitude.T @ dual_size, 1e-3 * stake / size)), np.sqrt(
+        dual_size / (magnitude @ size)
+    )
 
 
-def _pdhg(matrix: Matrix, x: Floats, y: Floats, column: Floats, row: Floats, iterations: int, stopped: Callable[[], bool]) -> tuple[Floats, Floats]:
+def _pdhg(
+    matrix: Matrix, x: Floats, y: Floats, column: Floats, row: Floats, iterations: int, stopped: Callable[[], bool]
+) -> tuple[Floats, Floats]:
     """Iterates in single precision, which is twice as fast and costs the bound nothing."""
     a, single = matrix.a, np.float32
     scaled = (a.data * column[a.indices] * row.repeat(np.diff(a.indptr))).astype(single)
     forward = sparse.csr_array((scaled, a.indices, a.indptr), shape=a.shape)
     backward = forward.T.tocsr()
-    cost, low, high = (each.astype(single) for each in (matrix.cost * column, matrix.low / column, matrix.high / column))
+    cost, low, high = (
+        each.astype(single) for each in (matrix.cost * column, matrix.low / column, matrix.high / column)
+    )
     row_low, row_high = (matrix.row_low * row).astype(single), (matrix.row_high * row).astype(single)
     anchor_x, anchor_y = (x / column).astype(single), (y / row).astype(single)
     at_x, at_y = anchor_x, anchor_y

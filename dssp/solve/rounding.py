@@ -46,7 +46,13 @@ class LotSizer:
         self.products = self._products(first_offer)
         self.weeks = self._weeks()
         terms = problem.suppliers
-        self.shipments = _records(lots.SHIPMENT, terms, capacity=np.minimum(terms.truck_capacity, 1e18), max_trucks=limits.max_trucks, min_value=limits.min_order_value).ravel()
+        self.shipments = _records(
+            lots.SHIPMENT,
+            terms,
+            capacity=np.minimum(terms.truck_capacity, 1e18),
+            max_trucks=limits.max_trucks,
+            min_value=limits.min_order_value,
+        ).ravel()
         self.budgets = _records(lots.BUDGET, limit=limits.budget)
         self.suppliers = _records(lots.SUPPLIER, contract_cost=terms.contract_cost[:, 0])
 
@@ -101,7 +107,15 @@ class LotSizer:
         paper = self._service.problem.formulation == "paper"
         for first in range(0, len(order), _CHUNK):
             if not self._stopped():
-                tables = self.products, self.lines, self.weeks, self.shares, self.shipments, self.budgets, self.suppliers
+                tables = (
+                    self.products,
+                    self.lines,
+                    self.weeks,
+                    self.shares,
+                    self.shipments,
+                    self.budgets,
+                    self.suppliers,
+                )
                 lots.replan(order[first : first + _CHUNK], *tables, paper)
 
     def _plan(self) -> Evaluation:
@@ -140,7 +154,9 @@ class LotSizer:
         problem, lines = self._service.problem, self._lines
         count, terms = len(problem.opening), problem.suppliers
         at = lines.supplier, lines.period
-        landed = (lines.cost + lines.load * (terms.truck_cost / terms.truck_capacity)[at]) / (lines.on_time + lines.late)
+        landed = (lines.cost + lines.load * (terms.truck_cost / terms.truck_capacity)[at]) / (
+            lines.on_time + lines.late
+        )
         worth = np.full(count, np.inf)
         np.minimum.at(worth, lines.product, landed)
         scale = (landed + 0.1 * (terms.order_cost + terms.truck_cost + terms.contract_cost)[at]).max(initial=1e-9)
@@ -148,18 +164,35 @@ class LotSizer:
         first_line = np.searchsorted(lines.product, np.arange(count + 1))
         shared = np.bincount(problem.offer_product, self._shares() < 1, count) > 0
         offers = {"first_offer": first_offer[:-1], "end_offer": np.where(shared, first_offer[1:], first_offer[:-1])}
-        return _records(lots.PRODUCT, worth=np.where(np.isfinite(worth), worth, 0), **ranks, first_line=first_line[:-1], end_line=first_line[1:], **offers)
+        return _records(
+            lots.PRODUCT,
+            worth=np.where(np.isfinite(worth), worth, 0),
+            **ranks,
+            first_line=first_line[:-1],
+            end_line=first_line[1:],
+            **offers,
+        )
 
     def _weeks(self) -> Any:
         service, problem = self._service, self._service.problem
         demand = np.ceil(problem.demand) if problem.formulation == "paper" else problem.demand
         used = (demand - problem.products.receipts).cumsum(1) - problem.opening[:, None]
-        return _records(lots.WEEK, used=used, allowed=service.deficits["shortfall"].level, safety=problem.safety_stock, storage=service.limits.storage_capacity, holding=problem.products.holding_cost, shortage=problem.products.shortage_cost)
+        return _records(
+            lots.WEEK,
+            used=used,
+            allowed=service.deficits["shortfall"].level,
+            safety=problem.safety_stock,
+            storage=service.limits.storage_capacity,
+            holding=problem.products.holding_cost,
+            shortage=problem.products.shortage_cost,
+        )
 
 
 def _records(kind: np.dtype[np.void], source: object = None, **fields: Any) -> Any:
     """Records filled from `fields`, and from the arrays of the same names in `source`."""
-    fields = {name: getattr(source, name) for name in kind.names or () if name in getattr(source, "__dict__", ())} | fields
+    fields = {
+        name: getattr(source, name) for name in kind.names or () if name in getattr(source, "__dict__", ())
+    } | fields
     records = np.zeros(next(iter(fields.values())).shape, kind)
     for name, values in fields.items():
         records[name] = values

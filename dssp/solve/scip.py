@@ -43,8 +43,16 @@ class Scip:
         self.configure({"misc/catchctrlc": False, "randomization/randomseedshift": seed, "numerics/feastol": 1e-7})
         self.configure(LIGHT if light else {})
         self._matrix, self._scale = matrix, _cost_scale(matrix.cost)
-        columns = zip(matrix.integer.tolist(), matrix.low.tolist(), matrix.high.tolist(), (matrix.cost * self._scale).tolist(), strict=True)
-        self.variables = [self.model.addVar("", "I" if whole else "C", low, high, cost) for whole, low, high, cost in columns]
+        columns = zip(
+            matrix.integer.tolist(),
+            matrix.low.tolist(),
+            matrix.high.tolist(),
+            (matrix.cost * self._scale).tolist(),
+            strict=True,
+        )
+        self.variables = [
+            self.model.addVar("", "I" if whole else "C", low, high, cost) for whole, low, high, cost in columns
+        ]
         self.model.addObjoffset(matrix.offset * self._scale)
         self._add_rows(names or [""] * len(matrix.row_low))
 
@@ -86,7 +94,9 @@ class Scip:
         matrix, terms = self._matrix, [Term(variable) for variable in self.variables]
         ends, values = matrix.a.indptr.tolist(), matrix.a.data.tolist()
         columns = [terms[column] for column in matrix.a.indices.tolist()]
-        for name, first, end, low, high in zip(names, ends, ends[1:], matrix.row_low.tolist(), matrix.row_high.tolist(), strict=False):
+        for name, first, end, low, high in zip(
+            names, ends, ends[1:], matrix.row_low.tolist(), matrix.row_high.tolist(), strict=False
+        ):
             if low > -np.inf or high < np.inf:
                 row = Expr(dict(zip(columns[first:end], values[first:end], strict=True)))
                 self.model.addCons(ExprCons(row, low if low > -np.inf else None, high if high < np.inf else None), name)

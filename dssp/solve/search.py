@@ -22,6 +22,12 @@ class Progress:
     def gap(self) -> float:
         return relative_gap(self.cost, self.bound)
 
+    def __str__(self) -> str:
+        proof = f"gap {self.gap:.3%}" if self.bound > 0 else "no bound yet"
+        return f"{self.seconds:.0f} s: best cost {self.cost:,.2f}, {proof}" + f", shortfall {self.shortfall:,.1f}" * (
+            self.shortfall > 0
+        )
+
 
 class Search:
     def __init__(self, service: Service, first: Evaluation, clock: Clock, gap: float, seed: int) -> None:

@@ -84,7 +84,9 @@ class Rounding:
 
     share = 1e3
 
-    def __init__(self, search: Search, sketching: FractionalUnits, root: Callable[[], Relaxation], rounder: Rounder) -> None:
+    def __init__(
+        self, search: Search, sketching: FractionalUnits, root: Callable[[], Relaxation], rounder: Rounder
+    ) -> None:
         self._search, self._sketching, self._root, self._rounder = search, sketching, root, rounder
         self._rounded_cost, self._last = np.inf, search.clock.used()
         self._running = 0
@@ -94,7 +96,11 @@ class Rounding:
         takes = 0.05 if clock.work_limit else (1.15 * self._rounder.seconds + 0.3) / clock.seconds
         final = 1 - clock.used() < takes and self._last < 1 - takes
         due = clock.used() - self._last > max(5 * takes, 0.03) and 1 - clock.used() > 3 * takes and not self._running
-        if sketching.x is None or sketching.cost >= min(search.best.total_cost, self._rounded_cost) or not (final or due):
+        if (
+            sketching.x is None
+            or sketching.cost >= min(search.best.total_cost, self._rounded_cost)
+            or not (final or due)
+        ):
             return None
         self._rounded_cost, self._last = sketching.cost, clock.used()
         self._running += 1

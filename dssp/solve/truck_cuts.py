@@ -40,7 +40,9 @@ class _Flows:
         problem, lines = model.problem, model.lines
         self._problem, self._model = problem, model
         self.due = np.minimum(problem.arrival, problem.periods - 1)
-        self.load_per_good = (problem.products.load_per_unit[problem.offer_product] / (1 - problem.offers.defect_rate)).min(1)
+        self.load_per_good = (
+            problem.products.load_per_unit[problem.offer_product] / (1 - problem.offers.defect_rate)
+        ).min(1)
         units = lines.quantity(model.values(x, "packs"), problem.firm_orders.shape)
         self._own = _running(units * (1 - problem.offers.defect_rate))
         self._used = _running(problem.demand - problem.products.receipts)

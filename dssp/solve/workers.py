@@ -58,7 +58,10 @@ class Workers:
             _apply(future)
 
     def _next(
-        self, tactics: Sequence[Tactic], effort: dict[Tactic, float], running: dict[Future[Step | None], tuple[Tactic, float]]
+        self,
+        tactics: Sequence[Tactic],
+        effort: dict[Tactic, float],
+        running: dict[Future[Step | None], tuple[Tactic, float]],
     ) -> tuple[Tactic, Job] | None:
         def served(tactic: Tactic) -> float:
             ages = (time.monotonic() - began for owner, began in running.values() if owner is tactic)

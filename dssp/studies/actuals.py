@@ -15,7 +15,9 @@ from dssp.problem import Floats, Problem
 from dssp.settings import Settings
 
 
-def read_actuals(load: Load, settings: Settings, findings: Findings, products: tuple[str, ...] | None = None) -> pl.DataFrame:
+def read_actuals(
+    load: Load, settings: Settings, findings: Findings, products: tuple[str, ...] | None = None
+) -> pl.DataFrame:
     """One row for each `product` and `period`, with its `value` and whether it was `dated`."""
     rows = parse_table(ACTUALS, [load], Parser(settings, findings))
     if rows is not None and rows.height:
@@ -25,7 +27,11 @@ def read_actuals(load: Load, settings: Settings, findings: Findings, products: t
     findings.raise_faults()
     if rows is None or not rows.height:
         raise rejection(load.file, "has no rows", "Add the demand as it was: product, period and value.")
-    weekly = rows.sort("value").group_by("product", "period").agg(pl.col("value").sum(), dated=pl.col("day").is_not_null().any())
+    weekly = (
+        rows.sort("value")
+        .group_by("product", "period")
+        .agg(pl.col("value").sum(), dated=pl.col("day").is_not_null().any())
+    )
     return weekly.sort("product", "period")
 
 
@@ -33,7 +39,9 @@ def actual_demand(rows: pl.DataFrame, problem: Problem, file: str, findings: Fin
     """Units [product, period], for the plan's periods up to the last that has an actual."""
     inside = rows.filter(pl.col("period").is_between(1, problem.periods))
     if not inside.height:
-        raise rejection(file, f"has nothing in the plan's {problem.periods} periods", "Set --as-of to the first week to replay.")
+        raise rejection(
+            file, f"has nothing in the plan's {problem.periods} periods", "Set --as-of to the first week to replay."
+        )
     if inside.height < rows.height:
         findings.note(file, f"{counted(rows.height - inside.height, 'value')} outside the plan's periods left out.")
     if lacking := len(problem.product_codes) - inside["product"].n_unique():

@@ -33,20 +33,32 @@ class Replay:
     closing_value: float
 
 
-def backtest(folder: Path, actuals: Path, flags: Mapping[str, object], watcher: Watcher) -> tuple[Plan, Pipeline]:
-    pipeline = Pipeline(folder, flags, watcher)
-    run = pipeline.run = replace(pipeline.run, kind="backtest", scenario="backtest")
-    with pipeline.store.running(run):
-        pipeline.read()
-        problem, actual = pipeline.problem, _read(pipeline, actuals)
-        policies = {"dssp": _planner(pipeline.settings, watcher, problem.periods, actual.shape[1]), "rule": lambda week, _: buyers_rule(week).quantity}
-        replays = {name: replay(problem, actual, policy) for name, policy in policies.items()}
+class Backtest:
+    def __init__(self, folder: Path, actuals: Path, flags: Mapping[str, object], watcher: Watcher) -> None:
+        self._pipeline, self._actuals = Pipeline(folder, flags, watcher), actuals
+        self._pipeline.run = replace(self._pipeline.run, kind="backtest", scenario="backtest")
+        self.site = self._pipeline.settings.site
+
+    def run(self) -> Plan:
+        pipeline = self._pipeline
+        with pipeline.store.running(pipeline.run):
+            pipeline.read()
+            result = pipeline.watcher.step("replay", self._replay)
+            pipeline.store.add_results(result)
+        pipeline.watcher.step("publish", pipeline.publish)
+        return result
+
+    def _replay(self) -> Plan:
+        pipeline = self._pipeline
+        problem, actual = pipeline.problem, _read(pipeline, self._actuals)
+        planner = _planner(pipeline.settings, pipeline.watcher, problem.periods, actual.shape[1])
+        replays = {
+            "dssp": replay(problem, actual, planner),
+            "rule": replay(problem, actual, lambda week, _: buyers_rule(week).quantity),
+        }
         ours = replays["dssp"].realised
-        run = replace(run, status="feasible", total_cost=ours.total_cost, shortfall=ours.score.shortfall, periods=actual.shape[1])
-        result = finished(run, _tables(problem, actual, replays))
-        pipeline.store.add_results(result)
-    pipeline.publish()
-    return result, pipeline
+        run = replace(pipeline.run, status="feasible", total_cost=ours.total_cost, shortfall=ours.score.shortfall)
+        return finished(replace(run, periods=actual.shape[1]), _tables(problem, actual, replays))
 
 
 def replay(problem: Problem, actual: Floats, policy: Policy) -> Replay:
@@ -94,7 +106,9 @@ def _planner(settings: Settings, watcher: Watcher, horizon: int, weeks: int) -> 
 def _read(pipeline: Pipeline, path: Path) -> Floats:
     settings, findings = pipeline.settings, pipeline.findings
     if settings.formulation == "paper":
-        raise rejection("options", "a backtest carries stock forward, which the paper formulation lacks", "Use the practical one.")
+        raise rejection(
+            "options", "a backtest carries stock forward, which the paper formulation lacks", "Use the practical one."
+        )
     source, known = read_file(path), len(findings.notices)
     if any(each.name == source.name for each in pipeline.sources):
         raise rejection(source.name, "has the name of an input file", "Call it actuals.csv.")
@@ -129,9 +143,16 @@ def _measures(replayed: Replay) -> Iterator[tuple[str, float]]:
 
 def _weeks(realised: Evaluation) -> pl.DataFrame:
     problem = realised.problem
-    units = {"demand": problem.demand, "ordered": realised.quantity, "on_hand": realised.stock, "backlog": realised.backlog}
+    units = {
+        "demand": problem.demand,
+        "ordered": realised.quantity,
+        "on_hand": realised.stock,
+        "backlog": realised.backlog,
+    }
     sums = {name: each.sum(0) for name, each in units.items()}
-    return frames.by_period(problem, np.arange(problem.periods), **sums, cost=np.sum(list(realised.costs.values()), axis=0))
+    return frames.by_period(
+        problem, np.arange(problem.periods), **sums, cost=np.sum(list(realised.costs.values()), axis=0)
+    )
 
 
 def _beliefs(problem: Problem, actual: Floats) -> pl.DataFrame:

@@ -1,8 +1,29 @@
 """A first demand file, drafted from sales history. `docs/risk.md` gives the rule."""
 
+from collections.abc import Callable, Mapping
 from datetime import date, timedelta
+from pathlib import Path
 
 import polars as pl
+
+from dssp.inputs.columns import ACTUALS
+from dssp.inputs.config import read_settings
+from dssp.inputs.findings import Findings
+from dssp.inputs.load import load_table
+from dssp.inputs.sources import SETTINGS_FILE, read_file
+from dssp.studies.actuals import read_actuals
+
+
+def draft_from(
+    sales: Path, flags: Mapping[str, object], weeks: int, window: int, warn: Callable[[str], None]
+) -> pl.DataFrame:
+    """A `settings.toml` beside the history says how to read it."""
+    source, findings, toml = read_file(sales), Findings(), sales.with_name(SETTINGS_FILE)
+    settings = read_settings([read_file(toml)] if toml.exists() else [], flags)
+    history = read_actuals(load_table(source, ACTUALS, settings, findings), settings, findings)
+    for notice in findings.notices:
+        warn(notice.message)
+    return draft_demand(history, weeks, window, settings.monday)
 
 
 def draft_demand(history: pl.DataFrame, weeks: int, window: int, monday: date) -> pl.DataFrame:
@@ -10,14 +31,18 @@ def draft_demand(history: pl.DataFrame, weeks: int, window: int, monday: date) -
     days = [monday + timedelta(weeks=week) for week in range(weeks)]
     periods = [f"{day:%G-W%V}" for day in days] if history["dated"].any() else [str(week + 1) for week in range(weeks)]
     beliefs = _trapezoids(_recent_weeks(history, window))
-    return beliefs.join(pl.DataFrame({"period": periods}), how="cross", maintain_order="left_right").select("product", "period", *"abcd")
+    return beliefs.join(pl.DataFrame({"period": periods}), how="cross", maintain_order="left_right").select(
+        "product", "period", *"abcd"
+    )
 
 
 def _recent_weeks(history: pl.DataFrame, window: int) -> pl.DataFrame:
     """A week without a row sold nothing, from the product's first row on."""
     last = history.select(pl.col("period").max()).item()
     first = pl.col("period").min().clip(lower_bound=last - window + 1)
-    weeks = history.group_by("product").agg(first).with_columns(period=pl.int_ranges("period", last + 1)).explode("period")
+    weeks = (
+        history.group_by("product").agg(first).with_columns(period=pl.int_ranges("period", last + 1)).explode("period")
+    )
     return weeks.join(history, on=["product", "period"], how="left").with_columns(pl.col("value").fill_null(0))
 
 

@@ -16,7 +16,12 @@ from dssp.solve import Progress, solve
 
 
 def buy_instead(
-    plan: Plan, problem: Problem, product: str, supplier: str, settings: Settings, on_progress: Callable[[Progress], None]
+    plan: Plan,
+    problem: Problem,
+    product: str,
+    supplier: str,
+    settings: Settings,
+    on_progress: Callable[[Progress], None],
 ) -> Plan:
     """Firm orders stay. The supplier's `max_share` is lifted, since it would forbid the very question."""
     sellers = [seller for seller, sold in problem.offer_codes if sold == product]
@@ -25,7 +30,9 @@ def buy_instead(
     of_product = (problem.offer_product == problem.product_codes.index(product))[:, None]
     theirs = (np.array(problem.supplier_codes) == supplier)[problem.offer_supplier, None]
     offers = problem.offers
-    offers = replace(offers, valid=offers.valid & (theirs | ~of_product), max_share=np.where(of_product, 1, offers.max_share))
+    offers = replace(
+        offers, valid=offers.valid & (theirs | ~of_product), max_share=np.where(of_product, 1, offers.max_share)
+    )
     restricted = replace(problem, offers=offers)
     start = np.where(of_product, np.nan, versions.quantities(plan, problem))
     with stop_on_interrupt() as stop:

@@ -47,7 +47,9 @@ class Scenario(BaseModel):
     def apply(self, problem: Problem) -> Problem:
         """A dropped supplier's offers and firm orders go; its open orders still arrive."""
         dropped = np.isin(problem.supplier_codes, self.drop_suppliers)[problem.offer_supplier, None]
-        offers = replace(problem.offers, valid=problem.offers.valid & ~dropped, firm=np.where(dropped, np.nan, problem.offers.firm))
+        offers = replace(
+            problem.offers, valid=problem.offers.valid & ~dropped, firm=np.where(dropped, np.nan, problem.offers.firm)
+        )
         problem = replace(problem, offers=offers, credibility=self.credibility or problem.credibility)
         for scale in self.scale:
             problem = _scaled(problem, scale)
@@ -89,7 +91,11 @@ def read_scenarios(source: Source, problem: Problem) -> dict[str, Scenario]:
 
 
 def _faults(toml: Toml, name: str, scenario: Scenario, problem: Problem) -> list[Fault]:
-    found = [("drop_suppliers", *fault) for code in scenario.drop_suppliers for fault in _unknown(code, problem.supplier_codes, "supplier")]
+    found = [
+        ("drop_suppliers", *fault)
+        for code in scenario.drop_suppliers
+        for fault in _unknown(code, problem.supplier_codes, "supplier")
+    ]
     found += [("scale", *fault) for scale in scenario.scale for fault in _misfits(scale, problem)]
     if not found:
         found += [("scale", *fault) for fault in _out_of_range(scenario, scenario.apply(problem))]

@@ -43,21 +43,33 @@ def one_by_one(cases: Sequence[Case]) -> Iterator[Outcome]:
 class Study:
     """`study` is supplier-loss or safety; without one, the folder's `scenarios.toml` is read."""
 
-    def __init__(self, folder: Path, flags: Mapping[str, object], watcher: Watcher, study: str | None = None, levels: Sequence[float] = ()) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        flags: Mapping[str, object],
+        watcher: Watcher,
+        study: str | None = None,
+        levels: Sequence[float] = (),
+    ) -> None:
         self._folder, self._study, self._levels = folder, study or ("safety" if levels else None), levels
         self._base = Pipeline(folder, flags, watcher)
         self._base.run = replace(self._base.run, kind="scenario", scenario=BASE, study_id=self._base.run.run_id)
-        self.store, self.study_id = self._base.store, self._base.run.run_id
+        self.store, self.study_id, self.site = self._base.store, self._base.run.run_id, self._base.run.site
 
     def run(self, solver: Solver = one_by_one) -> None:
         """Each scenario is stored as it ends. The base's run stays open meanwhile, as it holds the study's input."""
         base = self._base
         with self.store.running(base.run):
             base.read()
-            cases = [Case(name, each, base.problem, base.settings) for name, each in ({BASE: Scenario()} | self._scenarios()).items()]
+            cases = [
+                Case(name, each, base.problem, base.settings)
+                for name, each in ({BASE: Scenario()} | self._scenarios()).items()
+            ]
             base_error = None
             for done, (case, outcome) in enumerate(solver(cases), 1):
-                base.watcher.tell(f"{done} of {len(cases)}: {case.name} {'failed' if isinstance(outcome, Exception) else 'solved'}.")
+                base.watcher.tell(
+                    f"{done} of {len(cases)}: {case.name} {'failed' if isinstance(outcome, Exception) else 'solved'}."
+                )
                 if case.name != BASE:
                     self._keep_scenario(case, outcome)
                 elif isinstance(outcome, Exception):
@@ -80,7 +92,9 @@ class Study:
 
     def _keep_scenario(self, case: Case, outcome: Solution | Exception) -> None:
         base = self._base
-        settings = base.settings.model_copy(update={"credibility": case.scenario.credibility or base.settings.credibility})
+        settings = base.settings.model_copy(
+            update={"credibility": case.scenario.credibility or base.settings.credibility}
+        )
         run = replace(new_run(settings, self._folder), kind="scenario", scenario=case.name, study_id=self.study_id)
         try:
             with self.store.running(run, publishing=False):

@@ -24,7 +24,9 @@ class History:
         if not store.exists():
             raise DsspError(f"There is no store at {store.folder}. Check --store, or make a plan with `dssp run`.")
         self.store = store
-        self._views = "WITH " + ", ".join(f"{view.name} AS ({query})" for view, query in view_queries() if view in VIEWS)
+        self._views = "WITH " + ", ".join(
+            f"{view.name} AS ({query})" for view, query in view_queries() if view in VIEWS
+        )
 
     def query(self, select: str, *parameters: object) -> pl.DataFrame:
         with self.store.connect() as db:
@@ -32,7 +34,9 @@ class History:
 
     def runs(self, site: str | None = None) -> list[Run]:
         """Newest first."""
-        rows = self.query("SELECT * FROM runs WHERE site = coalesce(?, site) ORDER BY started_at DESC, run_id DESC", site)
+        rows = self.query(
+            "SELECT * FROM runs WHERE site = coalesce(?, site) ORDER BY started_at DESC, run_id DESC", site
+        )
         return [Run(**row) for row in rows.iter_rows(named=True)]
 
     def good_plans(self, site: str | None = None) -> list[Run]:
@@ -49,7 +53,9 @@ class History:
         if len(found) > 1:
             raise DsspError(f"'{run_id}' is part of {len(found)} runs' ids. Give more of it; see `dssp history`.")
         if not found:
-            raise DsspError(f"There is no run '{run_id}'. {did_you_mean(run_id, (run.run_id for run in runs))}See `dssp history`.")
+            raise DsspError(
+                f"There is no run '{run_id}'. {did_you_mean(run_id, (run.run_id for run in runs))}See `dssp history`."
+            )
         return found[0]
 
     def plan(self, run: Run, backtest: bool = False) -> Plan:
@@ -59,7 +65,9 @@ class History:
             raise DsspError(f"Run {run.run_id} has no plan: it is {what}. Choose another from `dssp history`.")
         with self.store.connect() as db:
             tables = BACKTEST_TABLES if run.kind == "backtest" else PLAN_TABLES
-            rows = {table: db.execute(f"SELECT * FROM {table.name} WHERE run_id = ?", [run.run_id]).pl() for table in tables}
+            rows = {
+                table: db.execute(f"SELECT * FROM {table.name} WHERE run_id = ?", [run.run_id]).pl() for table in tables
+            }
         return Plan(run, {table.name: table.frame(each) for table, each in rows.items()})
 
     def files(self, run: Run) -> dict[str, str]:
@@ -67,7 +75,9 @@ class History:
 
     def sources(self, run: Run) -> list[Source]:
         """The bytes that a run read."""
-        rows = self.query("SELECT file, data FROM run_files JOIN raw_files USING (sha256) WHERE run_id = ? ORDER BY file", run.run_id)
+        rows = self.query(
+            "SELECT file, data FROM run_files JOIN raw_files USING (sha256) WHERE run_id = ? ORDER BY file", run.run_id
+        )
         return [Source(file, zlib.decompress(data)) for file, data in rows.iter_rows()]
 
     def same_stock_since(self, run: Run, load_id: str) -> date | None:
@@ -75,6 +85,15 @@ class History:
         select = "SELECT min(as_of) FROM good_plans JOIN run_loads USING (run_id) WHERE site = ? AND load_id = ? AND as_of < ?"
         since: date | None = self.query(select, run.site, load_id, run.week(1)).item()
         return since
+
+    def older_than_last(self, keep: int, site: str | None) -> list[str]:
+        """The runs that began before their site's last `keep` good plans. A study goes whole or not at all."""
+        select = """
+            SELECT own.run_id FROM runs AS own LEFT JOIN runs AS base ON base.run_id = own.study_id
+            WHERE own.status <> 'running' AND own.site = coalesce(?, own.site) AND ? <= (
+                SELECT count(*) FROM good_plans AS later
+                WHERE later.site = own.site AND later.started_at > coalesce(base.started_at, own.started_at))"""
+        return self.query(select, site, keep)["run_id"].to_list()
 
     def write_parquet(self, folder: Path) -> None:
         """Every published table and view, for tools that have no DuckDB driver."""
@@ -84,4 +103,6 @@ class History:
                 db.execute(f"CREATE TEMP VIEW {view.name} AS {query}")
             for name in (*TABLES, *(view.name for view, _ in view_queries())):
                 ended = " WHERE run_id IN (SELECT run_id FROM runs WHERE status <> 'running')" * (name in TABLES)
-                db.execute(f"COPY (SELECT * FROM {name}{ended}) TO {literal(folder.resolve() / f'{name}.parquet')} (FORMAT parquet)")
+                db.execute(
+                    f"COPY (SELECT * FROM {name}{ended}) TO {literal(folder.resolve() / f'{name}.parquet')} (FORMAT parquet)"
+                )

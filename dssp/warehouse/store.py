@@ -64,7 +64,10 @@ class Store:
     def add_inputs(self, run_id: str, sources: Sequence[Source], loads: Sequence[Load] = ()) -> None:
         """A file or a load that the store already holds is only referred to."""
         files = [{"file": source.name, "sha256": source.sha256, "bytes": len(source.data)} for source in sources]
-        ledger = [{"file": load.file, "input": load.table.name, "load_id": load.load_id, "row_count": load.grid.height} for load in loads]
+        ledger = [
+            {"file": load.file, "input": load.table.name, "load_id": load.load_id, "row_count": load.grid.height}
+            for load in loads
+        ]
         with self.connect() as db, transaction(db):
             known = _column(db, "SELECT sha256 FROM raw_files") | _column(db, "SELECT load_id FROM run_loads")
             for sha256, source in {source.sha256: source for source in sources if source.sha256 not in known}.items():
@@ -78,12 +81,18 @@ class Store:
         """Record that a run read what another did."""
         with self.connect() as db, transaction(db):
             for name in (RUN_FILES.name, RUN_LOADS.name):
-                db.execute(f"INSERT INTO {name} SELECT * REPLACE (? AS run_id) FROM {name} WHERE run_id = ?", [run_id, source_id])
+                db.execute(
+                    f"INSERT INTO {name} SELECT * REPLACE (? AS run_id) FROM {name} WHERE run_id = ?",
+                    [run_id, source_id],
+                )
 
     def add_guesses(self, run_id: str, guesses: Mapping[str, Mapping[str, str]]) -> None:
         with self.connect() as db, transaction(db):
             for file, guessed in guesses.items():
-                db.execute("UPDATE run_loads SET guesses = ? WHERE run_id = ? AND file = ?", [json.dumps(guessed), run_id, file])
+                db.execute(
+                    "UPDATE run_loads SET guesses = ? WHERE run_id = ? AND file = ?",
+                    [json.dumps(guessed), run_id, file],
+                )
 
     def add_results(self, plan: Plan) -> None:
         with self.connect() as db, transaction(db):

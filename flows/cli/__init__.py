@@ -1,0 +1,28 @@
+"""The command line. Heavy libraries are imported inside the commands, so that `--help` answers at once."""
+
+import sys
+
+import typer
+
+from dssp_flows.cli import planning, reading, studying, upkeep
+
+app = typer.Typer(
+    help="Plan purchases under fuzzy demand: what to order from whom, when, and on how many trucks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _panel, _commands in {
+    "Plan": (planning.init, planning.check, planning.run, planning.serve),
+    "Read a plan": (reading.history, reading.diff, reading.explain, reading.report, reading.export),
+    "Study": (studying.scenarios, studying.backtest, studying.draft),
+    "Keep the store": (upkeep.publish, upkeep.inputs, upkeep.parquet, upkeep.prune),
+}.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    app(prog_name="dssp")

@@ -1,0 +1,202 @@
+"""Charts as Vega-Lite specifications. The page draws them live; the Prefect UI gets them as pictures."""
+
+import base64
+import json
+from typing import Any
+
+import polars as pl
+import vl_convert
+
+from dssp.mart.record import Plan
+from dssp.mart.tables import BACKTEST_WEEKS
+from dssp.report import summary
+from dssp.report.studies import Comparison
+
+Spec = dict[str, Any]
+BLUE, ORANGE, GREY = "#1f5f99", "#c8641e", "#8a939c"
+TRENDS = {"total_cost": "~s", "fill_rate": ".1~%", "truck_utilisation": ".0%", "average_stock": "~s"}
+_MOST_BARS = 15
+_STYLE = {
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "view": {"stroke": None},
+    "axis": {"labelFontSize": 11, "titleFontWeight": "normal", "gridColor": "#e8ebee", "labelLimit": 130},
+    "legend": {"orient": "top", "labelLimit": 130, "titleFontWeight": "normal"},
+    "title": {"anchor": "start", "fontSize": 13},
+    "mark": {"color": BLUE, "tooltip": True},
+}
+_PERIOD = {"field": "period", "type": "ordinal", "axis": {"labelAngle": 0, "labelOverlap": True}}
+
+
+def cost_components(plan: Plan) -> Spec:
+    return _bars(summary.cost_totals(plan), "component", "amount", ",.0f")
+
+
+def supplier_mix(plan: Plan) -> Spec:
+    mix = summary.supplier_mix(plan.shipments).select("supplier", "share")
+    if mix.height > _MOST_BARS + 1:
+        others = mix.slice(_MOST_BARS).select(supplier=pl.format("{} others", pl.len()), share=pl.col("share").sum())
+        mix = pl.concat([mix.head(_MOST_BARS), others])
+    return _bars(mix, "supplier", "share", ".1%")
+
+
+def trucks(plan: Plan) -> Spec:
+    periods = plan.run.periods or 1
+    rows = plan.shipments.select("period", "supplier", "trucks", fill=pl.col("utilisation").round(3))
+    scale = {"domain": [0, 1], "range": ["#f6e3c8", "#7fb0d6", BLUE], "interpolate": "rgb"}
+    fill = {"field": "fill", "type": "quantitative", "scale": scale, "legend": {"format": ".0%", "gradientLength": 140}}
+    number = {
+        "text": {"field": "trucks"},
+        "color": {"condition": {"test": "datum.fill > 0.75", "value": "white"}, "value": "black"},
+    }
+    size = {"expr": f"min(11, 1.1 * width / {periods})"}
+    layers = [
+        {"mark": {"type": "rect", "stroke": "white", "invalid": "show"}, "encoding": {"color": fill}},
+        {"mark": {"type": "text", "fontSize": size}, "encoding": number},
+    ]
+    axes = {
+        "x": _PERIOD | {"scale": {"domain": list(range(1, periods + 1))}},
+        "y": _names("supplier", sort="ascending"),
+    }
+    return _chart(rows, {"step": 20}, layer=layers, encoding=axes)
+
+
+def product_stock() -> Spec:
+    """The page fills this and the next with the rows of the product that is chosen."""
+    band = _band("net_at_low_demand", "net_at_high_demand", "between low and high demand")
+    zero = {"mark": {"type": "rule", "color": "black"}, "encoding": {"y": {"datum": 0}, "x": None}}
+    lines = [_line("net", "at expected demand"), _line("safety_stock", "safety stock", strokeDash=[4, 3], point=False)]
+    return _product_chart(
+        "Stock less backlog, if the plan is left as it is", [band, zero, *lines], ["#bcd5ea", BLUE, ORANGE]
+    )
+
+
+def product_demand() -> Spec:
+    arrivals = {
+        "mark": {"type": "bar", "width": {"band": 0.35}},
+        "encoding": {"y": _units("arrivals"), "color": {"datum": "arrivals"}},
+    }
+    layers = [_band("low", "high", "believed demand"), arrivals, _line("expected", "expected demand")]
+    return _product_chart("Demand and arrivals", layers, ["#bcd5ea", ORANGE, BLUE])
+
+
+def trend(history: pl.DataFrame, kpi: str) -> Spec:
+    """The last plan of each week."""
+    rows = history.filter(kpi=kpi).select(pl.col("as_of").cast(pl.String), "value")
+    x = {
+        "field": "as_of",
+        "type": "ordinal",
+        "title": None,
+        "axis": {"labelAngle": 0, "labelOverlap": "greedy", "labelSeparation": 8},
+    }
+    y = {
+        "field": "value",
+        "type": "quantitative",
+        "title": None,
+        "scale": {"zero": False},
+        "axis": {"format": TRENDS[kpi], "tickCount": 4},
+    }
+    return _chart(
+        rows, 110, title=kpi.replace("_", " "), mark={"type": "line", "point": True}, encoding={"x": x, "y": y}
+    )
+
+
+def scenario_costs(comparison: Comparison) -> Spec:
+    proof = pl.when("proven").then(pl.lit("proven")).otherwise(pl.lit("not proven"))
+    remark = (
+        pl.when(pl.col("shortfall") > pl.col("shortfall").first() + 0.005)
+        .then(pl.lit("more shortfall"))
+        .otherwise(proof)
+    )
+    rows = comparison.scenarios.with_columns(remark=remark).filter(pl.col("proven").is_not_null())
+    scale = {"domain": ["proven", "not proven", "more shortfall"], "range": [BLUE, GREY, ORANGE]}
+    x = {"field": "cost_change", "type": "quantitative", "title": "cost against the base", "axis": {"format": "~s"}}
+    encoding = {"x": x, "y": _names("scenario"), "color": {"field": "remark", "title": None, "scale": scale}}
+    return _chart(rows.select("scenario", "cost_change", "remark"), {"step": 22}, mark="bar", encoding=encoding)
+
+
+def scenario_mix(comparison: Comparison) -> Spec:
+    largest = comparison.mix["supplier"].unique(maintain_order=True).head(9).implode()
+    named = pl.when(pl.col("supplier").is_in(largest)).then("supplier").otherwise(pl.lit("others"))
+    rows = comparison.mix.group_by("scenario", supplier=named).agg(pl.col("share").sum()).sort("scenario", "supplier")
+    x = {
+        "field": "share",
+        "type": "quantitative",
+        "title": "share of purchases",
+        "axis": {"format": ".0%"},
+        "scale": {"domain": [0, 1]},
+    }
+    color = {"field": "supplier", "title": None, "legend": {"columns": 3}}
+    y = _names("scenario", sort=comparison.scenarios["scenario"].to_list())
+    return _chart(rows, {"step": 22}, mark="bar", encoding={"x": x, "y": y, "color": color})
+
+
+def backtest_weeks(backtest: Plan, column: str, title: str) -> Spec:
+    rows = backtest.table(BACKTEST_WEEKS).with_columns(cost=pl.col("cost").cum_sum().over("policy", order_by="period"))
+    color = {"field": "policy", "title": None, "scale": {"domain": ["dssp", "rule"], "range": [BLUE, ORANGE]}}
+    encoding = {"x": _PERIOD, "y": _units(column) | {"title": None}, "color": color}
+    return _chart(
+        rows.select("period", "policy", column),
+        170,
+        title=title,
+        mark={"type": "line", "point": True},
+        encoding=encoding,
+    )
+
+
+def as_data_uri(spec: Spec) -> str:
+    png = vl_convert.vegalite_to_png(spec | {"width": 640}, scale=1.3, allowed_base_urls=[])
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def _chart(rows: pl.DataFrame, height: object, **spec: object) -> Spec:
+    data = {"values": json.loads(rows.write_json())}
+    return {
+        "data": data,
+        "width": "container",
+        "height": height,
+        "autosize": {"type": "fit-x", "contains": "padding"},
+        "config": _STYLE,
+        **spec,
+    }
+
+
+def _bars(rows: pl.DataFrame, name: str, value: str, label: str) -> Spec:
+    x = {"field": value, "type": "quantitative", "axis": None}
+    text = {
+        "mark": {"type": "text", "align": "left", "dx": 4, "color": "black"},
+        "encoding": {"text": {"field": value, "format": label}},
+    }
+    return _chart(rows, {"step": 24}, layer=[{"mark": "bar"}, text], encoding={"x": x, "y": _names(name)})
+
+
+def _names(field: str, sort: object = None) -> Spec:
+    return {
+        "field": field,
+        "type": "nominal",
+        "title": None,
+        "sort": sort,
+        "axis": {"ticks": False, "domain": False, "labelPadding": 6},
+    }
+
+
+def _units(field: str) -> Spec:
+    return {"field": field, "type": "quantitative", "title": "units", "axis": {"format": "~s"}}
+
+
+def _band(one: str, other: str, label: str) -> Spec:
+    return {
+        "mark": {"type": "area", "opacity": 0.8},
+        "encoding": {"y": _units(one), "y2": {"field": other}, "color": {"datum": label}},
+    }
+
+
+def _line(field: str, label: str, **mark: object) -> Spec:
+    return {
+        "mark": {"type": "line", "point": True, **mark},
+        "encoding": {"y": _units(field), "color": {"datum": label}},
+    }
+
+
+def _product_chart(title: str, layers: list[Spec], colours: list[str]) -> Spec:
+    style = _STYLE | {"range": {"category": colours}, "legend": {"orient": "bottom", "columns": 2, "labelLimit": 180}}
+    return _chart(pl.DataFrame(), 200, title=title, layer=layers, encoding={"x": _PERIOD}) | {"config": style}

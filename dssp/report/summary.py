@@ -1,0 +1,135 @@
+"""What a buyer needs to see of a plan."""
+
+from dataclasses import asdict
+
+import polars as pl
+
+from dssp.errors import counted
+from dssp.evaluate import COMPONENTS
+from dssp.mart.frames import figure
+from dssp.mart.kpis import KPIS
+from dssp.mart.record import Plan, Run
+from dssp.mart.tables import RUNS
+from dssp.report.blocks import Block, Cell, block
+from dssp.report.text import money, percent
+
+_FRACTIONS = ("fill_rate", "truck_utilisation", "largest_supplier_share", "gap")
+
+
+def headline(plan: Plan) -> str:
+    proof = f"{plan.status}, proven within {percent(plan.gap, 3)} of the best"
+    short = f" Shortfall: {figure(plan.shortfall)} units." if plan.shortfall else ""
+    return f"Expected cost {money(plan.total_cost)} over {counted(plan.run.periods or 0, 'week')} ({proof}).{short}"
+
+
+def cost_totals(plan: Plan) -> pl.DataFrame:
+    return pl.DataFrame({"component": COMPONENTS, "amount": [plan.kpi[f"{name}_cost"] for name in COMPONENTS]})
+
+
+def costs(plan: Plan) -> Block:
+    rows = pl.concat([cost_totals(plan), pl.DataFrame({"component": ["total"], "amount": [plan.total_cost]})])
+    return block("Cost", rows, {"component": "component", ">amount": lambda row: money(row["amount"])})
+
+
+def order_columns() -> dict[str, Cell]:
+    return {
+        "product": "product",
+        ">quantity": "quantity",
+        ">unit price": lambda row: unit_money(row["unit_price"]),
+        ">value": lambda row: money(row["value"]),
+        "due": lambda row: str(row["due_date"] or f"period {row['due_period']}"),
+    }
+
+
+def orders_now(plan: Plan, most: int | None = None) -> Block:
+    columns = {"supplier": "supplier", **order_columns()}
+    return block(
+        "Orders to place now", plan.orders.filter(period=1), columns, most, empty="Nothing needs ordering this week."
+    )
+
+
+def exceptions(plan: Plan, most: int | None = None) -> Block:
+    """Where not all fit, each kind is seen before any is seen often."""
+    rows = plan.exceptions.with_row_index()
+    if most is not None and rows.height > most:
+        rows = rows.sort(pl.int_range(pl.len()).over("kind"), "index")
+        rows = pl.concat([rows.head(most).sort("index"), rows.slice(most)])
+    return block("Exceptions", rows, {"kind": lambda row: row["kind"].replace("_", " "), "what": "message"}, most)
+
+
+def exposed(plan: Plan, most: int = 5) -> Block:
+    """Ranked by the units that could be missing, weighted by how credible that is."""
+    credibility, lacking = pl.col("credibility_short_in_lead_time"), -pl.col("net_at_high_demand")
+    weighed = plan.risk.join(plan.expected_demand, on=["product", "period"])
+    rows = weighed.group_by("product").agg(
+        rank=(credibility * (pl.col("high") - pl.col("expected") + 1e-9)).sum(),
+        worst=credibility.max(),
+        period=pl.col("period").filter(credibility == credibility.max()).min(),
+        unchanged=pl.col("credibility_short").max(),
+        lacking=lacking.max().clip(0),
+    )
+    columns: dict[str, Cell] = {
+        "product": "product",
+        ">short within lead time": lambda row: f"{row['worst']:.2f}",
+        ">in period": "period",
+        ">if never replanned": lambda row: f"{row['unchanged']:.2f}",
+        ">units short at high demand": lambda row: f"{row['lacking']:,.0f}",
+    }
+    rows = rows.filter(pl.col("worst") > 0).sort(["rank", "product"], descending=[True, False]).head(most)
+    note = "These are credibilities of running short, from 0 to 1. --credibility buys safety."
+    return block(
+        "Most exposed products",
+        rows,
+        columns,
+        note=note,
+        empty="No demand that is believed possible runs a product short.",
+    )
+
+
+def kpis(plan: Plan) -> Block:
+    def value(row: dict[str, object]) -> str:
+        number = plan.kpi[str(row["kpi"])]
+        return "" if number is None else percent(number, 2) if row["kpi"] in _FRACTIONS else figure(number)
+
+    meaning: Cell = lambda row: KPIS.get(row["kpi"], "").replace("`", "")  # noqa: E731
+    return block("KPIs", plan.kpis, {"kpi": "kpi", ">value": value, "meaning": meaning})
+
+
+def changes(rows: pl.DataFrame, most: int | None = None) -> list[Block]:
+    titles = {"order": "Changed orders", "input": "Changed inputs", "cost": "Changed costs"}
+    columns = {"change": "change", "what": "message"}
+    return [block(title, rows.filter(subject=subject), columns, most) for subject, title in titles.items()]
+
+
+def change_counts(plan: Plan) -> str:
+    if not plan.run.previous_run_id:
+        return "This is the site's first plan."
+    orders = plan.changes.filter(subject="order")["change"].to_list()
+    counts = ", ".join(f"{orders.count(change):,} {change}" for change in ("new", "dropped", "changed"))
+    return f"Order lines since {plan.run.previous_run_id}: {counts if orders else 'no change'}."
+
+
+def runs(listed: list[Run], most: int | None) -> Block:
+    columns: dict[str, Cell] = {
+        "run": "run_id",
+        "site": "site",
+        "as of": "as_of",
+        "scenario": "scenario",
+        "status": "status",
+        ">cost": lambda row: money(row["total_cost"]),
+        ">gap": lambda row: percent(row["gap"], 3),
+        ">shortfall": lambda row: figure(row["shortfall"]) if row["shortfall"] else "",
+    }
+    return block("Runs", RUNS.frame(map(asdict, listed)), columns, most)
+
+
+def supplier_mix(shipments: pl.DataFrame) -> pl.DataFrame:
+    spend = shipments.group_by("supplier").agg(pl.col("value", "trucks").sum(), orders=pl.len())
+    return spend.with_columns(share=(pl.col("value") / pl.col("value").sum()).fill_nan(0)).sort(
+        ["value", "supplier"], descending=[True, False]
+    )
+
+
+def unit_money(value: float) -> str:
+    """Prices of small parts have more than two decimals."""
+    return money(value) if abs(value - round(value, 2)) < 1e-9 or value >= 100 else f"{value:,.4f}".rstrip("0")

@@ -1,0 +1,33 @@
+"""Users' text stays text, wherever it is shown."""
+
+import re
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """For terminals and logs: escape sequences and direction marks are spelt out."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def one_line(text: str) -> str:
+    return printable(text).replace("\n", "\\n")
+
+
+def markdown(text: str) -> str:
+    """A word joiner, which does not show, keeps an address from becoming a link."""
+    unlinked = re.sub(r"(?i)(?<=www)(?=\.)|(?=://|@)", "\u2060", one_line(text))
+    return re.sub(r"[\\`*_\[\]<>|~&!#$]", r"\\\g<0>", unlinked)
+
+
+def spreadsheet(text: str) -> str:
+    """For CSV files, which have no way to mark a cell as text but the apostrophe."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+
+
+def money(value: float | None) -> str:
+    return "" if value is None else f"{value:,.2f}"
+
+
+def percent(value: float | None, decimals: int = 1) -> str:
+    return "" if value is None else f"{value:.{decimals}%}"

@@ -1,0 +1,133 @@
+"""The commands that make a plan."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dssp.errors import DsspError, counted
+from dssp.settings import Settings, store_folder
+from dssp_flows.cli import terminal
+from dssp_flows.cli.options import RUNNING, SOLVING, Flags, Folder, with_settings
+
+if TYPE_CHECKING:
+    from dssp.mart.record import Plan
+
+_MOST_ORDERS, _MOST_EXCEPTIONS = 25, 10
+
+
+def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
+    """Write a small working folder to edit."""
+    with terminal.reporting_errors():
+        terminal.require_empty(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in (files("dssp") / "starter").iterdir():
+            (folder / file.name).write_bytes(file.read_bytes())
+    terminal.say(f"Wrote {folder}. Edit its files, then: dssp run {folder}")
+
+
+@with_settings("formulation", "as_of", "credibility", "site", "store")
+def check(folder: Folder, flags: Flags) -> None:
+    """Validate a folder, and show what was guessed about each file. Nothing is stored."""
+    from dssp.inputs import read_input
+    from dssp.inputs.findings import Findings
+    from dssp.inputs.sources import read_folder
+
+    findings = Findings()
+    with terminal.reporting_errors():
+        try:
+            problem = read_input(read_folder(folder, findings), flags, findings).problem
+        finally:
+            for file, guesses in ((file, guesses) for file, guesses in findings.guesses.items() if guesses):
+                terminal.say(f"{file}: " + "; ".join(f"{name} {guess}" for name, guess in guesses.items()))
+            for notice in findings.notices:
+                terminal.say(f"Notice: {notice.message}")
+    sizes = {
+        "supplier": len(problem.supplier_codes),
+        "product": len(problem.product_codes),
+        "offer": len(problem.offer_codes),
+        "period": problem.periods,
+    }
+    terminal.say(f"The input is valid: {', '.join(counted(number, noun) for noun, number in sizes.items())}.")
+
+
+@with_settings(*RUNNING)
+def run(folder: Folder, flags: Flags) -> None:
+    """Plan purchases, and keep the plan as a new version. Ctrl-C during the search keeps the best plan so far."""
+    from dssp.inputs.config import peek_settings
+
+    settings = peek_settings(folder, flags)
+    with terminal.reporting_errors(settings.as_json):
+        plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags)
+    if settings.as_json:
+        terminal.say_json({name: getattr(plan, name) for name in terminal.OUTCOME})
+    else:
+        _summarise(plan, store_folder(flags.get("store"), settings, folder), settings)
+
+
+@with_settings(*SOLVING, "cron", "timezone")
+def serve(
+    folder: Folder,
+    flags: Flags,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the Prefect UI, on 127.0.0.1.")] = 4200,
+) -> None:
+    """Replan on a weekly schedule, with the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
+    from dssp.inputs.config import read_settings
+    from dssp.inputs.findings import Findings
+    from dssp.inputs.sources import read_folder
+    from dssp_flows import serving
+
+    with terminal.reporting_errors():
+        settings = read_settings(read_folder(folder, Findings()), flags)
+        serving.serve(
+            folder, store_folder(flags.get("store"), settings, folder), _typed(flags), settings, port, terminal.say
+        )
+
+
+def _directly(folder: Path, flags: Flags) -> "Plan":
+    from dssp.pipeline import Pipeline
+    from dssp_flows.cli.running import TerminalWatcher
+
+    return Pipeline(folder, flags, TerminalWatcher()).make_plan()
+
+
+def _as_flow(folder: Path, flags: Flags) -> "Plan":
+    from dssp.mart.record import Plan
+    from dssp_flows.cli.running import through_prefect
+
+    parameters = _typed(flags)
+    with through_prefect():
+        from dssp_flows.plan import plan_purchases
+
+        plan = plan_purchases(str(folder), **parameters)
+    if not isinstance(plan, Plan):
+        raise DsspError("The flow run was cancelled.")
+    return plan
+
+
+def _typed(flags: Flags) -> Flags:
+    """The flow's parameters among the flags, as numbers and dates."""
+    from dssp.inputs.config import read_settings
+
+    return read_settings([], flags).model_dump(include=set(SOLVING), exclude_unset=True)
+
+
+def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
+    from dssp.report import summary
+    from dssp.warehouse.store import Store
+
+    blocks = [
+        summary.costs(plan),
+        summary.orders_now(plan, _MOST_ORDERS),
+        summary.exceptions(plan, _MOST_EXCEPTIONS),
+        summary.exposed(plan, 3),
+    ]
+    terminal.show(*(block for block in blocks if block.rows or block is blocks[1]))
+    terminal.say(
+        f"\n{summary.headline(plan)}\n{summary.change_counts(plan)}\nRun {plan.run_id} is in {Store(store).published}."
+    )
+    if settings.direct:
+        terminal.say("`dssp report` and `dssp export` give the whole plan.")
+    else:
+        terminal.say(f"The report and the order files are in {Store(store).reports_of(plan.run_id)}.")

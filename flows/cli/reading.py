@@ -1,0 +1,149 @@
+"""The commands that read stored runs."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dssp.errors import DsspError
+from dssp.settings import store_folder
+from dssp_flows.cli import terminal
+from dssp_flows.cli.options import RUNNING, Flags, RunOption, SiteOption, StoreOption, with_settings
+
+if TYPE_CHECKING:
+    from dssp.mart.record import Plan
+    from dssp.warehouse.history import History
+
+Most = Annotated[int, typer.Option("--limit", min=0, help="The most rows to show; 0 for all.")]
+
+
+def open_store(store: object) -> "History":
+    from dssp.warehouse.history import History
+    from dssp.warehouse.store import Store
+
+    return History(Store(store_folder(store)))
+
+
+def history(
+    store: StoreOption = None,
+    site: SiteOption = None,
+    most: Most = 50,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every run, as a JSON list.")] = False,
+) -> None:
+    """List the runs, newest first."""
+    from dssp.report import summary
+
+    with terminal.reporting_errors():
+        runs = open_store(store).runs(site)
+    if as_json:
+        terminal.say_json([asdict(run) for run in runs])
+    else:
+        terminal.show(summary.runs(runs, most or None))
+
+
+def diff(
+    old: Annotated[str | None, typer.Argument(help="A run. Default: the good plan before NEW.")] = None,
+    new: Annotated[str | None, typer.Argument(help="A run. Default: the newest good plan.")] = None,
+    store: StoreOption = None,
+    site: SiteOption = None,
+    most: Most = 100,
+) -> None:
+    """What changed in the inputs, the orders and the cost. Orders are matched by date."""
+    from dssp.mart.changes import changes_table
+    from dssp.report import summary
+    from dssp.versions import version_of
+
+    with terminal.reporting_errors():
+        kept = open_store(store)
+        first = kept.find(old, site) if old else None
+        last = kept.find(new, site or (first.site if first and not new else None))
+        first = first or next(iter(kept.good_plans(last.site)[1:]), None)
+        if first is None:
+            raise DsspError(f"The site {last.site} has only one good plan, so there is nothing to compare.")
+        changes = changes_table(version_of(kept, first), version_of(kept, last))
+    terminal.say(f"From {first.run_id} (as of {first.as_of}) to {last.run_id} (as of {last.as_of}).")
+    terminal.show(*summary.changes(changes, most or None))
+
+
+@with_settings(*(name for name in RUNNING if name not in ("formulation", "as_of", "credibility")))
+def explain(
+    product: Annotated[str, typer.Argument(help="The product's code.")],
+    flags: Flags,
+    run: RunOption = None,
+    instead: Annotated[
+        str | None, typer.Option(metavar="SUPPLIER", help="Solve again with this supplier alone.")
+    ] = None,
+) -> None:
+    """Why a product is bought from whom, and when."""
+    from dssp.report import explain as words
+
+    with terminal.reporting_errors(flags.get("json", False)):
+        kept = open_store(flags.get("store"))
+        plan = kept.plan(kept.find(run, flags.get("site")))
+        words.known_product(plan, product)
+        shown = _instead(kept, plan, product, instead, flags) if instead else plan
+    lines = list(words.explain_lines(shown, product))
+    remarks = [] if lines else [words.why_not_ordered(shown, product)]
+    remarks += shown.exceptions.filter(product=product)["message"].head(10)
+    remarks += [words.verdict(plan, shown, product, instead)] if instead else []
+    if flags.get("json"):
+        outcome = {name: getattr(shown, name) for name in terminal.OUTCOME} | {"run_id": plan.run_id}
+        terminal.say_json(
+            outcome | {"lines": shown.reasons.filter(product=product).drop("run_id").to_dicts(), "remarks": remarks}
+        )
+        return
+    terminal.say(
+        f"{product} in run {plan.run_id}"
+        + f", as if from {instead} alone" * bool(instead)
+        + ". Costs are per good unit."
+    )
+    terminal.show(*(line.as_block() for line in lines))
+    terminal.say("\n".join(["", *remarks]))
+
+
+def report(
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")] = Path("report.html"),
+    store: StoreOption = None,
+    run: RunOption = None,
+    site: SiteOption = None,
+) -> None:
+    """The plan as one page that works offline."""
+    from dssp.report.page import report_page
+
+    with terminal.reporting_errors():
+        if out.suffix.lower() not in (".html", ".htm"):
+            raise DsspError(f"{out} does not end in .html. For a workbook or a CSV file, use `dssp export`.")
+        kept = open_store(store)
+        terminal.write(out, report_page(kept, kept.find(run, site)).encode())
+
+
+def export(
+    out: Annotated[Path, typer.Option(help="FILE.xlsx for the workbook, or FILE.csv for the order lines.")],
+    now: Annotated[bool, typer.Option("--now", help="In a CSV file, only the orders to place now.")] = False,
+    store: StoreOption = None,
+    run: RunOption = None,
+    site: SiteOption = None,
+) -> None:
+    """The plan as a workbook, or its order lines for an ERP."""
+    from dssp.report.export import orders_csv, workbook
+
+    with terminal.reporting_errors():
+        if out.suffix.lower() not in (".xlsx", ".csv"):
+            raise DsspError(f"{out} ends in neither .xlsx nor .csv. For Parquet, use `dssp parquet`.")
+        kept = open_store(store)
+        plan = kept.plan(kept.find(run, site))
+        terminal.write(out, workbook(plan) if out.suffix.lower() == ".xlsx" else orders_csv(plan, now))
+
+
+def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: Flags) -> "Plan":
+    from dssp.inputs import read_input
+    from dssp.studies.instead import buy_instead
+    from dssp_flows.cli.running import TerminalWatcher
+
+    if plan.run.kind != "plan":
+        raise DsspError(f"--instead needs a real plan, and {plan.run_id} is a scenario.")
+    given, watcher = read_input(kept.sources(plan.run), plan.run.flags | flags), TerminalWatcher()
+    return watcher.step(
+        "solve", lambda: buy_instead(plan, given.problem, product, supplier, given.tables.settings, watcher.progress)
+    )

@@ -1,0 +1,115 @@
+"""The commands that ask what if, and how it would have gone."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dssp.errors import DsspError
+from dssp_flows.cli import terminal
+from dssp_flows.cli.options import RUNNING, Flags, Folder, with_settings
+
+if TYPE_CHECKING:
+    from dssp.report.studies import Comparison
+
+
+class Kind(StrEnum):
+    supplier_loss = "supplier-loss"
+    safety = "safety"
+
+
+@with_settings(*RUNNING)
+def scenarios(
+    folder: Folder,
+    flags: Flags,
+    study: Annotated[Kind | None, typer.Option(help="A study that needs no scenarios.toml.")] = None,
+    level: Annotated[
+        list[float] | None, typer.Option(help="A credibility level for the safety study; repeat it.")
+    ] = None,
+    dask: Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Solve on a Dask cluster.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")] = None,
+) -> None:
+    """Solve the base and each scenario of FOLDER/scenarios.toml, and compare them. The limits hold for each."""
+    from dssp.inputs.config import peek_settings
+    from dssp_flows.cli.running import through_prefect
+
+    settings, kind = peek_settings(folder, flags), study and study.value
+    with terminal.reporting_errors(settings.as_json):
+        if dask and flags.get("direct"):
+            raise DsspError("--dask runs through Prefect, and --direct runs without it. Choose one.")
+        if settings.direct and not dask:
+            comparison = _directly(folder, flags, kind, level or [])
+        else:
+            with through_prefect():
+                from dssp_flows.studies import compare_scenarios
+
+                comparison = compare_scenarios(str(folder), flags, kind, level or [], dask, workers)
+    if settings.as_json:
+        terminal.say_json(
+            {"study_id": comparison.scenarios["study_id"][0], "scenarios": comparison.scenarios.to_dicts()}
+        )
+    else:
+        terminal.show(comparison.as_block())
+    if (comparison.scenarios["status"] == "failed").any():
+        raise typer.Exit(1)
+
+
+@with_settings(*RUNNING)
+def backtest(
+    folder: Folder,
+    actuals: Annotated[Path, typer.Option(help="The demand as it was: product, period, value.")],
+    flags: Flags,
+) -> None:
+    """Replay weekly replanning against actual demand, beside a buyer's rule. The limits hold for each week."""
+    from dssp.inputs.config import peek_settings
+    from dssp.mart.tables import BACKTEST_RESULTS
+    from dssp.report import studies
+    from dssp.studies.backtest import Backtest
+    from dssp_flows.cli.running import TerminalWatcher, through_prefect
+
+    settings = peek_settings(folder, flags)
+    with terminal.reporting_errors(settings.as_json):
+        if settings.direct:
+            result = Backtest(folder, actuals, flags, TerminalWatcher()).run()
+        else:
+            with through_prefect():
+                from dssp_flows.studies import run_backtest
+
+                result = run_backtest(str(folder), str(actuals), flags)
+    if settings.as_json:
+        by_policy = result.table(BACKTEST_RESULTS).partition_by("policy", as_dict=True)
+        measures = {policy: dict(rows.select("measure", "value").iter_rows()) for (policy,), rows in by_policy.items()}
+        terminal.say_json({name: getattr(result.run, name) for name in terminal.OUTCOME} | measures)
+    else:
+        terminal.show(studies.backtest_results(result), studies.backtest_beliefs(result, 15))
+        terminal.say(f"\nKept as run {result.run_id}.")
+
+
+@with_settings("as_of")
+def draft(
+    sales: Annotated[Path, typer.Argument(help="The sales history: product, period, value.")],
+    out: Annotated[Path, typer.Option(help="The demand file to write; it must not exist yet.")],
+    flags: Flags,
+    weeks: Annotated[int, typer.Option(min=1, max=520, help="The weeks to draft.")] = 13,
+    window: Annotated[int, typer.Option(min=1, max=520, help="The last weeks of history to use.")] = 26,
+) -> None:
+    """Draft a demand file of trapezoids from sales history, for you to edit."""
+    from dssp.report.export import text_safe_csv
+    from dssp.studies.draft import draft_from
+
+    with terminal.reporting_errors():
+        if out.exists():
+            raise DsspError(f"{out} exists, and may hold your edits. Remove it, or choose another name.")
+        terminal.write(out, text_safe_csv(draft_from(sales, flags, weeks, window, terminal.warn)))
+
+
+def _directly(folder: Path, flags: Flags, kind: str | None, levels: list[float]) -> "Comparison":
+    from dssp.report.studies import Comparison
+    from dssp.studies.study import Study
+    from dssp.warehouse.history import History
+    from dssp_flows.cli.running import TerminalWatcher
+
+    study = Study(folder, flags, TerminalWatcher(), kind, levels)
+    study.run()
+    return Comparison.of(History(study.store), study.study_id)

@@ -1,0 +1,77 @@
+"""Printing: results on standard output, progress and errors on standard error."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from dssp.errors import DsspError
+from dssp.report.text import one_line, printable
+
+if TYPE_CHECKING:
+    from dssp.report.blocks import Block
+
+OUTCOME = ("run_id", "status", "total_cost", "bound", "gap", "shortfall")
+
+
+def say(message: str) -> None:
+    print(printable(message), flush=True)
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def say_json(value: object) -> None:
+    print(json.dumps(value, default=str), flush=True)
+
+
+def show(*blocks: "Block") -> None:
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    for block in blocks:
+        console.print(Text(f"\n{one_line(block.title)}", "bold"))
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
+        for heading, numeric in zip(block.headings, block.numeric, strict=True):
+            table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
+        for row in block.rows:
+            table.add_row(*(Text(one_line(cell)) for cell in row))
+        if block.rows:
+            console.print(table)
+        if block.note:
+            say(block.note)
+
+
+def require_empty(folder: Path) -> None:
+    if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+        raise DsspError(f"{folder} is not empty, and nothing was written. Choose a new folder.")
+
+
+def write(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(data)
+    say(f"Wrote {path}.")
+
+
+@contextmanager
+def reporting_errors(as_json: bool = False) -> Iterator[None]:
+    """An error that the user can act on ends the command with its message and exit code, and no traceback."""
+    try:
+        yield
+    except (DsspError, OSError, KeyboardInterrupt) as raised:
+        error = raised if isinstance(raised, DsspError) else DsspError(str(raised) or "Stopped.")
+        warn(str(error))
+        if as_json:
+            say_json(dict.fromkeys(OUTCOME) | {"run_id": error.run_id, "status": error.status})
+        raise typer.Exit(error.exit_code) from None
+    except Exception:
+        if as_json:
+            say_json(dict.fromkeys(OUTCOME) | {"status": "failed"})
+        raise

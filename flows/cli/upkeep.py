@@ -1,0 +1,62 @@
+"""The commands that look after a store."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dssp.errors import counted
+from dssp_flows.cli import terminal
+from dssp_flows.cli.options import RunOption, SiteOption, StoreOption
+from dssp_flows.cli.reading import open_store
+
+Out = Annotated[Path, typer.Option(help="The folder to write to.")]
+
+
+def publish(store: StoreOption = None) -> None:
+    """Write plans.duckdb again, after a run could not replace it."""
+    with terminal.reporting_errors():
+        kept = open_store(store).store
+        kept.publish()
+    terminal.say(f"Published {kept.published}.")
+
+
+def inputs(out: Out, store: StoreOption = None, run: RunOption = None, site: SiteOption = None) -> None:
+    """Write out the files that a run read, byte for byte."""
+    with terminal.reporting_errors():
+        kept = open_store(store)
+        found = kept.find(run, site)
+        terminal.require_empty(out)
+        for source in kept.sources(found):
+            terminal.write(out / Path(source.name).name, source.data)
+    names = ("as_of", "site", "formulation", "credibility", "gap", "time_limit", "work_limit", "seed", "threads")
+    flags = [f"--{name.replace('_', '-')}={found.flags[name]}" for name in names if found.flags.get(name) is not None]
+    terminal.say(f"To plan them again: {shlex.join(['dssp', 'run', str(out), '--store', 'replay-store', *flags])}")
+
+
+def parquet(out: Out, store: StoreOption = None) -> None:
+    """Write every published table and view as a Parquet file."""
+    with terminal.reporting_errors():
+        open_store(store).write_parquet(out)
+    terminal.say(f"Wrote {out}.")
+
+
+def prune(
+    keep: Annotated[int, typer.Option(min=1, help="For each site, keep this many good plans, and all runs since.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Delete them. Without this, they are only counted.")] = False,
+    store: StoreOption = None,
+    site: SiteOption = None,
+) -> None:
+    """Delete old runs, and the inputs and reports that only they used."""
+    with terminal.reporting_errors():
+        kept = open_store(store)
+        old = kept.older_than_last(keep, site)
+        if yes and old:
+            kept.store.remove(old)
+            kept.store.publish()
+    terminal.say(
+        f"Deleted {counted(len(old), 'run')}."
+        if yes
+        else f"Would delete {counted(len(old), 'run')}. Add --yes to do so."
+    )

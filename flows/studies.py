@@ -1,0 +1,104 @@
+"""The flows for scenarios and backtests."""
+
+import importlib.util
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
+from prefect.utilities.annotations import opaque
+
+from dssp.errors import DsspError
+from dssp.mart.record import Plan
+from dssp.problem import Solution
+from dssp.report import charts, studies
+from dssp.solve import available_cores
+from dssp.studies.backtest import Backtest
+from dssp.studies.study import Case, Outcome, Study
+from dssp.warehouse.history import History
+from dssp_flows import artifacts
+from dssp_flows.plan import showing_faults
+from dssp_flows.watching import FlowWatcher
+
+
+@task(name="solve-scenario", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
+def solve_scenario(name: str, case: Case) -> Solution:
+    return case.solve()
+
+
+@flow(name="compare-scenarios", persist_result=False)
+def compare_scenarios(
+    folder: str, flags: dict[str, Any], study: str | None, levels: list[float], dask: str | None, workers: int | None
+) -> studies.Comparison:
+    """Solve the base and each scenario as mapped tasks, and compare them."""
+    work = Study(Path(folder), flags, FlowWatcher(), study, levels)
+    with showing_faults(work.site):
+        work.run(partial(_side_by_side, dask=dask, workers=workers))
+    comparison = studies.Comparison.of(History(work.store), work.study_id)
+    artifacts.show(
+        "scenarios", work.site, [comparison.as_block()], pictures={"Cost": charts.scenario_costs(comparison)}
+    )
+    return comparison
+
+
+@flow(name="backtest", persist_result=False)
+def run_backtest(folder: str, actuals: str, flags: dict[str, Any]) -> Plan:
+    """Replay weekly replanning against actual demand, beside the buyer's rule."""
+    work = Backtest(Path(folder), Path(actuals), flags, FlowWatcher())
+    with showing_faults(work.site):
+        result = work.run()
+    blocks = [studies.backtest_results(result), studies.backtest_beliefs(result, 50)]
+    artifacts.show(
+        "backtest", work.site, blocks, pictures={"Cost": charts.backtest_weeks(result, "cost", "Cost so far")}
+    )
+    return result
+
+
+def _side_by_side(cases: Sequence[Case], dask: str | None, workers: int | None) -> Iterator[Outcome]:
+    """Workers times threads never exceeds the cores. On a cluster each task takes the one thread that Dask gives it."""
+    cores = cases[0].settings.threads or available_cores()
+    workers = min(workers or cores, cores, len(cases))
+    threads = cores // workers if dask in (None, "local") else 1
+    cases = [replace(case, settings=case.settings.model_copy(update={"threads": threads})) for case in cases]
+    lost = []
+    for case, outcome in _mapped(cases, _runner(dask, workers)):
+        if dask is None and isinstance(outcome, BrokenExecutor):
+            lost.append(case)
+        else:
+            yield case, outcome
+    # A process that dies takes its whole pool with it, whereas Dask reschedules. Alone, a case can only fail itself.
+    for case in lost:
+        yield from _mapped([case], _runner(None, 1))
+
+
+def _mapped(cases: Sequence[Case], runner: TaskRunner[Any]) -> Iterator[Outcome]:
+    with runner:
+        futures = runner.map(
+            solve_scenario, {"name": [case.name for case in cases], "case": [opaque(case) for case in cases]}
+        )
+        for case, future in zip(cases, futures, strict=True):
+            try:
+                outcome = future.result()
+            except Exception as error:  # one failed scenario must not lose the others
+                outcome = error
+            yield case, outcome
+
+
+def _runner(dask: str | None, workers: int) -> TaskRunner[Any]:
+    if dask is None:
+        return ProcessPoolTaskRunner(max_workers=workers)
+    if not importlib.util.find_spec("prefect_dask"):
+        raise DsspError("--dask needs the extra: in the dssp checkout, run pip install '.[dask]'.")
+    from prefect_dask import DaskTaskRunner
+
+    if dask != "local":
+        return DaskTaskRunner(address=dask)
+    cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    return DaskTaskRunner(
+        cluster_kwargs=cluster | {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    )

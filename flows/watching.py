@@ -1,0 +1,98 @@
+"""Running the pipeline's steps as Prefect tasks, with logs, progress and cancelling."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+from uuid import UUID
+
+import httpx
+from prefect import get_run_logger, task
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import get_client
+from prefect.runtime import flow_run
+from prefect.states import State
+
+from dssp.errors import DsspError, InputChangedError, StoreError
+from dssp.pipeline import Watcher
+from dssp.report.text import printable
+from dssp.solve import Progress
+
+T = TypeVar("T")
+_RETRIED = ("ingest", "persist", "publish")
+_PASSING = (OSError, StoreError, InputChangedError)
+_POLL, _LOG = 1.0, 5.0  # seconds between looks at the flow run's state, and between lines of progress
+
+
+class CancelledError(DsspError):
+    pass
+
+
+class FlowWatcher(Watcher):
+    def __init__(self) -> None:
+        self._polled = self._logged = 0.0
+        self._bar: UUID | None = None
+        for name in ("prefect.flow_runs", "prefect.task_runs"):
+            logging.getLogger(name).addFilter(_without_traceback)
+
+    def step(self, name: str, step: Callable[[], T]) -> T:
+        """The steps share their state in memory, so nothing is hashed, cached or pickled."""
+
+        def run() -> T:
+            self._stop_if_cancelled()
+            return step()
+
+        retries = (
+            {"retries": 2, "retry_delay_seconds": [2, 10], "retry_condition_fn": _is_passing}
+            if name in _RETRIED
+            else {}
+        )
+        options: dict[str, Any] = {
+            "name": name,
+            "description": step.__doc__,
+            "cache_policy": NO_CACHE,
+            "persist_result": False,
+        }
+        result: T = task(**options, **retries)(run)()  # type: ignore[call-overload]
+        if self._bar and name == "solve":
+            update_progress_artifact(self._bar, 100.0)
+        return result
+
+    def progress(self, progress: Progress) -> None:
+        now = time.monotonic()
+        if now - self._polled > _POLL:
+            self._polled = now
+            self._stop_if_cancelled()
+        if now - self._logged > _LOG and progress.seconds > 1:
+            self._logged = now
+            self.tell(str(progress))
+            with suppress(httpx.HTTPError):  # a hiccup of the server must not cost the plan
+                self._bar = self._bar or create_progress_artifact(0.0, description="Solver")  # type: ignore[assignment]
+                update_progress_artifact(self._bar, 100 * progress.used, description=f"Solver: {progress}")  # type: ignore[arg-type]
+
+    def tell(self, message: str) -> None:
+        get_run_logger().info("%s", printable(message))
+
+    def warn(self, message: str) -> None:
+        get_run_logger().warning("%s", printable(message))
+
+    def _stop_if_cancelled(self) -> None:
+        """A worker sends a signal, but nothing does for a run that the command line started."""
+        with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+            state = client.read_flow_run(UUID(str(flow_run.id))).state
+            if state and (state.is_cancelling() or state.is_cancelled()):
+                raise CancelledError("The flow run was cancelled.")
+
+
+def _without_traceback(record: logging.LogRecord) -> bool:
+    """Prefect logs a traceback with every failure; an error that is written for the user needs none."""
+    if record.exc_info and isinstance(record.exc_info[1], DsspError):
+        record.msg, record.args = printable(str(record.exc_info[1])), None
+        record.exc_info = record.exc_text = None
+    return True
+
+
+def _is_passing(_task: object, _run: object, state: State[Any]) -> bool:
+    return isinstance(state.result(raise_on_failure=False), _PASSING)
