@@ -43,6 +43,10 @@ def transaction(db: Connection) -> Iterator[None]:
     db.commit()
 
 
+def fetch(db: Connection, select: str, *parameters: object) -> pl.DataFrame:
+    return pl.DataFrame(db.sql(select, params=list(parameters)).to_arrow_table())
+
+
 def insert(db: Connection, table: str, rows: pl.DataFrame) -> None:
     if rows.height:
         db.register("incoming", rows.to_arrow())

@@ -12,7 +12,7 @@ from dssp.inputs.sources import Source
 from dssp.mart.record import GOOD, Plan, Run
 from dssp.mart.tables import BACKTEST_TABLES, PLAN_TABLES, TABLES
 from dssp.mart.views import VIEWS
-from dssp.warehouse.database import literal
+from dssp.warehouse.database import fetch, literal
 from dssp.warehouse.publishing import view_queries
 from dssp.warehouse.store import Store
 
@@ -30,7 +30,7 @@ class History:
 
     def query(self, select: str, *parameters: object) -> pl.DataFrame:
         with self.store.connect() as db:
-            return db.execute(f"{self._views} {select}", parameters).pl()
+            return fetch(db, f"{self._views} {select}", *parameters)
 
     def runs(self, site: str | None = None) -> list[Run]:
         """Newest first."""
@@ -66,7 +66,7 @@ class History:
         with self.store.connect() as db:
             tables = BACKTEST_TABLES if run.kind == "backtest" else PLAN_TABLES
             rows = {
-                table: db.execute(f"SELECT * FROM {table.name} WHERE run_id = ?", [run.run_id]).pl() for table in tables
+                table: fetch(db, f"SELECT * FROM {table.name} WHERE run_id = ?", run.run_id) for table in tables
             }
         return Plan(run, {table.name: table.frame(each) for table, each in rows.items()})
 

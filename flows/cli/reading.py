@@ -85,7 +85,7 @@ def explain(
         shown = _instead(kept, plan, product, instead, flags) if instead else plan
     lines = list(words.explain_lines(shown, product))
     remarks = [] if lines else [words.why_not_ordered(shown, product)]
-    remarks += shown.exceptions.filter(product=product)["message"].head(10)
+    remarks += shown.exceptions.filter(product=product)["message"].head(10).to_list()
     remarks += [words.verdict(plan, shown, product, instead)] if instead else []
     if flags.get("json"):
         outcome = {name: getattr(shown, name) for name in terminal.OUTCOME} | {"run_id": plan.run_id}
