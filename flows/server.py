@@ -1,5 +1,6 @@
 """A Prefect server of our own, on loopback, for when none is set. `python -m dssp_flows.server PORT` is its process."""
 
+import gc
 import os
 import socket
 import subprocess
@@ -7,7 +8,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,10 +16,15 @@ from dssp.errors import DsspError
 
 HOST = "127.0.0.1"
 _LONGEST_START = 180  # seconds; Prefect's own 20 are too few on a slow or busy machine
+_TEMPORARY = {
+    "PREFECT__SERVER_EPHEMERAL": "1",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_API_DATABASE_MIGRATE_ON_START": "false",
+}
 
 
 @contextmanager
-def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[str]:
+def prefect_server(home: Path | None = None, port: int = 0, meanwhile: Callable[[], object] = str) -> Iterator[str]:
     """The API address of the server that Prefect is set to, or else of a new one: temporary, unless it has a `home`."""
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
@@ -28,7 +34,7 @@ def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[str]:
         return
     with tempfile.TemporaryDirectory(prefix="dssp-prefect-", ignore_cleanup_errors=True) as scratch:
         with (
-            own_server(home or Path(scratch), port, full=home is not None) as url,
+            own_server(home or Path(scratch), port, home is not None, meanwhile) as url,
             temporary_settings({PREFECT_API_URL: url}),
         ):
             try:
@@ -38,7 +44,7 @@ def prefect_server(home: Path | None = None, port: int = 0) -> Iterator[str]:
 
 
 @contextmanager
-def own_server(home: Path, port: int = 0, full: bool = True) -> Iterator[str]:
+def own_server(home: Path, port: int = 0, full: bool = True, meanwhile: Callable[[], object] = str) -> Iterator[str]:
     """Only a `full` server has the UI and the scheduler.
 
     It has a session of its own, so that Ctrl-C reaches the run and not the server that records it. It ends when its
@@ -49,6 +55,7 @@ def own_server(home: Path, port: int = 0, full: bool = True) -> Iterator[str]:
     home.mkdir(parents=True, exist_ok=True)
     settings = {
         "PREFECT_HOME": home,
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / 'prefect.db'}",
         "PREFECT_API_URL": url,
         "PREFECT_UI_API_URL": "/api",
         "PREFECT_UI_STATIC_DIRECTORY": home / "ui",
@@ -58,7 +65,7 @@ def own_server(home: Path, port: int = 0, full: bool = True) -> Iterator[str]:
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     }
     if not full:
-        settings |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+        settings |= _TEMPORARY
     command = [sys.executable, "-P", "-m", __name__, str(port)]
     with log.open("wb") as output:
         environment = os.environ | {name: str(value) for name, value in settings.items()}
@@ -66,6 +73,7 @@ def own_server(home: Path, port: int = 0, full: bool = True) -> Iterator[str]:
             command, stdin=subprocess.PIPE, stdout=output, stderr=output, env=environment, start_new_session=True
         )
     try:
+        meanwhile()
         _wait_for(server, port, log)
         yield url
     finally:
@@ -118,8 +126,25 @@ def _flush() -> None:
     EventsWorker.drain_all(timeout=10)
 
 
+def _create_tables() -> None:
+    """A database that will be thrown away needs no history of migrations, which take most of a server's start."""
+    from prefect.server.database.orm_models import Base
+    from sqlalchemy import URL, create_engine
+    from sqlalchemy.schema import CreateIndex, CreateTable
+
+    engine = create_engine(URL.create("sqlite", database=str(Path(os.environ["PREFECT_HOME"]) / "prefect.db")))
+    with engine.begin() as connection:
+        for table in Base.metadata.tables.values():
+            connection.execute(CreateTable(table))
+            for index in table.indexes:
+                connection.execute(CreateIndex(index, if_not_exists=True))  # some are declared twice
+    engine.dispose()
+
+
 def _serve(port: int) -> None:
     import uvicorn
+
+    gc.set_threshold(100_000)
 
     config = uvicorn.Config(
         "prefect.server.api.server:create_app",
@@ -138,6 +163,8 @@ def _serve(port: int) -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
+    if _TEMPORARY.items() <= os.environ.items():
+        _create_tables()
     server.run()
     os._exit(0)
 

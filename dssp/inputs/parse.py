@@ -47,7 +47,9 @@ class Parser:
         return rows
 
     def _numbers(self, rows: pl.DataFrame, columns: list[Column], file: str) -> pl.DataFrame:
-        read = {column: numbers.readings(rows[column.name]) for column in columns}
+        blank = [column.name for column in columns if rows[column.name].null_count() == rows.height]
+        rows = rows.with_columns(pl.col(blank).cast(pl.Float64))
+        read = {column: numbers.readings(rows[column.name]) for column in columns if column.name not in blank}
         shown = {column: numbers.marks_shown(each) for column, each in read.items()}
         in_file = set().union(*shown.values())
         # A file that is separated by commas and shows no decimal comma is a plain CSV, in which 1.125 is a decimal.
@@ -55,7 +57,9 @@ class Parser:
         for column, each in read.items():
             mark = _only(shown[column]) or (None if shown[column] else _only(in_file) or self.settings.decimal)
             if mark and (each["."].ne_missing(each[","])).any():
-                self.findings.guesses[file][f"decimal mark of {column.name}"] = mark
+                guesses, word = self.findings.guesses[file], {".": "point", ",": "comma"}[mark]
+                if guesses.setdefault("decimal", word) != word:
+                    guesses[f"decimal in {column.name}"] = word
             self._one_currency(rows, column, each)
             rows = self._place(rows, column.name, _decide(each, column, mark, plain, mixed=len(shown[column]) > 1))
         return rows

@@ -29,7 +29,9 @@ class Rule:
 
 
 def validate_table(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
-    rules = list(_rules(table))
+    blank = {name for name in rows.columns if rows[name].null_count() == rows.height}
+    # A rule that reads only blank values cannot be broken, and each costs a pass.
+    rules = [rule for rule in _rules(table) if not set(rule.broken.meta.root_names()) <= blank & set(table.names)]
     try:
         _schema(table, rules).validate(rows, lazy=True)
     except SchemaErrors as errors:

@@ -1,5 +1,6 @@
 """The command line. Heavy libraries are imported inside the commands, so that `--help` answers at once."""
 
+import gc
 import sys
 
 import typer
@@ -23,6 +24,7 @@ for _panel, _commands in {
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing Prefect makes millions of objects, and none is garbage
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     app(prog_name="dssp")

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 
+from importlib import import_module
 from typing import TypeVar
 
 from dssp.pipeline import Watcher
@@ -49,5 +50,5 @@ def through_prefect() -> Iterator[None]:
     from dssp_flows.server import prefect_server
 
     terminal.warn("Starting Prefect; --direct plans without it.")
-    with redirect_stdout(sys.stderr), prefect_server():
+    with redirect_stdout(sys.stderr), prefect_server(meanwhile=lambda: import_module("dssp_flows.studies")):
         yield
