@@ -12,7 +12,7 @@ from dssp.settings import Settings
 from dssp.solve import stillness
 from dssp.solve.clock import Clock
 from dssp.solve.conflict import refuse_if_infeasible
-from dssp.solve.cost import minimise_cost
+from dssp.solve.exact import search_exactly
 from dssp.solve.priorities import serve_demand
 from dssp.solve.scip import solver_version
 from dssp.solve.search import Progress, Search
@@ -21,6 +21,7 @@ from dssp.solve.workers import Workers
 
 __all__ = ["Progress", "available_cores", "solve", "solver_version", "time_limit"]
 
+_LEAST_AT_SCALE = 600  # order lines; below this SCIP does as well by itself
 _COMPLETION_SHARE = 0.15  # of the limit, for completing the last plan
 
 
@@ -44,7 +45,8 @@ def solve(
             starts.append(Evaluation(problem, inner.best.quantity))
     for start in starts:
         search.offer(start)
-    proven = _improve(search, Workers(threads, clock, lambda: on_progress(search.progress())))
+    _improve(search, Workers(threads, clock, lambda: on_progress(search.progress())))
+    proven = not search.unproven()
     plan = search.best if previous is None else stillness.stillest(search, previous, starts)
     return Solution(
         plan.quantity, min(search.bound, search.best.total_cost), clock.elapsed(), proven, clock.stop.is_set()
@@ -73,8 +75,12 @@ def _begin(problem: Problem, settings: Settings, clock: Clock) -> Search:
     return search
 
 
-def _improve(search: Search, workers: Workers) -> bool:
-    """Returns whether the priorities are proven."""
-    unproven = serve_demand(search, workers)
-    minimise_cost(search, workers, unproven)
-    return not any(search.service.avoidable(search.best, name).any() for name in unproven)
+def _improve(search: Search, workers: Workers) -> None:
+    """Lines over few periods are easy for SCIP, so they count for less."""
+    if len(search.service.lines) * min(search.service.problem.periods / 4, 1) >= _LEAST_AT_SCALE:
+        from dssp.solve.at_scale import search_at_scale  # it needs Numba, which is slow to import
+
+        search_at_scale(search, workers)
+    else:
+        serve_demand(search, workers)
+        search_exactly(search, workers)

@@ -4,7 +4,6 @@ Groups of suppliers and products that share nothing are independent parts, whose
 better of the relaxation's bound and, where it is small enough, SCIP's.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,14 +16,11 @@ from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Ints
 from dssp.solve.matrix import Matrix
 from dssp.solve.model import Model
-from dssp.solve.relaxation import Relaxation
 from dssp.solve.scip import Outcome, Scip
 from dssp.solve.search import Search
 from dssp.solve.workers import Job
 
-_ITERATIONS = 200  # between rounds of cuts
 _MOST_COLUMNS = 8_000  # of a part for SCIP; beyond this its root node alone takes longer than a run
-_POOLED_COLUMNS = 1_500  # up to here SCIP gets every cut that was ever found, and not just those that bind
 
 
 class Parts:
@@ -40,45 +36,6 @@ class Parts:
 
     def raise_bound(self, part: int, bound: float) -> None:
         self.raise_bounds(np.where(np.arange(len(self.bounds)) == part, bound, -np.inf))
-
-
-class Tightening:
-    """Rounds of iterations and cuts on the relaxation, for as long as they raise the bound."""
-
-    def __init__(self, search: Search, parts: Parts, share: float = 1) -> None:
-        self._search, self._parts, self.share = search, parts, share
-        self.lp = Relaxation(parts.model, pooling=len(parts.of_column) <= _POOLED_COLUMNS)
-        self.seconds_an_iteration = 1e-3
-        self._bounds: list[float] = []
-        self._busy = False
-
-    def converged(self, tolerance: float) -> bool:
-        """Whether the last rounds each gained less than this share of the bound."""
-        bounds = self._bounds
-        return len(bounds) >= 80 or (len(bounds) > 5 and bounds[-1] - bounds[-4] <= 3 * tolerance * abs(bounds[-1]))
-
-    def resume(self) -> None:
-        """A round that was cut off is never applied under a work limit."""
-        self._busy = False
-
-    def job(self) -> Job | None:
-        if self._busy or self.converged(2e-6):
-            return None
-        self._busy = True
-        return partial(self._round, self.lp.fork())
-
-    def _round(self, lp: Relaxation) -> partial[None]:
-        began = time.monotonic()
-        if self._bounds:
-            lp.renew_cuts()
-        lp.iterate(_ITERATIONS, self._search.clock.stopped)
-        bounds = np.bincount(self._parts.of_column, lp.bound_terms())
-        return partial(self._apply, lp, bounds, (time.monotonic() - began) / _ITERATIONS)
-
-    def _apply(self, lp: Relaxation, bounds: Floats, seconds: float) -> None:
-        self.lp, self.seconds_an_iteration, self._busy = lp, seconds, False
-        self._parts.raise_bounds(bounds)
-        self._bounds.append(max([float(bounds.sum()), *self._bounds[-1:]]))
 
 
 @dataclass(eq=False)
@@ -122,9 +79,15 @@ class Proving:
         waiting = [proof for proof in self._proofs if not (proof.busy or proof.finished or proof.part in solved)]
         if not waiting:
             return None
-        proof = min(waiting, key=lambda each: (each.slices * (0.3 if each.fractional else 1), len(each.columns)))
+        x = self._parts.model.point(self._search.best)
+        open_gap = np.maximum(np.bincount(self._parts.of_column, self._matrix.cost * x) - self._parts.bounds, 1e-9)
+
+        def promise(proof: _Proof) -> float:
+            return float(open_gap[proof.part] / len(proof.columns) / (1 + proof.slices * (0.3 if proof.fractional else 1)) ** 2)
+
+        proof = max(waiting, key=promise)
         proof.busy = True
-        return partial(self._advance, proof, self._parts.model.point(self._search.best), self._search.seed())
+        return partial(self._advance, proof, x, self._search.seed())
 
     def _advance(self, proof: _Proof, x: Floats, seed: int) -> partial[None]:
         if proof.scip is None:

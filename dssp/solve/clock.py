@@ -36,6 +36,10 @@ class Clock:
             return 1.0
         return self.work / self.work_limit if self.work_limit else self.elapsed() / self.seconds
 
+    def after(self, share: float) -> float:
+        """What `used` will be once this share of the rest has gone."""
+        return self.used() + share * (1 - self.used())
+
     def affordable(self, share: float, seconds_each: float, most: int) -> int:
         """How many steps, up to `most`, fit into a share of the time that is left."""
         return most if self.work_limit else max(1, int(min(most, share * self.seconds_left() / seconds_each)))

@@ -11,22 +11,21 @@ _WORTHWHILE = 0.01  # a cut must be broken by this share of a period's mean dema
 
 
 def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
-    """The (l, S) inequalities of Barany, Van Roy and Wolsey, here with backlog, late shares and safety stock.
+    """The (l, S) inequalities of lot sizing, here with backlog, late shares and safety stock.
 
     What the lines in S deliver by period l is, for the first of them that is ordered, at most the need from its
-    arrival to l, plus the backlog that it met, plus the stock left at l or vanished before. For each product and l, the S that is most
-    violated is taken.
+    arrival to l, plus the backlog that it met, plus the stock left at l or vanished before. Stock and backlog count
+    from the safety stock. For each product and l, the S that is most violated is taken.
     """
     problem, lines, columns = model.problem, model.lines, model.columns
-    periods, floor = problem.periods, model.allowance.floor
-    gate = np.where(columns["switch"] != ABSENT, columns["switch"], columns["order"][lines.supplier, lines.period])
+    periods, gate, missing = problem.periods, model.gates, columns["safety_missing"]
     packs, opened = model.values(x, "packs"), values_at(x, gate)
-    used = (problem.demand - problem.products.receipts).cumsum(1)
-    level = used + np.maximum(floor, 0)
+    kept = np.maximum(model.demanded[0], 0)
+    level = (problem.demand - problem.products.receipts).cumsum(1) + kept
     level_before = np.hstack([problem.opening[:, None], level[:, :-1]]).ravel()
-    backlog = _shifted(columns["backlog"], ABSENT).ravel()
+    backlog = _shifted(np.where(missing != ABSENT, missing, columns["backlog"]), ABSENT).ravel()
     owed, most_owed = values_at(x, backlog), values_at(model.matrix.high, backlog)
-    violation = np.maximum(floor, 0).ravel() - model.values(x, "stock").ravel()
+    violation = (kept - model.values(x, "stock") - values_at(x, missing)).ravel()
     members = []
     live = np.flatnonzero((packs > 0) & ~lines.firm)
     for cover in range(min(periods, _LONGEST_COVER)):
@@ -46,8 +45,8 @@ def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
         members.append((cell[chosen] + cover, live[chosen], good[chosen], need[chosen], owing + cover, backlog[owing]))
     cuts = Builder()
     broken = violation > (_WORTHWHILE * problem.demand.mean(1) + 1e-3).repeat(periods)
-    row = cuts.add_rows("lot_sizing", broken, high=-np.maximum(floor, 0).ravel())
-    cuts.add((row, columns["stock"].ravel(), -1))
+    row = cuts.add_rows("lot_sizing", broken, high=-kept.ravel())
+    cuts.add((row, columns["stock"].ravel(), -1), (row, missing.ravel(), -1))
     reached = np.zeros(len(row), bool)
     for cover, (cut, line, good, need, owing_cut, owing) in reversed(list(enumerate(members))):
         cuts.add((row[cut], columns["packs"][line], good), (row[cut], gate[line], -need), (row[owing_cut], owing, -1))

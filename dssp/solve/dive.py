@@ -1,24 +1,36 @@
 """Whole trucks from the relaxation: settle the clearest choices, let the rest adjust, and repeat."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from dssp.problem import Floats, Mask
+from dssp.solve.clock import Clock
 from dssp.solve.matrix import ABSENT
 from dssp.solve.relaxation import Relaxation
-from dssp.solve.rounding import Sketch
 
-ITERATIONS = 60  # after each step
+_ITERATIONS = 60  # after each step
+_LEAST_STEPS, _WORK_STEPS, _MOST_STEPS = 8, 50, 150
+_CLOSING = 8  # the steps' worth of work that comes after the last choice
 _STEEP = 3  # times the real fixed costs
 _CLEAR = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """A plan with whole trucks and fractional packs, and what more truck space and budget would be worth to it."""
+
+    packs: Floats
+    trucks: Floats
+    load_price: Floats
+    budget_price: Floats
 
 
 class Dive:
     """What is settled is paid for. More stays possible at a steep price, so no step can make the LP infeasible."""
 
-    def __init__(self, root: Relaxation, rng: np.random.Generator, stopped: Callable[[], bool]) -> None:
-        self._lp, self._model, self._rng, self._stopped = root.fork(), root.model, rng, stopped
+    def __init__(self, root: Relaxation, rng: np.random.Generator, clock: Clock) -> None:
+        self._lp, self._model, self._rng, self._clock = root.fork(), root.model, rng, clock
         terms, columns = self._model.problem.suppliers, self._model.columns
         self._trucks, self._orders, self._contracts = columns["trucks"], columns["order"], columns["contract"]
         self._fixed_cost = terms.order_cost + terms.truck_cost
@@ -27,22 +39,29 @@ class Dive:
         self._settled = np.zeros(self._open.shape)
         self._threshold = rng.uniform(0.35, 0.5)  # a missing truck costs more than a spare one
 
-    def run(self, steps: int) -> Sketch | None:
-        """None if the clock stops it."""
-        contract_steps = max(steps // 8, 1)
-        for step in range(steps):
-            if self._stopped():
+    def run(self, seconds: float) -> Sketch | None:
+        """In as many steps as fit, since slower dives find better trucks. None if the clock stops it."""
+        clock, step, left = self._clock, 0, _MOST_STEPS
+        began = clock.elapsed()
+        while left > 0 and (self._unsigned.any() or self._open.any()):
+            if clock.stopped():
                 return None
+            self._lp.iterate(_ITERATIONS, clock)
+            step, spent = step + 1, clock.elapsed() - began
+            left = _WORK_STEPS - step if clock.work_limit else min(_MOST_STEPS - step, int((seconds - spent) * step / spent) - _CLOSING)
+            contract_steps = max((step + left) // 8, 1)
             if self._unsigned.any():
-                self._settle_contracts(contract_steps - step)
-            elif self._open.any():
-                self._settle_shipments(steps - step)
-            self._lp.iterate(ITERATIONS, self._stopped)
-            if step % 3 == 2:
+                self._settle_contracts(contract_steps - step + 1)
+                left = max(left, 1)
+            else:
+                left = max(left, _LEAST_STEPS - step)
+                self._settle_shipments(left)
+            if step % 3 == 0:
                 self._lp.renew_cuts()
+        self._lp.iterate(_ITERATIONS, clock)
         for overflow in (0.1, 0.1, 0.02, 0.02, 0.02):
             self._settle(self._costly & (self._needed() - self._settled > overflow), self._settled + 1)
-            self._lp.iterate(ITERATIONS, self._stopped)
+            self._lp.iterate(_ITERATIONS, self._clock)
         return self._sketch()
 
     def price(self, x: Floats) -> Sketch:
@@ -56,7 +75,7 @@ class Dive:
     def _sketch(self) -> Sketch:
         lp, rows = self._lp, self._model.rows
         for _ in range(3):
-            lp.iterate(100, self._stopped)
+            lp.iterate(100, self._clock)
         trucks = np.where(self._costly, self._settled, np.ceil(self._needed() - _CLEAR))
         return Sketch(
             self._model.values(lp.x, "packs"), trucks, lp.price(rows["truck_capacity"]), lp.price(rows["budget"])

@@ -1,6 +1,7 @@
 """A mixed-integer programme as sparse arrays, so that building it and cutting parts from it take no Python loops."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,10 @@ class Matrix:
     cost: Floats
     integer: Mask
     offset: float = 0.0
+
+    @cached_property
+    def _by_column(self) -> sparse.csc_array:
+        return self.a.tocsc()
 
     def value(self, x: Floats) -> float:
         return float((self.cost * x).sum()) + self.offset
@@ -50,7 +55,7 @@ class Matrix:
         """What is left when every other column is fixed at `x`, and the rows that still constrain it."""
         fixed = x.copy()
         fixed[free] = 0
-        a, taken = self.a[:, free], self.a @ fixed
+        a, taken = self._by_column[:, free].tocsr(), self.a @ fixed
         bounds = self.row_low - taken, self.row_high - taken, self.low[free], self.high[free]
         part = Matrix(a, *bounds, self.cost[free], self.integer[free], self.value(fixed))
         rows = np.flatnonzero(np.diff(a.indptr))

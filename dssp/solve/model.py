@@ -12,7 +12,7 @@ from dssp.problem import TOLERANCE, Floats, Ints, Problem
 from dssp.solve.families import FAMILIES, Draft
 from dssp.solve.lines import Lines, order_lines
 from dssp.solve.matrix import ABSENT, Matrix, values_at
-from dssp.solve.service import DEFICITS, Allowance, Service
+from dssp.solve.service import DEFICITS, Allowance, DeficitName, Service
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +49,24 @@ class Model:
         )
         return self.spread(blocks).astype(np.int64)
 
+    @cached_property
+    def gates(self) -> Ints:
+        """For each line, the 0-1 column without which it is empty: its switch, or else its supplier's order."""
+        switch = self.columns["switch"]
+        return np.where(switch != ABSENT, switch, self.columns["order"][self.lines.supplier, self.lines.period])
+
+    @cached_property
+    def demanded(self) -> tuple[Floats, Ints]:
+        """For each [product, period], the highest level asked of net stock, and the column that may make up for it."""
+        level, column = self.allowance.floor, np.full(self.allowance.floor.shape, ABSENT)
+        for name in DEFICITS:
+            present = self.columns[name] != ABSENT
+            level, column = np.where(present, self.service.deficits[name].level, level), np.where(present, self.columns[name], column)
+        return level, column
+
+    def indicator(self, name: DeficitName) -> Floats:
+        return self.spread(dict.fromkeys(self.columns, 0) | {name: 1})
+
     def spread(self, blocks: Mapping[str, ArrayLike]) -> Floats:
         """One value for each column, from an array for each block."""
         x = np.zeros(len(self.matrix.cost) + 1)  # the last takes what is absent
@@ -62,7 +80,14 @@ class Model:
         for name in DEFICITS:
             if (row := self.rows[f"{name}_cap"]) != ABSENT:
                 row_high[row] = self.values(x, name).sum() + TOLERANCE
-        return replace(matrix, row_high=row_high)
+        return matrix if (row_high == matrix.row_high).all() else replace(matrix, row_high=row_high)
+
+    def priced(self, prices: Mapping[DeficitName, float]) -> "Model":
+        """With a cost on each unit of deficit. That steers the search, and enters no cost that is reported."""
+        cost = self.matrix.cost.copy()
+        for name, price in prices.items():
+            cost[self.present(name)] = price
+        return replace(self, matrix=replace(self.matrix, cost=cost))
 
     def plan(self, x: Floats) -> Evaluation:
         packs = np.round(self.values(x, "packs"))

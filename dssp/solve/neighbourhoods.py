@@ -175,12 +175,15 @@ class FractionalUnits:
         self._picker = Picker(model, search.rng)
         self._size = Size(6, 5, 80)
         self.x: Floats | None = None
-        self.cost = np.inf
+        self.cost = self.best_cost = np.inf  # of the sketch and of the best plan, by the model's costs
+        self._seen: Evaluation | None = None
 
     def job(self) -> Job | None:
-        best = self._search.best
-        if best.total_cost < self.cost:
-            self.x, self.cost = self._model.point(best), best.total_cost
+        if self._seen is not self._search.best:
+            self._seen, x = self._search.best, self._model.point(self._search.best)
+            self.best_cost = self._matrix.value(x)
+            if self.best_cost < self.cost:
+                self.x, self.cost = x, self.best_cost
         if self.x is None or not len(self._model.lines):
             return None
         shipments = self._picker.shipments(self.x, int(self._size))

@@ -6,69 +6,31 @@ from functools import partial
 import numpy as np
 
 from dssp.evaluate import PRIORITY_TOLERANCE
-from dssp.problem import Floats
 from dssp.solve.bound import Parts, Proving
 from dssp.solve.matrix import Matrix
 from dssp.solve.model import Model, build_model
 from dssp.solve.neighbourhoods import WholeUnits
-from dssp.solve.relaxation import Relaxation
 from dssp.solve.scip import Outcome, Scip
 from dssp.solve.search import Search
 from dssp.solve.service import DEFICITS, DeficitName
-from dssp.solve.start import LEAST_LINES, Once, Rounder, dive_job
 from dssp.solve.workers import Job, Workers
 
-_SHARE = 0.4  # of what is left of the limit, for each priority
 _STALLED = 40  # neighbourhoods in a row without a gain
-_FEW = 30  # products whose deficit SCIP can mend one by one
 
 
-def serve_demand(search: Search, workers: Workers) -> list[DeficitName]:
-    """Bring each deficit down to its least, and return those for which that is not proven."""
-    if _needy(search) > 0:
-        _by_heuristics(search, workers)
-    unproven: list[DeficitName] = []
+def serve_demand(search: Search, workers: Workers, share: float = 0.4) -> None:
+    """Bring each deficit down to its least and prove it, in a share of what is left of the limit for each."""
     for name in DEFICITS:
-        if search.service.avoidable(search.best, name).any() and not _minimise(search, workers, name):
-            unproven.append(name)
-    return unproven
+        if name in search.unproven() and _minimise(search, workers, name, share):
+            search.proven.add(name)
 
 
-def _needy(search: Search) -> int:
-    return int(np.count_nonzero(sum(search.service.avoidable(search.best, name) for name in DEFICITS)))
-
-
-def _by_heuristics(search: Search, workers: Workers) -> None:
-    """Lot sizing mends what one product can mend alone; where they compete for money or trucks, an LP shares it out."""
-    service = search.service
-    if search.best.quantity.size < LEAST_LINES or search.clock.stopped():
-        return
-    model = build_model(service, service.allowing(None))
-    if len(model.lines) < LEAST_LINES:
-        return
-    dearest = float(((model.lines.cost + 1e-9) / model.lines.on_time).max())
-    prices = 2 * dearest, 0.2 * dearest  # they only steer the start, and are in no bound or cost
-    rounder = Rounder(search, model, prices)
-    for _ in range(2):
-        workers.run([Once(partial(rounder.polished, search.best, search.fork_rng()))], lambda: _needy(search) == 0)
-    if _needy(search) > _FEW and not search.clock.stopped():
-        cost = model.matrix.cost + sum(p * _indicator(model, name) for name, p in zip(DEFICITS, prices, strict=True))
-        root = Relaxation(replace(model, matrix=replace(model.matrix, cost=cost)))
-        workers.run([Once(partial(root.converge, 8, search.clock.stopped))], lambda: False)
-        dives = (dive_job(search, root, rounder, 4e-8 * len(cost), 0.15) for _ in range(workers.threads))
-        workers.run([Once(*dives)], lambda: False)
-
-
-def _indicator(model: Model, name: DeficitName) -> Floats:
-    return model.spread(dict.fromkeys(model.columns, 0) | {name: 1})
-
-
-def _minimise(search: Search, workers: Workers, name: DeficitName) -> bool:
+def _minimise(search: Search, workers: Workers, name: DeficitName, share: float) -> bool:
     service, clock = search.service, search.clock
     if clock.stopped():
         return False
     model = build_model(service, service.allowing(search.best, DEFICITS[DEFICITS.index(name) + 1 :]))
-    matrix = replace(model.matrix, cost=_indicator(model, name))
+    matrix = replace(model.matrix, cost=model.indicator(name))
     bounds = [0.0]
     proving = Proving(search, Parts(model, matrix, bounds.append), matrix, 0, share=1, relax=False)
     # A trace of the real costs keeps a neighbourhood from buying at random whatever does no harm.
@@ -76,7 +38,7 @@ def _minimise(search: Search, workers: Workers, name: DeficitName) -> bool:
         matrix, cost=matrix.cost + model.matrix.cost * 1e-3 / (model.lines.cost / model.lines.pack).max(initial=1)
     )
     improving, alone = WholeUnits(search, model, thrifty, 1, name), _ProductsAlone(search, model, matrix, name)
-    until = clock.used() + _SHARE * (1 - clock.used())
+    until = clock.after(share)
 
     def proven() -> bool:
         reached = getattr(search.best.score, name) <= bounds[-1] + PRIORITY_TOLERANCE

@@ -1,25 +1,24 @@
-"""The linear relaxation, solved by a first-order method: restarted Halpern PDHG (Lu and Yang, arXiv 2407.16144).
+"""The linear relaxation, solved by a first-order method (`pdhg`).
 
-An iteration costs two sparse products, any iterate can be resumed after bounds or rows change, and any dual iterate
+An iteration is cheap, any iterate can be resumed after bounds or rows change, and any dual iterate
 gives a valid bound, converged or not. That suits diving and a time limit, where the simplex method does not scale.
 """
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from dssp.problem import Floats, Ints, ratio
+from dssp.solve.clock import Clock
+from dssp.solve.cover_cuts import cover_cuts
 from dssp.solve.cuts import lot_sizing_cuts
 from dssp.solve.matrix import Matrix, values_at
 from dssp.solve.model import Model
 from dssp.solve.truck_cuts import truck_cuts
 
 _PRICE_SPREAD = 0.02  # the share of a price that choices between suppliers and weeks typically turn on
-
-
+_DROWSY = float(__import__("os").environ.get("DR", 0.5))  # of that spread
 _MOST_FOR_TRUCK_CUTS = 6_000  # columns; on larger problems these cuts move the bound by next to nothing
 
 
@@ -41,28 +40,26 @@ class Relaxation:
         twin.x, twin.y = self.x.copy(), self.y.copy()
         return twin
 
-    def converge(self, rounds: int, stopped: Callable[[], bool]) -> None:
-        for _ in range(rounds):
-            if not stopped():
-                self.iterate(200, stopped)
-                self.renew_cuts()
-
-    def iterate(self, iterations: int, stopped: Callable[[], bool]) -> None:
+    def iterate(self, iterations: int, clock: Clock) -> None:
         """One restart's worth of iterations, over the columns that are not fixed."""
-        matrix = self.matrix
-        self.x = np.clip(self.x, matrix.low, matrix.high)
-        free = np.flatnonzero(matrix.low < matrix.high)
-        part, rows = matrix.restricted(free, self.x)
-        if len(rows) and not stopped():
-            y, steps = np.zeros_like(self.y), _steps(part.a, self._size[free], self._stake[free])
-            self.x[free], y[rows] = _pdhg(part, self.x[free], self.y[rows], *steps, iterations, stopped)
-            self.y = y
+        from dssp.solve import pdhg  # Numba is slow to import, and tiny problems do without it
+
+        matrix, a, free = self.matrix, self.matrix.a, self.matrix.low < self.matrix.high
+        x = np.clip(self.x, matrix.low, matrix.high)
+        primal = np.stack([each[free] for each in (matrix.cost, matrix.low, matrix.high, x, x, x, x)], dtype=np.float32)
+        sides, box = np.column_stack([matrix.row_low, matrix.row_high]), np.column_stack([matrix.low, matrix.high])
+        rows = a.indptr.astype(np.int32, copy=False), a.indices.astype(np.int32, copy=False), a.data, sides
+        place, halt = np.where(free, free.cumsum() - 1, -1), np.full(1, clock.stopped())
+        with clock.interrupting(lambda: halt.fill(True)):
+            pdhg.iterate(*rows, box, place, primal, self._size[free], self._stake[free], self.y, iterations, halt)
+        x[free] = primal[5]
+        self.x = np.clip(x, matrix.low, matrix.high)
 
     def renew_cuts(self) -> None:
         """Drop the cuts that do not bind, and add those that the point breaks."""
         binding = np.flatnonzero((self.y != 0) | (np.arange(len(self.y)) < len(self.model.matrix.row_low)))
         self.matrix = self.matrix.keeping_rows(binding)
-        for separate in (lot_sizing_cuts, truck_cuts)[: 1 + (len(self.x) <= _MOST_FOR_TRUCK_CUTS)]:
+        for separate in (lot_sizing_cuts, cover_cuts, truck_cuts)[: 2 + (len(self.x) <= _MOST_FOR_TRUCK_CUTS)]:
             cuts = separate(self.model, self.x)
             self.matrix = self.matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
             self._pool = self._pool and self._pool.with_rows(cuts.a, cuts.row_low, cuts.row_high)
@@ -118,39 +115,3 @@ def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
     }
     sizes, stakes = (model.spread({name: block[part] for name, block in blocks.items()}) for part in (0, 1))
     return sizes, stakes, price
-
-
-def _steps(a: sparse.csr_array, size: Floats, stake: Floats) -> tuple[Floats, Floats]:
-    """Diagonal steps after Pock and Chambolle, weighted by typical primal and dual sizes; they keep the norm within 1."""
-    magnitude = abs(a)
-    dual_size = np.minimum.reduceat((stake / size)[a.indices] / magnitude.data, a.indptr[:-1])
-    return np.sqrt(size / np.maximum(magnitude.T @ dual_size, 1e-3 * stake / size)), np.sqrt(
-        dual_size / (magnitude @ size)
-    )
-
-
-def _pdhg(
-    matrix: Matrix, x: Floats, y: Floats, column: Floats, row: Floats, iterations: int, stopped: Callable[[], bool]
-) -> tuple[Floats, Floats]:
-    """Iterates in single precision, which is twice as fast and costs the bound nothing."""
-    a, single = matrix.a, np.float32
-    scaled = (a.data * column[a.indices] * row.repeat(np.diff(a.indptr))).astype(single)
-    forward = sparse.csr_array((scaled, a.indices, a.indptr), shape=a.shape)
-    backward = forward.T.tocsr()
-    cost, low, high = (
-        each.astype(single) for each in (matrix.cost * column, matrix.low / column, matrix.high / column)
-    )
-    row_low, row_high = (matrix.row_low * row).astype(single), (matrix.row_high * row).astype(single)
-    anchor_x, anchor_y = (x / column).astype(single), (y / row).astype(single)
-    at_x, at_y = anchor_x, anchor_y
-    for step in range(iterations):
-        next_x = np.minimum(np.maximum(backward @ at_y - cost + at_x, low), high)
-        reflected_x = 2 * next_x - at_x
-        activity = forward @ reflected_x - at_y
-        next_y = np.minimum(np.maximum(activity, row_low), row_high) - activity
-        weight = single((step + 1) / (step + 2))
-        at_x = (reflected_x - anchor_x) * weight + anchor_x
-        at_y = (2 * next_y - at_y - anchor_y) * weight + anchor_y
-        if stopped():
-            break
-    return np.clip(next_x * column, matrix.low, matrix.high), next_y * row

@@ -5,7 +5,6 @@ limits, whose prices rise from sweep to sweep until the loads fit; the last swee
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,21 +13,12 @@ from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Ints
 from dssp.solve import lots
 from dssp.solve.compiler import wait_until_compiled
+from dssp.solve.dive import Sketch
 from dssp.solve.lines import Lines
-from dssp.solve.service import Service
+from dssp.solve.service import DeficitName, Service
 
 _CHUNK = 100  # products between looks at the clock
 _STIFFNESS, _STIFFENING = 50, 100  # of the soft limits at first, and the factor by which that grows over the sweeps
-
-
-@dataclass(frozen=True, eq=False)
-class Sketch:
-    """A plan with whole trucks and fractional packs, and what more truck space and budget would be worth to it."""
-
-    packs: Floats
-    trucks: Floats
-    load_price: Floats
-    budget_price: Floats
 
 
 class LotSizer:
@@ -56,13 +46,13 @@ class LotSizer:
         self.budgets = _records(lots.BUDGET, limit=limits.budget)
         self.suppliers = _records(lots.SUPPLIER, contract_cost=terms.contract_cost[:, 0])
 
-    def from_sketch(self, sketch: Sketch, sweeps: int, deficit_prices: tuple[float, float] | None = None) -> Evaluation:
+    def from_sketch(self, sketch: Sketch, sweeps: int, deficit_prices: dict[DeficitName, float] | None = None) -> Evaluation:
         """`deficit_prices` are those of an LP that weighed service against the budget, which the soft sweeps follow."""
         self._load(sketch.packs * (sketch.packs > 0.01) * (sketch.trucks.ravel()[self._shipment] > 0))
         self._soften(sketch)
         strict = self.products.copy()
         if deficit_prices:
-            self.products["short"], self.products["unsafe"] = deficit_prices
+            self.products["short"], self.products["unsafe"] = deficit_prices.values()
         for _ in range(sweeps):
             self._sweep()
             for limit, level in ((self.shipments, "load"), (self.budgets, "spent")):

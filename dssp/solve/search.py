@@ -7,7 +7,7 @@ import numpy as np
 from dssp.evaluate import Evaluation
 from dssp.problem import relative_gap
 from dssp.solve.clock import Clock
-from dssp.solve.service import Service
+from dssp.solve.service import DEFICITS, Allowance, DeficitName, Service
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,16 @@ class Search:
         self.rng = np.random.default_rng(seed)
         self.best = first
         self.bound = 0.0
+        self.proven: set[DeficitName] = set()  # by branching, where no product's own least shows it
+
+    def unproven(self) -> list[DeficitName]:
+        """The deficits of which some plan may have less than the best."""
+        return [name for name in DEFICITS if name not in self.proven and self.service.avoidable(self.best, name).any()]
+
+    def rivals(self) -> Allowance:
+        """The plans that could beat the best. One with less shortfall may miss any amount of safety stock."""
+        loose = "shortfall" in self.unproven() and self.service.problem.safety_stock.any()
+        return self.service.allowing(self.best, ("safety_missing",) if loose else ())
 
     def offer(self, plan: Evaluation) -> bool:
         """The only way to become the best plan: beat it, by the evaluator's figures, and break no limit."""

@@ -36,6 +36,7 @@ class Service:
         self.problem, self.limits = problem, binding_limits(problem)
         self.committed = Evaluation(problem, problem.firm_orders)
         self.wanted = problem.safety_stock  # net stock beyond this serves nothing
+        self.lines = order_lines(problem, self.limits, self.committed.net, self.wanted)  # however badly it is served
         self.ceiling = self._ceiling()
         reachable = np.minimum(self.ceiling.net, self.limits.storage_capacity)
         levels = -backlog_limit(problem), np.where(problem.safety_stock > 0, problem.safety_stock, -np.inf)
@@ -46,8 +47,7 @@ class Service:
 
     def _ceiling(self) -> Evaluation:
         """Every line at its most, whatever they break together: no plan serves any product and period better."""
-        lines = order_lines(self.problem, self.limits, self.committed.net, self.wanted)
-        most = np.zeros_like(self.committed.quantity)
+        lines, most = self.lines, np.zeros_like(self.committed.quantity)
         np.maximum.at(most, (lines.offer, lines.period), lines.most * lines.pack)
         return Evaluation(self.problem, most)
 

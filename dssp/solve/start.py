@@ -1,82 +1,88 @@
-"""Plans for problems too large for SCIP alone: dive for the trucks, then round to whole packs."""
+"""Plans from the relaxation: dive for the trucks, then round to whole packs."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.problem import Floats
-from dssp.solve.dive import ITERATIONS, Dive
-from dssp.solve.model import Model
+from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation
+from dssp.problem import Floats, Ints
+from dssp.solve.dive import Dive, Sketch
 from dssp.solve.neighbourhoods import FractionalUnits, Picker, reoptimise
 from dssp.solve.relaxation import Relaxation
-from dssp.solve.rounding import LotSizer, Sketch
+from dssp.solve.rounding import LotSizer
 from dssp.solve.search import Search
-from dssp.solve.service import DEFICITS
+from dssp.solve.service import DEFICITS, DeficitName
 from dssp.solve.workers import Job, Step
 
-LEAST_LINES = 600  # below this SCIP does as well, and the lot sizing need not be loaded
-_MOST_SWEEPS = 8
+_MOST_SWEEPS, _LAST_SWEEPS = 8, 3  # with soft limits, and with the real ones
+_SCARCE = 1e-3  # of all demand: an LP that leaves more than this unserved is short of money or trucks
+
+
+def polished(search: Search, rng: np.random.Generator) -> Step:
+    sizer = LotSizer(search.service, search.service.lines, rng, search.clock.stopped)
+    return partial(search.offer, sizer.polish(search.best))
 
 
 class Rounder:
     """Turns sketches into plans, in the time that is left."""
 
-    def __init__(self, search: Search, model: Model, deficit_prices: tuple[float, float] | None = None) -> None:
-        self._search, self._model, self._deficit_prices = search, model, deficit_prices
-        self.seconds = 1.5e-4 * len(model.lines)  # what a rounding takes: a guess, until one is measured
+    def __init__(self, search: Search, root: Relaxation, prices: dict[DeficitName, float] | None) -> None:
+        self._search, self._root, self._model = search, root, root.model
+        service, self._sweep_seconds = search.service, 1.5e-5 * len(root.model.lines)  # a guess, until it is measured
+        unserved = sum(root.model.values(root.x, name).sum() - service.deficits[name].least.sum() for name in DEFICITS)
+        self._scarcity_prices = prices if unserved > _SCARCE * service.problem.demand.sum() else None
+        self.seconds = self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS)  # for a whole rounding
 
-    def rounded(self, sketch: Sketch | None, rng: np.random.Generator) -> Step | None:
+    def dive(self, share: float) -> Job:
+        clock, rng = self._search.clock, self._search.fork_rng()
+        seconds, best = share * clock.seconds_left(), self._search.best
+        return lambda: self._rounded(Dive(self._root, rng, clock).run(seconds), best, rng)
+
+    def rounding(self, x: Floats) -> Job:
+        rng, best = self._search.fork_rng(), self._search.best
+        return lambda: self._rounded(Dive(self._root, rng, self._search.clock).price(x), best, rng)
+
+    def _rounded(self, sketch: Sketch | None, best: Evaluation, rng: np.random.Generator) -> Step | None:
         if sketch is None:
             return None
-        began, sweeps = time.monotonic(), self._search.clock.affordable(0.9, self.seconds / 11, _MOST_SWEEPS + 3)
-        sizer = LotSizer(self._search.service, self._model.lines, rng, self._search.clock.stopped)
-        plan = sizer.polish(sizer.from_sketch(sketch, max(sweeps - 3, 0), self._deficit_prices))
-        self.seconds = (time.monotonic() - began) * (_MOST_SWEEPS + 3) / max(sweeps, 3)
-        return partial(self._search.offer, plan if self._deficit_prices else self._mended(plan, rng))
+        search, began = self._search, time.monotonic()
+        sweeps = max(search.clock.affordable(0.8, self._sweep_seconds, _MOST_SWEEPS + _LAST_SWEEPS), _LAST_SWEEPS)
+        sizer = LotSizer(search.service, self._model.lines, rng, search.clock.stopped)
+        plan = sizer.polish(sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS, self._scarcity_prices))
+        self._sweep_seconds = (time.monotonic() - began) / sweeps
+        import os
+        if os.environ.get("V"): print("   sketch", round((sketch.packs@self._model.lines.cost)), "rounded", plan.score, len(self._worse(plan, best)), len(self._needy(plan)), round(time.monotonic()-began,1), search.clock.elapsed(), list(plan.broken(search.service.limits)))
+        if not self._scarcity_prices:
+            plan = self._mended(plan, rng)
+            if len(worse := self._worse(plan, best)):
+                theirs = np.isin(plan.problem.offer_product, worse)[:, None]
+                plan = sizer.polish(Evaluation(plan.problem, np.where(theirs, best.quantity, plan.quantity)))
+        if os.environ.get("V"): print("   mended", plan.score, len(self._needy(plan)), search.clock.elapsed(), list(plan.broken(search.service.limits)))
+        self.seconds = time.monotonic() - began + self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS - sweeps)
+        return partial(search.offer, plan)
 
-    def polished(self, plan: Evaluation, rng: np.random.Generator) -> Step:
-        sizer = LotSizer(self._search.service, self._model.lines, rng, self._search.clock.stopped)
-        return partial(self._search.offer, sizer.polish(plan))
+    def _needy(self, plan: Evaluation) -> Ints:
+        """The products with a deficit that may be avoidable, the worst first."""
+        avoidable = np.sum([self._search.service.avoidable(plan, name) for name in DEFICITS], axis=0)
+        return np.argsort(-avoidable)[: np.count_nonzero(avoidable)]
+
+    def _worse(self, plan: Evaluation, best: Evaluation) -> Ints:
+        more = [(getattr(plan, name) - getattr(best, name)).sum(1) for name in DEFICITS]
+        as_short = np.abs(more[0]) <= PRIORITY_TOLERANCE
+        return np.flatnonzero(np.where(as_short, more[1], more[0]) > PRIORITY_TOLERANCE)
 
     def _mended(self, plan: Evaluation, rng: np.random.Generator) -> Evaluation:
         """Have SCIP replan the few products that the lot sizing served worse than they can be served."""
-        model, service = self._model, self._search.service
-        worse = np.flatnonzero(sum(service.avoidable(plan, name) for name in DEFICITS))
-        if not len(worse) or any(model.allowance.spare.values()):
+        model, clock = self._model, self._search.clock
+        if not len(needy := self._needy(plan)):
             return plan
-        x, picker = model.point(plan), Picker(model, rng)
-        for product in worse:
-            free = picker.around_products(product, 1)
-            x[free], _ = reoptimise(model.matrix, x, free, self._search.clock, 0, nodes=20, light=False)
+        x, picker, until = model.point(plan), Picker(model, rng), clock.elapsed() + clock.seconds_left() / 3
+        for product in needy:
+            if clock.work_limit or clock.elapsed() < until:
+                free = picker.around_products(product, 1)
+                x[free], _ = reoptimise(model.matrix, x, free, clock, 0, nodes=20, light=False)
         return model.plan(x)
-
-
-class Once:
-    """A tactic with a fixed list of jobs."""
-
-    def __init__(self, *jobs: Job, share: float = 1) -> None:
-        self._jobs, self.share, self.left = list(jobs), share, len(jobs)
-
-    def job(self) -> Job | None:
-        return partial(self._run, self._jobs.pop(0)) if self._jobs else None
-
-    def _run(self, job: Job) -> Step:
-        return partial(self._apply, job())
-
-    def _apply(self, step: Step | None) -> None:
-        self.left -= 1
-        if step:
-            step()
-
-
-def dive_job(search: Search, root: Relaxation, rounder: Rounder, seconds_an_iteration: float, share: float) -> Job:
-    """A dive of as many steps as fit into a share of the time left; slower dives find better trucks."""
-    steps = max(search.clock.affordable(share, ITERATIONS * seconds_an_iteration, 150) - 10, 8)
-    rng = search.fork_rng()
-    return lambda: rounder.rounded(Dive(root, rng, search.clock.stopped).run(steps), rng)
 
 
 class Rounding:
@@ -84,30 +90,24 @@ class Rounding:
 
     share = 1e3
 
-    def __init__(
-        self, search: Search, sketching: FractionalUnits, root: Callable[[], Relaxation], rounder: Rounder
-    ) -> None:
-        self._search, self._sketching, self._root, self._rounder = search, sketching, root, rounder
+    def __init__(self, search: Search, sketching: FractionalUnits, rounder: Rounder) -> None:
+        self._search, self._sketching, self._rounder = search, sketching, rounder
         self._rounded_cost, self._last = np.inf, search.clock.used()
         self._running = 0
 
     def job(self) -> Job | None:
-        search, sketching, clock = self._search, self._sketching, self._search.clock
-        takes = 0.05 if clock.work_limit else (1.15 * self._rounder.seconds + 0.3) / clock.seconds
+        sketching, clock = self._sketching, self._search.clock
+        takes = 0.05 if clock.work_limit else (1.3 * self._rounder.seconds + 0.3) / clock.seconds
         final = 1 - clock.used() < takes and self._last < 1 - takes
         due = clock.used() - self._last > max(5 * takes, 0.03) and 1 - clock.used() > 3 * takes and not self._running
-        if (
-            sketching.x is None
-            or sketching.cost >= min(search.best.total_cost, self._rounded_cost)
-            or not (final or due)
-        ):
+        if sketching.x is None or sketching.cost >= min(sketching.best_cost, self._rounded_cost) or not (final or due):
             return None
         self._rounded_cost, self._last = sketching.cost, clock.used()
         self._running += 1
-        return partial(self._round, self._root(), sketching.x, search.fork_rng())
+        return partial(self._round, self._rounder.rounding(sketching.x))
 
-    def _round(self, root: Relaxation, x: Floats, rng: np.random.Generator) -> Step:
-        return partial(self._apply, self._rounder.rounded(Dive(root, rng, self._search.clock.stopped).price(x), rng))
+    def _round(self, rounding: Job) -> Step:
+        return partial(self._apply, rounding())
 
     def _apply(self, offer: Step | None) -> None:
         self._running -= 1

@@ -9,6 +9,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Protocol
 
 from dssp.solve.clock import Clock
@@ -28,19 +29,39 @@ class Tactic(Protocol):
         """The next job, or None if it has nothing to do just now."""
 
 
+class Once:
+    """A tactic with a fixed list of jobs."""
+
+    share = 1e3
+
+    def __init__(self, *jobs: Job) -> None:
+        self._jobs, self.left = list(jobs), len(jobs)
+
+    def job(self) -> Job | None:
+        return partial(self._run, self._jobs.pop(0)) if self._jobs else None
+
+    def _run(self, job: Job) -> Step:
+        return partial(self._apply, job())
+
+    def _apply(self, step: Step | None) -> None:
+        self.left -= 1
+        if step:
+            step()
+
+
 class Workers:
     def __init__(self, threads: int, clock: Clock, tick: Callable[[], None]) -> None:
         self.threads, self._clock, self._tick = threads, clock, tick
 
-    def run(self, tactics: Sequence[Tactic], done: Callable[[], bool]) -> None:
-        """Until `done`, the clock runs out, or no tactic has a job."""
+    def run(self, tactics: Sequence[Tactic], done: Callable[[], bool], finish: bool = False) -> None:
+        """Until `done`, the clock runs out, or no tactic has a job. With `finish`, jobs that have begun may end."""
         clock = self._clock
         effort: dict[Tactic, float] = defaultdict(float)
         running: dict[Future[Step | None], tuple[Tactic, float]] = {}
         with ThreadPoolExecutor(self.threads, "dssp-search") as pool:
             try:
-                while not done() and clock.used() < 1:
-                    while len(running) < self.threads and (found := self._next(tactics, effort, running)):
+                while clock.used() < 1 and (finish or not done()):
+                    while not done() and len(running) < self.threads and (found := self._next(tactics, effort, running)):
                         running[pool.submit(found[1])] = found[0], time.monotonic()
                     if not running:
                         break

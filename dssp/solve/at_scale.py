@@ -1,0 +1,47 @@
+"""The search on a problem too large for SCIP alone: relax, dive, round, and then improve until the limit."""
+
+from functools import partial
+
+from dssp.solve.bound import Parts, Proving
+from dssp.solve.model import Model, build_model
+from dssp.solve.neighbourhoods import FractionalUnits, WholeUnits
+from dssp.solve.priorities import serve_demand
+from dssp.solve.search import Search
+from dssp.solve.service import DeficitName
+from dssp.solve.start import Rounder, Rounding, polished
+from dssp.solve.tightening import PricedTightening, Tightening
+from dssp.solve.workers import Once, Tactic, Workers
+
+# Shares of what is left of the limit when each stage begins.
+_RELAXING, _DIVING, _SERVING = 0.15, 0.3, 0.3
+
+
+def search_at_scale(search: Search, workers: Workers) -> None:
+    polishing = Once(partial(polished, search, search.fork_rng()))
+    if search.unproven():  # lot sizing mends most deficits, and a model that allows none is the tighter one
+        workers.run([polishing], lambda: False)
+    if search.clock.stopped():
+        return
+    model = build_model(search.service, search.rivals())
+    prices = _deficit_prices(model) if any(model.allowance.spare.values()) else None
+    parts = None if prices else Parts(model, model.matrix, search.raise_bound)
+    tightening = PricedTightening(search, model, prices) if prices else Tightening(search, model, parts)
+    until = search.clock.after(_RELAXING)
+    workers.run([tightening, polishing], lambda: search.within_gap() or tightening.converged(4e-5) or search.clock.used() > until, finish=True)
+    root = tightening.lp
+    rounder = Rounder(search, root, prices)
+    proving = [Proving(search, parts, root.with_all_cuts(), search.gap, share=0.3)] if parts else []
+    dives = Once(*(rounder.dive(_DIVING) for _ in range(workers.threads)))
+    workers.run([dives], search.within_gap)
+    serve_demand(search, workers, _SERVING)
+    if isinstance(tightening, PricedTightening):
+        tightening.adapt()
+    sketching = FractionalUnits(search, root.model, share=1)
+    tactics: list[Tactic] = [*proving, tightening, sketching, Rounding(search, sketching, rounder)]
+    tactics.append(WholeUnits(search, root.model, root.model.matrix, share=0.15))
+    workers.run(tactics, lambda: search.within_gap() or any(each.exhausted for each in proving))
+
+
+def _deficit_prices(model: Model) -> dict[DeficitName, float]:
+    dearest = float(((model.lines.cost + 1e-9) / model.lines.on_time).max(initial=1))
+    return {"shortfall": 6 * dearest, "safety_missing": 1.5 * dearest}

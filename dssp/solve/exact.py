@@ -1,0 +1,25 @@
+"""The least cost of a small problem: cuts, then branch and bound, with neighbourhoods beside it."""
+
+from dssp.solve.bound import Parts, Proving
+from dssp.solve.model import build_model
+from dssp.solve.neighbourhoods import WholeUnits
+from dssp.solve.search import Search
+from dssp.solve.tightening import Tightening
+from dssp.solve.workers import Workers
+
+_TINY = 60  # lines; SCIP proves these at once
+_CUT_SHARE = 0.15  # of the limit
+
+
+def search_exactly(search: Search, workers: Workers) -> None:
+    service, clock = search.service, search.clock
+    if clock.stopped():
+        return
+    model = build_model(service, search.rivals())
+    parts, matrix = Parts(model, model.matrix, search.raise_bound), model.matrix
+    if len(model.lines) > _TINY:
+        tightening, until = Tightening(search, model, parts), clock.after(_CUT_SHARE)
+        workers.run([tightening], lambda: search.within_gap() or clock.used() > until, finish=True)
+        matrix = tightening.lp.with_all_cuts()
+    proving = Proving(search, parts, matrix, search.gap, share=2)
+    workers.run([proving, WholeUnits(search, model, model.matrix, share=1)], lambda: search.within_gap() or proving.exhausted)

@@ -1,0 +1,109 @@
+"""Primal-dual hybrid gradient steps with Halpern averaging and reflection, compiled by Numba.
+
+An iteration is one pass over the matrix, in single precision. That costs the bound nothing, since it is computed
+afterwards, in double precision, from whatever dual point these steps reach.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+Array = Any
+_single = np.float32
+compiled = njit(error_model="numpy", fastmath={"reassoc", "contract", "nsz"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@compiled
+def _compact(starts: Array, columns: Array, values: Array, sides: Array, box: Array, place: Array) -> tuple[Array, ...]:
+    """The rows that the free columns can still break, over those columns alone; `sides` loses the fixed part."""
+    kept, ends = np.empty(len(sides), np.uint32), np.zeros(len(sides) + 1, np.uint32)
+    new_columns, new_values = np.empty(len(values), np.uint32), np.empty(len(values), _single)
+    rows = entries = 0
+    for row in range(len(sides)):
+        taken = least = most = 0.0
+        end = entries
+        for entry in range(starts[row], starts[row + 1]):
+            column, value = columns[entry], values[entry]
+            if place[column] < 0:
+                taken += value * box[column, 0]
+            elif value != 0:
+                least += min(value * box[column, 0], value * box[column, 1])
+                most += max(value * box[column, 0], value * box[column, 1])
+                new_columns[end], new_values[end] = place[column], value
+                end += 1
+        low, high = sides[row, 0] - taken, sides[row, 1] - taken
+        if end > entries and (least < low or most > high):
+            sides[rows, 0], sides[rows, 1], kept[rows], ends[rows + 1] = low, high, row, end
+            rows, entries = rows + 1, end
+    return kept[:rows], ends, new_columns, new_values
+
+
+@compiled
+def _steps(rows: int, ends: Array, columns: Array, values: Array, size: Array, stake: Array) -> tuple[Array, Array]:
+    """Diagonal step sizes, weighted by typical primal and dual sizes; they keep the scaled matrix's norm within 1."""
+    pull, row_step = np.zeros(len(size)), np.empty(rows, _single)
+    for row in range(rows):
+        dual_size, reach = np.inf, 0.0
+        for entry in range(ends[row], ends[row + 1]):
+            column, value = columns[entry], abs(values[entry])
+            dual_size, reach = min(dual_size, stake[column] / size[column] / value), reach + value * size[column]
+        for entry in range(ends[row], ends[row + 1]):
+            pull[columns[entry]] += abs(values[entry]) * dual_size
+        row_step[row] = dual_size / reach
+    column_step = np.empty(len(size), _single)
+    for column in range(len(size)):
+        column_step[column] = size[column] / max(pull[column], 1e-3 * stake[column] / size[column])
+    return column_step, row_step
+
+
+@compiled
+def _primal_step(x: Array, step: Array, gradient: Array, weight: float) -> None:
+    """`x` has a row for each of: cost, low, high, anchor, iterate, next point, reflected point."""
+    cost, low, high, anchor, at, reached, reflected = x[0], x[1], x[2], x[3], x[4], x[5], x[6]
+    for column in range(len(step)):
+        moved = min(max(at[column] - step[column] * gradient[column], low[column]), high[column])
+        reached[column], reflected[column] = moved, moved + moved - at[column]
+        at[column] = (reflected[column] - anchor[column]) * weight + anchor[column]
+        gradient[column] = cost[column]
+
+
+@compiled
+def _dual_step(y: Array, step: Array, ends: Array, columns: Array, values: Array, x: Array, gradient: Array, weight: float) -> None:
+    """`y` has a column for each of: low, high, anchor, iterate, next point. The new iterate enters the gradient."""
+    for row in range(len(step)):
+        first, end, activity = ends[row], ends[row + 1], _single(0)
+        for entry in range(first, end):
+            activity += values[entry] * x[columns[entry]]
+        at = y[row, 3]
+        moved = max(at + step[row] * (y[row, 0] - activity), _single(0)) + min(at + step[row] * (y[row, 1] - activity), _single(0))
+        at = (moved + moved - at - y[row, 2]) * weight + y[row, 2]
+        y[row, 3], y[row, 4] = at, moved
+        if at != 0:
+            for entry in range(first, end):
+                gradient[columns[entry]] -= values[entry] * at
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def iterate(
+    starts: Array, columns: Array, values: Array, sides: Array, box: Array, place: Array,
+    primal: Array, size: Array, stake: Array, y: Array, iterations: int, halt: Array,
+) -> None:  # fmt: skip
+    """Move the free columns' `primal` rows, laid out as in `_primal_step`, and the dual point `y`, in place."""
+    rows, ends, columns_left, values_left = _compact(starts, columns, values, sides, box, place)
+    column_step, row_step = _steps(len(rows), ends, columns_left, values_left, size, stake)
+    dual, gradient = np.empty((len(rows), 5), _single), primal[0].copy()
+    for row in range(len(rows)):
+        dual[row, 0], dual[row, 1] = sides[row, 0], sides[row, 1]
+        dual[row, 2] = dual[row, 3] = dual[row, 4] = y[rows[row]]
+        for entry in range(ends[row], ends[row + 1]):
+            gradient[columns_left[entry]] -= values_left[entry] * dual[row, 3]
+    for done in range(iterations):
+        if halt[0]:
+            break
+        weight = _single((done + 1) / (done + 2))
+        _primal_step(primal, column_step, gradient, weight)
+        _dual_step(dual, row_step, ends, columns_left, values_left, primal[6], gradient, weight)
+    y[:] = 0
+    for row in range(len(rows)):
+        y[rows[row]] = dual[row, 4]

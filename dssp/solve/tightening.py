@@ -1,0 +1,90 @@
+"""The relaxation's bound: rounds of iterations and cuts, for as long as they raise it."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dssp.problem import Floats
+from dssp.solve.bound import Parts
+from dssp.solve.model import Model
+from dssp.solve.relaxation import Relaxation
+from dssp.solve.search import Search
+from dssp.solve.service import DeficitName
+from dssp.solve.workers import Job
+
+_ITERATIONS = 200  # between rounds of cuts
+_MOST_ROUNDS = 120
+_POOLED_COLUMNS = 1_500  # up to here SCIP gets every cut that was ever found, and not just those that bind
+
+
+class Tightening:
+    share = 0.15
+
+    def __init__(self, search: Search, model: Model, parts: Parts | None) -> None:
+        self._search, self._parts = search, parts
+        self.lp = Relaxation(model, pooling=len(model.matrix.cost) <= _POOLED_COLUMNS)
+        self._bounds: list[float] = []
+        self._busy = False
+
+    def converged(self, tolerance: float) -> bool:
+        """Whether the last rounds each gained less than this share of the bound, and it is near the LP's value."""
+        bounds = self._bounds
+        if not 5 < len(bounds) < _MOST_ROUNDS:
+            return len(bounds) >= _MOST_ROUNDS
+        near = self.lp.matrix.value(self.lp.x) - bounds[-1] <= 30 * tolerance * abs(bounds[-1])
+        return near and bounds[-1] - bounds[-4] <= 3 * tolerance * abs(bounds[-1])
+
+    def job(self) -> Job | None:
+        if self._busy or self.converged(2e-6):
+            return None
+        self._busy = True
+        return partial(self._round, self.lp.fork())
+
+    def _round(self, lp: Relaxation) -> partial[None]:
+        if self._bounds:
+            lp.renew_cuts()
+        lp.iterate(_ITERATIONS, self._search.clock)
+        return partial(self._apply, lp, lp.bound_terms())
+
+    def _apply(self, lp: Relaxation, terms: Floats) -> None:
+        self.lp, self._busy = lp, False
+        self._bounds.append(max([float(terms.sum()), *self._bounds[-1:]]))
+        if self._parts:
+            self._parts.raise_bounds(np.bincount(self._parts.of_column, terms))
+
+
+class PricedTightening(Tightening):
+    """For a model in which deficits are allowed and priced.
+
+    A plan with no more deficit than the best costs at least the priced bound less the price of the best plan's
+    deficits, whatever the prices are. So the bound is valid at once, and `adapt` seeks the prices that make it highest.
+    """
+
+    def __init__(self, search: Search, model: Model, prices: dict[DeficitName, float]) -> None:
+        super().__init__(search, model.priced(prices), None)
+        self._prices, self._steps = dict(prices), dict.fromkeys(prices, 0.0)
+
+    def adapt(self) -> None:
+        self.share, self._steps = 0.6, dict.fromkeys(self._prices, -0.7)
+        self._bounds.clear()
+        if self._search.rivals().spare["safety_missing"] == np.inf:
+            self._reprice({**self._prices, "safety_missing": 0.0})
+
+    def _apply(self, lp: Relaxation, terms: Floats) -> None:
+        search, score = self._search, self._search.best.score
+        self.lp, self._busy = lp, False
+        bound = float(terms.sum()) - sum(price * getattr(score, name) for name, price in self._prices.items())
+        self._bounds.append(max([bound if any(self._steps.values()) else float(terms.sum()), *self._bounds[-1:]]))
+        if search.rivals().spare["safety_missing"] < np.inf or not self._prices["safety_missing"]:
+            search.raise_bound(bound)
+        for name, step in self._steps.items():
+            excess = lp.model.values(lp.x, name).sum() - getattr(score, name)
+            # A price matters only while the difference that it is paid on does; a turn halves its step.
+            if abs(excess) * self._prices[name] > 1e-5 * score.cost:
+                self._steps[name] = step = step if step * excess >= 0 else -step / 2
+                self._reprice({**self._prices, name: self._prices[name] * np.exp(step)})
+
+    def _reprice(self, prices: dict[DeficitName, float]) -> None:
+        self._prices, self.lp = prices, self.lp.fork()
+        self.lp.matrix = replace(self.lp.matrix, cost=self.lp.model.priced(prices).matrix.cost)
