@@ -30,16 +30,18 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     workers.run([tightening, polishing], lambda: search.within_gap() or tightening.converged(4e-5) or search.clock.used() > until, finish=True)
     root = tightening.lp
     rounder = Rounder(search, root, prices)
-    proving = [Proving(search, parts, root.with_all_cuts(), search.gap, share=0.3)] if parts else []
     dives = Once(*(rounder.dive(_DIVING) for _ in range(workers.threads)))
     workers.run([dives], search.within_gap)
     serve_demand(search, workers, _SERVING)
     if isinstance(tightening, PricedTightening):
         tightening.adapt()
+        model = build_model(search.service, search.rivals())
+    matrix = root.with_all_cuts() if parts else model.matrix
+    proving = Proving(search, parts or Parts(model, matrix, search.raise_bound), matrix, search.gap, share=0.3)
     sketching = FractionalUnits(search, root.model, share=1)
-    tactics: list[Tactic] = [*proving, tightening, sketching, Rounding(search, sketching, rounder)]
+    tactics: list[Tactic] = [proving, tightening, sketching, Rounding(search, sketching, rounder)]
     tactics.append(WholeUnits(search, root.model, root.model.matrix, share=0.15))
-    workers.run(tactics, lambda: search.within_gap() or any(each.exhausted for each in proving))
+    workers.run(tactics, lambda: search.within_gap() or proving.exhausted)
 
 
 def _deficit_prices(model: Model) -> dict[DeficitName, float]:

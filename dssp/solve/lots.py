@@ -19,7 +19,7 @@ def _record(floats: str, integers: str = "") -> np.dtype[np.void]:
 
 
 LINE = _record(
-    "pack least most price cost load on_time late packs must", "period arrival supplier shipment cell rank firm"
+    "pack least most price cost load on_time late packs must chosen", "period arrival supplier shipment cell rank firm"
 )
 # A unit bought is `worth` its landed price. The next three rank a unit over a limit, short, or missing from safety stock.
 PRODUCT = _record("worth broken short unsafe", "first_line end_line first_offer end_offer")
@@ -34,7 +34,7 @@ _STATES = 32
 _COVERS = (0, 1, 2, 3, 4, 6, 8, 12)  # further periods that a line may be sized to cover
 _NOISE = 1e-7
 
-compiled = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+compiled = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 @compiled
@@ -72,13 +72,14 @@ def _line_cost(line: Records, packs: float, shipment: Records, budget: Records, 
 
 
 @compiled
-def _book(line: Records, sign: float, shipment: Records, budget: Records, supplier: Records) -> None:
-    packs = sign * line.packs
-    shipment.load += packs * line.load
-    shipment.value += packs * line.price
-    shipment.units += packs
-    budget.spent += packs * line.price
-    supplier.units += packs
+def _book(lines: Records, sign: float, shipments: Records, budgets: Records, suppliers: Records) -> None:
+    for line in lines:
+        packs, shipment = sign * line.packs, shipments[line.shipment]
+        shipment.load += packs * line.load
+        shipment.value += packs * line.price
+        shipment.units += packs
+        budgets[line.period].spent += packs * line.price
+        suppliers[line.supplier].units += packs
 
 
 @compiled
@@ -163,7 +164,7 @@ def _cover_marks(weeks: Records) -> Records:
 
 
 @compiled
-def _look_ahead(lines: Records, weeks: Records) -> None:
+def _look_ahead(lines: Records, weeks: Records, shipments: Records) -> None:
     """Set the supply that each line `must` leave behind for the later lines, at their most, to meet the need."""
     must, week = -np.inf, len(weeks) - 1
     for stage in range(len(lines) - 1, -1, -1):
@@ -172,125 +173,136 @@ def _look_ahead(lines: Records, weeks: Records) -> None:
             must = max(must, weeks[week].used + (weeks[week].safety if weeks[week].safety > 0 else weeks[week].allowed))
             week -= 1
         line.must = must
-        if stage == len(lines) - 1 or lines[stage + 1].cell != line.cell:
+        shipment = shipments[line.shipment]
+        runs = shipment.soft or shipment.units > _NOISE or shipment.min_value == 0
+        if runs and (stage == len(lines) - 1 or lines[stage + 1].cell != line.cell):
             must -= line.most * (line.on_time + line.late)
 
 
 @compiled
-def _plan_product(
-    product: Records,
-    lines: Records,
-    weeks: Records,
-    shares: Records,
-    shipments: Records,
-    budgets: Records,
-    suppliers: Records,
-    whole_stock: bool,
-    caution: float,
-) -> bool:
-    """Set the lines' packs to the cheapest path found, and say whether it keeps the shares.
+def _slot(marks: Records, now: int, state: Records) -> int:
+    """Which of the marks a state has reached, from 1; its late units count once this week is covered."""
+    reach = state.supply + _NOISE + (state.late if state.supply + _NOISE >= marks[3 * now + 2] else 0.0)
+    slot = 3 * now
+    while slot < len(marks) and marks[slot] <= reach:
+        slot += 1
+    while slot > 0 and marks[slot - 1] > reach:
+        slot -= 1
+    return slot + 1
 
-    State 0 follows the present plan, so a plan in whole packs is never made worse.
+
+@compiled
+def _move_excess(moved: Records, excess: Records, line: Records, packs: float, shares: Records) -> float:
+    """Each offer's units beyond its share, if `packs` replace the present plan's on this line. Returns the largest."""
+    largest = -np.inf
+    for rank in range(len(shares)):
+        moved[rank] = excess[rank] + (packs - line.packs) * line.pack * ((rank == line.rank) - shares[rank])
+        largest = max(largest, moved[rank])
+    return largest
+
+
+@compiled
+def _first_states(lines: Records, shares: Records) -> tuple[Records, Records]:
+    """A state's excess over the shares assumes that the lines after it stay as they are in the present plan."""
+    states, excess = np.zeros(_STATES + 1, _STATE), np.zeros((_STATES + 1, len(shares)))
+    for index in range(2):
+        states[index].cell = -1
+        for line in lines:
+            for rank in range(len(shares)):
+                excess[index, rank] += line.packs * line.pack * ((rank == line.rank) - shares[rank])
+    return states, excess
+
+
+@compiled
+def _plan_product(
+    product: Records, lines: Records, weeks: Records, shares: Records, shipments: Records,
+    budgets: Records, suppliers: Records, whole_stock: bool, caution: float, to_beat: float,
+) -> float:  # fmt: skip
+    """Set the lines' `chosen` packs to the cheapest path found if it is below `to_beat`, and return the lower cost.
+
+    State 0 follows the present plan, so a plan in whole packs is never made worse. Under a share, each slot keeps the
+    best state that is within it and the best that is not.
     """
-    _look_ahead(lines, weeks)
-    marks, broken_price, offers = _cover_marks(weeks), product.broken, len(shares)
-    states, slots = np.zeros(_STATES + 1, _STATE), np.zeros(len(marks) + 2, _STATE)
-    excess, slot_excess = np.zeros((len(states), offers)), np.zeros((len(slots), offers))
+    _look_ahead(lines, weeks, shipments)
+    marks, offers, (states, excess) = _cover_marks(weeks), len(shares), _first_states(lines, shares)
+    slots, slot_excess = np.zeros(2 * len(marks) + 4, _STATE), np.zeros((2 * len(marks) + 4, offers))
     parents, choices = np.zeros((len(lines), len(states)), np.int64), np.zeros((len(lines), len(states)))
-    tried, over = np.zeros(24), np.zeros(offers)
+    tried, over, new = np.zeros(24), np.zeros(offers), np.zeros(1, _STATE)
     alive, closed, planned = 2, 0, 0.0
-    states[0].cell = states[1].cell = -1
     for slot in range(len(slots)):
         slots[slot].rank = np.inf
-    for stage in range(len(lines) + 1):
-        while closed < (min(lines[stage].arrival, len(weeks)) if stage < len(lines) else len(weeks)):
-            for index in range(alive):
-                _close_week(states[index], weeks[closed], product, whole_stock)
-            closed += 1
-        if stage == len(lines):
-            break
+    for stage in range(len(lines)):
         line = lines[stage]
+        closed = _close_weeks(states[:alive], weeks[: line.arrival], closed, product, whole_stock)
         shipment, budget, supplier = shipments[line.shipment], budgets[line.period], suppliers[line.supplier]
-        idle = _line_cost(line, 0.0, shipment, budget, broken_price)
+        idle = _line_cost(line, 0.0, shipment, budget, product.broken)
         contract = supplier.contract_cost if supplier.units <= _NOISE and not shipment.soft else 0.0
         planned += line.packs * (line.on_time + line.late)
-        now = min(line.arrival, len(weeks) - 1)
-        lowest, highest = len(slots), 1
+        now, lowest, highest = min(line.arrival, len(weeks) - 1), len(slots), 1
+        room = np.inf if line.arrival >= len(weeks) or whole_stock else weeks[now].used + weeks[now].storage + _NOISE
         for index in range(alive):
-            state, count = states[index], 1
-            if index == 0 or line.firm:
-                tried[0] = line.packs
-            elif state.cell == line.cell:
-                tried[0] = 0.0
-            else:
+            state, child, count = states[index], new[0], 1
+            tried[0] = line.packs if index == 0 or line.firm else 0.0
+            if index > 0 and not line.firm and state.cell != line.cell:
                 count = _quantities(tried, line, state, weeks, shipment, budget, planned - state.supply - state.late)
                 if offers:
-                    for rank in range(offers):
-                        over[rank] = excess[index, rank] - slot_excess[0, rank]
+                    _move_excess(over, excess[index], line, 0.0, shares)
                     count = _share_quantities(tried, count, line, shares, over)
-                tried[count] = 0.0
-                count += 1
+                count = _distinct(tried, count, line)
             for choice in range(count):
                 packs = tried[choice]
-                if index > 0:
-                    packs = min(max(packs, line.least), line.most) if packs > 0 else 0.0
-                    tried[choice] = packs
-                    if _seen(tried, choice):
-                        continue
-                cost, supply = state.cost, state.supply + packs * line.on_time
-                late = state.late + packs * line.late
+                _order(child, state, line, packs)
                 if packs > 0:
-                    cost += _line_cost(line, packs, shipment, budget, broken_price) - idle
-                    cost += 0.0 if state.contracts >> (line.rank % 63) & 1 else contract
-                rank_by = cost - product.worth * min(supply + late, marks[-1])
-                rank_by += product.unsafe * max(0.0, line.must - supply - late - _NOISE)
-                if line.arrival < len(weeks) and not whole_stock:
-                    rank_by += broken_price * max(0.0, supply - weeks[now].used - weeks[now].storage - _NOISE)
-                for rank in range(offers):
-                    over[rank] = excess[index, rank] + packs * line.pack * ((rank == line.rank) - shares[rank])
-                    if index > 0 and shares[rank] < 1:
-                        rank_by += (
-                            caution * product.worth * max(0.0, over[rank] - slot_excess[0, rank] + caution * line.pack)
-                        )
-                slot = 0
-                if index > 0:
-                    reach = supply + _NOISE + (late if supply + _NOISE >= marks[3 * now + 2] else 0.0)
-                    slot = 3 * now
-                    while slot < len(marks) and marks[slot] <= reach:
-                        slot += 1
-                    while slot > 0 and marks[slot - 1] > reach:
-                        slot -= 1
-                    slot += 1
-                    lowest, highest = min(lowest, slot), max(highest, slot)
-                if slot == 0 or rank_by < slots[slot].rank:
-                    new = slots[slot]
-                    new.cost, new.rank, new.supply, new.late, new.packs, new.parent = (
-                        cost,
-                        rank_by,
-                        supply,
-                        late,
-                        packs,
-                        index,
-                    )
-                    new.cell = line.cell if packs > 0 else state.cell
-                    new.contracts = state.contracts | (packs > 0) << (line.rank % 63)
+                    child.cost += _line_cost(line, packs, shipment, budget, product.broken) - idle
+                    child.cost += 0.0 if state.contracts >> (line.rank % 63) & 1 else contract
+                beyond = max(_move_excess(over, excess[index], line, packs, shares), 0.0) if offers else 0.0
+                child.rank = child.cost + product.worth * (caution * beyond - min(child.supply + child.late, marks[-1]))
+                child.rank += product.unsafe * max(0.0, line.must - child.supply - child.late - _NOISE)
+                child.rank += product.broken * max(0.0, child.supply - room)
+                slot = 2 * _slot(marks, now, child) + (beyond > _NOISE) if index else 0
+                lowest, highest = min(lowest, slot or lowest), max(highest, slot)
+                if slot == 0 or child.rank < slots[slot].rank:
+                    child.parent = index
+                    slots[slot] = child
                     for rank in range(offers):
                         slot_excess[slot, rank] = over[rank]
         alive = _survivors(states, excess, slots, slot_excess, lowest, highest)
         for index in range(alive):
             parents[stage, index], choices[stage, index] = states[index].parent, states[index].packs
-    best, kept = _best_end(states, excess, alive, lines, broken_price)
-    for stage in range(len(lines) - 1, -1, -1):
-        lines[stage].packs, best = choices[stage, best], parents[stage, best]
-    return kept
+    _close_weeks(states[:alive], weeks, closed, product, whole_stock)
+    best, least = _best_end(states, excess, alive, lines, product.broken)
+    for stage in range(len(lines) - 1 if least < to_beat else -1, -1, -1):
+        lines[stage].chosen, best = choices[stage, best], parents[stage, best]
+    return min(least, to_beat)
 
 
 @compiled
-def _seen(tried: Records, choice: int) -> bool:
-    earlier = 0
-    while tried[earlier] != tried[choice]:
-        earlier += 1
-    return earlier < choice
+def _order(child: Records, state: Records, line: Records, packs: float) -> None:
+    child.cost, child.packs = state.cost, packs
+    child.supply, child.late = state.supply + packs * line.on_time, state.late + packs * line.late
+    child.cell = line.cell if packs > 0 else state.cell
+    child.contracts = state.contracts | (packs > 0) << (line.rank % 63)
+
+
+@compiled
+def _close_weeks(states: Records, weeks: Records, closed: int, product: Records, whole_stock: bool) -> int:
+    for week in range(closed, len(weeks)):
+        for index in range(len(states)):
+            _close_week(states[index], weeks[week], product, whole_stock)
+    return max(closed, len(weeks))
+
+
+@compiled
+def _distinct(tried: Records, count: int, line: Records) -> int:
+    """Bring the quantities into the line's range, add 0, and keep each once."""
+    kept, tried[count] = 0, 0.0
+    for choice in range(count + 1):
+        packs = min(max(tried[choice], line.least), line.most) if tried[choice] > 0 else 0.0
+        tried[kept], earlier = packs, 0
+        while tried[earlier] != packs:
+            earlier += 1
+        kept += earlier == kept
+    return kept
 
 
 @compiled
@@ -318,21 +330,21 @@ def _survivors(
 
 
 @compiled
-def _best_end(states: Records, excess: Records, alive: int, lines: Records, broken_price: float) -> tuple[int, bool]:
+def _best_end(states: Records, excess: Records, alive: int, lines: Records, broken_price: float) -> tuple[int, float]:
     whole = True
     for stage in range(len(lines)):
         packs = lines[stage].packs
         whole &= packs == 0 or (packs == np.floor(packs) and lines[stage].least <= packs <= lines[stage].most)
         whole &= stage == 0 or packs == 0 or lines[stage - 1].cell != lines[stage].cell or lines[stage - 1].packs == 0
-    best, least, kept = 1, np.inf, False
+    best, least = 1, np.inf
     for index in range(0 if whole else 1, alive):
         over = 0.0
         for rank in range(excess.shape[1]):
             over += max(0.0, excess[index, rank] - _NOISE)
         cost = states[index].cost + broken_price * over
         if cost < least - 1e-12 * abs(cost):
-            best, least, kept = index, cost, over == 0
-    return best, kept
+            best, least = index, cost
+    return best, least
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -351,14 +363,14 @@ def replan(
     for p in order:
         product = products[p]
         own, own_shares = lines[product.first_line : product.end_line], shares[product.first_offer : product.end_offer]
-        for sign in (-1.0, 1.0):
-            for line in own:
-                _book(line, sign, shipments[line.shipment], budgets[line.period], suppliers[line.supplier])
-            for caution in (0.05, 0.5, 5.0):
-                if sign > 0 or _plan_product(
-                    product, own, weeks[p], own_shares, shipments, budgets, suppliers, whole_stock, caution
-                ):
-                    break
+        _book(own, -1.0, shipments, budgets, suppliers)
+        least = np.inf
+        # Under a share, a cheap start can leave no way to finish: so try again with more caution.
+        for attempt in range(2 if len(own_shares) else 1):
+            least = _plan_product(product, own, weeks[p], own_shares, shipments, budgets, suppliers, whole_stock, 0.04 + 0.3 * attempt, least)
+        for line in own:
+            line.packs = line.chosen
+        _book(own, 1.0, shipments, budgets, suppliers)
 
 
 def compile_now() -> None:

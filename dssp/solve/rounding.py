@@ -18,7 +18,9 @@ from dssp.solve.lines import Lines
 from dssp.solve.service import DeficitName, Service
 
 _CHUNK = 100  # products between looks at the clock
-_STIFFNESS, _STIFFENING = 50, 100  # of the soft limits at first, and the factor by which that grows over the sweeps
+# Of the soft limits at first, if no line and if every line comes in lumps: lumps need room to trade places.
+_STIFFNESS, _LUMPY_STIFFNESS = 50, 0.4
+_STIFFENING = 150  # the factor by which that grows over the sweeps
 
 
 class LotSizer:
@@ -69,9 +71,12 @@ class LotSizer:
         # A unit's room is left free, as loads that hover at the limit would end above it half of the time.
         shipments["limit"] = trucks * capacity - np.minimum(unit_load, 0.01 * capacity)
         shipments["price"], budgets["price"] = sketch.load_price.ravel(), sketch.budget_price
+        lines, loads = self._lines, sketch.packs * self._lines.load + 1e-9
+        lumpy = np.average((lines.least > 1) | (lines.pack > 1), weights=loads)
+        stiffness = _STIFFNESS ** (1 - lumpy) * _LUMPY_STIFFNESS**lumpy
         full = shipments["truck_cost"] + 0.02 * shipments["value"] / np.maximum(trucks, 1)
-        shipments["stiffness"] = _STIFFNESS * full / capacity**2
-        budgets["stiffness"] = _STIFFNESS * (0.02 + budgets["price"]) / (budgets["limit"] + 1)
+        shipments["stiffness"] = stiffness * full / capacity**2
+        budgets["stiffness"] = stiffness * (0.02 + budgets["price"]) / (budgets["limit"] + 1)
 
     def polish(self, plan: Evaluation) -> Evaluation:
         self._load(self._lines.packs(plan.quantity))
