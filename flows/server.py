@@ -32,15 +32,15 @@ def prefect_server(home: Path | None = None, port: int = 0, meanwhile: Callable[
         _require_answer(url)
         yield url
         return
-    with tempfile.TemporaryDirectory(prefix="dssp-prefect-", ignore_cleanup_errors=True) as scratch:
-        with (
-            own_server(home or Path(scratch), port, home is not None, meanwhile) as url,
-            temporary_settings({PREFECT_API_URL: url}),
-        ):
-            try:
-                yield url
-            finally:
-                _flush()
+    with (
+        tempfile.TemporaryDirectory(prefix="dssp-prefect-", ignore_cleanup_errors=True) as scratch,
+        own_server(home or Path(scratch), port, home is not None, meanwhile) as url,
+        temporary_settings({PREFECT_API_URL: url}),
+    ):
+        try:
+            yield url
+        finally:
+            _flush()
 
 
 @contextmanager
@@ -113,7 +113,8 @@ def _require_answer(url: str) -> None:
     with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 1}), get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise DsspError(
-                f"The Prefect server at {url} does not answer ({error}). Start it, unset PREFECT_API_URL, or use --direct."
+                f"The Prefect server at {url} does not answer ({error}). "
+                "Start it, unset PREFECT_API_URL, or use --direct."
             )
 
 

@@ -57,5 +57,8 @@ def _schedule(settings: Settings) -> CronSchedule:
     try:
         return CronSchedule(cron=settings.cron, timezone=settings.timezone or tzlocal.get_localzone_name() or "UTC")
     except ValidationError as error:
-        cause = f"the schedule '{settings.cron}' in {settings.timezone or 'the local time zone'} cannot be used ({error.errors()[0]['loc'][0]})"
+        cause = (
+            f"the schedule '{settings.cron}' in {settings.timezone or 'the local time zone'} "
+            f"cannot be used ({error.errors()[0]['loc'][0]})"
+        )
         raise rejection(OPTIONS, cause, "Write one such as --cron '0 6 * * 1' --timezone Europe/Berlin.") from None

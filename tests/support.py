@@ -96,9 +96,9 @@ def query(store, select, *parameters):
         return db.execute(select, parameters).fetchall()
 
 
-def wait_until(condition, seconds=200):
+def wait_until(condition, seconds=200, pause=0.2):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.2)
+        time.sleep(pause)
     return result

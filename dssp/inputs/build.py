@@ -146,7 +146,10 @@ def _receipts(grid: TermGrid, tables: Tables, findings: Findings) -> Floats:
         effect = (
             "is overdue, and is counted as arriving in period 1. Chase it" if overdue else "comes after the last period"
         )
-        message = f"The open order of {order['quantity']:,.10g} {order['product']}, due {order['day'] or order['due']}, {effect}."
+        message = (
+            f"The open order of {order['quantity']:,.10g} {order['product']}, "
+            f"due {order['day'] or order['due']}, {effect}."
+        )
         kind, period = ("overdue_order", 1) if overdue else ("order_after_horizon", None)
         findings.notices.append(Notice(kind, message, order["product"], order["supplier"], period, order["quantity"]))
     due = orders.filter(pl.col("due") <= tables.horizon).sort("quantity")

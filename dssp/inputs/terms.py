@@ -15,7 +15,7 @@ _BASE = pl.col("period").is_null()
 
 
 class TermGrid:
-    """One master table laid out over the horizon. Its rows are sorted by code, so the order in the file never counts."""
+    """One master table laid out over the horizon. Rows are sorted by code, so their order never counts."""
 
     def __init__(self, table: Table, tables: Tables, findings: Findings) -> None:
         self._table, self._tables, self._findings = table, tables, findings

@@ -141,5 +141,8 @@ def _check_size(tables: Tables, demand_file: str, findings: Findings) -> None:
     for table in (table for table in MASTERS if table.name in tables.rows and tables.horizon <= MAX_PERIODS):
         listed = tables[table].filter(pl.col(written("period")).is_null())
         if listed.height * tables.horizon > MAX_MODEL_CELLS:
-            cause = f"has {listed.height:,} {table.name} for {tables.horizon} periods, over the limit of {MAX_MODEL_CELLS:,} in all"
+            cause = (
+                f"has {listed.height:,} {table.name} for {tables.horizon} periods, "
+                f"over the limit of {MAX_MODEL_CELLS:,} in all"
+            )
             findings.faults.append(Fault(listed["file"][0], cause, "Plan a shorter horizon, or each site on its own."))

@@ -96,7 +96,10 @@ def _given_way(plan: Evaluation) -> Iterator[Notice]:
         for *rows, period in np.argwhere(where).tolist():
             if limit == "storage_capacity":
                 stock, room = plan.stock[rows[0], period], problem.products.storage_capacity[rows[0], period]
-                message = f"{products[rows[0]]} has {figure(stock)} in store in {when(problem, period)}, with room for {figure(room)}"
+                message = (
+                    f"{products[rows[0]]} has {figure(stock)} in store in {when(problem, period)}, "
+                    f"with room for {figure(room)}"
+                )
                 message += ": its opening stock and open or firm orders alone overfill it."
                 yield Notice("overfull_store", message, products[rows[0]], None, period + 1, float(stock - room))
                 continue
@@ -121,7 +124,10 @@ def _short_horizons(problem: Problem) -> Iterator[Notice]:
     for product, period in last.iter_rows():
         if period < (lead_time := problem.shortest_lead_time[product]):
             code = problem.product_codes[product]
-            message = f"Demand for {code} runs out after {when(problem, period)}, before an order with its lead time of {lead_time} can arrive."
+            message = (
+                f"Demand for {code} runs out after {when(problem, period)}, "
+                f"before an order with its lead time of {lead_time} can arrive."
+            )
             yield Notice("short_horizon", f"{message} Extend the demand, or an order that is due now is missed.", code)
 
 

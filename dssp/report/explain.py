@@ -96,7 +96,7 @@ def _story(line: Row, others: list[Row]) -> Iterator[str]:
         yield f"{figure(line['spare_units'])} units are left at the end, as safety stock or surplus."
     yield f"The quantity is set by {' and '.join(WORDS[limit] for limit in line['limits'].split(','))}."
     if any(not row["obstacle"] and row["landed_cost"] < line["landed_cost"] - 0.005 for row in others):
-        yield "Another offer looks cheaper by shared costs, but trucks and orders are paid whole: --instead gives the real difference."
+        yield "Another offer looks cheaper by shared costs; `dssp explain --instead` gives the real difference."
 
 
 def _offer(supplier: str, row: Row, remark: str) -> list[str]:

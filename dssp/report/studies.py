@@ -43,7 +43,10 @@ class Comparison:
             ">trucks": number("trucks"),
             "largest suppliers": self._largest,
         }
-        note = "Risk is the mean credibility of running short within the lead time. A shortfall is demand that is not bought in time, so compare it before the cost."
+        note = (
+            "Risk is the mean credibility of running short within the lead time. "
+            "A shortfall is demand that is not bought in time, so compare it before the cost."
+        )
         return block("Scenarios", self.scenarios, columns, note=note)
 
     def _largest(self, row: Row) -> str:

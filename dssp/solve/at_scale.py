@@ -27,7 +27,11 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     parts = None if prices else Parts(model, model.matrix, search.raise_bound)
     tightening = PricedTightening(search, model, prices) if prices else Tightening(search, model, parts)
     until = search.clock.after(_RELAXING)
-    workers.run([tightening, polishing], lambda: search.within_gap() or tightening.converged(4e-5) or search.clock.used() > until, finish=True)
+    workers.run(
+        [tightening, polishing],
+        lambda: search.within_gap() or tightening.converged(4e-5) or search.clock.used() > until,
+        finish=True,
+    )
     root = tightening.lp
     rounder = Rounder(search, root, prices)
     dives = Once(*(rounder.dive(_DIVING) for _ in range(workers.threads)))

@@ -83,7 +83,9 @@ class Proving:
         open_gap = np.maximum(np.bincount(self._parts.of_column, self._matrix.cost * x) - self._parts.bounds, 1e-9)
 
         def promise(proof: _Proof) -> float:
-            return float(open_gap[proof.part] / len(proof.columns) / (1 + proof.slices * (0.3 if proof.fractional else 1)) ** 2)
+            return float(
+                open_gap[proof.part] / len(proof.columns) / (1 + proof.slices * (0.3 if proof.fractional else 1)) ** 2
+            )
 
         proof = max(waiting, key=promise)
         proof.busy = True

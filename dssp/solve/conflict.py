@@ -39,4 +39,7 @@ def _conflict(ceiling: Evaluation, product: int) -> str:
         limits.append(f"storage_capacity carries {storage[first - 1]:,.6g} over from period {first}")
     limits.append(f"service_level allows a backlog of {backlog_limit(problem)[product, last]:,.6g}")
     periods = f"period {last + 1}" if first == last else f"periods {first + 1} to {last + 1}"
-    return f"{problem.product_codes[product]}: demand in {periods} is {problem.demand[product, span].sum():,.6g}, but {'; '.join(limits)}."
+    return (
+        f"{problem.product_codes[product]}: "
+        f"demand in {periods} is {problem.demand[product, span].sum():,.6g}, but {'; '.join(limits)}."
+    )

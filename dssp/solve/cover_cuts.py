@@ -45,7 +45,11 @@ class _Cover:
         live = np.flatnonzero((self._packs > 0) & self._wanted.any(1)[lines.product])
         by_packs, by_gate = self._weights(live[:, None], np.arange(model.problem.periods))
         supplied = np.zeros(self._wanted.shape)
-        np.add.at(supplied, lines.product[live], np.minimum(by_packs * self._packs[live, None], by_gate * self._opened[live, None]))
+        np.add.at(
+            supplied,
+            lines.product[live],
+            np.minimum(by_packs * self._packs[live, None], by_gate * self._opened[live, None]),
+        )
         violation = np.where(self._wanted & (self._rest > 0.01), self._lumps - supplied - self._slack, 0)
         cell = np.arange(len(violation)), (violation / np.sqrt(self._lumps)).argmax(1)
         row = cuts.add_rows("cover", violation[cell] > _WORTHWHILE, low=self._lumps[cell])
@@ -54,7 +58,9 @@ class _Cover:
         by_packs, by_gate = self._weights(line, cell[1][lines.product[line]])
         # An unused line counts by whichever is less once it is opened at its least.
         unused = (self._packs[line] == 0) & (self._opened[line] == 0)
-        gated = np.where(unused, by_gate < by_packs * lines.least[line], by_gate * self._opened[line] < by_packs * self._packs[line])
+        gated = np.where(
+            unused, by_gate < by_packs * lines.least[line], by_gate * self._opened[line] < by_packs * self._packs[line]
+        )
         column = np.where(gated, model.gates[line], model.columns["packs"][line])
         cuts.add((row[lines.product[line]], column, np.where(gated, by_gate, by_packs)))
 
@@ -64,4 +70,7 @@ class _Cover:
         cell = lines.product[line], period
         good = lines.on_time[line] * (lines.arrival[line] <= period) + lines.late[line] * (lines.arrival[line] < period)
         shares = good / self._lump[cell], good * lines.most[line] / self._lump[cell]
-        return [np.minimum(np.floor(each) + np.minimum(each % 1 / self._rest[cell], 1), self._lumps[cell]) for each in shares]
+        return [
+            np.minimum(np.floor(each) + np.minimum(each % 1 / self._rest[cell], 1), self._lumps[cell])
+            for each in shares
+        ]

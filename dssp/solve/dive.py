@@ -48,7 +48,11 @@ class Dive:
                 return None
             self._lp.iterate(_ITERATIONS, clock)
             step, spent = step + 1, clock.elapsed() - began
-            left = _WORK_STEPS - step if clock.work_limit else min(_MOST_STEPS - step, int((seconds - spent) * step / spent) - _CLOSING)
+            left = (
+                _WORK_STEPS - step
+                if clock.work_limit
+                else min(_MOST_STEPS - step, int((seconds - spent) * step / spent) - _CLOSING)
+            )
             contract_steps = max((step + left) // 8, 1)
             if self._unsigned.any():
                 self._settle_contracts(contract_steps - step + 1)

@@ -22,4 +22,6 @@ def search_exactly(search: Search, workers: Workers) -> None:
         workers.run([tightening], lambda: search.within_gap() or clock.used() > until, finish=True)
         matrix = tightening.lp.with_all_cuts()
     proving = Proving(search, parts, matrix, search.gap, share=2)
-    workers.run([proving, WholeUnits(search, model, model.matrix, share=1)], lambda: search.within_gap() or proving.exhausted)
+    workers.run(
+        [proving, WholeUnits(search, model, model.matrix, share=1)], lambda: search.within_gap() or proving.exhausted
+    )

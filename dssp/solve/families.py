@@ -133,7 +133,7 @@ def supplier_shares(m: Draft) -> None:
 
 
 def deficits(m: Draft) -> None:
-    """Shortfall and missing safety stock cost nothing, and are capped. Where the floor pins them they need no column."""
+    """Shortfall and missing safety stock cost nothing, and are capped. A floor that pins them needs no column."""
     for name, deficit in m.service.deficits.items():
         spare, most = m.allowance.spare[name], deficit.level - m.allowance.floor
         free = deficit.least + spare > deficit.unavoidable.sum(1)

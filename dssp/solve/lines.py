@@ -15,7 +15,7 @@ _MOST_UNITS = 1e12
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """One entry for each offer, period and price tier. Quantities count packs: a line is 0 or from `least` to `most`."""
+    """One entry for each offer, period and price tier. In packs, a line is 0 or from `least` to `most`."""
 
     offer: Ints
     period: Ints

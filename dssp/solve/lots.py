@@ -5,96 +5,28 @@ that cover the same demand it keeps the cheapest, and it tries only the quantiti
 heuristic, which `rounding` drives and whose plans the evaluator judges.
 """
 
-from typing import Any
-
 import numpy as np
 from numba import njit
 
-Records = Any  # arrays of the record types below, or single records
-
-
-def _record(floats: str, integers: str = "") -> np.dtype[np.void]:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype(fields, align=True)
-
-
-LINE = _record(
-    "pack least most price cost load on_time late packs must chosen", "period arrival supplier shipment cell rank firm"
+from dssp.solve.lot_costs import (
+    BUDGET,
+    LINE,
+    NOISE,
+    PRODUCT,
+    SHIPMENT,
+    SUPPLIER,
+    WEEK,
+    Records,
+    book,
+    close_week,
+    compiled,
+    line_cost,
+    record,
 )
-# A unit bought is `worth` its landed price. The next three rank a unit over a limit, short, or missing from safety stock.
-PRODUCT = _record("worth broken short unsafe", "first_line end_line first_offer end_offer")
-WEEK = _record("used allowed safety storage holding shortage")  # `used` is the need up to this period's end
-# A soft limit has a price that rises by `stiffness` for each unit over it: an augmented Lagrangian.
-SHIPMENT = _record("order_cost truck_cost capacity max_trucks min_value load value units limit price stiffness", "soft")
-BUDGET = _record("spent limit price stiffness", "soft")
-SUPPLIER = _record("contract_cost units")
-_STATE = _record("cost rank supply late packs", "cell contracts parent")
 
+_STATE = record("cost rank supply late packs", "cell contracts parent")
 _STATES = 32
 _COVERS = (0, 1, 2, 3, 4, 6, 8, 12)  # further periods that a line may be sized to cover
-_NOISE = 1e-7
-
-compiled = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-
-@compiled
-def _soft_cost(limit: Records, level: float) -> float:
-    if limit.stiffness == 0:
-        return float(limit.price * level)
-    return float(max(0.0, limit.price + limit.stiffness * (level - limit.limit)) ** 2 / (2 * limit.stiffness))
-
-
-@compiled
-def _shipment_cost(shipment: Records, load: float, value: float, units: float, broken_price: float) -> float:
-    lacking = max(0.0, min(shipment.min_value - value - _NOISE, value + _NOISE)) if units > _NOISE else 0.0
-    if shipment.soft:
-        return _soft_cost(shipment, load) + 0.2 * lacking
-    if units <= _NOISE:
-        return 0.0
-    trucks = max(1.0, np.ceil((load - _NOISE) / shipment.capacity))
-    broken = lacking + (load - shipment.max_trucks * shipment.capacity if trucks > shipment.max_trucks else 0.0)
-    return float(shipment.order_cost + shipment.truck_cost * trucks + broken_price * broken)
-
-
-@compiled
-def _budget_cost(budget: Records, spent: float, broken_price: float) -> float:
-    return _soft_cost(budget, spent) if budget.soft else broken_price * max(0.0, spent - budget.limit - _NOISE)
-
-
-@compiled
-def _line_cost(line: Records, packs: float, shipment: Records, budget: Records, broken_price: float) -> float:
-    """The line's own cost, with that of its shipment and its period's budget."""
-    value = packs * line.price
-    shipping = _shipment_cost(
-        shipment, shipment.load + packs * line.load, shipment.value + value, shipment.units + packs, broken_price
-    )
-    return float(packs * line.cost + shipping + _budget_cost(budget, budget.spent + value, broken_price))
-
-
-@compiled
-def _book(lines: Records, sign: float, shipments: Records, budgets: Records, suppliers: Records) -> None:
-    for line in lines:
-        packs, shipment = sign * line.packs, shipments[line.shipment]
-        shipment.load += packs * line.load
-        shipment.value += packs * line.price
-        shipment.units += packs
-        budgets[line.period].spent += packs * line.price
-        suppliers[line.supplier].units += packs
-
-
-@compiled
-def _close_week(state: Records, week: Records, product: Records, whole_stock: bool) -> None:
-    if whole_stock:
-        state.supply = min(np.floor(state.supply + _NOISE), week.used + np.floor(week.storage))
-    net = state.supply - week.used
-    penalty = product.broken * max(0.0, net - week.storage - _NOISE) + product.short * max(
-        0.0, week.allowed - net - _NOISE
-    )
-    if week.safety > 0:
-        penalty += product.unsafe * max(0.0, week.safety - net - _NOISE)
-    state.cost += penalty + (week.holding * net if net > 0 else -week.shortage * net)
-    state.supply += state.late
-    state.late = 0.0
 
 
 @compiled
@@ -106,16 +38,16 @@ def _quantities(
     if line.arrival < len(weeks):
         week = weeks[line.arrival]
         tried[0] = np.ceil(
-            (week.used + (week.safety if week.safety > 0 else week.allowed) - state.supply) / line.on_time - _NOISE
+            (week.used + (week.safety if week.safety > 0 else week.allowed) - state.supply) / line.on_time - NOISE
         )
-        tried[1] = np.floor((week.used + week.storage - state.supply) / line.on_time + _NOISE)
-        tried[2] = np.ceil((line.must - state.supply - state.late) / good - _NOISE)
+        tried[1] = np.floor((week.used + week.storage - state.supply) / line.on_time + NOISE)
+        tried[2] = np.ceil((line.must - state.supply - state.late) / good - NOISE)
         count = 3
         for cover in _COVERS:
             last = weeks[min(line.arrival + cover, len(weeks) - 1)]
             lacking = last.used + last.safety - state.supply
             packs = (lacking - state.late) / good if cover else lacking / line.on_time
-            tried[count] = np.ceil(packs - _NOISE)
+            tried[count] = np.ceil(packs - NOISE)
             count += 1
             if packs > tried[1] or packs > line.most or line.arrival + cover + 1 >= len(weeks):
                 break
@@ -126,8 +58,8 @@ def _quantities(
         shipment.limit if shipment.soft else np.ceil(max(shipment.load, 1e-3) / shipment.capacity) * shipment.capacity
     )
     for packs in (
-        (full - shipment.load) / line.load + _NOISE,
-        (budget.limit - budget.spent) / line.price + _NOISE,
+        (full - shipment.load) / line.load + NOISE,
+        (budget.limit - budget.spent) / line.price + NOISE,
         np.ceil((shipment.min_value - shipment.value) / line.price),
         line.packs,
         np.ceil(line.packs),
@@ -144,9 +76,9 @@ def _share_quantities(tried: Records, count: int, line: Records, shares: Records
     tried[count], tried[count + 1] = 0.0, 0.0
     for rank in range(len(shares)):
         if rank == line.rank and shares[rank] < 1:
-            tried[count] = np.floor(-over[rank] / (1 - shares[rank]) / line.pack + _NOISE)
+            tried[count] = np.floor(-over[rank] / (1 - shares[rank]) / line.pack + NOISE)
         elif shares[rank] > 0:
-            tried[count + 1] = max(tried[count + 1], np.ceil(over[rank] / shares[rank] / line.pack - _NOISE))
+            tried[count + 1] = max(tried[count + 1], np.ceil(over[rank] / shares[rank] / line.pack - NOISE))
     return count + 2
 
 
@@ -174,7 +106,7 @@ def _look_ahead(lines: Records, weeks: Records, shipments: Records) -> None:
             week -= 1
         line.must = must
         shipment = shipments[line.shipment]
-        runs = shipment.soft or shipment.units > _NOISE or shipment.min_value == 0
+        runs = shipment.soft or shipment.units > NOISE or shipment.min_value == 0
         if runs and (stage == len(lines) - 1 or lines[stage + 1].cell != line.cell):
             must -= line.most * (line.on_time + line.late)
 
@@ -182,7 +114,7 @@ def _look_ahead(lines: Records, weeks: Records, shipments: Records) -> None:
 @compiled
 def _slot(marks: Records, now: int, state: Records) -> int:
     """Which of the marks a state has reached, from 1; its late units count once this week is covered."""
-    reach = state.supply + _NOISE + (state.late if state.supply + _NOISE >= marks[3 * now + 2] else 0.0)
+    reach = state.supply + NOISE + (state.late if state.supply + NOISE >= marks[3 * now + 2] else 0.0)
     slot = 3 * now
     while slot < len(marks) and marks[slot] <= reach:
         slot += 1
@@ -214,7 +146,7 @@ def _first_states(lines: Records, shares: Records) -> tuple[Records, Records]:
 
 
 @compiled
-def _plan_product(
+def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one piece)
     product: Records, lines: Records, weeks: Records, shares: Records, shipments: Records,
     budgets: Records, suppliers: Records, whole_stock: bool, caution: float, to_beat: float,
 ) -> float:  # fmt: skip
@@ -235,11 +167,11 @@ def _plan_product(
         line = lines[stage]
         closed = _close_weeks(states[:alive], weeks[: line.arrival], closed, product, whole_stock)
         shipment, budget, supplier = shipments[line.shipment], budgets[line.period], suppliers[line.supplier]
-        idle = _line_cost(line, 0.0, shipment, budget, product.broken)
-        contract = supplier.contract_cost if supplier.units <= _NOISE and not shipment.soft else 0.0
+        idle = line_cost(line, 0.0, shipment, budget, product.broken)
+        contract = supplier.contract_cost if supplier.units <= NOISE and not shipment.soft else 0.0
         planned += line.packs * (line.on_time + line.late)
         now, lowest, highest = min(line.arrival, len(weeks) - 1), len(slots), 1
-        room = np.inf if line.arrival >= len(weeks) or whole_stock else weeks[now].used + weeks[now].storage + _NOISE
+        room = np.inf if line.arrival >= len(weeks) or whole_stock else weeks[now].used + weeks[now].storage + NOISE
         for index in range(alive):
             state, child, count = states[index], new[0], 1
             tried[0] = line.packs if index == 0 or line.firm else 0.0
@@ -253,13 +185,13 @@ def _plan_product(
                 packs = tried[choice]
                 _order(child, state, line, packs)
                 if packs > 0:
-                    child.cost += _line_cost(line, packs, shipment, budget, product.broken) - idle
+                    child.cost += line_cost(line, packs, shipment, budget, product.broken) - idle
                     child.cost += 0.0 if state.contracts >> (line.rank % 63) & 1 else contract
                 beyond = max(_move_excess(over, excess[index], line, packs, shares), 0.0) if offers else 0.0
                 child.rank = child.cost + product.worth * (caution * beyond - min(child.supply + child.late, marks[-1]))
-                child.rank += product.unsafe * max(0.0, line.must - child.supply - child.late - _NOISE)
+                child.rank += product.unsafe * max(0.0, line.must - child.supply - child.late - NOISE)
                 child.rank += product.broken * max(0.0, child.supply - room)
-                slot = 2 * _slot(marks, now, child) + (beyond > _NOISE) if index else 0
+                slot = 2 * _slot(marks, now, child) + (beyond > NOISE) if index else 0
                 lowest, highest = min(lowest, slot or lowest), max(highest, slot)
                 if slot == 0 or child.rank < slots[slot].rank:
                     child.parent = index
@@ -288,7 +220,7 @@ def _order(child: Records, state: Records, line: Records, packs: float) -> None:
 def _close_weeks(states: Records, weeks: Records, closed: int, product: Records, whole_stock: bool) -> int:
     for week in range(closed, len(weeks)):
         for index in range(len(states)):
-            _close_week(states[index], weeks[week], product, whole_stock)
+            close_week(states[index], weeks[week], product, whole_stock)
     return max(closed, len(weeks))
 
 
@@ -340,7 +272,7 @@ def _best_end(states: Records, excess: Records, alive: int, lines: Records, brok
     for index in range(0 if whole else 1, alive):
         over = 0.0
         for rank in range(excess.shape[1]):
-            over += max(0.0, excess[index, rank] - _NOISE)
+            over += max(0.0, excess[index, rank] - NOISE)
         cost = states[index].cost + broken_price * over
         if cost < least - 1e-12 * abs(cost):
             best, least = index, cost
@@ -363,14 +295,25 @@ def replan(
     for p in order:
         product = products[p]
         own, own_shares = lines[product.first_line : product.end_line], shares[product.first_offer : product.end_offer]
-        _book(own, -1.0, shipments, budgets, suppliers)
+        book(own, -1.0, shipments, budgets, suppliers)
         least = np.inf
         # Under a share, a cheap start can leave no way to finish: so try again with more caution.
         for attempt in range(2 if len(own_shares) else 1):
-            least = _plan_product(product, own, weeks[p], own_shares, shipments, budgets, suppliers, whole_stock, 0.04 + 0.3 * attempt, least)
+            least = _plan_product(
+                product,
+                own,
+                weeks[p],
+                own_shares,
+                shipments,
+                budgets,
+                suppliers,
+                whole_stock,
+                0.04 + 0.3 * attempt,
+                least,
+            )
         for line in own:
             line.packs = line.chosen
-        _book(own, 1.0, shipments, budgets, suppliers)
+        book(own, 1.0, shipments, budgets, suppliers)
 
 
 def compile_now() -> None:

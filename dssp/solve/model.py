@@ -61,7 +61,10 @@ class Model:
         level, column = self.allowance.floor, np.full(self.allowance.floor.shape, ABSENT)
         for name in DEFICITS:
             present = self.columns[name] != ABSENT
-            level, column = np.where(present, self.service.deficits[name].level, level), np.where(present, self.columns[name], column)
+            level, column = (
+                np.where(present, self.service.deficits[name].level, level),
+                np.where(present, self.columns[name], column),
+            )
         return level, column
 
     def indicator(self, name: DeficitName) -> Floats:

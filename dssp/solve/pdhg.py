@@ -11,7 +11,9 @@ from numba import njit
 
 Array = Any
 _single = np.float32
-compiled = njit(error_model="numpy", fastmath={"reassoc", "contract", "nsz"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+compiled = njit(
+    error_model="numpy", fastmath={"reassoc", "contract", "nsz"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
 @compiled
@@ -69,14 +71,18 @@ def _primal_step(x: Array, step: Array, gradient: Array, weight: float) -> None:
 
 
 @compiled
-def _dual_step(y: Array, step: Array, ends: Array, columns: Array, values: Array, x: Array, gradient: Array, weight: float) -> None:
+def _dual_step(
+    y: Array, step: Array, ends: Array, columns: Array, values: Array, x: Array, gradient: Array, weight: float
+) -> None:
     """`y` has a column for each of: low, high, anchor, iterate, next point. The new iterate enters the gradient."""
     for row in range(len(step)):
         first, end, activity = ends[row], ends[row + 1], _single(0)
         for entry in range(first, end):
             activity += values[entry] * x[columns[entry]]
         at = y[row, 3]
-        moved = max(at + step[row] * (y[row, 0] - activity), _single(0)) + min(at + step[row] * (y[row, 1] - activity), _single(0))
+        moved = max(at + step[row] * (y[row, 0] - activity), _single(0)) + min(
+            at + step[row] * (y[row, 1] - activity), _single(0)
+        )
         at = (moved + moved - at - y[row, 2]) * weight + y[row, 2]
         y[row, 3], y[row, 4] = at, moved
         if at != 0:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Ints
-from dssp.solve import lots
+from dssp.solve import lot_costs, lots
 from dssp.solve.compiler import wait_until_compiled
 from dssp.solve.dive import Sketch
 from dssp.solve.lines import Lines
@@ -33,22 +33,24 @@ class LotSizer:
         rank = np.argsort(by_product) - first_offer[problem.offer_product]
         self._shipment = lines.supplier * problem.periods + lines.period
         cell = lines.offer * problem.periods + lines.period
-        self.lines = _records(lots.LINE, lines, shipment=self._shipment, cell=cell, rank=rank[lines.offer])
+        self.lines = _records(lot_costs.LINE, lines, shipment=self._shipment, cell=cell, rank=rank[lines.offer])
         self.shares = self._shares()[by_product]
         self.products = self._products(first_offer)
         self.weeks = self._weeks()
         terms = problem.suppliers
         self.shipments = _records(
-            lots.SHIPMENT,
+            lot_costs.SHIPMENT,
             terms,
             capacity=np.minimum(terms.truck_capacity, 1e18),
             max_trucks=limits.max_trucks,
             min_value=limits.min_order_value,
         ).ravel()
-        self.budgets = _records(lots.BUDGET, limit=limits.budget)
-        self.suppliers = _records(lots.SUPPLIER, contract_cost=terms.contract_cost[:, 0])
+        self.budgets = _records(lot_costs.BUDGET, limit=limits.budget)
+        self.suppliers = _records(lot_costs.SUPPLIER, contract_cost=terms.contract_cost[:, 0])
 
-    def from_sketch(self, sketch: Sketch, sweeps: int, deficit_prices: dict[DeficitName, float] | None = None) -> Evaluation:
+    def from_sketch(
+        self, sketch: Sketch, sweeps: int, deficit_prices: dict[DeficitName, float] | None = None
+    ) -> Evaluation:
         """`deficit_prices` are those of an LP that weighed service against the budget, which the soft sweeps follow."""
         self._load(sketch.packs * (sketch.packs > 0.01) * (sketch.trucks.ravel()[self._shipment] > 0))
         self._soften(sketch)
@@ -160,7 +162,7 @@ class LotSizer:
         shared = np.bincount(problem.offer_product, self._shares() < 1, count) > 0
         offers = {"first_offer": first_offer[:-1], "end_offer": np.where(shared, first_offer[1:], first_offer[:-1])}
         return _records(
-            lots.PRODUCT,
+            lot_costs.PRODUCT,
             worth=np.where(np.isfinite(worth), worth, 0),
             **ranks,
             first_line=first_line[:-1],
@@ -173,7 +175,7 @@ class LotSizer:
         demand = np.ceil(problem.demand) if problem.formulation == "paper" else problem.demand
         used = (demand - problem.products.receipts).cumsum(1) - problem.opening[:, None]
         return _records(
-            lots.WEEK,
+            lot_costs.WEEK,
             used=used,
             allowed=service.deficits["shortfall"].level,
             safety=problem.safety_stock,

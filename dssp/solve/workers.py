@@ -61,7 +61,9 @@ class Workers:
         with ThreadPoolExecutor(self.threads, "dssp-search") as pool:
             try:
                 while clock.used() < 1 and (finish or not done()):
-                    while not done() and len(running) < self.threads and (found := self._next(tactics, effort, running)):
+                    while (
+                        not done() and len(running) < self.threads and (found := self._next(tactics, effort, running))
+                    ):
                         running[pool.submit(found[1])] = found[0], time.monotonic()
                     if not running:
                         break

@@ -65,9 +65,7 @@ class History:
             raise DsspError(f"Run {run.run_id} has no plan: it is {what}. Choose another from `dssp history`.")
         with self.store.connect() as db:
             tables = BACKTEST_TABLES if run.kind == "backtest" else PLAN_TABLES
-            rows = {
-                table: fetch(db, f"SELECT * FROM {table.name} WHERE run_id = ?", run.run_id) for table in tables
-            }
+            rows = {table: fetch(db, f"SELECT * FROM {table.name} WHERE run_id = ?", run.run_id) for table in tables}
         return Plan(run, {table.name: table.frame(each) for table, each in rows.items()})
 
     def files(self, run: Run) -> dict[str, str]:
@@ -82,7 +80,10 @@ class History:
 
     def same_stock_since(self, run: Run, load_id: str) -> date | None:
         """The earliest day of an earlier week for which the site was planned from these same stock rows."""
-        select = "SELECT min(as_of) FROM good_plans JOIN run_loads USING (run_id) WHERE site = ? AND load_id = ? AND as_of < ?"
+        select = (
+            "SELECT min(as_of) FROM good_plans JOIN run_loads USING (run_id) "
+            "WHERE site = ? AND load_id = ? AND as_of < ?"
+        )
         since: date | None = self.query(select, run.site, load_id, run.week(1)).item()
         return since
 
@@ -104,5 +105,6 @@ class History:
             for name in (*TABLES, *(view.name for view, _ in view_queries())):
                 ended = " WHERE run_id IN (SELECT run_id FROM runs WHERE status <> 'running')" * (name in TABLES)
                 db.execute(
-                    f"COPY (SELECT * FROM {name}{ended}) TO {literal(folder.resolve() / f'{name}.parquet')} (FORMAT parquet)"
+                    f"COPY (SELECT * FROM {name}{ended}) TO "
+                    f"{literal(folder.resolve() / f'{name}.parquet')} (FORMAT parquet)"
                 )

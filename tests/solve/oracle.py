@@ -35,12 +35,27 @@ def random_rows(seed, terms):
     suppliers, products = (sorted({pair[side] for pair in pairs}) for side in (0, 1))
     rows = {
         "suppliers": [
-            {"supplier": s, "order_cost": some(0.8, 1, 4, 9), "contract_cost": some(0.5, 3, 8), "truck_cost": some(0.8, 2, 5)}
-            | {"truck_capacity": some(0.8, 2, 3, 4.5), "contracted": term("yes"), "min_order_value": term(6, 14), "max_trucks": term(0, 1, 1, 2)}
+            {
+                "supplier": s,
+                "order_cost": some(0.8, 1, 4, 9),
+                "contract_cost": some(0.5, 3, 8),
+                "truck_cost": some(0.8, 2, 5),
+            }
+            | {
+                "truck_capacity": some(0.8, 2, 3, 4.5),
+                "contracted": term("yes"),
+                "min_order_value": term(6, 14),
+                "max_trucks": term(0, 1, 1, 2),
+            }
             for s in suppliers
         ],
         "products": [
-            {"product": p, "holding_cost": some(0.9, 0.2, 1, 3), "shortage_cost": some(0.8, 0.5, 2, 6), "storage_capacity": some(0.5, 1, 2.5, 4)}
+            {
+                "product": p,
+                "holding_cost": some(0.9, 0.2, 1, 3),
+                "shortage_cost": some(0.8, 0.5, 2, 6),
+                "storage_capacity": some(0.5, 1, 2.5, 4),
+            }
             | {"defect_penalty": some(0.5, 2), "late_penalty": some(0.5, 1), "service_level": some(0.7, 0, 0.5, 0.8)}
             | {"load_per_unit": term(0, 0.5, 2), "safety_stock": term(1, 1.5)}
             for p in products
@@ -51,14 +66,35 @@ def random_rows(seed, terms):
             | {"min_order_qty": term(2, 3, 5), "order_multiple": term(2, 3), "max_share": term(0.4, 0.5, 0.75)}
             for s, p in pairs
         ],
-        "demand": [{"product": p, "period": t, "value": rng.choice([0, 1, 1.5, 2, 2, 3, 3.25])} for p in products for t in weeks],
+        "demand": [
+            {"product": p, "period": t, "value": rng.choice([0, 1, 1.5, 2, 2, 3, 3.25])}
+            for p in products
+            for t in weeks
+        ],
     }
     if terms:
         rows |= {
-            "stock": [{"product": p, "on_hand": rng.choice([0, 1, 5]), "backlog": some(0.3, 2)} for p in products if term(1)],
-            "open_orders": [{"product": p, "due": t, "quantity": rng.choice([1, 3.5])} for p in products for t in weeks if some(0.12, 1)],
-            "firm_orders": [{"supplier": s, "product": p, "period": t, "quantity": rng.choice([0, 1, 3, 7])} for s, p in pairs for t in weeks if some(0.08, 1)],
-            "price_breaks": [{"supplier": s, "product": p, "min_quantity": q, "unit_price": rng.choice([1, 1.5, 5])} for s, p in pairs for q in (5, 3) if some(0.2, 1)],
+            "stock": [
+                {"product": p, "on_hand": rng.choice([0, 1, 5]), "backlog": some(0.3, 2)} for p in products if term(1)
+            ],
+            "open_orders": [
+                {"product": p, "due": t, "quantity": rng.choice([1, 3.5])}
+                for p in products
+                for t in weeks
+                if some(0.12, 1)
+            ],
+            "firm_orders": [
+                {"supplier": s, "product": p, "period": t, "quantity": rng.choice([0, 1, 3, 7])}
+                for s, p in pairs
+                for t in weeks
+                if some(0.08, 1)
+            ],
+            "price_breaks": [
+                {"supplier": s, "product": p, "min_quantity": q, "unit_price": rng.choice([1, 1.5, 5])}
+                for s, p in pairs
+                for q in (5, 3)
+                if some(0.2, 1)
+            ],
             "budgets": [{"period": t, "budget": rng.choice([0, 7, 12, 16])} for t in weeks if some(0.2, 1)],
         }
     return rows
@@ -80,12 +116,16 @@ class Oracle:
         self.offers = {(row["supplier"], row["product"]): row for row in rows["offers"]}
         self.demand = {(row["product"], row["period"]): row["value"] for row in rows["demand"]}
         self.weeks = range(1, max(t for _, t in self.demand) + 1)
-        self.firm = {(row["supplier"], row["product"], row["period"]): row["quantity"] for row in self.rows["firm_orders"]}
+        self.firm = {
+            (row["supplier"], row["product"], row["period"]): row["quantity"] for row in self.rows["firm_orders"]
+        }
 
     def optimum(self):
         """(shortfall, missing safety stock, cost), or None if there is no plan."""
         cells = [(*pair, t) for pair in self.offers for t in self.weeks]
-        scores = (self.score(dict(zip(cells, units, strict=True))) for units in itertools.product(*map(self._choices, cells)))
+        scores = (
+            self.score(dict(zip(cells, units, strict=True))) for units in itertools.product(*map(self.choices, cells))
+        )
         return min(filter(None, scores), default=None)
 
     def score(self, x):
@@ -98,15 +138,22 @@ class Oracle:
         short, unsafe, cost = map(sum, zip(*keeping, strict=True))
         return round(short, 6), round(unsafe, 6), cost + buying
 
-    def _choices(self, cell):
+    def choices(self, cell):
         offer = self.offers[cell[:2]]
         if cell in self.firm:
             return [self.firm[cell]]
         allowed = range(1, offer["capacity"] + 1)
-        return [0, *(q for q in allowed if q >= _get(offer, "min_order_qty") and q % _get(offer, "order_multiple", 1) == 0)]
+        return [
+            0,
+            *(q for q in allowed if q >= _get(offer, "min_order_qty") and q % _get(offer, "order_multiple", 1) == 0),
+        ]
 
     def _value(self, s, p, q):
-        reached = [(b["min_quantity"], b["unit_price"]) for b in self.rows["price_breaks"] if (b["supplier"], b["product"]) == (s, p) and q >= b["min_quantity"]]
+        reached = [
+            (b["min_quantity"], b["unit_price"])
+            for b in self.rows["price_breaks"]
+            if (b["supplier"], b["product"]) == (s, p) and q >= b["min_quantity"]
+        ]
         return q * (max(reached)[1] if reached else self.offers[s, p]["unit_price"])
 
     def _shipment(self, x, s, t):
@@ -127,10 +174,15 @@ class Oracle:
                 used, spent[t], committed[t] = used or trucks, spent[t] + value, committed[t] + firm_value
                 cost += value + trucks * _get(terms, "truck_cost") + bool(trucks) * _get(terms, "order_cost")
             cost += bool(used and not terms.get("contracted")) * _get(terms, "contract_cost")
-        if any(spent[row["period"]] > max(row["budget"], committed[row["period"]]) + EPS for row in self.rows["budgets"]):
+        if any(
+            spent[row["period"]] > max(row["budget"], committed[row["period"]]) + EPS for row in self.rows["budgets"]
+        ):
             return None
         for (s, p, _), q in x.items():
-            cost += q * sum(_get(self.offers[s, p], f"{kind}_rate") * _get(self.products[p], f"{kind}_penalty") for kind in ("defect", "late"))
+            cost += q * sum(
+                _get(self.offers[s, p], f"{kind}_rate") * _get(self.products[p], f"{kind}_penalty")
+                for kind in ("defect", "late")
+            )
         return cost
 
     def _shares_hold(self, x):
@@ -159,7 +211,9 @@ class Oracle:
         return list(itertools.accumulate((arrivals[t] - self.demand[p, t] for t in self.weeks), initial=opening))[1:]
 
     def _keeping(self, p, net):
-        return _get(self.products[p], "holding_cost") * max(net, 0) + _get(self.products[p], "shortage_cost") * max(-net, 0)
+        return _get(self.products[p], "holding_cost") * max(net, 0) + _get(self.products[p], "shortage_cost") * max(
+            -net, 0
+        )
 
     def _stock(self, p, x):
         terms, short, unsafe, cost = self.products[p], 0, 0, 0

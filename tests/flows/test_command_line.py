@@ -1,0 +1,72 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import DATA, cli, folder, query
+
+
+def imported_by(*arguments):
+    script = "import sys\nfrom dssp_flows.cli import app\napp(sys.argv[1:], standalone_mode=False)\nprint(*sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True, check=True
+    )
+    return set(done.stdout.splitlines()[-1].split())
+
+
+def test_help_loads_no_heavy_library():
+    assert not imported_by("run", "--help") & {"polars", "numpy", "duckdb", "prefect", "pyscipopt", "pandera"}
+
+
+def test_direct_never_imports_prefect(tmp_path):
+    modules = imported_by("run", folder(tmp_path / "in"), "--store", tmp_path / "store", "--direct")
+    assert ("pyscipopt" in modules, "prefect" in modules) == (True, False)
+
+
+def test_init_writes_a_folder_that_plans_and_never_overwrites(tmp_path):
+    cli("init", tmp_path / "new")
+    assert "offers.csv: encoding utf-8; separator comma" in cli("check", tmp_path / "new").stdout
+    summary = cli("run", tmp_path / "new", "--store", tmp_path / "store", "--direct").stdout
+    assert all(
+        words in summary
+        for words in ("purchase", "Orders to place now", "Most exposed products", "(optimal", "plans.duckdb")
+    )
+    assert "is not empty" in cli("init", tmp_path / "new", code=1).stderr
+
+
+def test_settings_give_defaults_for_the_flags(tmp_path):
+    path = folder(
+        tmp_path / "in",
+        suppliers="supplier,truck_cost\nS1,1",
+        settings='store = "../kept"\ndirect = true\njson = true\nsite = "a"\ntruck_capacity = 5',
+    )
+    assert list(json.loads(cli("run", path, "--site", "b").stdout)) == [
+        "run_id",
+        "status",
+        "total_cost",
+        "bound",
+        "gap",
+        "shortfall",
+    ]
+    assert query(tmp_path / "kept", "SELECT site, value FROM latest_kpis WHERE kpi = 'trucks'") == [("b", 6)]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        (["check", "missing"], 2, "is not a folder"),
+        (["run", "in", "--direct", "--gap", "2"], 2, "gap"),
+        (["run", "in", "--direct", "--as-of", "soon"], 2, "as_of"),
+        (["history"], 1, "There is no store"),
+        (["export", "--out", "plan.pdf"], 1, "neither .xlsx nor .csv"),
+    ],
+)
+def test_mistakes_get_a_message_and_an_exit_code(arguments, code, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(folder(tmp_path / "in").parent)
+    assert words in cli(*arguments, code=code).stderr
+
+
+@pytest.mark.parametrize("example", sorted(path.name for path in DATA.iterdir() if path.is_dir()))
+def test_the_examples_are_valid(example):
+    assert "Notice" not in cli("check", DATA / example).stdout

@@ -1,0 +1,133 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from dssp.errors import DsspError
+from dssp.evaluate import Evaluation
+from dssp.mart.plan import checked
+from dssp.planning import new_run, plan_of
+from dssp.problem import Solution, relative_gap
+from dssp.rule import buyers_rule
+from dssp.settings import Settings
+from dssp.solve import solve, time_limit
+from dssp.solve.clock import Clock
+from dssp.solve.model import build_model
+from dssp.solve.relaxation import Relaxation
+from dssp.solve.rounding import LotSizer
+from dssp.solve.scip import Scip
+from dssp.solve.service import Service
+from tests.benchmarks.generator import REGIMES, generate
+from tests.solve.oracle import as_frames, random_rows
+from tests.support import FREE_DELIVERY, lines, plan, read
+
+MONEY = r"^(.*_cost|.*_penalty|unit_price|min_order_value|budget)$"
+
+
+@pytest.mark.parametrize("seed", [3, 5, 14])
+def test_row_order_names_and_currency_change_only_what_they_should(seed):
+    tables = as_frames(random_rows(seed, terms=True))
+    first = plan(**tables)
+    shuffled = plan(**{name: rows.sample(fraction=1, shuffle=True, seed=1) for name, rows in tables.items()})
+    assert (lines(shuffled), shuffled.total_cost) == (lines(first), first.total_cost)
+    renamed = plan(
+        **{
+            name: rows.with_columns(pl.col("^supplier$").replace({"S1": "Z", "S2": "A"}))
+            for name, rows in tables.items()
+        }
+    )
+    assert (renamed.total_cost, renamed.shortfall) == pytest.approx((first.total_cost, first.shortfall))
+    for factor in (2**-13, 1e6):
+        scaled = plan(
+            **{name: rows.with_columns(pl.col(MONEY).cast(pl.Float64) * factor) for name, rows in tables.items()}
+        )
+        assert (scaled.total_cost / factor, scaled.shortfall) == pytest.approx((first.total_cost, first.shortfall))
+
+
+@pytest.mark.parametrize("regime", ["ordinary", "many-trucks", "lumpy", "all-terms"])
+def test_no_cut_removes_a_plan(regime):
+    problem = read(**generate(regime, 3, 4, 6, seed=2)).problem
+    service = Service(problem)
+    model = build_model(service, service.allowing(None)).priced({"shortfall": 300, "safety_missing": 100})
+    lp = Relaxation(model, pooling=True)
+    for _ in range(8):
+        lp.iterate(200, Clock())
+        lp.renew_cuts()
+    cuts = lp.with_all_cuts()
+    assert len(cuts.row_low) > len(model.matrix.row_low)
+    for seed in range(4):  # good plans for other costs, found without the cuts
+        cost = model.matrix.cost * np.random.default_rng(seed).uniform(0.5, 1.5, len(cuts.cost))
+        x = Scip(replace(model.matrix, cost=cost), light=True).solve(Clock(), nodes=300).x
+        assert cuts.admits(x)
+        assert lp.bound_terms().sum() <= model.matrix.value(x)
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_the_buyers_rule_keeps_every_limit_and_lot_sizing_never_worsens_it(regime):
+    problem = read(**generate(regime, 5, 20, 8)).problem
+    service, rule = Service(problem), buyers_rule(problem)
+    polished = LotSizer(service, service.lines, np.random.default_rng(0), lambda: False).polish(rule)
+    assert not rule.broken(service.limits)
+    assert not polished.broken(service.limits)
+    assert polished.score.beats(rule.score)
+
+
+def test_a_seed_and_a_work_limit_repeat_a_search_at_scale():
+    problem = read(**generate("ordinary", 6, 30, 8)).problem
+    settings, seen = Settings(work_limit=40, threads=2, seed=3), []
+    first, again = solve(problem, settings, on_progress=seen.append), solve(problem, settings)
+    assert (first.quantity == again.quantity).all()
+    assert first.bound == again.bound
+    assert relative_gap(checked(problem, first).total_cost, first.bound) < 0.015
+    assert [each.cost for each in seen] == sorted((each.cost for each in seen), reverse=True)
+
+
+def test_shares_are_kept_without_buying_surplus():
+    problem = read(**generate("all-terms", 8, 40, 13, seed=1)).problem
+    solution = solve(problem, Settings(work_limit=45, threads=2))
+    assert solution.priorities_proven
+    assert relative_gap(checked(problem, solution).total_cost, solution.bound) < 0.035
+
+
+def test_a_stop_returns_the_best_plan_so_far():
+    problem, stop = read(**generate("ordinary", 6, 30, 8)).problem, threading.Event()
+    solution = solve(problem, Settings(gap=0, work_limit=10**9), stop=stop, on_progress=lambda _: stop.set())
+    stored = plan_of(new_run(Settings()), problem, solution, [])
+    assert (stored.status, stored.exceptions["kind"].to_list()) == ("feasible", ["interrupted"])
+    assert stored.total_cost <= buyers_rule(problem).total_cost
+
+
+def test_the_default_limit_is_a_minute():
+    assert time_limit(read().problem, Settings()) == 60
+
+
+@pytest.mark.parametrize(
+    ("quantity", "bound", "fault"),
+    [([31, 0, 0], 0, "capacity"), ([29.5, 0.5, 0], 0, "whole_units"), ([30, 0, 0], 401, "bound")],
+)
+def test_a_wrong_solution_fails_the_check(quantity, bound, fault):
+    problem = read(offers="supplier,product,unit_price,capacity\nS1,P1,10,30").problem
+    with pytest.raises(DsspError, match=fault):
+        checked(problem, Solution(np.array([quantity], float), bound, 0))
+
+
+@pytest.mark.parametrize(("price", "gap", "supplier"), [(9.95, 0.01, 0), (9.95, 0.001, 1), (10, 0, 0)])
+def test_the_last_plan_stays_while_it_is_within_the_gap(price, gap, supplier):
+    problem = read(**FREE_DELIVERY, offers=f"supplier,product,unit_price\nS1,P1,10\nS2,P1,{price}").problem
+    solution = solve(problem, Settings(gap=gap), previous=np.array([[10.0, 10, 10], [0, 0, 0]]))
+    assert solution.quantity[supplier].tolist() == [10, 10, 10]
+
+
+def test_a_last_plan_that_no_longer_serves_demand_goes():
+    problem = read(**FREE_DELIVERY).problem
+    solution = solve(problem, Settings(gap=0.5), previous=np.array([[5.0, 10, 10]]))
+    assert Evaluation(problem, solution.quantity).score.shortfall == 0
+
+
+def test_the_last_plan_is_completed_for_the_new_weeks():
+    problem = read(**FREE_DELIVERY, offers="supplier,product,unit_price\nS1,P1,10\nS2,P1,9.99").problem
+    solution = solve(problem, Settings(gap=0.01), previous=np.array([[10, 10, np.nan], [0, 0, np.nan]]))
+    assert solution.quantity[0, :2].tolist() == [10, 10]
+    assert solution.quantity[:, 2].sum() == 10
