@@ -30,7 +30,7 @@ def plan(data: str | os.PathLike[str] | Mapping[str, Any], **settings: object) -
     """
     source = [_as_file(name, frame) for name, frame in data.items()] if isinstance(data, Mapping) else Path(data)
     if settings.get("store"):
-        return Pipeline(source, settings | {"store": str(settings["store"])}, _Warning()).make_plan()
+        return Pipeline(source, settings, _Warning()).make_plan()
     findings = Findings()
     given = read_input(read_folder(source, findings) if isinstance(source, Path) else source, settings, findings)
     run = new_run(given.tables.settings)

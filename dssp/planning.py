@@ -34,7 +34,7 @@ def new_run(settings: Settings, folder: Path | None = None) -> Run:
         settings=settings.model_dump_json(exclude={"store", "direct", "as_json", "cron", "timezone"}),
         code_version=_code_version(),
         solver_version=solver_version(),
-        folder=folder and storable(str(folder.resolve())),
+        folder=storable(str(folder.resolve())) if folder else None,
     )
 
 

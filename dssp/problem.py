@@ -197,11 +197,19 @@ def trailing_sum(values: Floats, width: Ints) -> Floats:
     """For each row and period, the sum over the row's `width` periods that end there."""
     total = np.pad(values.cumsum(1), ((0, 0), (1, 0)))
     first = np.maximum(np.arange(1, values.shape[1] + 1) - width[:, None], 0)
-    return total[:, 1:] - np.take_along_axis(total, first, 1)
+    sums: Floats = total[:, 1:] - np.take_along_axis(total, first, 1)
+    return sums
+
+
+def sum_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)  # without values it would give integers
+
+
+def any_in_row(mask: Mask) -> Mask:
+    return np.asarray(mask.any(1))
 
 
 def _sum_rows(values: Floats, group: Ints, groups: int) -> Floats:
     width = values.shape[1]
     cells = group[:, None] * width + np.arange(width)
-    sums = np.bincount(cells.ravel(), values.ravel(), groups * width)
-    return sums.astype(np.float64, copy=False).reshape(groups, width)
+    return sum_by(cells.ravel(), values.ravel(), groups * width).reshape(groups, width)

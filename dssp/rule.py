@@ -93,7 +93,8 @@ class _Buyer:
         return [usable[rank == each] for each in range(rank.max(initial=-1) + 1)]
 
     def _on_time(self, offers: Ints, week: int) -> Floats:
-        return 1 - self.problem.offers.late_rate[offers, week] - self.problem.offers.defect_rate[offers, week]
+        share: Floats = 1 - self.problem.offers.late_rate[offers, week] - self.problem.offers.defect_rate[offers, week]
+        return share
 
     def _most(self, offers: Ints, week: int) -> Floats:
         problem, terms, product = self.problem, self.problem.offers, self.problem.offer_product[offers]
@@ -103,7 +104,8 @@ class _Buyer:
             np.cumsum(ahead, 1) > 1, 1 - terms.defect_rate[offers, week, None], self._on_time(offers, week)[:, None]
         )
         left = np.minimum(terms.capacity[offers, week], self.quota[offers] - self.quantity[offers].sum(1))
-        return np.minimum(left, (room / arriving).min(1))
+        most: Floats = np.minimum(left, (room / arriving).min(1))
+        return most
 
     def _in_packs(self, offers: Ints, week: int, need: Floats, most: Floats) -> Floats:
         least, pack = self.problem.offers.min_order_qty[offers, week], self.problem.offers.order_multiple[offers, week]

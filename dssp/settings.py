@@ -42,7 +42,7 @@ class Settings(BaseModel):
         None, gt=0, description="Search for this many steps instead of by the clock, so that a run can be repeated."
     )
     threads: int | None = Field(None, gt=0, le=1024, description="The cores to use. Default: all.")
-    store: str | None = Field(None, description="Where runs are kept. Default: DSSP_STORE, else `dssp-store`.")
+    store: Path | None = Field(None, description="Where runs are kept. Default: DSSP_STORE, else `dssp-store`.")
     direct: bool = Field(False, description="Run without Prefect.")
     as_json: bool = Field(False, alias="json", description="Print the outcome as one JSON object.")
     cron: str = Field("0 6 * * 1", description="When `dssp serve` replans.")
@@ -79,7 +79,7 @@ def store_folder(flag: object = None, settings: Settings | None = None, folder: 
     if given := flag or os.environ.get("DSSP_STORE"):
         return Path(str(given))
     if settings and settings.store and folder:
-        return (folder if folder.is_dir() else folder.parent) / Path(settings.store).expanduser()
+        return (folder if folder.is_dir() else folder.parent) / settings.store.expanduser()
     return Path(DEFAULT_STORE)
 
 

@@ -59,4 +59,5 @@ def moved_on(old: Version, shift: int, problem: Problem) -> Floats | None:
 
 
 def _supply_at_hand(problem: Problem) -> Floats:
-    return problem.opening + problem.products.receipts.sum(1)
+    supply: Floats = problem.opening + problem.products.receipts.sum(1)
+    return supply

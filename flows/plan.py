@@ -10,8 +10,9 @@ from zoneinfo import ZoneInfo
 
 from prefect import flow
 from prefect.client.orchestration import get_client
+from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
-from prefect.states import Cancelled, State
+from prefect.states import Cancelled
 
 from dssp.errors import InputError
 from dssp.inputs.config import peek_settings
@@ -21,8 +22,9 @@ from dssp.report import summary
 from dssp.report.export import orders_csv
 from dssp.report.page import report_page
 from dssp.warehouse.history import History
-from dssp_flows import artifacts
-from dssp_flows.watching import CancelledError, FlowWatcher
+
+from . import artifacts
+from .watching import CancelledError, FlowWatcher
 
 
 def scheduled_date() -> date | None:

@@ -5,9 +5,11 @@ import re
 import signal
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import cast
 
 import tzlocal
 from prefect.client.schemas.schedules import CronSchedule
+from prefect.deployments.runner import RunnerDeployment
 from prefect.runner import Runner
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
@@ -16,8 +18,9 @@ from pydantic import ValidationError
 from dssp.errors import rejection
 from dssp.inputs.config import OPTIONS
 from dssp.settings import Settings
-from dssp_flows.plan import plan_purchases
-from dssp_flows.server import prefect_server
+
+from .plan import plan_purchases
+from .server import prefect_server
 
 
 def serve(
@@ -41,7 +44,7 @@ def serve(
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         runner = Runner(name, limit=1, pause_on_shutdown=False, query_seconds=5)
-        runner.add_deployment(deployment)
+        runner.add_deployment(cast(RunnerDeployment, deployment))
         tell(f"Replanning {folder} on '{schedule.cron}' ({schedule.timezone}). Stop with Ctrl-C.")
         tell(f"Prefect UI: {get_current_settings().ui_url or url.removesuffix('/api')}")
         asyncio.run(_until_stopped(runner))

@@ -21,9 +21,10 @@ from dssp.solve import available_cores
 from dssp.studies.backtest import Backtest
 from dssp.studies.study import Case, Outcome, Study
 from dssp.warehouse.history import History
-from dssp_flows import artifacts
-from dssp_flows.plan import showing_faults
-from dssp_flows.watching import FlowWatcher
+
+from . import artifacts
+from .plan import showing_faults
+from .watching import FlowWatcher
 
 
 @task(name="solve-scenario", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
@@ -78,9 +79,8 @@ def _side_by_side(cases: Sequence[Case], dask: str | None, workers: int | None) 
 
 def _mapped(cases: Sequence[Case], runner: TaskRunner[Any]) -> Iterator[Outcome]:
     with runner:
-        futures = runner.map(
-            solve_scenario, {"name": [case.name for case in cases], "case": [opaque(case) for case in cases]}
-        )
+        parameters = {"name": [case.name for case in cases], "case": [opaque(case) for case in cases]}
+        futures = runner.map(solve_scenario, parameters)  # type: ignore[arg-type]
         for case, future in zip(cases, futures, strict=True):
             try:
                 outcome = future.result()
@@ -94,7 +94,7 @@ def _runner(dask: str | None, workers: int) -> TaskRunner[Any]:
         return ProcessPoolTaskRunner(max_workers=workers)
     if not importlib.util.find_spec("prefect_dask"):
         raise DsspError("--dask needs the extra: in the dssp checkout, run pip install '.[dask]'.")
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     if dask != "local":
         return DaskTaskRunner(address=dask)

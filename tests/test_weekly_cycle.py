@@ -35,7 +35,8 @@ def test_six_weeks_across_new_year_order_nothing_twice(tmp_path):
     assert query(store, "SELECT change, period_start, new_value FROM latest_changes WHERE subject = 'order'") == [
         ("new", week(7), 19)
     ]
-    assert query(store, "SELECT count(*), sum(abs(moved)) FROM order_versions WHERE week = ?", week(2)) == [(3, 14)]
+    moves = query(store, "SELECT quantity, moved FROM order_versions WHERE week = ? ORDER BY started_at", week(2))
+    assert moves == [(14, None), (14, 0), (14, 0)]
 
 
 def test_diff_matches_orders_by_date_and_names_what_changed(tmp_path):

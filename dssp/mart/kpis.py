@@ -40,7 +40,7 @@ def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.Da
         "mean_credibility_short": _share(exposure, problem.demand.sum()),
         "trucks": plan.trucks.sum(),
         "truck_utilisation": _share(
-            plan.load[limited].sum(), plan.trucks[limited] @ problem.suppliers.truck_capacity[limited]
+            plan.load[limited].sum(), (plan.trucks[limited] * problem.suppliers.truck_capacity[limited]).sum()
         ),
         "suppliers_used": plan.ordered.any(1).sum(),
         "largest_supplier_share": _share(plan.order_value.sum(1).max(initial=0), plan.order_value.sum()),

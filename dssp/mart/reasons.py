@@ -7,7 +7,7 @@ import polars as pl
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
 from dssp.mart import binding, frames
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, ratio
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, any_in_row, ratio
 
 
 class Reasons:
@@ -27,7 +27,8 @@ class Reasons:
         limits = self._limits()
         return frames.by_line(
             self._problem,
-            *line,
+            self._offer,
+            self._period,
             covers_from=pl.Series(first, nan_to_null=True),
             covers_to=pl.Series(last, nan_to_null=True),
             covered_units=covered.sum(1),
@@ -48,7 +49,7 @@ class Reasons:
         pack, wanted = offers.order_multiple[at], self._good[line] / (1 - offers.defect_rate[at])
         quantity = np.ceil(np.maximum(offers.min_order_qty[at], wanted) / pack - 1e-9) * pack
         price = unit_price(problem, quantity, at)
-        obstacles = {"lead_time": ~in_time.any(1), "no_valid_offer": ~usable.any(1)}
+        obstacles = {"lead_time": ~any_in_row(in_time), "no_valid_offer": ~any_in_row(usable)}
         obstacles |= self._obstacles(line, other, period, quantity, price)
         # Units that come sooner than they are wanted are held for longer.
         held = np.pad(problem.products.holding_cost.cumsum(1), ((0, 0), (1, 0)))

@@ -36,12 +36,12 @@ class Relation:
     def __getitem__(self, name: str) -> Field:
         return next(field for field in self.fields if field.name == name)
 
-    def frame(self, rows: pl.DataFrame | Iterable[dict[str, Any]] = (), **constants: object) -> pl.DataFrame:
+    def frame(self, rows: pl.DataFrame | Iterable[dict[str, Any]] = (), **constants: Any) -> pl.DataFrame:
         """Rows in this table's shape; a column that they lack is null."""
         if not isinstance(rows, pl.DataFrame):
             rows = pl.DataFrame(list(rows), schema=self.schema)
         filled = dict.fromkeys(name for name in self.schema if name not in rows.columns) | constants
-        rows = rows.with_columns(pl.repeat(value, pl.len()).alias(name) for name, value in filled.items())  # type: ignore[arg-type]
+        rows = rows.with_columns(pl.repeat(value, pl.len()).alias(name) for name, value in filled.items())
         return rows.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
 
 

@@ -38,7 +38,7 @@ def report_page(history: History, run: Run) -> str:
         loader=jinja2.PackageLoader("dssp.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters.update(money=money, percent=percent)
-    library = vl_convert.javascript_bundle().replace("</script", r"<\/script")
+    library = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;").replace("</script", r"<\/script")
     return templates.get_template("report.html").render(parts, library=Markup(library))
 
 

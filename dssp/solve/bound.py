@@ -13,21 +13,22 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Ints
+from dssp.problem import Floats, Ints, sum_by
 from dssp.solve.matrix import Matrix
 from dssp.solve.model import Model
 from dssp.solve.scip import Outcome, Scip
 from dssp.solve.search import Search
 from dssp.solve.workers import Job
 
-_MOST_COLUMNS = 8_000  # of a part for SCIP; beyond this its root node alone takes longer than a run
+_MOST_COLUMNS = 3_000  # of a part for SCIP; beyond this its root node alone takes much of a run
+_SLICE = 80_000  # nodes × columns
 
 
 class Parts:
     def __init__(self, model: Model, matrix: Matrix, report: Callable[[float], None]) -> None:
         self.model, self._report = model, report
         self.of_column = _components(model)
-        self.bounds = np.bincount(self.of_column, matrix.cost * matrix.low)
+        self.bounds = sum_by(self.of_column, matrix.cost * matrix.low)
         self.raise_bounds(self.bounds)
 
     def raise_bounds(self, bounds: Floats) -> None:
@@ -80,7 +81,7 @@ class Proving:
         if not waiting:
             return None
         x = self._parts.model.point(self._search.best)
-        open_gap = np.maximum(np.bincount(self._parts.of_column, self._matrix.cost * x) - self._parts.bounds, 1e-9)
+        open_gap = np.maximum(sum_by(self._parts.of_column, self._matrix.cost * x) - self._parts.bounds, 1e-9)
 
         def promise(proof: _Proof) -> float:
             return float(
@@ -100,7 +101,7 @@ class Proving:
         if (value := float((self._matrix.cost * x)[proof.columns].sum())) < proof.offered:
             proof.scip.start_from(x[proof.columns])
             proof.offered = value
-        nodes = 1 if proof.slices == 0 and not proof.fractional else 300
+        nodes = 1 if proof.slices == 0 and not proof.fractional else min(_SLICE // len(proof.columns), 300)
         outcome = proof.scip.solve(self._search.clock, nodes)
         whole = self._made_whole(proof, outcome.x, x, seed) if proof.fractional else outcome.x
         return partial(self._apply, proof, outcome, whole)

@@ -6,9 +6,24 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
+import numba
+
+F = TypeVar("F")
 _lock = threading.Lock()
 _compiling: list[subprocess.Popen[bytes]] = []
+
+
+class Decorator(Protocol):
+    def __call__(self, function: F, /) -> F: ...
+
+
+def inner(**options: object) -> Decorator:
+    """A decorator for functions that only compiled code calls. Without wrappers for Python they compile faster."""
+    njit: Any = numba.njit
+    decorator: Decorator = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+    return decorator
 
 
 def wait_until_compiled(stopped: Callable[[], bool]) -> None:
@@ -19,7 +34,7 @@ def wait_until_compiled(stopped: Callable[[], bool]) -> None:
     from dssp.solve import lots
 
     with _lock:
-        source, cache = Path(lots.__file__), Path(lots.replan.stats.cache_path)
+        source, cache = Path(lots.__file__), Path(str(lots.replan.stats.cache_path))
         indexes = cache.glob(f"lots.replan-*.py{sys.version_info.major}{sys.version_info.minor}.nbi")
         if not _compiling and not any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes):
             command = [sys.executable, "-P", "-c", f"import {lots.__name__} as lots; lots.compile_now()"]

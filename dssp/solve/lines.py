@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from dssp.evaluate import Evaluation, Limits
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, ratio
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, ratio, sum_by
 
 _MOST_UNITS = 1e12
 
@@ -40,10 +40,7 @@ class Lines:
 
     def quantity(self, packs: Floats, shape: tuple[int, ...]) -> Floats:
         """Units [offer, period]."""
-        return (
-            np.bincount(self.offer * shape[1] + self.period, packs * self.pack, shape[0] * shape[1]).reshape(shape)
-            * 1.0
-        )
+        return sum_by(self.offer * shape[1] + self.period, packs * self.pack, shape[0] * shape[1]).reshape(shape)
 
     def packs(self, quantity: Floats) -> Floats:
         """The inverse of `quantity`; a line outside every tier's range is lost."""
@@ -108,13 +105,14 @@ def _allowed_units(problem: Problem, limits: Limits, lowest_net: Floats) -> Floa
     on_trucks = np.where(trucks > 0, problem.suppliers.truck_capacity, 0) * trucks + TOLERANCE
     load = problem.products.load_per_unit[problem.offer_product]
     hauled = np.where(trucks[problem.offer_supplier] > 0, ratio(on_trucks[problem.offer_supplier], load), 0)
-    allowed = np.minimum(np.minimum(offers.capacity + TOLERANCE, hauled), _MOST_UNITS * (offers.max_share > 0))
+    allowed: Floats = np.minimum(np.minimum(offers.capacity + TOLERANCE, hauled), _MOST_UNITS * (offers.max_share > 0))
     if problem.formulation == "paper":  # stock may vanish, so the store limits no order
         return allowed
     room = limits.storage_capacity + problem.demand - problem.products.receipts - _before(problem, lowest_net)
-    return np.minimum(
+    fitting: Floats = np.minimum(
         allowed, problem.at_arrival(room + TOLERANCE, np.inf) / (1 - offers.late_rate - offers.defect_rate)
     )
+    return fitting
 
 
 def _useful_units(problem: Problem, limits: Limits, lowest_net: Floats, wanted_net: Floats) -> Floats:

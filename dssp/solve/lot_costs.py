@@ -6,7 +6,8 @@ Numba's cache watches only `lots.py`: after a change here, save that file too.
 from typing import Any
 
 import numpy as np
-from numba import njit
+
+from dssp.solve.compiler import inner
 
 Records = Any  # arrays of the record types below, or single records
 
@@ -29,7 +30,7 @@ SUPPLIER = record("contract_cost units")
 
 NOISE = 1e-7
 
-compiled = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+compiled = inner(forceinline=True)
 
 
 @compiled

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Ints, Mask
+from dssp.problem import Floats, Ints, Mask, any_in_row
 from dssp.solve.clock import Clock
 from dssp.solve.matrix import ABSENT, Matrix
 from dssp.solve.model import Model
@@ -84,13 +84,13 @@ class Picker:
         weight = (self._sells[:, first] @ self._sells + 0.1) * self._rng.random(self._sells.shape[1]) ** 3
         weight[first] = np.inf
         products = np.isin(np.arange(len(weight)), np.argsort(-weight)[:count])
-        shipments = np.broadcast_to(self._sells[:, products].any(1)[:, None], self._visits.shape)
+        shipments = np.broadcast_to(self._sells[:, products].any(1, keepdims=True), self._visits.shape)
         return self._columns(
             products[lines.product], shipments, np.broadcast_to(products[:, None], model.problem.demand.shape)
         )
 
     def _columns(self, lines: Mask, shipments: Mask, weeks: Mask) -> Ints:
-        products = weeks.any(1)
+        products = any_in_row(weeks)
         blocks = (
             dict.fromkeys(self._model.columns, weeks)
             | dict.fromkeys(("packs", "switch"), lines)

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from dssp.solve.compiler import inner
+
 Array = Any
 _single = np.float32
-compiled = njit(
-    error_model="numpy", fastmath={"reassoc", "contract", "nsz"}, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+compiled = inner(fastmath={"reassoc", "contract", "nsz"})
 
 
 @compiled
@@ -60,7 +60,7 @@ def _steps(rows: int, ends: Array, columns: Array, values: Array, size: Array, s
 
 
 @compiled
-def _primal_step(x: Array, step: Array, gradient: Array, weight: float) -> None:
+def _primal_step(x: Array, step: Array, gradient: Array, weight: np.float32) -> None:
     """`x` has a row for each of: cost, low, high, anchor, iterate, next point, reflected point."""
     cost, low, high, anchor, at, reached, reflected = x[0], x[1], x[2], x[3], x[4], x[5], x[6]
     for column in range(len(step)):
@@ -72,7 +72,7 @@ def _primal_step(x: Array, step: Array, gradient: Array, weight: float) -> None:
 
 @compiled
 def _dual_step(
-    y: Array, step: Array, ends: Array, columns: Array, values: Array, x: Array, gradient: Array, weight: float
+    y: Array, step: Array, ends: Array, columns: Array, values: Array, x: Array, gradient: Array, weight: np.float32
 ) -> None:
     """`y` has a column for each of: low, high, anchor, iterate, next point. The new iterate enters the gradient."""
     for row in range(len(step)):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dssp.problem import Floats, Ints, ratio
+from dssp.problem import Floats, Ints, ratio, sum_by
 from dssp.solve.clock import Clock
 from dssp.solve.cover_cuts import cover_cuts
 from dssp.solve.cuts import lot_sizing_cuts
@@ -81,8 +81,9 @@ class Relaxation:
         side = np.where(self.y > 0, matrix.row_low, matrix.row_high)
         y = np.where(np.isfinite(side) & (np.diff(a.indptr) > 0), self.y, 0)
         reduced, active = matrix.cost - a.T @ y, np.flatnonzero(y)
-        of_rows = np.bincount(a.indices[a.indptr[active]], y[active] * side[active], len(reduced))
-        return np.minimum(reduced * matrix.low, reduced * matrix.high) + of_rows
+        of_rows = sum_by(a.indices[a.indptr[active]].astype(np.int64), y[active] * side[active], len(reduced))
+        terms: Floats = np.minimum(reduced * matrix.low, reduced * matrix.high) + of_rows
+        return terms
 
 
 def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
@@ -91,7 +92,7 @@ def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
     demand = np.maximum(problem.demand.sum(1) / np.maximum((problem.demand > 0).sum(1), 1), 1)
     count = len(demand)
     price = ratio(
-        np.bincount(lines.product, lines.cost / lines.pack, count), np.bincount(lines.product, minlength=count) * 1.0, 0
+        sum_by(lines.product, lines.cost / lines.pack, count), sum_by(lines.product, np.ones(len(lines)), count), 0
     )
     # Where even the smallest line exceeds all the need, a unit of need is worth far more than its price.
     need = (problem.demand - problem.products.receipts).sum(1) - problem.opening + model.service.wanted[:, -1]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Ints
+from dssp.problem import Floats, Ints, any_in_row
 from dssp.solve import lot_costs, lots
 from dssp.solve.compiler import wait_until_compiled
 from dssp.solve.dive import Sketch
@@ -135,7 +135,7 @@ class LotSizer:
             elif limit == "budget":
                 at_fault |= where[lines.period]
             elif limit in ("storage_capacity", "service_level"):
-                at_fault |= where.any(1)[lines.product]
+                at_fault |= any_in_row(where)[lines.product]
             else:
                 at_fault |= np.isin(lines.product, self._service.problem.offer_product[where.any(1)])
         return at_fault & ~lines.firm & (self.lines["packs"] > 0)

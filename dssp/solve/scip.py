@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
+from pyscipopt.scip import PY_SCIP_PARAMSETTING as SCIP_PARAMSETTING
+from pyscipopt.scip import PY_SCIP_STAGE as SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from dssp.problem import Floats
@@ -37,9 +39,9 @@ class Scip:
         self.model: Any = pyscipopt.Model()
         self.model.hideOutput()
         if light:
-            self.model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
-            self.model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
-            self.model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+            self.model.setPresolve(SCIP_PARAMSETTING.FAST)
+            self.model.setHeuristics(SCIP_PARAMSETTING.OFF)
+            self.model.setSeparating(SCIP_PARAMSETTING.FAST)
         self.configure({"misc/catchctrlc": False, "randomization/randomseedshift": seed, "numerics/feastol": 1e-7})
         self.configure(LIGHT if light else {})
         self._matrix, self._scale = matrix, _cost_scale(matrix.cost)
@@ -64,7 +66,7 @@ class Scip:
         solution = self.model.createOrigSol()
         for variable, value in zip(self.variables, x.tolist(), strict=True):
             self.model.setSolVal(solution, variable, value)
-        if self.model.getStage() == pyscipopt.SCIP_STAGE.PROBLEM:
+        if self.model.getStage() == SCIP_STAGE.PROBLEM:
             self.model.addSol(solution)
         else:
             self.model.trySol(solution, printreason=False)
@@ -72,7 +74,7 @@ class Scip:
     def solve(self, clock: Clock, nodes: int | None = None) -> Outcome:
         """Go on for some more nodes. `optimizeNogil` lets the clock interrupt it, and other threads run."""
         model = self.model
-        begun = model.getStage() != pyscipopt.SCIP_STAGE.PROBLEM
+        begun = model.getStage() != SCIP_STAGE.PROBLEM
         limit = -1 if nodes is None else nodes + (model.getNTotalNodes() if begun else 0)
         seconds = min(clock.seconds_left() + model.getSolvingTime(), 1e19)
         self.configure({"limits/totalnodes": limit, "limits/time": seconds})

@@ -51,33 +51,11 @@ class Rounder:
         sizer = LotSizer(search.service, self._model.lines, rng, search.clock.stopped)
         plan = sizer.polish(sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS, self._scarcity_prices))
         self._sweep_seconds = (time.monotonic() - began) / sweeps
-        import os
-
-        if os.environ.get("V"):
-            print(
-                "   sketch",
-                round(sketch.packs @ self._model.lines.cost),
-                "rounded",
-                plan.score,
-                len(self._worse(plan, best)),
-                len(self._needy(plan)),
-                round(time.monotonic() - began, 1),
-                search.clock.elapsed(),
-                list(plan.broken(search.service.limits)),
-            )
         if not self._scarcity_prices:
             plan = self._mended(plan, rng)
             if len(worse := self._worse(plan, best)):
                 theirs = np.isin(plan.problem.offer_product, worse)[:, None]
                 plan = sizer.polish(Evaluation(plan.problem, np.where(theirs, best.quantity, plan.quantity)))
-        if os.environ.get("V"):
-            print(
-                "   mended",
-                plan.score,
-                len(self._needy(plan)),
-                search.clock.elapsed(),
-                list(plan.broken(search.service.limits)),
-            )
         self.seconds = time.monotonic() - began + self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS - sweeps)
         return partial(search.offer, plan)
 

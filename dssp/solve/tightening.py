@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dssp.problem import Floats
+from dssp.problem import Floats, sum_by
 from dssp.solve.bound import Parts
 from dssp.solve.model import Model
 from dssp.solve.relaxation import Relaxation
@@ -51,7 +51,7 @@ class Tightening:
         self.lp, self._busy = lp, False
         self._bounds.append(max([float(terms.sum()), *self._bounds[-1:]]))
         if self._parts:
-            self._parts.raise_bounds(np.bincount(self._parts.of_column, terms))
+            self._parts.raise_bounds(sum_by(self._parts.of_column, terms))
 
 
 class PricedTightening(Tightening):

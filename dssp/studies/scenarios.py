@@ -42,7 +42,7 @@ class Scenario(BaseModel):
 
     drop_suppliers: list[str] = []
     scale: list[Scale] = []
-    credibility: float | None = Field(None, gt=0, le=1)
+    credibility: float | None = Field(default=None, gt=0, le=1)
 
     def apply(self, problem: Problem) -> Problem:
         """A dropped supplier's offers and firm orders go; its open orders still arrive."""
@@ -140,7 +140,8 @@ def _chosen(problem: Problem, scale: Scale) -> Mask:
     suppliers = np.array([scale.supplier in (None, code) for code in problem.supplier_codes], bool)
     products = np.array([scale.product in (None, code) for code in problem.product_codes], bool)
     offers = suppliers[problem.offer_supplier] & products[problem.offer_product]
-    return {"suppliers": suppliers, "offers": offers}.get(SCALABLE[scale.column].name, products)
+    chosen: Mask = {"suppliers": suppliers, "offers": offers}.get(SCALABLE[scale.column].name, products)
+    return chosen
 
 
 def _scaled(problem: Problem, scale: Scale) -> Problem:

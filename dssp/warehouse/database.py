@@ -24,8 +24,7 @@ def open_history(private: Path) -> Iterator[Connection]:
         private.mkdir(parents=True, exist_ok=True)
         with FileLock(private / "store.lock", timeout=_LONGEST_WAIT):
             path = private / "history.duckdb"
-            _migrate(path)
-            with duckdb.connect(path, config=_NO_DOWNLOADS) as db:
+            with _in_current_format(path) as db:
                 yield db
     except Timeout:
         raise StoreError(f"Another dssp has been using {private.parent} for an hour. See whether it hangs.") from None
@@ -75,34 +74,38 @@ def wal_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.wal")
 
 
-def _migrate(path: Path) -> None:
-    """Each migration runs on a copy, which then takes the history's place; the old file stays as the backup."""
-    scripts, version = sorted(MIGRATIONS.glob("*.sql")), _format_of(path)
+def _in_current_format(path: Path) -> Connection:
+    scripts, version, store = sorted(MIGRATIONS.glob("*.sql")), 0, path.parent.parent
+    if path.exists():
+        db = duckdb.connect(path, config=_NO_DOWNLOADS)
+        version = db.execute("SELECT version FROM store_format").fetchall()[0][0]
+        if version == len(scripts):
+            return db
+        db.close()
+    elif (store / "plans.duckdb").exists():
+        advice = "Restore private/ from a backup, or choose another --store."
+        raise DsspError(f"{path} is missing, so publishing would erase the runs in plans.duckdb. {advice}")
     if version > len(scripts):
-        found = f"{path.parent.parent} has format {version}, from a newer dssp; this one reads up to {len(scripts)}"
+        found = f"{store} has format {version}, from a newer dssp; this one reads up to {len(scripts)}"
         raise DsspError(f"{found}. Upgrade dssp. The store was not touched.")
-    draft = path.with_name("migrating.duckdb")
     for number, script in enumerate(scripts[version:], version + 1):
-        remove_database(draft)
-        if path.exists():
-            with duckdb.connect(path, config=_NO_DOWNLOADS) as db:
-                db.execute("CHECKPOINT")
-            shutil.copyfile(path, draft)
-            replace_file(draft, path.with_name(f"backup-of-format-{number - 1}.duckdb"))
-            shutil.copyfile(path, draft)
-        with duckdb.connect(draft, config=_NO_DOWNLOADS) as db:
-            db.execute(script.read_text(encoding="utf-8"))
-            db.execute("UPDATE store_format SET version = ?", [number])
+        _migrate(path, number, script)
+    return duckdb.connect(path, config=_NO_DOWNLOADS)
+
+
+def _migrate(path: Path, number: int, script: Path) -> None:
+    """It runs on a copy, which then takes the history's place, so a crash leaves one format or the other."""
+    draft = path.with_name("migrating.duckdb")
+    remove_database(draft)
+    if path.exists():
+        with duckdb.connect(path, config=_NO_DOWNLOADS) as db:
             db.execute("CHECKPOINT")
-        wal_of(path).unlink(missing_ok=True)
-        replace_file(draft, path)
-
-
-def _format_of(path: Path) -> int:
-    if not path.exists():
-        if (path.parent.parent / "plans.duckdb").exists():
-            advice = "Restore private/ from a backup, or choose another --store."
-            raise DsspError(f"{path} is missing, so publishing would erase the runs in plans.duckdb. {advice}")
-        return 0
-    with duckdb.connect(path, read_only=True, config=_NO_DOWNLOADS) as db:
-        return int(db.execute("SELECT version FROM store_format").fetchall()[0][0])
+        shutil.copyfile(path, draft)
+        replace_file(draft, path.with_name(f"backup-of-format-{number - 1}.duckdb"))
+        shutil.copyfile(path, draft)
+    with duckdb.connect(draft, config=_NO_DOWNLOADS) as db:
+        db.execute(script.read_text(encoding="utf-8"))
+        db.execute("UPDATE store_format SET version = ?", [number])
+        db.execute("CHECKPOINT")
+    wal_of(path).unlink(missing_ok=True)
+    replace_file(draft, path)

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from dssp_flows.cli import planning, reading, studying, upkeep
+from . import planning, reading, studying, upkeep
 
 app = typer.Typer(
     help="Plan purchases under fuzzy demand: what to order from whom, when, and on how many trucks.",

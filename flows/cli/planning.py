@@ -8,8 +8,9 @@ import typer
 
 from dssp.errors import DsspError, counted
 from dssp.settings import Settings, store_folder
-from dssp_flows.cli import terminal
-from dssp_flows.cli.options import RUNNING, SOLVING, Flags, Folder, with_settings
+
+from . import terminal
+from .options import RUNNING, SOLVING, Flags, Folder, with_settings
 
 if TYPE_CHECKING:
     from dssp.mart.record import Plan
@@ -76,7 +77,8 @@ def serve(
     from dssp.inputs.config import read_settings
     from dssp.inputs.findings import Findings
     from dssp.inputs.sources import read_folder
-    from dssp_flows import serving
+
+    from .. import serving
 
     with terminal.reporting_errors():
         settings = read_settings(read_folder(folder, Findings()), flags)
@@ -87,18 +89,20 @@ def serve(
 
 def _directly(folder: Path, flags: Flags) -> "Plan":
     from dssp.pipeline import Pipeline
-    from dssp_flows.cli.running import TerminalWatcher
+
+    from .running import TerminalWatcher
 
     return Pipeline(folder, flags, TerminalWatcher()).make_plan()
 
 
 def _as_flow(folder: Path, flags: Flags) -> "Plan":
     from dssp.mart.record import Plan
-    from dssp_flows.cli.running import through_prefect
+
+    from .running import through_prefect
 
     parameters = _typed(flags)
     with through_prefect():
-        from dssp_flows.plan import plan_purchases
+        from ..plan import plan_purchases
 
         plan = plan_purchases(str(folder), **parameters)
     if not isinstance(plan, Plan):

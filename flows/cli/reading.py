@@ -8,8 +8,9 @@ import typer
 
 from dssp.errors import DsspError
 from dssp.settings import store_folder
-from dssp_flows.cli import terminal
-from dssp_flows.cli.options import RUNNING, Flags, RunOption, SiteOption, StoreOption, with_settings
+
+from . import terminal
+from .options import RUNNING, Flags, RunOption, SiteOption, StoreOption, with_settings
 
 if TYPE_CHECKING:
     from dssp.mart.record import Plan
@@ -139,7 +140,8 @@ def export(
 def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: Flags) -> "Plan":
     from dssp.inputs import read_input
     from dssp.studies.instead import buy_instead
-    from dssp_flows.cli.running import TerminalWatcher
+
+    from .running import TerminalWatcher
 
     if plan.run.kind != "plan":
         raise DsspError(f"--instead needs a real plan, and {plan.run_id} is a scenario.")

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from dssp.pipeline import Watcher
 from dssp.solve import Progress
-from dssp_flows.cli import terminal
+
+from . import terminal
 
 T = TypeVar("T")
 
@@ -46,7 +47,7 @@ class TerminalWatcher(Watcher):
 @contextmanager
 def through_prefect() -> Iterator[None]:
     """Standard output is kept for the result."""
-    from dssp_flows.server import prefect_server
+    from ..server import prefect_server
 
     terminal.warn("Starting Prefect; --direct plans without it.")
     with redirect_stdout(sys.stderr), prefect_server(meanwhile=lambda: import_module("dssp_flows.studies")):

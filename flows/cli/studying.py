@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dssp.errors import DsspError
-from dssp_flows.cli import terminal
-from dssp_flows.cli.options import RUNNING, Flags, Folder, with_settings
+
+from . import terminal
+from .options import RUNNING, Flags, Folder, with_settings
 
 if TYPE_CHECKING:
     from dssp.report.studies import Comparison
@@ -32,7 +33,8 @@ def scenarios(
 ) -> None:
     """Solve the base and each scenario of FOLDER/scenarios.toml, and compare them. The limits hold for each."""
     from dssp.inputs.config import peek_settings
-    from dssp_flows.cli.running import through_prefect
+
+    from .running import through_prefect
 
     settings, kind = peek_settings(folder, flags), study and study.value
     with terminal.reporting_errors(settings.as_json):
@@ -42,7 +44,7 @@ def scenarios(
             comparison = _directly(folder, flags, kind, level or [])
         else:
             with through_prefect():
-                from dssp_flows.studies import compare_scenarios
+                from ..studies import compare_scenarios
 
                 comparison = compare_scenarios(str(folder), flags, kind, level or [], dask, workers)
     if settings.as_json:
@@ -66,7 +68,8 @@ def backtest(
     from dssp.mart.tables import BACKTEST_RESULTS
     from dssp.report import studies
     from dssp.studies.backtest import Backtest
-    from dssp_flows.cli.running import TerminalWatcher, through_prefect
+
+    from .running import TerminalWatcher, through_prefect
 
     settings = peek_settings(folder, flags)
     with terminal.reporting_errors(settings.as_json):
@@ -74,7 +77,7 @@ def backtest(
             result = Backtest(folder, actuals, flags, TerminalWatcher()).run()
         else:
             with through_prefect():
-                from dssp_flows.studies import run_backtest
+                from ..studies import run_backtest
 
                 result = run_backtest(str(folder), str(actuals), flags)
     if settings.as_json:
@@ -108,7 +111,8 @@ def _directly(folder: Path, flags: Flags, kind: str | None, levels: list[float])
     from dssp.report.studies import Comparison
     from dssp.studies.study import Study
     from dssp.warehouse.history import History
-    from dssp_flows.cli.running import TerminalWatcher
+
+    from .running import TerminalWatcher
 
     study = Study(folder, flags, TerminalWatcher(), kind, levels)
     study.run()

@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 from dssp.errors import counted
-from dssp_flows.cli import terminal
-from dssp_flows.cli.options import RunOption, SiteOption, StoreOption
-from dssp_flows.cli.reading import open_store
+
+from . import terminal
+from .options import RunOption, SiteOption, StoreOption
+from .reading import open_store
 
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 

@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 import httpx
 import psutil
 import pytest
+from playwright.sync_api import expect
 
 from tests.benchmarks.generator import generate, write
 from tests.studies.test_scenarios import COSTS, TABLES, costs
@@ -145,7 +146,7 @@ def test_the_ui_shows_the_artifacts(served, browser):
         "charts": "img[alt='Cost'][src^='data:image/png']",
     }.items():
         page.goto(f"{served.ui}/v2/artifacts/artifact/{artifacts[f'{key}-default']}")
-        assert page.wait_for_selector(selector, timeout=90_000).is_visible()
+        expect(page.locator(selector).first).to_be_visible(timeout=90_000)
 
 
 def test_rejected_input_fails_the_run_once_with_its_faults_on_show(served, tmp_path):

@@ -59,7 +59,9 @@ def test_no_cut_removes_a_plan(regime):
     assert len(cuts.row_low) > len(model.matrix.row_low)
     for seed in range(4):  # good plans for other costs, found without the cuts
         cost = model.matrix.cost * np.random.default_rng(seed).uniform(0.5, 1.5, len(cuts.cost))
-        x = Scip(replace(model.matrix, cost=cost), light=True).solve(Clock(), nodes=300).x
+        scip = Scip(replace(model.matrix, cost=cost), light=True)
+        scip.start_from(model.point(buyers_rule(problem)))
+        x = scip.solve(Clock(), nodes=200).x
         assert cuts.admits(x)
         assert lp.bound_terms().sum() <= model.matrix.value(x)
 
@@ -75,8 +77,8 @@ def test_the_buyers_rule_keeps_every_limit_and_lot_sizing_never_worsens_it(regim
 
 
 def test_a_seed_and_a_work_limit_repeat_a_search_at_scale():
-    problem = read(**generate("ordinary", 6, 30, 8)).problem
-    settings, seen = Settings(work_limit=40, threads=2, seed=3), []
+    problem = read(**generate("ordinary", 10, 70, 8)).problem
+    settings, seen = Settings(work_limit=14, threads=2, seed=3), []
     first, again = solve(problem, settings, on_progress=seen.append), solve(problem, settings)
     assert (first.quantity == again.quantity).all()
     assert first.bound == again.bound
@@ -86,7 +88,7 @@ def test_a_seed_and_a_work_limit_repeat_a_search_at_scale():
 
 def test_shares_are_kept_without_buying_surplus():
     problem = read(**generate("all-terms", 8, 40, 13, seed=1)).problem
-    solution = solve(problem, Settings(work_limit=45, threads=2))
+    solution = solve(problem, Settings(work_limit=14, threads=2))
     assert solution.priorities_proven
     assert relative_gap(checked(problem, solution).total_cost, solution.bound) < 0.035
 

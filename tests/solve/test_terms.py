@@ -1,5 +1,6 @@
 """Each piece of the model on a case small enough to work out by hand."""
 
+import polars as pl
 import pytest
 
 from dssp.errors import InfeasibleError, InputError
@@ -31,7 +32,7 @@ def test_all_eight_costs():
         demand="product,period,value\nP1,1,80\nP1,2,5\nP1,3,5",
     )
     assert lines(result) == {("S1", "P1", 1): 100}
-    costs = dict(result.costs.group_by("component").sum().select("component", "amount").rows())
+    costs = dict(result.costs.group_by("component").agg(pl.col("amount").sum()).rows())
     assert costs == pytest.approx(
         {
             "purchase": 1000,
@@ -121,7 +122,7 @@ def test_a_term(tables, orders, cost):
 
 def test_a_share_holds_over_the_horizon():
     result = plan(**second_offer(max_share=0.6))
-    assert dict(result.orders.group_by("supplier").sum().select("supplier", "quantity").rows()) == {"S1": 18, "S2": 12}
+    assert dict(result.orders.group_by("supplier").agg(pl.col("quantity").sum()).rows()) == {"S1": 18, "S2": 12}
 
 
 def test_an_unused_term_adds_nothing_to_the_model():
