@@ -8,7 +8,7 @@ every limit, so it is both the yardstick for a plan and the search's first plan.
 import numpy as np
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
-from dssp.problem import TOLERANCE, Floats, Ints, Problem
+from dssp.problem import TOLERANCE, Floats, Ints, Problem, ratio
 
 
 def buyers_rule(problem: Problem) -> Evaluation:
@@ -137,7 +137,7 @@ class _Buyer:
         return units
 
     def _within_shared_limits(self, week: int, units: Floats) -> Floats:
-        """Cut lines back in proportion to fit the trucks and the budget; drop an order that ends below its minimum."""
+        """Cut lines back to fit the trucks and the budget; drop an order that ends below its minimum."""
         problem, supplier, every = self.problem, self.problem.offer_supplier, np.arange(len(units))
         trucks = self.limits.max_trucks[:, week]
         space = (
@@ -146,7 +146,16 @@ class _Buyer:
         load = problem.by_supplier((units * problem.products.load_per_unit[problem.offer_product, week])[:, None])[:, 0]
         fits = np.where(trucks > 0, np.minimum(np.maximum(space, 0) / np.maximum(load, TOLERANCE) + (load == 0), 1), 0)
         units = self._in_packs(every, week, units, units * fits[supplier])
-        money = max(self.limits.budget[week] - self.committed.order_value[:, week].sum(), 0)
-        while (spent := self._values(week, units).sum()) > money + TOLERANCE:
-            units = self._in_packs(every, week, units, units * min(money / spent, 0.999))
+        units = self._within_budget(week, units)
         return np.where(self._lacking_value(week, units)[0] > TOLERANCE, 0, units)
+
+    def _within_budget(self, week: int, units: Floats) -> Floats:
+        """The cheapest units are bought first, since a shortfall counts units."""
+        money = max(self.limits.budget[week] - self.committed.order_value[:, week].sum(), 0)
+        while (values := self._values(week, units)).sum() > money + TOLERANCE:
+            price = ratio(values, units, 0)
+            dearest = np.argsort(-price)
+            over = np.empty_like(values)
+            over[dearest] = values.sum() - money - (values[dearest].cumsum() - values[dearest])
+            units = self._in_packs(np.arange(len(units)), week, units, units - np.ceil(ratio(over.clip(0), price, 0)))
+        return units

@@ -3,7 +3,6 @@
 import importlib.util
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,6 @@ from typing import Any
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
-from prefect.utilities.annotations import opaque
 
 from dssp.errors import DsspError
 from dssp.mart.record import Plan
@@ -65,7 +63,7 @@ def _side_by_side(cases: Sequence[Case], dask: str | None, workers: int | None) 
     cores = cases[0].settings.threads or available_cores()
     workers = min(workers or cores, cores, len(cases))
     threads = cores // workers if dask in (None, "local") else 1
-    cases = [replace(case, settings=case.settings.model_copy(update={"threads": threads})) for case in cases]
+    cases = [case.with_threads(threads) for case in cases]
     lost = []
     for case, outcome in _mapped(cases, _runner(dask, workers)):
         if dask is None and isinstance(outcome, BrokenExecutor):
@@ -79,7 +77,7 @@ def _side_by_side(cases: Sequence[Case], dask: str | None, workers: int | None) 
 
 def _mapped(cases: Sequence[Case], runner: TaskRunner[Any]) -> Iterator[Outcome]:
     with runner:
-        parameters = {"name": [case.name for case in cases], "case": [opaque(case) for case in cases]}
+        parameters = {"name": [case.name for case in cases], "case": cases}
         futures = runner.map(solve_scenario, parameters)  # type: ignore[arg-type]
         for case, future in zip(cases, futures, strict=True):
             try:

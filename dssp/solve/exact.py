@@ -7,7 +7,7 @@ from dssp.solve.search import Search
 from dssp.solve.tightening import Tightening
 from dssp.solve.workers import Workers
 
-_TINY = 60  # lines; SCIP proves these at once
+_TINY = 100  # lines; SCIP proves these sooner than the relaxation is loaded
 _CUT_SHARE = 0.15  # of the limit
 
 

@@ -18,7 +18,8 @@ def record(floats: str, integers: str = "") -> np.dtype[np.void]:
 
 
 LINE = record(
-    "pack least most price cost load on_time late packs must chosen", "period arrival supplier shipment cell rank firm"
+    "pack least most price cost load on_time late packs must must_now chosen",
+    "period arrival supplier shipment cell rank firm",
 )
 # A unit bought is `worth` its landed price. The next three rank a unit over a limit, short, or below safety stock.
 PRODUCT = record("worth broken short unsafe", "first_line end_line first_offer end_offer")

@@ -41,7 +41,8 @@ def _quantities(
             (week.used + (week.safety if week.safety > 0 else week.allowed) - state.supply) / line.on_time - NOISE
         )
         tried[1] = np.floor((week.used + week.storage - state.supply) / line.on_time + NOISE)
-        tried[2] = np.ceil((line.must - state.supply - state.late) / good - NOISE)
+        least = max((line.must - state.supply - state.late) / good, (line.must_now - state.supply) / line.on_time)
+        tried[2] = np.ceil(least - NOISE)
         count = 3
         for cover in _COVERS:
             last = weeks[min(line.arrival + cover, len(weeks) - 1)]
@@ -97,18 +98,22 @@ def _cover_marks(weeks: Records) -> Records:
 
 @compiled
 def _look_ahead(lines: Records, weeks: Records, shipments: Records) -> None:
-    """Set the supply that each line `must` leave behind for the later lines, at their most, to meet the need."""
-    must, week = -np.inf, len(weeks) - 1
+    """Set the supply that each line must leave behind for the later lines, at their most, to meet the need.
+
+    `must_now` is for the week of its arrival, in which late shares do not count, and `must` for the weeks after.
+    """
+    must, must_now, week = -np.inf, -np.inf, len(weeks) - 1
     for stage in range(len(lines) - 1, -1, -1):
         line = lines[stage]
         while week >= line.arrival:
-            must = max(must, weeks[week].used + (weeks[week].safety if weeks[week].safety > 0 else weeks[week].allowed))
+            must = max(must, must_now)
+            must_now = weeks[week].used + (weeks[week].safety if weeks[week].safety > 0 else weeks[week].allowed)
             week -= 1
-        line.must = must
+        line.must, line.must_now = must, must_now
         shipment = shipments[line.shipment]
         runs = shipment.soft or shipment.units > NOISE or shipment.min_value == 0
         if runs and (stage == len(lines) - 1 or lines[stage + 1].cell != line.cell):
-            must -= line.most * (line.on_time + line.late)
+            must, must_now = must - line.most * (line.on_time + line.late), must_now - line.most * line.on_time
 
 
 @compiled
@@ -189,7 +194,9 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
                     child.cost += 0.0 if state.contracts >> (line.rank % 63) & 1 else contract
                 beyond = max(_move_excess(over, excess[index], line, packs, shares), 0.0) if offers else 0.0
                 child.rank = child.cost + product.worth * (caution * beyond - min(child.supply + child.late, marks[-1]))
-                child.rank += product.unsafe * max(0.0, line.must - child.supply - child.late - NOISE)
+                child.rank += product.unsafe * max(
+                    0.0, max(line.must - child.late, line.must_now) - child.supply - NOISE
+                )
                 child.rank += product.broken * max(0.0, child.supply - room)
                 slot = 2 * _slot(marks, now, child) + (beyond > NOISE) if index else 0
                 lowest, highest = min(lowest, slot or lowest), max(highest, slot)

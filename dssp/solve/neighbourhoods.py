@@ -15,7 +15,7 @@ from dssp.solve.search import Search
 from dssp.solve.service import DeficitName
 from dssp.solve.workers import Job
 
-_NODES = 60
+_NODES, _WHOLE_NODES = 60, 25
 
 
 class Size:
@@ -102,14 +102,16 @@ class Picker:
 
 
 def reoptimise(
-    matrix: Matrix, x: Floats, free: Ints, clock: Clock, seed: int, nodes: int = _NODES, light: bool = True
+    matrix: Matrix, x: Floats, free: Ints, clock: Clock, seed: int, whole_packs: bool = True
 ) -> tuple[Floats, bool]:
     """The best values found for the free columns, and whether SCIP finished."""
     part, _ = matrix.restricted(free, x)
-    scip = Scip(part.without_slack_rows(), seed, light)
+    scip = Scip(part.without_slack_rows(), seed, light=True)
+    if whole_packs:
+        scip.with_diving()
     scip.start_from(x[free])
     scip.configure({"limits/absgap": 1e-6 * abs(part.value(x[free]) - part.offset)})
-    outcome = scip.solve(clock, nodes)
+    outcome = scip.solve(clock, _WHOLE_NODES if whole_packs else _NODES)
     return x[free] if outcome.x is None else outcome.x, outcome.finished
 
 
@@ -191,7 +193,7 @@ class FractionalUnits:
         return partial(self._solve, self.x, free, self._search.seed())
 
     def _solve(self, x: Floats, free: Ints, seed: int) -> partial[None]:
-        values, finished = reoptimise(self._matrix, x, free, self._search.clock, seed)
+        values, finished = reoptimise(self._matrix, x, free, self._search.clock, seed, whole_packs=False)
         return partial(self._apply, free, values - x[free], finished)
 
     def _apply(self, free: Ints, change: Floats, finished: bool) -> None:

@@ -42,14 +42,19 @@ def _compact(starts: Array, columns: Array, values: Array, sides: Array, box: Ar
 
 
 @compiled
-def _steps(rows: int, ends: Array, columns: Array, values: Array, size: Array, stake: Array) -> tuple[Array, Array]:
-    """Diagonal step sizes, weighted by typical primal and dual sizes; they keep the scaled matrix's norm within 1."""
+def _steps(ends: Array, columns: Array, values: Array, size: Array, stake: Array, drift: Array) -> tuple[Array, Array]:
+    """Diagonal step sizes, weighted by typical primal and dual sizes; they keep the scaled matrix's norm within 1.
+
+    A row whose dual has had to go far, as that of a budget that is too small, gets steps to match.
+    """
+    rows = len(drift)
     pull, row_step = np.zeros(len(size)), np.empty(rows, _single)
     for row in range(rows):
         dual_size, reach = np.inf, 0.0
         for entry in range(ends[row], ends[row + 1]):
             column, value = columns[entry], abs(values[entry])
             dual_size, reach = min(dual_size, stake[column] / size[column] / value), reach + value * size[column]
+        dual_size = max(dual_size, 0.15 * drift[row])
         for entry in range(ends[row], ends[row + 1]):
             pull[columns[entry]] += abs(values[entry]) * dual_size
         row_step[row] = dual_size / reach
@@ -93,11 +98,11 @@ def _dual_step(
 @njit(cache=True, nogil=True, error_model="numpy")
 def iterate(
     starts: Array, columns: Array, values: Array, sides: Array, box: Array, place: Array,
-    primal: Array, size: Array, stake: Array, y: Array, iterations: int, halt: Array,
+    primal: Array, size: Array, stake: Array, drift: Array, y: Array, iterations: int, halt: Array,
 ) -> None:  # fmt: skip
     """Move the free columns' `primal` rows, laid out as in `_primal_step`, and the dual point `y`, in place."""
     rows, ends, columns_left, values_left = _compact(starts, columns, values, sides, box, place)
-    column_step, row_step = _steps(len(rows), ends, columns_left, values_left, size, stake)
+    column_step, row_step = _steps(ends, columns_left, values_left, size, stake, drift[rows])
     dual, gradient = np.empty((len(rows), 5), _single), primal[0].copy()
     for row in range(len(rows)):
         dual[row, 0], dual[row, 1] = sides[row, 0], sides[row, 1]

@@ -32,6 +32,7 @@ class Relaxation:
         self._size, self._stake, price = _magnitudes(model)
         self.x, self.y = model.matrix.low.copy(), np.zeros(len(model.matrix.row_low))
         self.y[model.rows["balance"]] = price[:, None]
+        self._first_y = self.y.copy()
 
     def fork(self) -> "Relaxation":
         """A copy whose bounds and costs may be changed."""
@@ -50,8 +51,11 @@ class Relaxation:
         sides, box = np.column_stack([matrix.row_low, matrix.row_high]), np.column_stack([matrix.low, matrix.high])
         rows = a.indptr.astype(np.int32, copy=False), a.indices.astype(np.int32, copy=False), a.data, sides
         place, halt = np.where(free, free.cumsum() - 1, -1), np.full(1, clock.stopped())
+        drift = np.abs(self.y - np.pad(self._first_y, (0, len(self.y) - len(self._first_y))))
         with clock.interrupting(lambda: halt.fill(True)):
-            pdhg.iterate(*rows, box, place, primal, self._size[free], self._stake[free], self.y, iterations, halt)
+            pdhg.iterate(
+                *rows, box, place, primal, self._size[free], self._stake[free], drift, self.y, iterations, halt
+            )
         x[free] = primal[5]
         self.x = np.clip(x, matrix.low, matrix.high)
 

@@ -61,6 +61,17 @@ class Scip:
     def configure(self, parameters: Mapping[str, object]) -> None:
         self.model.setParams(dict(parameters))
 
+    def with_diving(self) -> None:
+        """Branching alone seldom gets as deep as a whole number for every line."""
+        rounding = {f"heuristics/{name}/freq": 1 for name in ("simplerounding", "rounding", "zirounding", "oneopt")}
+        diving = {"freq": 10, "freqofs": 0, "maxlpiterofs": 2000}
+        dives = {
+            f"heuristics/{name}/{key}": value
+            for name in ("guideddiving", "fracdiving")
+            for key, value in diving.items()
+        }
+        self.configure(rounding | dives | {"heuristics/shifting/freq": 10})
+
     def start_from(self, x: Floats) -> None:
         """Offer a solution; SCIP ignores it if it is infeasible."""
         solution = self.model.createOrigSol()

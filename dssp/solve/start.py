@@ -78,7 +78,7 @@ class Rounder:
         for product in needy:
             if clock.work_limit or clock.elapsed() < until:
                 free = picker.around_products(product, 1)
-                x[free], _ = reoptimise(model.matrix, x, free, clock, 0, nodes=20, light=False)
+                x[free], _ = reoptimise(model.matrix, x, free, clock, 0)
         return model.plan(x)
 
 

@@ -68,8 +68,12 @@ class PricedTightening(Tightening):
     def adapt(self) -> None:
         self.share, self._steps = 0.6, dict.fromkeys(self._prices, -0.7)
         self._bounds.clear()
-        if self._search.rivals().spare["safety_missing"] == np.inf:
-            self._reprice({**self._prices, "safety_missing": 0.0})
+        spare, cost = self._search.rivals().spare, self._search.best.total_cost
+        # No price can pay that charges much of the cost for the deficit in doubt; one without a cap must be 0.
+        prices = {name: min(price, 0.1 * cost / (spare[name] + 1e-9)) for name, price in self._prices.items()}
+        if prices["shortfall"] < self._prices["shortfall"] / 10:
+            self.lp = Relaxation(self.lp.model)  # its duals are those of a far higher price
+        self._reprice(prices)
 
     def _apply(self, lp: Relaxation, terms: Floats) -> None:
         search, score = self._search, self._search.best.score

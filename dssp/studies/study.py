@@ -1,7 +1,7 @@
 """Solving a base and its scenarios, and storing each as a run. Only this process writes to the store."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from dssp.errors import StoreError
@@ -15,14 +15,17 @@ from dssp.studies import scenarios
 from dssp.studies.scenarios import BASE, Scenario
 
 
-@dataclass(frozen=True, eq=False)
 class Case:
-    """All that a worker needs, so that it shares no disk with the flow."""
+    """All that a worker needs, so that it shares no disk with the flow.
 
-    name: str
-    scenario: Scenario
-    problem: Problem
-    settings: Settings
+    It is no dataclass, since Prefect and Dask would take that apart in search of futures.
+    """
+
+    def __init__(self, name: str, scenario: Scenario, problem: Problem, settings: Settings) -> None:
+        self.name, self.scenario, self.problem, self.settings = name, scenario, problem, settings
+
+    def with_threads(self, threads: int) -> "Case":
+        return Case(self.name, self.scenario, self.problem, self.settings.model_copy(update={"threads": threads}))
 
     def solve(self) -> Solution:
         return solve(self.scenario.apply(self.problem), self.settings)

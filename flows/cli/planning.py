@@ -111,10 +111,10 @@ def _as_flow(folder: Path, flags: Flags) -> "Plan":
 
 
 def _typed(flags: Flags) -> Flags:
-    """The flow's parameters among the flags, as numbers and dates."""
+    """The flow's parameters among the flags, as Prefect takes them."""
     from dssp.inputs.config import read_settings
 
-    return read_settings([], flags).model_dump(include=set(SOLVING), exclude_unset=True)
+    return read_settings([], flags).model_dump(mode="json", include=set(SOLVING), exclude_unset=True)
 
 
 def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:

@@ -27,6 +27,7 @@ REGIMES = {
     "tight-capacity": Regime(capacity=(0.55, 0.9)),
     "lumpy": Regime(active_weeks=0.25, capacity=(8, 16), storage=14),
     "all-terms": Regime(terms=True, capacity=(4, 9), storage=10, budget=1.25),
+    "tight-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.98),
     "short-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.7),
 }
 
