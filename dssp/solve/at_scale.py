@@ -33,7 +33,7 @@ def search_at_scale(search: Search, workers: Workers) -> None:
         finish=True,
     )
     root = tightening.lp
-    rounder = Rounder(search, root, prices)
+    rounder = Rounder(search, root)
     dives = Once(*(rounder.dive(_DIVING) for _ in range(workers.threads)))
     workers.run([dives], search.within_gap)
     serve_demand(search, workers, _SERVING)

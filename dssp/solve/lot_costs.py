@@ -1,6 +1,6 @@
 """The records that the lot sizing works on, and what a line and a week cost it.
 
-Numba's cache watches only `lots.py`: after a change here, save that file too.
+Numba's cache watches only `lots.py`: after a change here or in `lot_choices.py`, save that file too.
 """
 
 from typing import Any
@@ -35,6 +35,12 @@ compiled = inner(forceinline=True)
 
 
 @compiled
+def breach(amount: float) -> float:
+    """Any breach at all must outweigh the most service that it could buy, and a smaller one is better."""
+    return 1e3 + amount if amount > 0 else 0.0
+
+
+@compiled
 def _soft_cost(limit: Records, level: float) -> float:
     if limit.stiffness == 0:
         return float(limit.price * level)
@@ -50,22 +56,27 @@ def _shipment_cost(shipment: Records, load: float, value: float, units: float, b
         return 0.0
     trucks = max(1.0, np.ceil((load - NOISE) / shipment.capacity))
     broken = lacking + (load - shipment.max_trucks * shipment.capacity if trucks > shipment.max_trucks else 0.0)
-    return float(shipment.order_cost + shipment.truck_cost * trucks + broken_price * broken)
+    return float(shipment.order_cost + shipment.truck_cost * trucks + broken_price * breach(broken))
 
 
 @compiled
-def _budget_cost(budget: Records, spent: float, broken_price: float) -> float:
-    return _soft_cost(budget, spent) if budget.soft else broken_price * max(0.0, spent - budget.limit - NOISE)
+def budget_cost(budget: Records, spent: float, broken_price: float) -> float:
+    return _soft_cost(budget, spent) if budget.soft else broken_price * breach(spent - budget.limit - NOISE)
 
 
 @compiled
-def line_cost(line: Records, packs: float, shipment: Records, budget: Records, broken_price: float) -> float:
-    """The line's own cost, with that of its shipment and its period's budget."""
-    value = packs * line.price
-    shipping = _shipment_cost(
-        shipment, shipment.load + packs * line.load, shipment.value + value, shipment.units + packs, broken_price
-    )
-    return float(packs * line.cost + shipping + _budget_cost(budget, budget.spent + value, broken_price))
+def line_cost(line: Records, packs: float, shipment: Records, broken_price: float) -> float:
+    """The line's own cost, with that of its shipment."""
+    load, value = shipment.load + packs * line.load, shipment.value + packs * line.price
+    return float(packs * line.cost + _shipment_cost(shipment, load, value, shipment.units + packs, broken_price))
+
+
+@compiled
+def overspent(budgets: Records) -> float:
+    total = 0.0
+    for budget in budgets:
+        total += 0.0 if budget.soft else max(0.0, budget.spent - budget.limit - NOISE)
+    return total
 
 
 @compiled
@@ -84,9 +95,8 @@ def close_week(state: Records, week: Records, product: Records, whole_stock: boo
     if whole_stock:
         state.supply = min(np.floor(state.supply + NOISE), week.used + np.floor(week.storage))
     net = state.supply - week.used
-    penalty = product.broken * max(0.0, net - week.storage - NOISE) + product.short * max(
-        0.0, week.allowed - net - NOISE
-    )
+    penalty = product.broken * breach(net - week.storage - NOISE)
+    penalty += product.short * max(0.0, week.allowed - net - NOISE)
     if week.safety > 0:
         penalty += product.unsafe * max(0.0, week.safety - net - NOISE)
     state.cost += penalty + (week.holding * net if net > 0 else -week.shortage * net)

@@ -8,6 +8,7 @@ heuristic, which `rounding` drives and whose plans the evaluator judges.
 import numpy as np
 from numba import njit
 
+from dssp.solve.lot_choices import distinct, look_ahead, quantities, share_quantities
 from dssp.solve.lot_costs import (
     BUDGET,
     LINE,
@@ -18,69 +19,18 @@ from dssp.solve.lot_costs import (
     WEEK,
     Records,
     book,
+    breach,
+    budget_cost,
     close_week,
     compiled,
     line_cost,
+    overspent,
     record,
 )
 
-_STATE = record("cost rank supply late packs", "cell contracts parent")
+# A state remembers what it spent in the last two periods that it ordered in, as its lines share their budgets.
+_STATE = record("cost rank supply late packs spent spent_before", "cell contracts parent period period_before")
 _STATES = 32
-_COVERS = (0, 1, 2, 3, 4, 6, 8, 12)  # further periods that a line may be sized to cover
-
-
-@compiled
-def _quantities(
-    tried: Records, line: Records, state: Records, weeks: Records, shipment: Records, budget: Records, behind: float
-) -> int:
-    """Fill `tried` with the packs worth trying. `behind` is how far the state's supply trails the present plan's."""
-    good, count = line.on_time + line.late, 0
-    if line.arrival < len(weeks):
-        week = weeks[line.arrival]
-        tried[0] = np.ceil(
-            (week.used + (week.safety if week.safety > 0 else week.allowed) - state.supply) / line.on_time - NOISE
-        )
-        tried[1] = np.floor((week.used + week.storage - state.supply) / line.on_time + NOISE)
-        least = max((line.must - state.supply - state.late) / good, (line.must_now - state.supply) / line.on_time)
-        tried[2] = np.ceil(least - NOISE)
-        count = 3
-        for cover in _COVERS:
-            last = weeks[min(line.arrival + cover, len(weeks) - 1)]
-            lacking = last.used + last.safety - state.supply
-            packs = (lacking - state.late) / good if cover else lacking / line.on_time
-            tried[count] = np.ceil(packs - NOISE)
-            count += 1
-            if packs > tried[1] or packs > line.most or line.arrival + cover + 1 >= len(weeks):
-                break
-        if line.packs > 0:
-            tried[count], tried[count + 1] = np.floor(behind / good), np.ceil(behind / good)
-            count += 2
-    full = (
-        shipment.limit if shipment.soft else np.ceil(max(shipment.load, 1e-3) / shipment.capacity) * shipment.capacity
-    )
-    for packs in (
-        (full - shipment.load) / line.load + NOISE,
-        (budget.limit - budget.spent) / line.price + NOISE,
-        np.ceil((shipment.min_value - shipment.value) / line.price),
-        line.packs,
-        np.ceil(line.packs),
-    ):
-        if 0 < packs < line.most + 1:
-            tried[count] = np.floor(packs)
-            count += 1
-    return count
-
-
-@compiled
-def _share_quantities(tried: Records, count: int, line: Records, shares: Records, over: Records) -> int:
-    """Add the packs that use up this offer's share, and those that bring the others back to theirs."""
-    tried[count], tried[count + 1] = 0.0, 0.0
-    for rank in range(len(shares)):
-        if rank == line.rank and shares[rank] < 1:
-            tried[count] = np.floor(-over[rank] / (1 - shares[rank]) / line.pack + NOISE)
-        elif shares[rank] > 0:
-            tried[count + 1] = max(tried[count + 1], np.ceil(over[rank] / shares[rank] / line.pack - NOISE))
-    return count + 2
 
 
 @compiled
@@ -94,26 +44,6 @@ def _cover_marks(weeks: Records) -> Records:
         marks[3 * t] = (before + marks[3 * t + 1]) / 2
         before = marks[3 * t + 2]
     return marks
-
-
-@compiled
-def _look_ahead(lines: Records, weeks: Records, shipments: Records) -> None:
-    """Set the supply that each line must leave behind for the later lines, at their most, to meet the need.
-
-    `must_now` is for the week of its arrival, in which late shares do not count, and `must` for the weeks after.
-    """
-    must, must_now, week = -np.inf, -np.inf, len(weeks) - 1
-    for stage in range(len(lines) - 1, -1, -1):
-        line = lines[stage]
-        while week >= line.arrival:
-            must = max(must, must_now)
-            must_now = weeks[week].used + (weeks[week].safety if weeks[week].safety > 0 else weeks[week].allowed)
-            week -= 1
-        line.must, line.must_now = must, must_now
-        shipment = shipments[line.shipment]
-        runs = shipment.soft or shipment.units > NOISE or shipment.min_value == 0
-        if runs and (stage == len(lines) - 1 or lines[stage + 1].cell != line.cell):
-            must, must_now = must - line.most * (line.on_time + line.late), must_now - line.most * line.on_time
 
 
 @compiled
@@ -160,7 +90,7 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
     State 0 follows the present plan, so a plan in whole packs is never made worse. Under a share, each slot keeps the
     best state that is within it and the best that is not.
     """
-    _look_ahead(lines, weeks, shipments)
+    look_ahead(lines, weeks, shipments)
     marks, offers, (states, excess) = _cover_marks(weeks), len(shares), _first_states(lines, shares)
     slots, slot_excess = np.zeros(2 * len(marks) + 4, _STATE), np.zeros((2 * len(marks) + 4, offers))
     parents, choices = np.zeros((len(lines), len(states)), np.int64), np.zeros((len(lines), len(states)))
@@ -172,25 +102,30 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
         line = lines[stage]
         closed = _close_weeks(states[:alive], weeks[: line.arrival], closed, product, whole_stock)
         shipment, budget, supplier = shipments[line.shipment], budgets[line.period], suppliers[line.supplier]
-        idle = line_cost(line, 0.0, shipment, budget, product.broken)
+        idle = line_cost(line, 0.0, shipment, product.broken)
         contract = supplier.contract_cost if supplier.units <= NOISE and not shipment.soft else 0.0
         planned += line.packs * (line.on_time + line.late)
         now, lowest, highest = min(line.arrival, len(weeks) - 1), len(slots), 1
         room = np.inf if line.arrival >= len(weeks) or whole_stock else weeks[now].used + weeks[now].storage + NOISE
         for index in range(alive):
             state, child, count = states[index], new[0], 1
+            spent = budget.spent + _spent_in(state, line.period)
+            unspent = budget_cost(budget, spent, product.broken)
             tried[0] = line.packs if index == 0 or line.firm else 0.0
             if index > 0 and not line.firm and state.cell != line.cell:
-                count = _quantities(tried, line, state, weeks, shipment, budget, planned - state.supply - state.late)
+                count = quantities(
+                    tried, line, state, weeks, shipment, budget.limit - spent, planned - state.supply - state.late
+                )
                 if offers:
                     _move_excess(over, excess[index], line, 0.0, shares)
-                    count = _share_quantities(tried, count, line, shares, over)
-                count = _distinct(tried, count, line)
+                    count = share_quantities(tried, count, line, shares, over)
+                count = distinct(tried, count, line)
             for choice in range(count):
                 packs = tried[choice]
                 _order(child, state, line, packs)
                 if packs > 0:
-                    child.cost += line_cost(line, packs, shipment, budget, product.broken) - idle
+                    child.cost += line_cost(line, packs, shipment, product.broken) - idle
+                    child.cost += budget_cost(budget, spent + packs * line.price, product.broken) - unspent
                     child.cost += 0.0 if state.contracts >> (line.rank % 63) & 1 else contract
                 beyond = max(_move_excess(over, excess[index], line, packs, shares), 0.0) if offers else 0.0
                 child.rank = child.cost + product.worth * (caution * beyond - min(child.supply + child.late, marks[-1]))
@@ -221,6 +156,19 @@ def _order(child: Records, state: Records, line: Records, packs: float) -> None:
     child.supply, child.late = state.supply + packs * line.on_time, state.late + packs * line.late
     child.cell = line.cell if packs > 0 else state.cell
     child.contracts = state.contracts | (packs > 0) << (line.rank % 63)
+    child.period, child.spent = state.period, state.spent
+    child.period_before, child.spent_before = state.period_before, state.spent_before
+    if packs > 0:
+        if line.period != state.period:
+            child.period_before, child.spent_before = state.period, state.spent
+        child.period, child.spent = line.period, _spent_in(state, line.period) + packs * line.price
+
+
+@compiled
+def _spent_in(state: Records, period: int) -> float:
+    return float(
+        state.spent if period == state.period else state.spent_before if period == state.period_before else 0.0
+    )
 
 
 @compiled
@@ -229,19 +177,6 @@ def _close_weeks(states: Records, weeks: Records, closed: int, product: Records,
         for index in range(len(states)):
             close_week(states[index], weeks[week], product, whole_stock)
     return max(closed, len(weeks))
-
-
-@compiled
-def _distinct(tried: Records, count: int, line: Records) -> int:
-    """Bring the quantities into the line's range, add 0, and keep each once."""
-    kept, tried[count] = 0, 0.0
-    for choice in range(count + 1):
-        packs = min(max(tried[choice], line.least), line.most) if tried[choice] > 0 else 0.0
-        tried[kept], earlier = packs, 0
-        while tried[earlier] != packs:
-            earlier += 1
-        kept += earlier == kept
-    return kept
 
 
 @compiled
@@ -280,10 +215,18 @@ def _best_end(states: Records, excess: Records, alive: int, lines: Records, brok
         over = 0.0
         for rank in range(excess.shape[1]):
             over += max(0.0, excess[index, rank] - NOISE)
-        cost = states[index].cost + broken_price * over
+        cost = states[index].cost + broken_price * breach(over)
         if cost < least - 1e-12 * abs(cost):
             best, least = index, cost
     return best, least
+
+
+@compiled
+def _swap(lines: Records, shipments: Records, budgets: Records, suppliers: Records) -> None:
+    """Exchange the present packs, which must be off the books, with the chosen ones, and book those."""
+    for line in lines:
+        line.packs, line.chosen = line.chosen, line.packs
+    book(lines, 1.0, shipments, budgets, suppliers)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -302,6 +245,7 @@ def replan(
     for p in order:
         product = products[p]
         own, own_shares = lines[product.first_line : product.end_line], shares[product.first_offer : product.end_offer]
+        before = overspent(budgets)
         book(own, -1.0, shipments, budgets, suppliers)
         least = np.inf
         # Under a share, a cheap start can leave no way to finish: so try again with more caution.
@@ -318,9 +262,10 @@ def replan(
                 0.04 + 0.3 * attempt,
                 least,
             )
-        for line in own:
-            line.packs = line.chosen
-        book(own, 1.0, shipments, budgets, suppliers)
+        _swap(own, shipments, budgets, suppliers)
+        if overspent(budgets) > before + NOISE:  # by lines too far apart for a state to remember
+            book(own, -1.0, shipments, budgets, suppliers)
+            _swap(own, shipments, budgets, suppliers)
 
 
 def compile_now() -> None:

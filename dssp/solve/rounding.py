@@ -15,7 +15,7 @@ from dssp.solve import lot_costs, lots
 from dssp.solve.compiler import wait_until_compiled
 from dssp.solve.dive import Sketch
 from dssp.solve.lines import Lines
-from dssp.solve.service import DeficitName, Service
+from dssp.solve.service import Service
 
 _CHUNK = 100  # products between looks at the clock
 # Of the soft limits at first, if no line and if every line comes in lumps: lumps need room to trade places.
@@ -48,22 +48,15 @@ class LotSizer:
         self.budgets = _records(lot_costs.BUDGET, limit=limits.budget)
         self.suppliers = _records(lot_costs.SUPPLIER, contract_cost=terms.contract_cost[:, 0])
 
-    def from_sketch(
-        self, sketch: Sketch, sweeps: int, deficit_prices: dict[DeficitName, float] | None = None
-    ) -> Evaluation:
-        """`deficit_prices` are those of an LP that weighed service against the budget, which the soft sweeps follow."""
+    def from_sketch(self, sketch: Sketch, sweeps: int) -> Evaluation:
         self._load(sketch.packs * (sketch.packs > 0.01) * (sketch.trucks.ravel()[self._shipment] > 0))
         self._soften(sketch)
-        strict = self.products.copy()
-        if deficit_prices:
-            self.products["short"], self.products["unsafe"] = deficit_prices.values()
         for _ in range(sweeps):
             self._sweep()
             for limit, level in ((self.shipments, "load"), (self.budgets, "spent")):
                 over = np.where(limit["stiffness"] > 0, limit[level] - limit["limit"], 0)
                 limit["price"] = np.maximum(limit["price"] + limit["stiffness"] * over, 0)
                 limit["stiffness"] *= _STIFFENING ** (1 / sweeps)
-        self.products = strict
         return self._settle()
 
     def _soften(self, sketch: Sketch) -> None:
@@ -87,7 +80,9 @@ class LotSizer:
     def _settle(self) -> Evaluation:
         """Sweep at the real costs. What still breaks a limit after that is emptied, and planned again."""
         self.shipments["soft"], self.budgets["soft"] = 0, 0
-        self._sweep()
+        # Where money is short, the dearest products give way first, since a shortfall counts units.
+        short = (self.budgets["spent"] > 1.02 * self.budgets["limit"]).any()
+        self._sweep(np.argsort(-self.products["worth"]) if short else None)
         for attempt in range(6):
             plan = self._plan()
             at_fault = self._lines_at_fault(plan)
@@ -96,11 +91,11 @@ class LotSizer:
             if attempt:
                 self._load(np.where(at_fault, 0, self.lines["packs"]))
             if attempt < 3:
-                self._sweep(np.unique(self._lines.product[at_fault]))
+                self._sweep(self._rng.permutation(np.unique(self._lines.product[at_fault])))
         return plan
 
     def _sweep(self, products: Ints | None = None) -> None:
-        order = self._rng.permutation(np.arange(len(self.products)) if products is None else products)
+        order = self._rng.permutation(len(self.products)) if products is None else products
         paper = self._service.problem.formulation == "paper"
         for first in range(0, len(order), _CHUNK):
             if not self._stopped():

@@ -12,11 +12,11 @@ from dssp.solve.neighbourhoods import FractionalUnits, Picker, reoptimise
 from dssp.solve.relaxation import Relaxation
 from dssp.solve.rounding import LotSizer
 from dssp.solve.search import Search
-from dssp.solve.service import DEFICITS, DeficitName
+from dssp.solve.service import DEFICITS
 from dssp.solve.workers import Job, Step
 
 _MOST_SWEEPS, _LAST_SWEEPS = 8, 3  # with soft limits, and with the real ones
-_SCARCE = 1e-3  # of all demand: an LP that leaves more than this unserved is short of money or trucks
+_FEW = 0.1  # of the products
 
 
 def polished(search: Search, rng: np.random.Generator) -> Step:
@@ -27,11 +27,9 @@ def polished(search: Search, rng: np.random.Generator) -> Step:
 class Rounder:
     """Turns sketches into plans, in the time that is left."""
 
-    def __init__(self, search: Search, root: Relaxation, prices: dict[DeficitName, float] | None) -> None:
+    def __init__(self, search: Search, root: Relaxation) -> None:
         self._search, self._root, self._model = search, root, root.model
-        service, self._sweep_seconds = search.service, 1.5e-5 * len(root.model.lines)  # a guess, until it is measured
-        unserved = sum(root.model.values(root.x, name).sum() - service.deficits[name].least.sum() for name in DEFICITS)
-        self._scarcity_prices = prices if unserved > _SCARCE * service.problem.demand.sum() else None
+        self._sweep_seconds = 1.5e-5 * len(root.model.lines)  # a guess, until it is measured
         self.seconds = self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS)  # for a whole rounding
 
     def dive(self, share: float) -> Job:
@@ -49,9 +47,9 @@ class Rounder:
         search, began = self._search, time.monotonic()
         sweeps = max(search.clock.affordable(0.8, self._sweep_seconds, _MOST_SWEEPS + _LAST_SWEEPS), _LAST_SWEEPS)
         sizer = LotSizer(search.service, self._model.lines, rng, search.clock.stopped)
-        plan = sizer.polish(sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS, self._scarcity_prices))
+        plan = sizer.polish(sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS))
         self._sweep_seconds = (time.monotonic() - began) / sweeps
-        if not self._scarcity_prices:
+        if len(self._needy(plan)) <= _FEW * len(plan.net) + 10:  # many are needy only if they compete for something
             plan = self._mended(plan, rng)
             if len(worse := self._worse(plan, best)):
                 theirs = np.isin(plan.problem.offer_product, worse)[:, None]

@@ -16,7 +16,7 @@ import pytest
 
 from dssp.inputs.sources import Source
 from dssp.mart.record import Plan
-from dssp.mart.tables import PLAN_TABLES
+from dssp.mart.tables import CHANGES, PLAN_TABLES
 from dssp.planning import finished, new_run
 from dssp.settings import Settings
 from dssp.warehouse.history import History
@@ -138,7 +138,7 @@ def test_after_kills_at_random_moments_every_run_is_whole_or_failed(tmp_path):
     last = run(path, store.folder)["run_id"]
     statuses = dict(query(store.folder, "SELECT status, count(*) FROM runs GROUP BY ALL"))
     assert statuses.keys() == {"optimal", "failed"}
-    for table in PLAN_TABLES:
+    for table in (table for table in PLAN_TABLES if table is not CHANGES):  # those depend on the run before
         counts = query(
             store.folder,
             "SELECT DISTINCT status, count(t.run_id) "
