@@ -18,7 +18,6 @@ from dssp.solve.model import Model
 from dssp.solve.truck_cuts import truck_cuts
 
 _PRICE_SPREAD = 0.02  # the share of a price that choices between suppliers and weeks typically turn on
-_DROWSY = float(__import__("os").environ.get("DR", 0.5))  # of that spread
 _MOST_FOR_TRUCK_CUTS = 6_000  # columns; on larger problems these cuts move the bound by next to nothing
 
 
