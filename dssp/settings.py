@@ -55,6 +55,9 @@ class Settings(BaseModel):
     date_order: Literal["dmy", "mdy"] | None = Field(
         None, description="The order of day and month, where a file leaves it open, as `03/04/2027` does."
     )
+    percent_columns: Literal["percent", "fraction"] | None = Field(
+        None, description="What the numbers under a heading with a % sign are, where none of them is above 1."
+    )
     encoding: str | None = Field(None, description="The code page of files that are not Unicode, such as `cp1250`.")
     columns: dict[str, dict[str, str]] = Field(
         default_factory=dict, description="For each file, your own column names and the columns that they stand for."

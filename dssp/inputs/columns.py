@@ -40,6 +40,20 @@ LEVEL = Kind("fraction", low=1e-6, high=1, percent=True)
 ANY_NUMBER = Kind("as the parameter", high=limits.MAX_LIMIT, percent=True, currency=True)
 
 
+# Headings that probably mean an optional column, and so must not be ignored.
+_LOOKALIKES = {
+    "min_order_value": ("mov", "min_value"),
+    "min_order_qty": ("moq", "min_qty"),
+    "order_multiple": ("pack_size", "pack", "multiple"),
+    "capacity": ("max_capacity", "max_qty"),
+    "lead_time_days": ("lead_days",),
+    "valid_from": ("start_date",),
+    "valid_to": ("valid_until", "valid_till", "expiry", "expiry_date", "expires", "end_date"),
+    "on_hand": ("qty", "stock", "in_stock", "inventory", "qty_on_hand", "stock_on_hand", "opening_stock"),
+    "backlog": ("backorder", "backorders"),
+}
+
+
 @dataclass(frozen=True)
 class Column:
     name: str
@@ -49,7 +63,10 @@ class Column:
     required: bool = False
     uncertain: bool = False  # beliefs.csv may replace it
     by_period: bool = True  # a row with a period may override it
-    lookalikes: tuple[str, ...] = ()  # headings that probably mean this column, and so must not be ignored
+
+    @property
+    def lookalikes(self) -> tuple[str, ...]:
+        return _LOOKALIKES.get(self.name, ())
 
 
 @dataclass(frozen=True)
@@ -60,6 +77,7 @@ class Table:
     key: tuple[str, ...] = ()  # the codes that a row is about
     required: bool = False
     overridable: bool = False
+    lacks: tuple[str, ...] = ()  # columns that would change what its rows mean, and so must not be ignored
 
     def __getitem__(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -100,7 +118,7 @@ SUPPLIERS = Table(
         Column("truck_cost", MONEY, "Paid for each truck, full or not.", 0, uncertain=True),
         Column("truck_capacity", TRUCK_LOAD, "The load that a truck carries.", _NONE, uncertain=True),
         Column("contracted", FLAG, "A contract stands, so `contract_cost` is not paid.", 0, by_period=False),
-        Column("min_order_value", MONEY, "The least purchase value of a period's order.", 0, lookalikes=("mov",)),
+        Column("min_order_value", MONEY, "The least purchase value of a period's order.", 0),
         Column("max_trucks", TRUCKS, "The most trucks in a period.", _NONE),
     ),
     key=("supplier",),
@@ -140,11 +158,11 @@ OFFERS = Table(
         Column("late_rate", RATE, "The share that arrives a period late.", 0, uncertain=True),
         Column("lead_time", PERIODS, "From order to arrival.", 0),
         Column("lead_time_days", DAYS, "The same in days, rounded up to weeks."),
-        Column("min_order_qty", UNITS, "The least units on a line.", 0, lookalikes=("moq", "min_qty", "min_quantity")),
-        Column("order_multiple", PACK, "A line is a multiple of this.", 1, lookalikes=("pack_size", "multiple")),
+        Column("min_order_qty", UNITS, "The least units on a line.", 0),
+        Column("order_multiple", PACK, "A line is a multiple of this.", 1),
         Column("max_share", RATE, "The most of the product's units over the horizon.", 1, by_period=False),
         Column("valid_from", DATE, "The first day on which the offer holds.", by_period=False),
-        Column("valid_to", DATE, "The last day on which it holds.", by_period=False, lookalikes=("valid_until",)),
+        Column("valid_to", DATE, "The last day on which it holds.", by_period=False),
     ),
     key=("supplier", "product"),
     required=True,
@@ -201,11 +219,13 @@ PRICE_BREAKS = Table(
         Column("unit_price", MONEY, "The price of every unit on the line.", required=True),
     ),
     key=("supplier", "product", "min_quantity"),
+    lacks=("period", "valid_from", "valid_to"),
 )
 BUDGETS = Table(
     "budgets",
     "Caps on spending; a period with no row has none.",
     (_PERIOD, Column("budget", MONEY_LIMIT, "The most `purchase` cost in the period.", required=True)),
+    lacks=("supplier", "product"),
 )
 ACTUALS = Table(
     "actuals",

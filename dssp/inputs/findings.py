@@ -41,7 +41,7 @@ class Findings:
         """A fault for each of `rows`, which have a `file` and a `line`; a long run of one kind is summed up."""
         for row in rows.head(MAX_FAULTS_OF_A_KIND).iter_rows(named=True):
             value = _as_text(row.get(written(column), row.get(column)))
-            heading = row.get("heading") if column == "value" else None
+            heading = row.get("heading") if column in ("value", "period") else None
             fault = Fault(row["file"], _word(cause, row), _word(fix, row), row["line"], heading or column, value)
             self.faults.append(fault)
         if (more := rows.height - MAX_FAULTS_OF_A_KIND) > 0:

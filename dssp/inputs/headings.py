@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import polars as pl
 
@@ -13,9 +14,11 @@ from dssp.inputs.findings import Findings
 from dssp.inputs.grid import HEADER_WITHIN, too_many_rows
 from dssp.inputs.limits import MAX_ROWS
 from dssp.inputs.names import fold_name, near_miss
+from dssp.inputs.numbers import without_currency
 from dssp.inputs.periods import looks_like_period
 
 IGNORE = "ignore"
+CURRENCY = "currency"  # a column that is only read to see that all money is in one
 _SHORT_FORMS = {"quantity": "qty", "minimum": "min", "maximum": "max", "costs": "cost"}
 
 
@@ -26,19 +29,30 @@ class Headings:
     table: Table
     own_names: Mapping[str, str]
 
-    def meanings(self) -> dict[str, str]:
-        named = {name: name for name in self.table.names} | dict(self.own_names)
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        priced = any(column.kind.currency for column in self.table.columns)
+        named = {name: name for name in (*self.table.names, *[CURRENCY] * priced)} | dict(self.own_names)
         return {fold_name(heading): name for heading, name in named.items()}
+
+    def meaning(self, heading: str) -> str | None:
+        return self._meanings.get(fold_name(heading)) or self._meanings.get(fold_name(without_currency(heading)))
 
     def score(self, cells: list[str]) -> int:
         """How much a row looks like the header."""
-        meanings = self.meanings()
-        known = len({meanings.get(fold_name(cell[:200])) for cell in cells} - {None})
+        known = len({self.meaning(cell[:200]) for cell in cells} - {None})
         return 2 * known + bool(known and sum(bool(cell.strip()) for cell in cells) > 1)
 
 
-def text_table(grid: pl.DataFrame, headings: Headings, file: str, findings: Findings) -> pl.DataFrame:
-    """The rows under the header, with `file`, `line` and a text column for each known heading."""
+@dataclass(frozen=True, eq=False)
+class TextTable:
+    rows: pl.DataFrame  # with `file`, `line` and a text column for each known heading
+    file: str = ""
+    header_line: int = 1
+    headings: Mapping[str, str] = field(default_factory=dict)  # of each column, as written
+
+
+def text_table(grid: pl.DataFrame, headings: Headings, file: str, findings: Findings) -> TextTable:
     at = _header_row(grid, headings, file)
     header_line, header = grid.row(at)
     findings.guesses[file]["header line"] = str(header_line)
@@ -47,14 +61,22 @@ def text_table(grid: pl.DataFrame, headings: Headings, file: str, findings: Find
     known, across = _match(header, headings, file, header_line, findings)
     body = _whole_rows(grid.slice(at + 1).with_columns(file=pl.lit(file)), header, file, findings)
     rows = body.select("file", "line", **{name: _cell(index) for name, index in known.items()})
-    if not across:
-        return rows
+    if across:
+        rows = _periods_down(rows, body, {header[index]: index for index in across}, file)
+        findings.guesses[file]["layout"] = "periods across the top"
+    return TextTable(rows, file, header_line, {name: header[index] for name, index in known.items()})
+
+
+def _periods_down(rows: pl.DataFrame, body: pl.DataFrame, across: dict[str, int], file: str) -> pl.DataFrame:
+    """A row for each filled cell. A period with none gets a zero, so that it still counts for the horizon."""
     if body.height * len(across) > MAX_ROWS:
         raise too_many_rows(file)
-    findings.guesses[file]["layout"] = "periods across the top"
-    # A blank cell is a zero, so that the last heading sets the horizon even if nothing stands under it.
-    values = {header[index]: body.select(_cell(index).fill_null("0")).to_series() for index in across}
-    return pl.concat(rows.with_columns(period=pl.lit(at), heading=pl.lit(at), value=v) for at, v in values.items())
+    parts = []
+    for at, index in across.items():
+        part = rows.with_columns(period=pl.lit(at), heading=pl.lit(at), value=body.select(_cell(index)).to_series())
+        filled = part.drop_nulls("value")
+        parts.append(filled if filled.height else part.head(1).with_columns(value=pl.lit("0")))
+    return pl.concat(parts)
 
 
 def _cell(index: int) -> pl.Expr:
@@ -75,19 +97,25 @@ def _match(
     header: list[str], headings: Headings, file: str, line: int, findings: Findings
 ) -> tuple[dict[str, int], list[int]]:
     """The position of each known column, and of each period if they run across the top."""
-    table, meanings = headings.table, headings.meanings()
-    names = {index: meanings.get(fold_name(cell)) for index, cell in enumerate(header) if cell.strip()}
+    table = headings.table
+    names = {index: headings.meaning(cell) for index, cell in enumerate(header) if cell.strip()}
     known = {name: index for index, name in reversed(names.items()) if name and name != IGNORE}
     unknown = [index for index, name in names.items() if not name]
     wide = table in (DEMAND, ACTUALS) and set(known) == {"product"}
     across = [index for index in unknown if wide and looks_like_period(header[index])]
     repeated = [index for index, name in names.items() if known.get(name or "", index) != index]
     repeated += [index for index in across if header.index(header[index]) != index]
-    faults = [Fault(file, "repeats an earlier column", "Keep one of them.", line, header[i]) for i in repeated]
+    or_ignore = f'or map it to "{IGNORE}" under [columns.{table.name}] in settings.toml.'
+    faults = [Fault(file, "repeats an earlier column", f"Remove it, {or_ignore}", line, header[i]) for i in repeated]
     slips = {}
     for heading in (header[index].strip() for index in unknown if index not in across):
         if meant := _probably_meant(heading, table, set(known)):
             slips[heading] = meant
+        elif near_miss(heading, table.lacks):
+            cause = f"cannot limit a row of {table.name}, which would hold whatever it says"
+            faults.append(
+                Fault(file, cause, f"Keep only the rows that hold. Then remove it, {or_ignore}", line, heading)
+            )
         else:
             findings.note(file, f"the column '{shorten(heading)}' is ignored{_home_of(heading)}.")
     faults += [_slip(file, line, heading, meant, table) for heading, meant in slips.items()]

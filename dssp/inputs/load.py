@@ -39,24 +39,34 @@ def headings_of(table: Table, settings: Settings) -> Headings:
 
 def load_sources(sources: Sequence[Source], settings: Settings, findings: Findings) -> list[Load]:
     loads: list[Load] = []
+    lacking = set(TABLES) - {table_named(source.stem) for source in sources}
     for source in (source for source in sources if not source.is_settings):
         with findings.collecting():
-            if table := table_named(source.stem):
-                loads.append(load_table(source, TABLES[table], settings, findings))
-            else:
+            if not (table := table_named(source.stem)):
                 loads.extend(_sheets(source, findings))
+            elif source.is_workbook:
+                loads.extend(_own_sheet_and_others(source, TABLES[table], lacking, findings))
+            else:
+                loads.append(load_table(source, TABLES[table], settings, findings))
     findings.faults.extend(_given_twice(loads))
     return loads
 
 
 def load_table(source: Source, table: Table, settings: Settings, findings: Findings) -> Load:
     """A file that holds one table."""
-    headings = headings_of(table, settings)
-    if not source.is_workbook:
-        grid = read_delimited(source, settings.encoding, headings.score, findings)
-        return Load(table, source, source.name, grid)
+    if source.is_workbook:
+        return next(_own_sheet_and_others(source, table, set(), findings))
+    grid = read_delimited(source, settings.encoding, headings_of(table, settings).score, findings)
+    return Load(table, source, source.name, grid)
+
+
+def _own_sheet_and_others(source: Source, table: Table, lacking: set[str], findings: Findings) -> Iterator[Load]:
+    """A workbook that is named for one table may also have sheets for tables that no file is named for."""
     workbook = Workbook(source)
     grids = {sheet: workbook.grid(sheet, source.name) for sheet in workbook.sheet_names}
+    others = {sheet: name for sheet in grids if (name := table_named(sheet)) and name in lacking and len(grids) > 1}
+    for sheet, name in others.items():
+        yield Load(TABLES[name], source, f"{source.name} [{sheet}]", grids.pop(sheet))
     filled = [sheet for sheet, grid in grids.items() if grid.height] or list(grids)[:1]
     chosen = [sheet for sheet in filled if table_named(sheet) == table.name] or filled
     if len(chosen) != 1:
@@ -65,7 +75,7 @@ def load_table(source: Source, table: Table, settings: Settings, findings: Findi
     for sheet in (sheet for sheet in filled if sheet not in chosen):
         findings.note(source.name, f"the sheet '{sheet}' is ignored.")
     findings.guesses[source.name]["sheet"] = chosen[0]
-    return Load(table, source, source.name, grids[chosen[0]])
+    yield Load(table, source, source.name, grids[chosen[0]])
 
 
 def _sheets(source: Source, findings: Findings) -> Iterator[Load]:

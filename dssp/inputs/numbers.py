@@ -1,9 +1,11 @@
 """Reading numbers as spreadsheets and ERP systems write them, as Polars expressions over a column's distinct cells."""
 
+import re
+
 import polars as pl
 
-from dssp.inputs.workbook import EXACT
-
+# A workbook's cell that holds a real number with decimals carries this mark, so that no decimal mark is guessed for it.
+EXACT = "\u2060"
 _CODES = "AED|AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|HKD|HUF|IDR|INR|JPY|KRW|MXN|NOK|NZD|PLN|RON|SEK|SGD|TRY|USD|ZAR"
 _CURRENCY = rf"(?i:(?:US|[ACRS]|NZ|HK)?\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Rp|Fr\.|Ft)"
 # The currencies that each sign may stand for.
@@ -23,6 +25,7 @@ _SIGNS = {
     "FR.": {"CHF"},
     "FT": {"HUF"},
 }
+_IN_LABEL = re.compile(rf"(?<![A-Za-z])(?:US\$|{_CODES})(?![A-Za-z])|[$£¥€₹₩]|zł|Kč")
 MARKS = {".": ",", ",": "."}  # each decimal mark, and the thousands separator that goes with it
 
 
@@ -30,11 +33,22 @@ def currencies_meant(sign: str) -> set[str]:
     return _SIGNS.get(sign.upper(), {sign.upper()})
 
 
+def currency_in(label: str) -> str | None:
+    """The currency that a heading or a spreadsheet's number format names. In a format, `[$` only opens a locale."""
+    found = _IN_LABEL.search(label.replace("[$", "["))
+    return found[0] if found else None
+
+
+def without_currency(heading: str) -> str:
+    return _IN_LABEL.sub("", heading)
+
+
 def readings(cells: pl.Series) -> pl.DataFrame:
     """For each distinct `text`: its `currency`, its `percent` sign, and its value under each decimal mark."""
     text, digits = pl.col("text"), pl.col("digits")
     tidy = text.str.replace_all(r"\s+", " ").str.strip_chars(" '").str.replace_all("[−–]", "-")
     sign = rf"^(-?)(?:{_CURRENCY} ?)?(.*?)(?: ?{_CURRENCY}| ?%)?$"
+    tidy = tidy.str.replace(r"([0-9])[.,]--?$", "${1}")  # a price tag's "no cents"
     negative = tidy.str.replace(r"^\((.*)\)$|^([^-]+)-$", "-${1}${2}")
     parts = (
         cells.drop_nulls()

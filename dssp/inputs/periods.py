@@ -48,6 +48,11 @@ def order_shown_by(text: str) -> str | None:
     return "dmy" if second <= 12 < first else "mdy" if first <= 12 < second else None
 
 
+def depends_on_order(text: str) -> bool:
+    match = _EITHER_ORDER.fullmatch(_bare(text))
+    return bool(match and int(match["first"]) != int(match["second"]))
+
+
 def read_period(text: str, order: str | None) -> int | date:
     if match := _NUMBER.fullmatch(_bare(text)):
         if abs(number := int(match[1])) > MAX_PERIODS:

@@ -135,6 +135,9 @@ def _belief_rules(table: Table) -> Iterator[Rule]:
             yield Rule(upper, pl.col(upper) < pl.col(lower), f"is below {lower}", f"Keep {' ≤ '.join(corners)}.")
     never_sure = (membership.max() < 1).over(key) & _READ.all().over(key) & pl.struct(key).is_first_distinct()
     yield Rule("membership", never_sure, _never_fully_possible, "Give its most likely value a membership of 1.")
+    two_days = membership.is_not_null() & (pl.col("day") != pl.col("day").first().over(key))
+    fix = "Give each week one discrete belief, all on one date."
+    yield Rule("period", two_days & _READ, "is a second date for one week's discrete belief", fix)
     twice = membership.is_not_null() & ~pl.struct(*key, "value").is_first_distinct()
     yield Rule("value", twice & _READ, "stands twice in one discrete belief", "Keep one row for each value.")
 
@@ -156,6 +159,9 @@ def _parameter_rules() -> Iterator[Rule]:
         about = pl.col("parameter").is_in([name for name, each in kinds.items() if each == kind])
         for cell in (cell for cell in fuzzy.CELLS if cell != "membership"):
             yield from range_rules(cell, kind, about)
+            signs = [sign for sign, allowed in (("%", kind.percent), (r"\p{Sc}", kind.currency)) if not allowed]
+            signed = about & pl.col(written(cell)).str.contains("|".join(signs)) & pl.col(cell).is_not_null()
+            yield Rule(cell, signed, "has a sign that this parameter cannot have", f"Write it as {kind.name}.")
 
 
 _LOST = pl.col("late_rate").fill_null(0) + pl.col("defect_rate").fill_null(0)

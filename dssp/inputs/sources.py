@@ -1,6 +1,7 @@
 """Finding the input files in a folder, and taking their bytes at one moment."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ SETTINGS_FILE = "settings.toml"
 _TEXT = (".csv", ".tsv", ".txt")
 _WORKBOOK = (".xlsx", ".xlsm")
 _OTHER_DATA = ("", ".xls", ".xlsb", ".ods", ".numbers", ".parquet", ".json", ".cvs", ".gz", ".zip")
+_COPY = re.compile(r"(?i)[ _-](copy|kopie|copie|backup|old)\b|\(\d+\)$")
 
 
 @dataclass(frozen=True)
@@ -108,8 +110,24 @@ def _listing(folder: Path) -> dict[Path, tuple[int, int]]:
     return {path: (stat.st_size, stat.st_mtime_ns) for path, stat in stats.items()}
 
 
+def _refuse_stray_export(path: Path, siblings: list[Path]) -> None:
+    """stock_2027-01-04.csv must not be passed over if it is the only stock, nor a copy of the demand be added to it."""
+    given = [table_named(each.stem) for each in siblings if each.suffix.lower() in _TEXT + _WORKBOOK]
+    if table_named(path.stem) == DEMAND.name and given.count(DEMAND.name) > 1 and _COPY.search(path.stem):
+        raise rejection(path.name, "looks like a copy, and would be added to the demand", "Remove it, or rename it.")
+    if path.suffix.lower() in _TEXT:
+        for table in (
+            name for name in TABLES if name not in given and fold_name(path.stem).startswith(fold_name(name))
+        ):
+            raise rejection(
+                path.name, f"is not a known name, but starts like {table}", f"Rename it to {table}, or remove it."
+            )
+
+
 def _is_input(path: Path, siblings: list[Path], findings: Findings) -> bool:
     suffix, first_part = path.suffix.lower(), path.name.split(".")[0]
+    if suffix in _TEXT + _WORKBOOK:
+        _refuse_stray_export(path, siblings)
     if is_named(path.name, SETTINGS_FILE) or suffix in _WORKBOOK or (suffix in _TEXT and table_named(path.stem)):
         return True
     if near_miss(first_part, ["settings"]) and suffix not in (".bak", ".md"):

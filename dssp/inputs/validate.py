@@ -9,7 +9,7 @@ from dssp.errors import Fault
 from dssp.inputs.codes import Codes
 from dssp.inputs.columns import BELIEFS, DEMAND, MASTERS, OFFERS, PRODUCTS, SUPPLIERS, TABLES, UNCERTAIN, Table
 from dssp.inputs.findings import Findings, written
-from dssp.inputs.headings import text_table
+from dssp.inputs.headings import TextTable, text_table
 from dssp.inputs.limits import MAX_MODEL_CELLS, MAX_PERIODS
 from dssp.inputs.load import Load, headings_of
 from dssp.inputs.names import fold_name
@@ -70,13 +70,12 @@ def parse_table(table: Table, loads: Sequence[Load], parser: Parser) -> pl.DataF
     for load in own:
         with parser.findings.collecting():
             text = text_table(load.grid, headings_of(table, parser.settings), load.file, parser.findings)
-            parts.append(parser.parse(text, table, load.file))
+            parts.append(parser.parse(text, table))
     if len(parts) < len(own) or (table.required and not own):
         return None
     if not own:
-        return Parser(parser.settings, Findings()).parse(
-            pl.DataFrame(schema={"file": pl.String, "line": pl.Int64}), table, ""
-        )
+        empty = TextTable(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64}))
+        return Parser(parser.settings, Findings()).parse(empty, table)
     return pl.concat(parts)
 
 

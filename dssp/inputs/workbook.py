@@ -14,10 +14,10 @@ import polars as pl
 from dssp.errors import InputError, rejection
 from dssp.inputs.grid import Record, to_grid, too_many_rows
 from dssp.inputs.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
+from dssp.inputs.numbers import EXACT, currency_in
 from dssp.inputs.sources import Source
 
-# A cell that holds a real number with decimals carries this mark, so that no decimal mark is guessed for it.
-EXACT = "\u2060"
+_LITERAL_PERCENT = r'" ?%"|\\%'
 _UNCALCULATED = "=(formula with no saved result)"
 
 
@@ -93,7 +93,15 @@ def _text(cell: Any) -> str:
         return value.strftime("%Y-%m-%d")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    if re.fullmatch("00+", cell.number_format or "") and value == int(value):
-        return f"{int(value):0{len(cell.number_format)}d}"  # a code such as 007, stored as a formatted number
-    text = f"{value:.15g}"
+    return _number(value, cell.number_format or "")
+
+
+def _number(value: float, shown_as: str) -> str:
+    """With the percent or currency sign that its format shows."""
+    if re.fullmatch("00+", shown_as) and value == int(value):
+        return f"{int(value):0{len(shown_as)}d}"  # a code such as 007, stored as a formatted number
+    if "%" in shown_as:  # in quotes the sign is only a label, and the cell holds the figure that is shown
+        text = f"{value * (1 if re.search(_LITERAL_PERCENT, shown_as) else 100):.15g}%"
+    else:
+        text = f"{value:.15g}{currency_in(shown_as) or ''}"
     return EXACT + text if "." in text else text

@@ -125,7 +125,7 @@ def scenario_mix(comparison: Comparison) -> Spec:
         "axis": {"format": ".0%"},
         "scale": {"domain": [0, 1]},
     }
-    color = {"field": "supplier", "title": None, "legend": {"columns": 3}}
+    color = {"field": "supplier", "title": None, "legend": {"columns": 2, "labelLimit": 100}}
     y = _names("scenario", sort=comparison.scenarios["scenario"].to_list())
     return _chart(rows, {"step": 22}, mark="bar", encoding={"x": x, "y": y, "color": color})
 
@@ -161,7 +161,8 @@ def _chart(rows: pl.DataFrame, height: object, **spec: object) -> Spec:
 
 
 def _bars(rows: pl.DataFrame, name: str, value: str, label: str) -> Spec:
-    x = {"field": value, "type": "quantitative", "axis": None}
+    with_label = {"expr": f"{rows[value].cast(pl.Float64).to_numpy().max(initial=1e-9)} * (1 + 80 / max(width, 160))"}
+    x = {"field": value, "type": "quantitative", "axis": None, "scale": {"domainMax": with_label, "nice": False}}
     text = {
         "mark": {"type": "text", "align": "left", "dx": 4, "color": "black"},
         "encoding": {"text": {"field": value, "format": label}},

@@ -14,8 +14,8 @@ from dssp.mart.record import Plan
 from dssp.report.blocks import Block, Row
 from dssp.report.text import money, percent
 
-PARTS = ("price", "defects", "transport", "ordering", "holding", "landed_cost")
-HEADINGS = ["supplier", "price", "defects", "trucks", "ordering", "holding", "per good unit", ""]
+PARTS = ("landed_cost", "price", "defects", "transport", "ordering", "holding")
+HEADINGS = ["supplier", "per good unit", "price", "defects", "trucks", "ordering", "holding", ""]
 _OBSTACLES = {
     "lead_time": "cannot arrive in time",
     "no_valid_offer": "no valid offer then",
@@ -94,7 +94,8 @@ def _story(line: Row, others: list[Row]) -> Iterator[str]:
         yield f"Covers {figure(line['covered_units'])} units of demand in {periods}."
     if line["spare_units"] >= 0.005:
         yield f"{figure(line['spare_units'])} units are left at the end, as safety stock or surplus."
-    yield f"The quantity is set by {' and '.join(WORDS[limit] for limit in line['limits'].split(','))}."
+    *some, final = (WORDS[limit] for limit in line["limits"].split(","))
+    yield f"The quantity is set by {', '.join(some)}{' and ' if some else ''}{final}."
     if any(not row["obstacle"] and row["landed_cost"] < line["landed_cost"] - 0.005 for row in others):
         yield "Another offer looks cheaper by shared costs; `dssp explain --instead` gives the real difference."
 

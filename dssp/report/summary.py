@@ -76,7 +76,7 @@ def exposed(plan: Plan, most: int = 5) -> Block:
         ">units short at high demand": lambda row: f"{row['lacking']:,.0f}",
     }
     rows = rows.filter(pl.col("worst") > 0).sort(["rank", "product"], descending=[True, False]).head(most)
-    note = "These are credibilities of running short, from 0 to 1. --credibility buys safety."
+    note = "These are credibilities of running short, from 0 to 1. The credibility setting buys safety."
     return block(
         "Most exposed products",
         rows,
@@ -97,8 +97,11 @@ def kpis(plan: Plan) -> Block:
 
 def changes(rows: pl.DataFrame, most: int | None = None) -> list[Block]:
     titles = {"order": "Changed orders", "input": "Changed inputs", "cost": "Changed costs"}
-    columns = {"change": "change", "what": "message"}
-    return [block(title, rows.filter(subject=subject), columns, most) for subject, title in titles.items()]
+    what = {"what": "message"}
+    return [
+        block(title, rows.filter(subject=subject), {"change": "change", **what} if subject == "order" else what, most)
+        for subject, title in titles.items()
+    ]
 
 
 def change_counts(plan: Plan) -> str:

@@ -147,6 +147,15 @@ def _units_for_shares(problem: Problem, limits: Limits, useful: Floats) -> Float
     own = useful.max(1) + lumps.sum(1) + problem.firm_orders.sum(1)
     total, step = np.zeros(len(problem.product_codes)), np.ones(len(problem.product_codes))
     np.maximum.at(total, product[capped], (own / np.where(capped, share, 1))[capped])
-    # Shares that add up to just 1 are met only at totals that split exactly: hundredths, in everyone's packs.
+    # Shares that add up to just 1 are met only at totals that split exactly: by their decimals, in everyone's packs.
+    np.maximum.at(step, product[capped], _denominator(share[capped]))
     np.multiply.at(step, product[capped], offers.order_multiple.max(1)[capped])
-    return np.broadcast_to(np.where(total > 0, total + 100 * step, 0)[product, None], useful.shape)
+    return np.broadcast_to(np.where(total > 0, total + step, 0)[product, None], useful.shape)
+
+
+def _denominator(share: Floats) -> Floats:
+    """The power of ten, up to a million, that makes a share whole. At least 100, which also covers 1/3 and the like."""
+    powers = 10.0 ** np.arange(2, 7)
+    scaled = share[:, None] * powers
+    least: Floats = powers[(np.abs(scaled - scaled.round()) < 1e-7).argmax(1)]
+    return least

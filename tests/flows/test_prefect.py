@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
@@ -63,9 +63,9 @@ def served(tmp_path_factory):
         "--timezone",
         ZONE,
     ]
-    with running(
-        *DSSP, *arguments, env={"PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2"}, log=home / "log"
-    ) as process:
+    waits = ("SCHEDULER_LOOP", "LATE_RUNS_LOOP", "LATE_RUNS_AFTER")
+    hurried = {f"PREFECT_SERVER_SERVICES_{wait}_SECONDS": "2" for wait in waits}
+    with running(*DSSP, *arguments, env=hurried, log=home / "log") as process:
         ui = f"http://127.0.0.1:{port}"
         wait_until(lambda: f"Prefect UI: {ui}" in (home / "log").read_text() or process.poll() is not None)
         api = httpx.Client(base_url=f"{ui}/api", trust_env=False, timeout=60)
@@ -197,15 +197,7 @@ def test_prefect_yaml_deploys_to_a_worker_and_a_late_run_keeps_its_date(served, 
     assert all(each["description"] for each in deployment["parameter_openapi_schema"]["properties"].values())
     soon = {"schedule": {"cron": "* * * * * */5", "timezone": ZONE}}
     api.patch(f"/deployments/{deployment['id']}/schedules/{schedule['id']}", json=soon).raise_for_status()
-    due = datetime.now(UTC) + timedelta(seconds=60)
-    flow_run = wait_until(
-        lambda: [
-            each
-            for each in flow_runs(api, deployment, "SCHEDULED")
-            if datetime.fromisoformat(each["expected_start_time"]) < due
-        ]
-    )[0]
-    wait_until(lambda: api.get(f"/flow_runs/{flow_run['id']}").json()["state_name"] == "Late")
+    wait_until(lambda: any(each["state_name"] == "Late" for each in flow_runs(api, deployment, "SCHEDULED")))
     with running(
         BIN / "prefect",
         "worker",

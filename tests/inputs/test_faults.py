@@ -49,6 +49,15 @@ def faults(**tables):
         ("beliefs", "parameter,value\ndefect_rate,3", 2, "is above 1"),
         ("open_orders", "product,due,quantity\nP9,1,3", 2, "is not in products.csv"),
         ("settings", "site = 'a'\ntime_limt = 3", 2, "The nearest is 'time_limit'"),
+        ("offers", OFFERS + ",Defect rate (%)\nS1,P1,1,0.5", 2, "percent_columns"),
+        ("offers", OFFERS + ",currency,period\nS1,P1,1,GBP,\nS1,P1,2,USD,2", 3, "another currency than GBP"),
+        ("offers", OFFERS + "\nS1,P1,Rp 15.000", 2, "decimal mark or a thousands separator"),
+        ("suppliers", "supplier,order cost ($),truck cost (EUR)\nS1,1,1", 1, "another currency than $"),
+        ("stock", "product,quantity,backlog\nP1,5,0", 1, "close to on_hand"),
+        ("price_breaks", "supplier,product,min_quantity,unit_price,valid_to\nS1,P1,5,9,2020-01-01", 1, "cannot limit"),
+        ("beliefs", "parameter,value\nunit_price,5%", 2, "has a sign that this parameter cannot have"),
+        ("demand", "product,1,Week 2\nP1,1,2", 1, "column Week 2"),
+        ("demand", "product,period,value,membership\nP1,2027-01-04,5,1\nP1,2027-01-05,6,1", 3, "a second date"),
         ("settings", "gap = 2", 1, "less than 1"),
     ],
 )
@@ -56,6 +65,27 @@ def test_a_fault_names_its_file_line_cause_and_fix(name, table, line, words):
     (fault,) = faults(**{name: table})
     assert (Path(fault.file).stem, fault.line) == (name, line)
     assert words in str(fault)
+
+
+@pytest.mark.parametrize(
+    ("tables", "value"),
+    [
+        ({"settings": 'date_order = "dmy"', "demand": DEMAND + "P1,04/01/2027,1\nP1,02/13/2027,1"}, "04/01/2027"),
+        ({"settings": 'decimal = ","', "offers": "supplier;product;unit_price;capacity\nS1;P1;10.5;1.000"}, "1.000"),
+        ({"offers": OFFERS + '\nS1,P1,"10,5"', "demand": DEMAND + "P1,1,1.250"}, "1.250"),
+    ],
+)
+def test_a_cell_is_refused_where_the_evidence_about_it_conflicts(tables, value):
+    assert [fault.value for fault in faults(**tables)] == [value]
+
+
+@pytest.mark.parametrize(
+    ("name", "table"), [("stock_2027-01-04", "product,on_hand\nP1,5"), ("demand - Copy", DEMAND + "P1,2027-W01,1")]
+)
+def test_a_stray_export_is_neither_dropped_nor_added(name, table, tmp_path):
+    findings = Findings()
+    read_folder(folder(tmp_path, **{name: table}), findings)
+    assert [fault.file for fault in findings.faults] == [f"{name}.csv"]
 
 
 def test_all_faults_come_at_once():

@@ -154,6 +154,41 @@ def test_signs_and_an_erps_own_names():
     }
 
 
+@pytest.mark.parametrize(
+    ("cell", "settings", "rate"),
+    [("2.5", "", 0.025), ("0.5%", "", 0.005), ("0.5", "percent", 0.005), ("0.5", "fraction", 0.5)],
+)
+def test_a_percent_sign_in_a_heading(cell, settings, rate):
+    offers = f"supplier,product,Unit price (EUR),Defect rate (%)\nS1,P1,10,{cell}"
+    problem = read(offers=offers, settings=settings and f'percent_columns = "{settings}"').problem
+    assert problem.offers.defect_rate[0, 0] == rate
+
+
+def test_a_workbooks_number_formats_count_as_signs():
+    def offers(*formats):
+        rows = [["supplier", "product", "period", "unit_price", "late %"], ["S1", "P1", None, 9.5, 0.005]]
+        book, out = openpyxl.load_workbook(io.BytesIO(xlsx(Sheet1=[*rows, ["S1", "P1", 2, 11]]))), io.BytesIO()
+        for cell, shown_as in zip(("D2", "D3", "E2"), formats, strict=True):
+            book.active[cell].number_format = shown_as
+        book.save(out)
+        mapped = '[columns.offers]\n"late %" = "late_rate"'
+        return read(offers=None, settings=mapped, **{"offers.xlsx": out.getvalue()}).problem.offers
+
+    same = offers('"€"#,##0.00', "#,##0.00 [$€-407]", "0.0%")
+    assert (same.unit_price[0].tolist(), same.late_rate[0, 0]) == ([9.5, 11, 9.5], 0.005)
+    with pytest.raises(InputError, match="another currency"):
+        offers('"£"#,##0.00', '"$"#,##0.00', "0.0%")
+
+
+def test_a_workbook_that_is_named_for_one_table_may_hold_the_others(clean):
+    assert contents(read_input([Source("demand plan.xlsx", xlsx(**CLEAN))], FLAGS).problem) == clean
+
+
+def test_a_blank_cell_across_the_top_leaves_room_for_a_belief():
+    tables = {"demand": "product,1,2,3\nP1,5,,\nP2,,1,", "demand2": "product,period,low,likely,high\nP1,2,0,4,8"}
+    assert read(products="product\nP1\nP2", **tables).problem.demand.tolist() == [[5, 4, 0], [0, 1, 0]]
+
+
 def test_a_setting_decides_what_a_file_leaves_open():
     tables = {"offers": "supplier;product;unit_price;valid_from\nS1;P1;1,250;03/01/2027"}
     with pytest.raises(InputError) as raised:

@@ -233,3 +233,9 @@ def test_wagner_and_whitin():
         demand="product,period,value\n" + "\n".join(f"P1,{t},{units}" for t, units in enumerate(demand, 1)),
     )
     assert (result.total_cost, result.bound) == pytest.approx((864, 864))
+
+
+def test_shares_in_thousandths_are_met_at_the_total_that_splits_exactly():
+    offers = "supplier,product,unit_price,max_share\nS1,P1,10,0.333\nS2,P1,11,0.667"
+    made = plan(**FREE_DELIVERY, offers=offers, demand="product,period,value\nP1,1,10")
+    assert (lines(made), made.shortfall) == ({("S1", "P1", 1): 333, ("S2", "P1", 1): 667}, 0)
