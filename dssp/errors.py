@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-_LONGEST_VALUE = 80
+from dssp.words import counted, shorten
 
 
 @dataclass(frozen=True)
@@ -62,16 +62,3 @@ class StoreError(DsspError):
 
 def rejection(file: str, cause: str, fix: str, line: int | None = None) -> InputError:
     return InputError([Fault(file, cause, fix, line)])
-
-
-def storable(text: str) -> str:
-    """File names and arguments can hold bytes that are no Unicode."""
-    return text.encode(errors="replace").decode()
-
-
-def shorten(text: str) -> str:
-    return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "…"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -98,9 +98,8 @@ class Pipeline:
             self.store.add_guesses(self.run.run_id, self.findings.guesses)
 
     def expect(self) -> None:
-        problem = self.problem = build_problem(self.tables, self.findings)
-        sizes = len(problem.supplier_codes), len(problem.product_codes), problem.periods
-        self.watcher.tell("Planning for {:,} suppliers, {:,} products and {:,} periods.".format(*sizes))
+        self.problem = build_problem(self.tables, self.findings)
+        self.watcher.tell(f"Planning for {self.problem.size_in_words}.")
 
     def solve(self) -> None:
         self._previous = versions.previous(History(self.store), self.run)

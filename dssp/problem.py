@@ -14,6 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dssp import fuzzy
+from dssp.words import counted
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -96,6 +97,12 @@ class Problem:
     @property
     def periods(self) -> int:
         return len(self.budget)
+
+    @property
+    def size_in_words(self) -> str:
+        sizes = {"supplier": self.supplier_codes, "product": self.product_codes, "offer": self.offer_codes}
+        listed = ", ".join(counted(len(codes), noun) for noun, codes in sizes.items())
+        return f"{listed} and {counted(self.periods, 'period')}"
 
     def period_start(self, period: int) -> date | None:
         return self.start and self.start + timedelta(weeks=period)

@@ -12,7 +12,10 @@ DEFAULT_STORE = "dssp-store"
 
 def _iso_date(value: object) -> object:
     """A week such as 2027-W01 stands for its Monday; a number is not a date."""
-    return value if isinstance(value, date) else date.fromisoformat(str(value))
+    try:
+        return value if isinstance(value, date) else date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("Write a date as 2027-01-04, or a week as 2027-W01") from None
 
 
 class Settings(BaseModel):
@@ -69,7 +72,7 @@ class Settings(BaseModel):
         try:
             "a".encode(name or "ascii")
         except LookupError:
-            raise ValueError("not a known code page") from None
+            raise ValueError("Name a code page such as cp1252") from None
         return name
 
     @property

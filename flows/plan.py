@@ -39,12 +39,14 @@ def scheduled_date() -> date | None:
     return run.expected_start_time.astimezone(ZoneInfo(zone or "UTC")).date()
 
 
+def site_and_week(folder: str, flags: dict[str, Any]) -> str:
+    settings = peek_settings(Path(folder), flags)
+    return f"{settings.site} {settings.as_of:%G-W%V}"
+
+
 def _run_name() -> str:
     given = flow_run.parameters
-    settings = peek_settings(
-        Path(given["folder"]), {"site": given["site"], "as_of": given["as_of"] or scheduled_date()}
-    )
-    return f"{settings.site} {settings.as_of:%G-W%V}"
+    return site_and_week(given["folder"], {"site": given["site"], "as_of": given["as_of"] or scheduled_date()})
 
 
 @flow(name="plan-purchases", flow_run_name=_run_name, persist_result=False)

@@ -1,6 +1,7 @@
 """The flows for scenarios and backtests."""
 
 import importlib.util
+import logging
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from dssp.errors import DsspError
@@ -21,7 +23,7 @@ from dssp.studies.study import Case, Outcome, Study
 from dssp.warehouse.history import History
 
 from . import artifacts
-from .plan import showing_faults
+from .plan import showing_faults, site_and_week
 from .watching import FlowWatcher
 
 
@@ -30,7 +32,12 @@ def solve_scenario(name: str, case: Case) -> Solution:
     return case.solve()
 
 
-@flow(name="compare-scenarios", persist_result=False)
+def _run_name() -> str:
+    given = flow_run.parameters
+    return site_and_week(given["folder"], given["flags"])
+
+
+@flow(name="compare-scenarios", flow_run_name=_run_name, persist_result=False)
 def compare_scenarios(
     folder: str, flags: dict[str, Any], study: str | None, levels: list[float], dask: str | None, workers: int | None
 ) -> studies.Comparison:
@@ -45,7 +52,7 @@ def compare_scenarios(
     return comparison
 
 
-@flow(name="backtest", persist_result=False)
+@flow(name="backtest", flow_run_name=_run_name, persist_result=False)
 def run_backtest(folder: str, actuals: str, flags: dict[str, Any]) -> Plan:
     """Replay weekly replanning against actual demand, beside the buyer's rule."""
     work = Backtest(Path(folder), Path(actuals), flags, FlowWatcher())
@@ -97,6 +104,7 @@ def _runner(dask: str | None, workers: int) -> TaskRunner[Any]:
     if dask != "local":
         return DaskTaskRunner(address=dask)
     cluster = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    logging.getLogger("distributed").setLevel(logging.WARNING)
     return DaskTaskRunner(
         cluster_kwargs=cluster | {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     )

@@ -70,7 +70,7 @@ def test_diff_matches_orders_by_date_and_names_what_changed(tmp_path):
         for words in (
             "P1 from S2 in the week of 2026-12-21: 0 → 10",
             "unit_price P1 from S2: 12 → 9.5",
-            "total: 300.00 → 245.00",
+            "total: 300.00 → 245.00 (-55.00), but the two plans cover different weeks",
         )
     )
     assert query(store, "SELECT kind FROM latest_exceptions") == [("stale_stock",), ("past_demand",)]

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from dssp import fuzzy
-from dssp.errors import counted
 from dssp.inputs import columns
 from dssp.inputs.findings import Findings, Notice
 from dssp.inputs.limits import MIN_ON_TIME_SHARE
@@ -15,6 +14,7 @@ from dssp.inputs.schemas import NOTHING_ON_TIME
 from dssp.inputs.terms import TermGrid
 from dssp.inputs.validate import Tables
 from dssp.problem import Floats, OfferTerms, PriceBreaks, Problem, ProductTerms, SupplierTerms
+from dssp.words import counted, figure
 
 
 def build_problem(tables: Tables, findings: Findings) -> Problem:
@@ -113,17 +113,12 @@ def _demand(grid: TermGrid, tables: Tables, findings: Findings) -> pl.DataFrame:
         )
     beliefs = fuzzy.segments(pl.concat([rows.filter(~fuzzy.has_form("crisp")), summed], how="diagonal"), key)
     past = beliefs.filter(pl.col("period") < 1).group_by("product").agg(fuzzy.expected_value()).sort("product")
-    for product, units in past.iter_rows():
-        message = f"Demand of {units:,.6g} for {product} before {tables.settings.monday} is past and left out."
-        findings.notices += (
-            [
-                Notice(
-                    "past_demand", f"{message} Put what is still owed in stock.csv as backlog.", product, quantity=units
-                )
-            ]
-            if units
-            else []
+    for product, units in ((product, units) for product, units in past.iter_rows() if units):
+        message = (
+            f"Demand of {figure(units)} for {product} before {tables.settings.monday} is past and left out. "
+            "Put what is still owed in stock.csv as backlog."
         )
+        findings.notices.append(Notice("past_demand", message, product, quantity=units))
     ahead = _rows_of(beliefs.filter(pl.col("period") >= 1), grid)
     return ahead.with_columns(product="row", period=pl.col("period") - 1).drop("row")
 
@@ -147,7 +142,7 @@ def _receipts(grid: TermGrid, tables: Tables, findings: Findings) -> Floats:
             "is overdue, and is counted as arriving in period 1. Chase it" if overdue else "comes after the last period"
         )
         message = (
-            f"The open order of {order['quantity']:,.10g} {order['product']}, "
+            f"The open order of {figure(order['quantity'])} {order['product']}, "
             f"due {order['day'] or order['due']}, {effect}."
         )
         kind, period = ("overdue_order", 1) if overdue else ("order_after_horizon", None)

@@ -53,7 +53,7 @@ class Toml:
         if error["type"] == "extra_forbidden":
             return self.fault(path, "is not a known key", f"{did_you_mean(path[-1], names)}Correct it or remove it.")
         value = None if error["type"] == "missing" else error["input"]
-        return self.fault(path, "cannot be used", f"{error['msg']}.", value)
+        return self.fault(path, "cannot be used", f"{error['msg'].removeprefix('Value error, ')}.", value)
 
 
 def read_settings(sources: Sequence[Source], flags: Mapping[str, object]) -> Settings:

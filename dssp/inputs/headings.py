@@ -8,7 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from dssp import fuzzy
-from dssp.errors import Fault, InputError, counted, rejection, shorten
+from dssp.errors import Fault, InputError, rejection
 from dssp.inputs.columns import ACTUALS, DEMAND, MASTERS, STOCK, Column, Table
 from dssp.inputs.findings import Findings
 from dssp.inputs.grid import HEADER_WITHIN, too_many_rows
@@ -16,6 +16,7 @@ from dssp.inputs.limits import MAX_ROWS
 from dssp.inputs.names import fold_name, near_miss
 from dssp.inputs.numbers import without_currency
 from dssp.inputs.periods import looks_like_period
+from dssp.words import counted, shorten
 
 IGNORE = "ignore"
 CURRENCY = "currency"  # a column that is only read to see that all money is in one
@@ -89,7 +90,9 @@ def _header_row(grid: pl.DataFrame, headings: Headings, file: str) -> int:
     if not any(scores):
         needed = ", ".join(column.name for column in headings.table.columns if column.required)
         fix = f"Start it with a row that names its columns ({needed}), or map your own names in settings.toml."
-        raise rejection(file, "has no header" if scores else "is empty", fix, grid["line"][0] if scores else None)
+        raise rejection(
+            file, "has no header that dssp knows" if scores else "is empty", fix, grid["line"][0] if scores else None
+        )
     return scores.index(max(scores))
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from dssp.errors import Fault
 from dssp.inputs.codes import Codes
-from dssp.inputs.columns import BELIEFS, DEMAND, MASTERS, OFFERS, PRODUCTS, SUPPLIERS, TABLES, UNCERTAIN, Table
+from dssp.inputs.columns import BELIEFS, DEMAND, MASTERS, OFFERS, PRODUCTS, STOCK, SUPPLIERS, TABLES, UNCERTAIN, Table
 from dssp.inputs.findings import Findings, written
 from dssp.inputs.headings import TextTable, text_table
 from dssp.inputs.limits import MAX_MODEL_CELLS, MAX_PERIODS
@@ -76,6 +76,8 @@ def parse_table(table: Table, loads: Sequence[Load], parser: Parser) -> pl.DataF
     if not own:
         empty = TextTable(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64}))
         return Parser(parser.settings, Findings()).parse(empty, table)
+    if table is STOCK and not any(part.height for part in parts):
+        parser.findings.note(own[0].file, "has no rows, so every product's stock is 0.")
     return pl.concat(parts)
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dssp.mart.frames import figure
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import CHANGES
 from dssp.problem import Floats, Problem
+from dssp.words import figure
 
 Row = dict[str, Any]
 Key = tuple[str | None, str | None]  # a supplier, a product or both
@@ -40,7 +40,7 @@ def changes_table(old: Version, new: Version) -> pl.DataFrame:
     parts = [
         CHANGES.frame(_orders(old.plan, new.plan, shift), subject="order", item="quantity"),
         CHANGES.frame(inputs, subject="input"),
-        CHANGES.frame(_costs(old.plan, new.plan), subject="cost", change="changed"),
+        CHANGES.frame(_costs(old.plan, new.plan, shift), subject="cost", change="changed"),
     ]
     starts = new.plan.costs.select("period", "period_start").unique()
     dated = pl.concat(parts).drop("period_start").join(starts, on="period", how="left", maintain_order="left")
@@ -65,8 +65,8 @@ def _orders(old: Plan, new: Plan, shift: int) -> pl.DataFrame:
     )
 
 
-def _costs(old: Plan, new: Plan) -> Iterator[Row]:
-    before = old.kpi
+def _costs(old: Plan, new: Plan, shift: int) -> Iterator[Row]:
+    before, same_weeks = old.kpi, shift == 0 and old.run.periods == new.run.periods
     for name, value in new.kpi.items():
         was = before.get(name)
         if (
@@ -77,11 +77,12 @@ def _costs(old: Plan, new: Plan) -> Iterator[Row]:
             and abs(value - was) >= 0.005
         ):
             item = name.removesuffix("_cost")
+            caution = "" if same_weeks or item != "total" else ", but the two plans cover different weeks"
             yield {
                 "item": item,
                 "old_value": was,
                 "new_value": value,
-                "message": f"{item}: {was:,.2f} → {value:,.2f} ({value - was:+,.2f})",
+                "message": f"{item}: {was:,.2f} → {value:,.2f} ({value - was:+,.2f}){caution}",
             }
 
 

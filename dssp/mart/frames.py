@@ -41,8 +41,3 @@ def by_line(problem: Problem, offer: Ints, period: Ints, **columns: NDArray[Any]
 def when(problem: Problem, period: int) -> str:
     """A period as a buyer says it."""
     return f"the week of {problem.period_start(period)}" if problem.start else f"period {period + 1}"
-
-
-def figure(value: float) -> str:
-    """A number for a sentence: two decimals at most, unless it is smaller than they show."""
-    return f"{value:.3g}" if 0 < abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")

@@ -89,7 +89,7 @@ VIEWS = (
     ),
     Relation(
         "scenario_comparison",
-        "One row for each scenario, the base included, beside the base of its study.",
+        "One row for each scenario, the base included, beside the base of its study. A rejected study has none.",
         (
             *(RUNS[name] for name in ("study_id", "run_id", "started_at", "site", "scenario", "status")),
             *(RUNS[name] for name in ("total_cost", "gap", "shortfall")),

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from dssp.report.text import markdown
+from dssp.words import counted
 
 Row = dict[str, Any]
 Cell = str | Callable[[Row], str]  # a column's name, or how to word a row
@@ -40,7 +41,7 @@ def block(
 ) -> Block:
     shown = rows if most is None else rows.head(most)
     cells = [[_text(cell, row) for cell in columns.values()] for row in shown.iter_rows(named=True)]
-    more = f"{rows.height - shown.height:,} more rows are not shown." if shown.height < rows.height else ""
+    more = f"And {counted(rows.height - shown.height, 'more row')}." if shown.height < rows.height else ""
     headings = [heading.removeprefix(NUMBER) for heading in columns]
     numeric = [heading.startswith(NUMBER) for heading in columns]
     return Block(title, headings, numeric, cells, f"{more} {note}".strip() if cells else empty)

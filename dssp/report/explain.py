@@ -9,10 +9,10 @@ import polars as pl
 from dssp.errors import DsspError
 from dssp.inputs.names import did_you_mean
 from dssp.mart.binding import WORDS
-from dssp.mart.frames import figure
 from dssp.mart.record import Plan
 from dssp.report.blocks import Block, Row
 from dssp.report.text import money, percent
+from dssp.words import figure
 
 PARTS = ("landed_cost", "price", "defects", "transport", "ordering", "holding")
 HEADINGS = ["supplier", "per good unit", "price", "defects", "trucks", "ordering", "holding", ""]
@@ -43,6 +43,8 @@ class Explained:
 
 def explain_lines(plan: Plan, product: str | None = None) -> Iterator[Explained]:
     own = pl.lit(True) if product is None else pl.col("product") == product
+    # A what-if switches offers off, and those are no less valid for it.
+    obstacles = _OBSTACLES | ({} if plan.run.kind == "plan" else {"no_valid_offer": "not on offer in this what-if"})
     rivals = defaultdict(list)
     for row in plan.alternatives.filter(own).sort("landed_cost", "alternative").iter_rows(named=True):
         rivals[row["product"], row["period"], row["supplier"]].append(row)
@@ -50,7 +52,7 @@ def explain_lines(plan: Plan, product: str | None = None) -> Iterator[Explained]
     for line in lines.iter_rows(named=True):
         others = rivals[line["product"], line["period"], line["supplier"]]
         offers = [_offer(line["supplier"], line, "chosen")]
-        offers += [_offer(row["alternative"], row, _OBSTACLES.get(row["obstacle"], "")) for row in others]
+        offers += [_offer(row["alternative"], row, obstacles.get(row["obstacle"], "")) for row in others]
         yield Explained(line["product"], _title(line), " ".join(_story(line, others)), offers)
 
 

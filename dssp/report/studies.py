@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from dssp.mart.frames import figure
 from dssp.mart.record import Plan
 from dssp.mart.tables import BACKTEST_BELIEFS, BACKTEST_RESULTS
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.text import money, percent
 from dssp.warehouse.history import History
+from dssp.words import counted, figure
 
 _SUPPLIERS_NAMED = 3
 
@@ -68,7 +68,7 @@ def backtest_results(backtest: Plan) -> Block:
         ">buyer's rule": value("rule"),
     }
     note = "The net cost is the total less the value of the closing stock and open orders."
-    return block(f"Backtest over {backtest.run.periods} weeks", rows, columns, note=note)
+    return block(f"Backtest over {counted(backtest.run.periods or 0, 'week')}", rows, columns, note=note)
 
 
 def backtest_beliefs(backtest: Plan, most: int | None = None) -> Block:

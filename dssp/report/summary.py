@@ -4,21 +4,20 @@ from dataclasses import asdict
 
 import polars as pl
 
-from dssp.errors import counted
 from dssp.evaluate import COMPONENTS
-from dssp.mart.frames import figure
 from dssp.mart.kpis import KPIS
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import RUNS
 from dssp.report.blocks import Block, Cell, block
 from dssp.report.text import money, percent
+from dssp.words import counted, figure
 
 _FRACTIONS = ("fill_rate", "truck_utilisation", "largest_supplier_share", "gap")
 
 
 def headline(plan: Plan) -> str:
     proof = f"{plan.status}, proven within {percent(plan.gap, 3)} of the best"
-    short = f" Shortfall: {figure(plan.shortfall)} units." if plan.shortfall else ""
+    short = f" Shortfall: {figure(plan.shortfall)} units, summed over the weeks." if plan.shortfall else ""
     return f"Expected cost {money(plan.total_cost)} over {counted(plan.run.periods or 0, 'week')} ({proof}).{short}"
 
 

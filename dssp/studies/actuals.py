@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from dssp.errors import counted, rejection
+from dssp.errors import rejection
 from dssp.inputs.codes import Codes
 from dssp.inputs.columns import ACTUALS
 from dssp.inputs.findings import Findings
@@ -13,6 +13,7 @@ from dssp.inputs.schemas import validate_table
 from dssp.inputs.validate import parse_table
 from dssp.problem import Floats, Problem
 from dssp.settings import Settings
+from dssp.words import counted
 
 
 def read_actuals(
@@ -50,4 +51,10 @@ def actual_demand(rows: pl.DataFrame, problem: Problem, file: str, findings: Fin
     period = inside["period"].to_numpy()
     actual = np.zeros((len(place), period.max()))
     actual[[place[code] for code in inside["product"]], period - 1] = inside["value"].to_numpy()
+    if blank := sorted(set(range(1, period.max())) - set(period.tolist())):
+        findings.note(
+            file,
+            f"no row at all in {counted(len(blank), 'period')}, the first being {blank[0]}; their actual demand is 0. "
+            "If the actuals begin later than the plan, set --as-of to their first week.",
+        )
     return actual

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from dssp.errors import rejection
 from dssp.inputs.columns import ACTUALS
 from dssp.inputs.config import read_settings
 from dssp.inputs.findings import Findings
@@ -21,9 +22,15 @@ def draft_from(
     source, findings, toml = read_file(sales), Findings(), sales.with_name(SETTINGS_FILE)
     settings = read_settings([read_file(toml)] if toml.exists() else [], flags)
     history = read_actuals(load_table(source, ACTUALS, settings, findings), settings, findings)
+    # The week that has begun is not over, so its sales would pass for a poor week.
+    ended = history.filter(~pl.col("dated") | (pl.col("period") < 1))
+    if not ended.height:
+        raise rejection(source.name, f"has no sales before the week of {settings.monday}", "Set a later --as-of.")
+    if ended.height < history.height:
+        findings.note(source.name, f"sales from the week of {settings.monday} on are left out.")
     for notice in findings.notices:
         warn(notice.message)
-    return draft_demand(history, weeks, window, settings.monday)
+    return draft_demand(ended, weeks, window, settings.monday)
 
 
 def draft_demand(history: pl.DataFrame, weeks: int, window: int, monday: date) -> pl.DataFrame:

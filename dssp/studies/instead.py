@@ -37,4 +37,4 @@ def buy_instead(
     start = np.where(of_product, np.nan, versions.quantities(plan, problem))
     with stop_on_interrupt() as stop:
         solution = solve(restricted, settings, start, stop, on_progress)
-    return plan_of(new_run(settings), restricted, solution, ())
+    return plan_of(replace(new_run(settings), kind="scenario"), restricted, solution, ())

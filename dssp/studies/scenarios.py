@@ -56,6 +56,13 @@ class Scenario(BaseModel):
         return problem
 
 
+def idle_scales(scenario: Scenario, problem: Problem) -> Iterator[str]:
+    """The columns that a scenario scales to no effect, as they hold only zeros and missing limits there."""
+    for scale in (scale for scale in scenario.scale if scale.by != 1):
+        if np.array_equal(_values(problem, scale.column), _values(_scaled(problem, scale), scale.column)):
+            yield scale.column
+
+
 def supplier_losses(problem: Problem) -> dict[str, Scenario]:
     return {f"without {code}": Scenario(drop_suppliers=[code]) for code in problem.supplier_codes}
 
@@ -128,11 +135,18 @@ def _out_of_range(scenario: Scenario, problem: Problem) -> Iterator[tuple[str, s
     for column in dict.fromkeys(scale.column for scale in scenario.scale if scale.column != "budget"):
         table = SCALABLE[column]
         kind = table["value" if table is DEMAND else column].kind
-        values = problem.demand_at(1) if table is DEMAND else getattr(getattr(problem, table.name), column)
+        values = _values(problem, column)
         if (np.isfinite(values) & ((values < kind.low) | (values > kind.high))).any():
             yield f"takes {column} outside its range of {kind.low:g} to {kind.high:g}", "Choose another factor."
     if (problem.offers.late_rate + problem.offers.defect_rate > 1 - limits.MIN_ON_TIME_SHARE).any():
         yield "leaves nothing to arrive on time", "Keep late_rate + defect_rate below 1."
+
+
+def _values(problem: Problem, column: str) -> Floats:
+    if (table := SCALABLE[column]) is DEMAND:
+        return problem.demand_at(1)
+    values: Floats = problem.budget if table is BUDGETS else getattr(getattr(problem, table.name), column)
+    return values
 
 
 def _chosen(problem: Problem, scale: Scale) -> Mask:

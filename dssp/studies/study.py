@@ -91,7 +91,11 @@ class Study:
             return scenarios.safety_levels(base.problem, self._levels or scenarios.SAFETY_LEVELS)
         source = scenarios.scenario_file(self._folder)
         base.add_source(source)
-        return scenarios.read_scenarios(source, base.problem)
+        named = scenarios.read_scenarios(source, base.problem)
+        for name, scenario in named.items():
+            for column in scenarios.idle_scales(scenario, base.problem):
+                base.watcher.warn(f"{source.name}: scaling {column} changes nothing in {name}. Is it 0 or blank?")
+        return named
 
     def _keep_scenario(self, case: Case, outcome: Solution | Exception) -> None:
         base = self._base

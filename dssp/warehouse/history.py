@@ -7,7 +7,6 @@ from pathlib import Path
 import polars as pl
 
 from dssp.errors import DsspError
-from dssp.inputs.names import did_you_mean
 from dssp.inputs.sources import Source
 from dssp.mart.record import GOOD, Plan, Run
 from dssp.mart.tables import BACKTEST_TABLES, PLAN_TABLES, TABLES
@@ -42,20 +41,24 @@ class History:
     def good_plans(self, site: str | None = None) -> list[Run]:
         return [run for run in self.runs(site) if run.kind == "plan" and run.status in GOOD]
 
+    def sites(self) -> list[str]:
+        return self.query("SELECT site FROM latest_runs ORDER BY site")["site"].to_list()
+
+    def site_hint(self) -> str:
+        return f" There are plans for {', '.join(sites)}." if (sites := self.sites()) else " See `dssp history`."
+
     def find(self, run_id: str | None, site: str | None = None) -> Run:
         """A run by its id, or by a part of it that no other has; without one, the newest good plan."""
         if run_id is None:
             if plans := self.good_plans(site):
                 return plans[0]
-            raise DsspError(f"The store has no good plan{f' for the site {site}' if site else ''}. See `dssp history`.")
+            raise DsspError(f"The store has no good plan{f' for the site {site}' if site else ''}.{self.site_hint()}")
         runs = self.runs(site)
         found = [run for run in runs if run_id in run.run_id]
         if len(found) > 1:
             raise DsspError(f"'{run_id}' is part of {len(found)} runs' ids. Give more of it; see `dssp history`.")
         if not found:
-            raise DsspError(
-                f"There is no run '{run_id}'. {did_you_mean(run_id, (run.run_id for run in runs))}See `dssp history`."
-            )
+            raise DsspError(f"There is no run '{run_id}'{f' for the site {site}' if site else ''}. See `dssp history`.")
         return found[0]
 
     def plan(self, run: Run, backtest: bool = False) -> Plan:

@@ -11,13 +11,14 @@ from pathlib import Path
 import polars as pl
 from filelock import FileLock, Timeout
 
-from dssp.errors import DsspError, Fault, InputError, StoreError, storable
+from dssp.errors import DsspError, Fault, InputError, StoreError
 from dssp.inputs.load import Load
 from dssp.inputs.sources import Source
 from dssp.mart.record import Plan, Run, now
 from dssp.mart.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
 from dssp.warehouse.database import Connection, insert, open_history, transaction
 from dssp.warehouse.publishing import publish
+from dssp.words import storable
 
 _DIED = "Its process ended before it did."
 

@@ -1,12 +1,13 @@
 """The commands that make a plan."""
 
+import shlex
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dssp.errors import DsspError, counted
+from dssp.errors import DsspError
 from dssp.settings import Settings, store_folder
 
 from . import terminal
@@ -44,13 +45,7 @@ def check(folder: Folder, flags: Flags) -> None:
                 terminal.say(f"{file}: " + "; ".join(f"{name} {guess}" for name, guess in guesses.items()))
             for notice in findings.notices:
                 terminal.say(f"Notice: {notice.message}")
-    sizes = {
-        "supplier": len(problem.supplier_codes),
-        "product": len(problem.product_codes),
-        "offer": len(problem.offer_codes),
-        "period": problem.periods,
-    }
-    terminal.say(f"The input is valid: {', '.join(counted(number, noun) for noun, number in sizes.items())}.")
+    terminal.say(f"The input is valid: {problem.size_in_words}.")
 
 
 @with_settings(*RUNNING)
@@ -132,6 +127,7 @@ def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
         f"\n{summary.headline(plan)}\n{summary.change_counts(plan)}\nRun {plan.run_id} is in {Store(store).published}."
     )
     if settings.direct:
-        terminal.say("`dssp report` and `dssp export` give the whole plan.")
+        where = [] if store == store_folder() else ["--store", str(store)]
+        terminal.say(f"For the whole plan: {shlex.join(['dssp', 'report', *where, '--run', plan.run_id])}")
     else:
         terminal.say(f"The report and the order files are in {Store(store).reports_of(plan.run_id)}.")

@@ -13,7 +13,7 @@ from . import terminal
 from .options import RUNNING, Flags, RunOption, SiteOption, StoreOption, with_settings
 
 if TYPE_CHECKING:
-    from dssp.mart.record import Plan
+    from dssp.mart.record import Plan, Run
     from dssp.warehouse.history import History
 
 Most = Annotated[int, typer.Option("--limit", min=0, help="The most rows to show; 0 for all.")]
@@ -26,6 +26,17 @@ def open_store(store: object) -> "History":
     return History(Store(store_folder(store)))
 
 
+def choose_run(kept: "History", run_id: str | None, site: str | None) -> "Run":
+    """Says which run is used, since another plant's orders look just like one's own."""
+    run = kept.find(run_id, site)
+    others = [] if run_id or site else [name for name in kept.sites() if name != run.site]
+    terminal.warn(
+        f"Run {run.run_id}, site {run.site}, as of {run.as_of}{f', scenario {run.scenario}' if run.scenario else ''}."
+        + f" For {', '.join(others)}, add --site." * bool(others)
+    )
+    return run
+
+
 def history(
     store: StoreOption = None,
     site: SiteOption = None,
@@ -36,7 +47,10 @@ def history(
     from dssp.report import summary
 
     with terminal.reporting_errors():
-        runs = open_store(store).runs(site)
+        kept = open_store(store)
+        runs = kept.runs(site)
+        if site and not runs:
+            terminal.warn(f"The site {site} has no runs.{kept.site_hint()}")
     if as_json:
         terminal.say_json([asdict(run) for run in runs])
     else:
@@ -81,7 +95,7 @@ def explain(
 
     with terminal.reporting_errors(flags.get("json", False)):
         kept = open_store(flags.get("store"))
-        plan = kept.plan(kept.find(run, flags.get("site")))
+        plan = kept.plan(choose_run(kept, run, flags.get("site")))
         words.known_product(plan, product)
         shown = _instead(kept, plan, product, instead, flags) if instead else plan
     lines = list(words.explain_lines(shown, product))
@@ -94,11 +108,7 @@ def explain(
             outcome | {"lines": shown.reasons.filter(product=product).drop("run_id").to_dicts(), "remarks": remarks}
         )
         return
-    terminal.say(
-        f"{product} in run {plan.run_id}"
-        + f", as if from {instead} alone" * bool(instead)
-        + ". Costs are per good unit."
-    )
+    terminal.say(product + f", as if from {instead} alone" * bool(instead) + ". Costs are per good unit.")
     terminal.show(*(line.as_block() for line in lines))
     terminal.say("\n".join(["", *remarks]))
 
@@ -116,7 +126,7 @@ def report(
         if out.suffix.lower() not in (".html", ".htm"):
             raise DsspError(f"{out} does not end in .html. For a workbook or a CSV file, use `dssp export`.")
         kept = open_store(store)
-        terminal.write(out, report_page(kept, kept.find(run, site)).encode())
+        terminal.write(out, report_page(kept, choose_run(kept, run, site)).encode())
 
 
 def export(
@@ -133,7 +143,7 @@ def export(
         if out.suffix.lower() not in (".xlsx", ".csv"):
             raise DsspError(f"{out} ends in neither .xlsx nor .csv. For Parquet, use `dssp parquet`.")
         kept = open_store(store)
-        plan = kept.plan(kept.find(run, site))
+        plan = kept.plan(choose_run(kept, run, site))
         terminal.write(out, workbook(plan) if out.suffix.lower() == ".xlsx" else orders_csv(plan, now))
 
 

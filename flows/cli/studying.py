@@ -102,6 +102,8 @@ def draft(
     from dssp.studies.draft import draft_from
 
     with terminal.reporting_errors():
+        if out.suffix.lower() != ".csv":
+            raise DsspError(f"{out} does not end in .csv. Choose a name such as demand.csv.")
         if out.exists():
             raise DsspError(f"{out} exists, and may hold your edits. Remove it, or choose another name.")
         terminal.write(out, text_safe_csv(draft_from(sales, flags, weeks, window, terminal.warn)))

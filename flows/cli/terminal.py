@@ -49,7 +49,13 @@ def show(*blocks: "Block") -> None:
             say(block.note)
 
 
+def require_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise DsspError(f"{folder} is a file, and nothing was written. Name a folder.")
+
+
 def require_empty(folder: Path) -> None:
+    require_folder(folder)
     if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
         raise DsspError(f"{folder} is not empty, and nothing was written. Choose a new folder.")
 

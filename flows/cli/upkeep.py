@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
-from dssp.errors import counted
+from dssp.errors import DsspError
+from dssp.words import counted
 
 from . import terminal
 from .options import RunOption, SiteOption, StoreOption
-from .reading import open_store
+from .reading import choose_run, open_store
 
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 
@@ -27,10 +28,15 @@ def inputs(out: Out, store: StoreOption = None, run: RunOption = None, site: Sit
     """Write out the files that a run read, byte for byte."""
     with terminal.reporting_errors():
         kept = open_store(store)
-        found = kept.find(run, site)
+        found = choose_run(kept, run, site)
+        if not (sources := kept.sources(found)):
+            raise DsspError(f"Run {found.run_id} ended before it read any file.")
         terminal.require_empty(out)
-        for source in kept.sources(found):
+        for source in sources:
             terminal.write(out / Path(source.name).name, source.data)
+    if found.kind != "plan":
+        terminal.say(f"These are the files as they were read, without what the {found.kind} changed.")
+        return
     names = ("as_of", "site", "formulation", "credibility", "gap", "time_limit", "work_limit", "seed", "threads")
     flags = [f"--{name.replace('_', '-')}={found.flags[name]}" for name in names if found.flags.get(name) is not None]
     terminal.say(f"To plan them again: {shlex.join(['dssp', 'run', str(out), '--store', 'replay-store', *flags])}")
@@ -39,6 +45,7 @@ def inputs(out: Out, store: StoreOption = None, run: RunOption = None, site: Sit
 def parquet(out: Out, store: StoreOption = None) -> None:
     """Write every published table and view as a Parquet file."""
     with terminal.reporting_errors():
+        terminal.require_folder(out)
         open_store(store).write_parquet(out)
     terminal.say(f"Wrote {out}.")
 

@@ -57,7 +57,9 @@ def test_settings_give_defaults_for_the_flags(tmp_path):
     [
         (["check", "missing"], 2, "is not a folder"),
         (["run", "in", "--direct", "--gap", "2"], 2, "gap"),
-        (["run", "in", "--direct", "--as-of", "soon"], 2, "as_of"),
+        (["run", "in", "--direct", "--as-of", "04.01.2027"], 2, "as_of = '04.01.2027' cannot be used. Write a date as"),
+        (["init", "in/offers.csv"], 1, "is a file"),
+        (["draft", "sales.csv", "--out", "demand.xlsx"], 1, "does not end in .csv"),
         (["history"], 1, "There is no store"),
         (["export", "--out", "plan.pdf"], 1, "neither .xlsx nor .csv"),
     ],
@@ -67,6 +69,21 @@ def test_mistakes_get_a_message_and_an_exit_code(arguments, code, words, tmp_pat
     assert words in cli(*arguments, code=code).stderr
 
 
+def test_an_empty_stock_export_is_told(tmp_path):
+    assert "stock.csv: has no rows" in cli("check", folder(tmp_path / "in", stock="product,on_hand\n")).stdout
+
+
 @pytest.mark.parametrize("example", sorted(path.name for path in DATA.iterdir() if path.is_dir()))
 def test_the_examples_are_valid(example):
     assert "Notice" not in cli("check", DATA / example).stdout
+
+
+def test_with_several_sites_a_command_says_whose_plan_it_took(tmp_path):
+    store = ["--store", tmp_path / "store"]
+    for site in ("north", "south"):
+        summary = cli("run", folder(tmp_path / "in"), *store, "--direct", "--site", site).stdout
+    assert f"dssp report --store {tmp_path / 'store'} --run " in summary
+    said = cli("export", *store, "--out", tmp_path / "orders.csv").stderr
+    assert ("site south" in said, "For north, add --site." in said) == (True, True)
+    assert "There are plans for north, south." in cli("history", *store, "--site", "nort").stderr
+    assert "There are plans for north, south." in cli("explain", "P1", *store, "--site", "nort", code=1).stderr

@@ -100,6 +100,7 @@ def test_explain_gives_reasons_and_the_cost_of_another_supplier(store):
     assert "Covers 20 units of demand in periods 1 to 2." in cli("explain", SCRIPT, "--store", store).stdout
     answer = cli("explain", SCRIPT, "--store", store, "--instead", "S2").stdout
     assert f"Buying {SCRIPT} from S2 alone costs 90.00 more: 420.00 against 330.00." in answer
+    assert "not on offer in this what-if" in answer
     assert "The nearest is '007'" in cli("explain", "07", "--store", store, code=1).stderr
     assert "has no offer" in cli("explain", "007", "--store", store, "--instead", "S2", code=1).stderr
 

@@ -88,3 +88,16 @@ def test_a_draft_keeps_the_mean_and_can_be_planned(tmp_path):
     assert (
         "may hold your edits" in cli("draft", tmp_path / "sales.csv", "--out", tmp_path / "demand.csv", code=1).stderr
     )
+
+
+def test_a_draft_leaves_out_the_week_that_has_begun(tmp_path):
+    (tmp_path / "sales.csv").write_text("product,period,value\nP1,2026-12-29,70\nP1,2027-01-04,9")
+    said = cli("draft", tmp_path / "sales.csv", "--out", tmp_path / "demand.csv", "--as-of", "2027-01-05").stderr
+    assert pl.read_csv(tmp_path / "demand.csv").row(0) == ("P1", "2027-W01", 70, 70, 70, 70)
+    assert "from the week of 2027-01-04 on are left out" in said
+
+
+def test_actuals_that_begin_late_are_told(tmp_path):
+    path = folder(tmp_path / "in", actuals="product,period,value\nP1,3,7")
+    said = cli("backtest", path, "--actuals", path / "actuals.csv", "--store", tmp_path / "store", "--direct").stderr
+    assert "no row at all in 2 periods" in said

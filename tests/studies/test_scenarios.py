@@ -101,3 +101,13 @@ def test_a_faulty_scenario_is_an_error(setting, words):
         read_scenarios(Source("scenarios.toml", f"[one]\n{setting}".encode()), read().problem)
     (fault,) = raised.value.faults
     assert (fault.line, words in str(fault)) == (2, True)
+
+
+def test_a_scale_that_changes_nothing_is_told_and_a_rejected_study_is_not_compared(tmp_path):
+    store = ["--store", tmp_path / "store"]
+    path = folder(tmp_path / "in", scenarios='[lean]\nscale = [{ column = "budget", by = 0.5 }]')
+    assert "scaling budget changes nothing in lean" in cli("scenarios", path, *store, "--direct").stderr
+    cli("scenarios", folder(path, scenarios="[lean]\nscale = 1"), *store, "--direct", code=2)
+    ((lean,),) = query(tmp_path / "store", "SELECT run_id FROM runs WHERE scenario = 'lean'")
+    assert query(tmp_path / "store", "SELECT status FROM scenario_comparison") == [("optimal",)] * 2
+    assert "without what the scenario changed" in cli("inputs", *store, "--run", lean, "--out", tmp_path / "b").stdout

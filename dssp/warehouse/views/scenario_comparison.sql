@@ -16,4 +16,4 @@ SELECT own.study_id, own.run_id, own.started_at, own.site, own.scenario, own.sta
 FROM runs AS own
 LEFT JOIN runs AS base ON base.run_id = own.study_id
 LEFT JOIN measures ON measures.run_id = own.run_id
-WHERE own.kind = 'scenario'
+WHERE own.kind = 'scenario' AND own.status <> 'rejected'
