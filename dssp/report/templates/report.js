@@ -6,7 +6,7 @@ const drawn = new Map();
 
 async function draw(name, spec) {
   drawn.get(name)?.finalize();
-  drawn.set(name, await vegaEmbed(byId(`chart-${name}`), spec, { actions: false, renderer: "svg", logLevel: vega.Error }));
+  drawn.set(name, await vegaEmbed(byId(`chart-${name}`), spec, { actions: false, renderer: "svg" }));
 }
 
 // Text only ever enters the page through append(), which never reads it as markup.
