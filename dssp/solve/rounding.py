@@ -5,6 +5,7 @@ limits, whose prices rise from sweep to sweep until the loads fit; the last swee
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _CHUNK = 100  # products between looks at the clock
 # Of the soft limits at first, if no line and if every line comes in lumps: lumps need room to trade places.
 _STIFFNESS, _LUMPY_STIFFNESS = 50, 0.4
 _STIFFENING = 150  # the factor by which that grows over the sweeps
+_DEAREST_MONEY = 3  # a unit more of budget is worth this much only if it would buy off a deficit
 
 
 class LotSizer:
@@ -50,14 +52,28 @@ class LotSizer:
 
     def from_sketch(self, sketch: Sketch, sweeps: int) -> Evaluation:
         self._load(sketch.packs * (sketch.packs > 0.01) * (sketch.trucks.ravel()[self._shipment] > 0))
-        self._soften(sketch)
+        weeks = self.weeks.copy()
+        self._soften(self._rationed(sketch) if sketch.budget_price.max() > _DEAREST_MONEY else sketch)
         for _ in range(sweeps):
             self._sweep()
             for limit, level in ((self.shipments, "load"), (self.budgets, "spent")):
                 over = np.where(limit["stiffness"] > 0, limit[level] - limit["limit"], 0)
                 limit["price"] = np.maximum(limit["price"] + limit["stiffness"] * over, 0)
                 limit["stiffness"] *= _STIFFENING ** (1 / sweeps)
+        self.weeks = weeks
         return self._settle()
+
+    def _rationed(self, sketch: Sketch) -> Sketch:
+        """Where money is too short to serve all, aim only at what the sketch serves, and at ordinary prices.
+
+        No price keeps a product from buying off its own shortfall, so otherwise all would overspend.
+        """
+        problem, weeks, scale = self._service.problem, self.weeks, _DEAREST_MONEY / sketch.budget_price.max()
+        plan = Evaluation(problem, self._lines.quantity(sketch.packs, problem.firm_orders.shape))
+        short = self._service.avoidable(plan, "shortfall").sum() > 1e-3 * problem.demand.sum()
+        weeks["used"] -= plan.shortfall
+        weeks["safety"] = 0 if short else np.clip(plan.net, 0, weeks["safety"])
+        return replace(sketch, load_price=sketch.load_price * scale, budget_price=sketch.budget_price * scale)
 
     def _soften(self, sketch: Sketch) -> None:
         shipments, budgets, trucks = self.shipments, self.budgets, sketch.trucks.ravel()

@@ -93,6 +93,12 @@ def test_shares_are_kept_without_buying_surplus():
     assert relative_gap(checked(problem, solution).total_cost, solution.bound) < 0.035
 
 
+def test_a_short_budget_is_rationed_as_the_relaxation_has_it():
+    """When every product bids for the money, 21,111 units stay short; under the buyer's rule, 59,359."""
+    problem = read(**generate("short-budget", 8, 40, 13, seed=1)).problem
+    assert checked(problem, solve(problem, Settings(work_limit=40, threads=2))).score.shortfall < 20_300
+
+
 def test_a_stop_returns_the_best_plan_so_far():
     problem, stop = read(**generate("ordinary", 6, 30, 8)).problem, threading.Event()
     solution = solve(problem, Settings(gap=0, work_limit=10**9), stop=stop, on_progress=lambda _: stop.set())
