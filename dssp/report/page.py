@@ -37,7 +37,7 @@ def report_page(history: History, run: Run) -> str:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("dssp.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters.update(money=money, percent=percent)
+    templates.filters.update(money=money, percent=percent, counted=counted)
     library = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;").replace("</script", r"<\/script")
     return templates.get_template("report.html").render(parts, library=Markup(library))
 

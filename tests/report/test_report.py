@@ -72,6 +72,14 @@ def test_the_page_works_offline_and_matches_the_store(browser, store, tmp_path):
     assert troubles == []
 
 
+def test_every_section_is_a_click_from_the_top_and_exceptions_are_counted_there(browser, store, tmp_path):
+    page, _ = opened(browser, store, tmp_path / "report.html")
+    links = page.locator("nav a").evaluate_all("links => links.map(link => link.hash)")
+    assert links == page.locator("section").evaluate_all("sections => sections.map(section => '#' + section.id)")
+    ((count,),) = query(store, "SELECT count(*) FROM plan_exceptions JOIN latest_runs USING (run_id)")
+    assert page.inner_text("nav .alert") == f"Exceptions ({count})"
+
+
 def test_a_backtest_has_a_page_of_its_own(browser, store, tmp_path):
     ((run_id,),) = query(store, "SELECT run_id FROM runs WHERE kind = 'backtest'")
     page, troubles = opened(browser, store, tmp_path / "report.html", "--run", run_id)

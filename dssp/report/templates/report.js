@@ -1,4 +1,5 @@
 const MOST_MATCHES = 24;
+const OPEN_LINES = 3; // a product's later orders are folded
 const PRODUCT_CHARTS = ["stock", "demand"];
 const byId = (id) => document.getElementById(id);
 const specs = JSON.parse(byId("specs").textContent);
@@ -26,7 +27,8 @@ function offersTable(headings, offers) {
 async function show(data, product) {
   byId("product").replaceChildren(product.code);
   const lines = product.lines.map(([title, story, offers]) =>
-    element("div", [element("h4", [title]), element("p", [story], "note"), offersTable(data.headings, offers)]));
+    element("details", [element("summary", [title]), element("p", [story], "note"), offersTable(data.headings, offers)]));
+  lines.slice(0, OPEN_LINES).forEach((line) => (line.open = true));
   byId("lines").replaceChildren(product.note, ...lines);
   const values = product.series[0].map((_, at) =>
     Object.fromEntries([["period", at + 1], ...data.series.map((name, row) => [name, product.series[row][at]])]));
