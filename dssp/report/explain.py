@@ -86,7 +86,8 @@ def verdict(plan: Plan, other: Plan, product: str, supplier: str) -> str:
 
 def _title(line: Row) -> str:
     when = f"Week of {line['period_start']}" if line["period_start"] else f"Period {line['period']}"
-    return f"{when}: {line['quantity']:,} from {line['supplier']}, due in period {line['due_period']}"
+    due = f"{line['due_date']} (period {line['due_period']})" if line["due_date"] else f"in period {line['due_period']}"
+    return f"{when}: {line['quantity']:,} from {line['supplier']}, due {due}"
 
 
 def _story(line: Row, others: list[Row]) -> Iterator[str]:

@@ -100,12 +100,6 @@ def of_run(api, kind, flow_run):
     return api.post(f"/{kind}/filter", json={"flow_runs": {"id": {"any_": [flow_run["id"]]}}}).json()
 
 
-def newest(api):
-    return api.post(
-        "/flow_runs/filter", json={"sort": "START_TIME_DESC", "flow_runs": {"start_time": {"is_null_": False}}}
-    ).json()[0]
-
-
 def scheduled_day(flow_run):
     return datetime.fromisoformat(flow_run["expected_start_time"]).astimezone(ZoneInfo(ZONE)).date()
 
@@ -158,9 +152,12 @@ def test_rejected_input_fails_the_run_once_with_its_faults_on_show(served, tmp_p
         False,
         False,
     )
-    flow_run = newest(served.api)
+    every = served.api.post("/flow_runs/filter", json={"flow_runs": {"start_time": {"is_null_": False}}}).json()
+    (flow_run,) = [each for each in every if each["parameters"].get("folder") == str(path)]
     assert flow_run["state_type"] == "FAILED"
-    assert "| demand.csv | 2 | value | ten |" in of_run(served.api, "artifacts", flow_run)[0]["data"]
+    # Prefect lists a failed run's exception among its artifacts, in no fixed order.
+    (faults,) = [each for each in of_run(served.api, "artifacts", flow_run) if each["key"] == "faults-default"]
+    assert "| demand.csv | 2 | value | ten |" in faults["data"]
 
 
 def test_a_run_that_is_cancelled_while_it_solves_stops_and_leaves_the_store_whole(served, tmp_path):
