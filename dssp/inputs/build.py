@@ -112,8 +112,8 @@ def _demand(grid: TermGrid, tables: Tables, findings: Findings) -> pl.DataFrame:
             ", ".join(several["file"].unique().sort()), f"{several.height:,} dated rows share a week, and are added up."
         )
     beliefs = fuzzy.segments(pl.concat([rows.filter(~fuzzy.has_form("crisp")), summed], how="diagonal"), key)
-    past = beliefs.filter(pl.col("period") < 1).group_by("product").agg(fuzzy.expected_value()).sort("product")
-    for product, units in ((product, units) for product, units in past.iter_rows() if units):
+    past = beliefs.filter(pl.col("period") < 1).group_by("product").agg(units=fuzzy.expected_value())
+    for product, units in past.filter(pl.col("units") != 0).sort("product").iter_rows():
         message = (
             f"Demand of {figure(units)} for {product} before {tables.settings.monday} is past and left out. "
             "Put what is still owed in stock.csv as backlog."

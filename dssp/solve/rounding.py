@@ -68,9 +68,8 @@ class LotSizer:
 
         No price keeps a product from buying off its own shortfall, so otherwise all would overspend.
         """
-        problem, weeks, scale = self._service.problem, self.weeks, _DEAREST_MONEY / sketch.budget_price.max()
-        plan = Evaluation(problem, self._lines.quantity(sketch.packs, problem.firm_orders.shape))
-        short = self._service.avoidable(plan, "shortfall").sum() > 1e-3 * problem.demand.sum()
+        plan, weeks, scale = self._plan(sketch.packs), self.weeks, _DEAREST_MONEY / sketch.budget_price.max()
+        short = self._service.avoidable(plan, "shortfall").sum() > 1e-3 * plan.problem.demand.sum()
         weeks["used"] -= plan.shortfall
         weeks["safety"] = 0 if short else np.clip(plan.net, 0, weeks["safety"])
         return replace(sketch, load_price=sketch.load_price * scale, budget_price=sketch.budget_price * scale)
@@ -100,7 +99,7 @@ class LotSizer:
         short = (self.budgets["spent"] > 1.02 * self.budgets["limit"]).any()
         self._sweep(np.argsort(-self.products["worth"]) if short else None)
         for attempt in range(6):
-            plan = self._plan()
+            plan = self._plan(self.lines["packs"])
             at_fault = self._lines_at_fault(plan)
             if not at_fault.any():
                 break
@@ -126,9 +125,9 @@ class LotSizer:
                 )
                 lots.replan(order[first : first + _CHUNK], *tables, paper)
 
-    def _plan(self) -> Evaluation:
+    def _plan(self, packs: Floats) -> Evaluation:
         problem = self._service.problem
-        return Evaluation(problem, self._lines.quantity(self.lines["packs"], problem.firm_orders.shape))
+        return Evaluation(problem, self._lines.quantity(packs, problem.firm_orders.shape))
 
     def _load(self, packs: Floats) -> None:
         lines, shipments = self._lines, len(self.shipments)

@@ -49,16 +49,17 @@ class History:
 
     def find(self, run_id: str | None, site: str | None = None) -> Run:
         """A run by its id, or by a part of it that no other has; without one, the newest good plan."""
+        for_site = f" for the site {site}" if site else ""
         if run_id is None:
             if plans := self.good_plans(site):
                 return plans[0]
-            raise DsspError(f"The store has no good plan{f' for the site {site}' if site else ''}.{self.site_hint()}")
+            raise DsspError(f"The store has no good plan{for_site}.{self.site_hint()}")
         runs = self.runs(site)
         found = [run for run in runs if run_id in run.run_id]
         if len(found) > 1:
             raise DsspError(f"'{run_id}' is part of {len(found)} runs' ids. Give more of it; see `dssp history`.")
         if not found:
-            raise DsspError(f"There is no run '{run_id}'{f' for the site {site}' if site else ''}. See `dssp history`.")
+            raise DsspError(f"There is no run '{run_id}'{for_site}. See `dssp history`.")
         return found[0]
 
     def plan(self, run: Run, backtest: bool = False) -> Plan:

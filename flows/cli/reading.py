@@ -30,10 +30,9 @@ def choose_run(kept: "History", run_id: str | None, site: str | None) -> "Run":
     """Says which run is used, since another plant's orders look just like one's own."""
     run = kept.find(run_id, site)
     others = [] if run_id or site else [name for name in kept.sites() if name != run.site]
-    terminal.warn(
-        f"Run {run.run_id}, site {run.site}, as of {run.as_of}{f', scenario {run.scenario}' if run.scenario else ''}."
-        + f" For {', '.join(others)}, add --site." * bool(others)
-    )
+    scenario = f", scenario {run.scenario}" if run.scenario else ""
+    hint = f" For {', '.join(others)}, add --site." if others else ""
+    terminal.warn(f"Run {run.run_id}, site {run.site}, as of {run.as_of}{scenario}.{hint}")
     return run
 
 
@@ -108,7 +107,8 @@ def explain(
             outcome | {"lines": shown.reasons.filter(product=product).drop("run_id").to_dicts(), "remarks": remarks}
         )
         return
-    terminal.say(product + f", as if from {instead} alone" * bool(instead) + ". Costs are per good unit.")
+    what_if = f", as if from {instead} alone" if instead else ""
+    terminal.say(f"{product}{what_if}. Costs are per good unit.")
     terminal.show(*(line.as_block() for line in lines))
     terminal.say("\n".join(["", *remarks]))
 
