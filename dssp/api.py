@@ -11,9 +11,9 @@ import polars as pl
 from dssp.errors import rejection
 from dssp.inputs import read_input
 from dssp.inputs.columns import TABLES
+from dssp.inputs.files.sources import Source, read_folder, table_named
 from dssp.inputs.findings import Findings
 from dssp.inputs.names import did_you_mean
-from dssp.inputs.sources import Source, read_folder, table_named
 from dssp.mart.record import Plan
 from dssp.pipeline import Pipeline, Watcher
 from dssp.planning import new_run, plan_of, stop_on_interrupt

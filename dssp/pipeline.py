@@ -7,11 +7,11 @@ from typing import TypeVar
 
 from dssp import versions
 from dssp.errors import InputChangedError, InputError, StoreError
-from dssp.inputs.build import build_problem
 from dssp.inputs.config import peek_settings, read_settings
+from dssp.inputs.files.sources import Source, read_folder
 from dssp.inputs.findings import Findings, Notice
 from dssp.inputs.load import Load, load_sources
-from dssp.inputs.sources import Source, read_folder
+from dssp.inputs.problem.build import build_problem
 from dssp.inputs.validate import Tables, validate
 from dssp.mart.changes import Version, changes_table
 from dssp.mart.record import Plan

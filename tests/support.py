@@ -11,7 +11,7 @@ import duckdb
 import polars as pl
 
 from dssp.inputs import read_input
-from dssp.inputs.sources import Source
+from dssp.inputs.files.sources import Source
 
 ROOT = Path(__file__).parent.parent
 DATA, STARTER = ROOT / "data", ROOT / "dssp" / "starter"

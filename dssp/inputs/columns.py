@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from dssp.inputs import limits
+from dssp import limits
 
 
 @dataclass(frozen=True)

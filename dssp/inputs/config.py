@@ -11,11 +11,11 @@ from pydantic import BaseModel, ValidationError
 
 from dssp.errors import DsspError, Fault, InputError, rejection
 from dssp.inputs.columns import ACTUALS, TABLES
-from dssp.inputs.delimited import decode
+from dssp.inputs.files.delimited import decode
+from dssp.inputs.files.sources import SETTINGS_FILE, Source, is_named, read_file
 from dssp.inputs.findings import Findings
-from dssp.inputs.headings import IGNORE
+from dssp.inputs.meaning.header import IGNORE
 from dssp.inputs.names import did_you_mean
-from dssp.inputs.sources import SETTINGS_FILE, Source, is_named, read_file
 from dssp.settings import Settings
 
 OPTIONS = "options"  # stands for the file in faults about flags and arguments

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from dssp.errors import Fault, InputError
-from dssp.inputs.limits import MAX_FAULTS_OF_A_KIND
+from dssp.limits import MAX_FAULTS_OF_A_KIND
 
 Row = dict[str, Any]
 Wording = str | Callable[[Row], str]

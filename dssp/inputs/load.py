@@ -9,11 +9,11 @@ import polars as pl
 
 from dssp.errors import Fault, rejection
 from dssp.inputs.columns import DEMAND, TABLES, Table
-from dssp.inputs.delimited import read_delimited
+from dssp.inputs.files.delimited import read_delimited
+from dssp.inputs.files.sources import Source, refuse_near_miss, table_named
+from dssp.inputs.files.workbook import Workbook
 from dssp.inputs.findings import Findings
-from dssp.inputs.headings import Headings
-from dssp.inputs.sources import Source, refuse_near_miss, table_named
-from dssp.inputs.workbook import Workbook
+from dssp.inputs.meaning.header import Headings
 from dssp.settings import Settings
 
 EXPORT_SHEET = "Orders to place"  # marks a workbook that dssp wrote, which is no input

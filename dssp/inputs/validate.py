@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import polars as pl
 
 from dssp.errors import Fault
-from dssp.inputs.codes import Codes
+from dssp.inputs.checks.schemas import validate_table
 from dssp.inputs.columns import BELIEFS, DEMAND, MASTERS, OFFERS, PRODUCTS, STOCK, SUPPLIERS, TABLES, UNCERTAIN, Table
+from dssp.inputs.files.sources import table_named
 from dssp.inputs.findings import Findings, written
-from dssp.inputs.headings import TextTable, text_table
-from dssp.inputs.limits import MAX_MODEL_CELLS, MAX_PERIODS
 from dssp.inputs.load import Load, headings_of
+from dssp.inputs.meaning.codes import Codes
+from dssp.inputs.meaning.header import TextTable, text_table
+from dssp.inputs.meaning.parse import Parser
 from dssp.inputs.names import fold_name
-from dssp.inputs.parse import Parser
-from dssp.inputs.schemas import validate_table
-from dssp.inputs.sources import table_named
+from dssp.limits import MAX_MODEL_CELLS, MAX_PERIODS
 from dssp.settings import Settings
 
 # The terms that the paper lacks, and the value at which each has no effect.

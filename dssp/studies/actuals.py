@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from dssp.errors import rejection
-from dssp.inputs.codes import Codes
+from dssp.inputs.checks.schemas import validate_table
 from dssp.inputs.columns import ACTUALS
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import Load
-from dssp.inputs.parse import Parser
-from dssp.inputs.schemas import validate_table
+from dssp.inputs.meaning.codes import Codes
+from dssp.inputs.meaning.parse import Parser
 from dssp.inputs.validate import parse_table
 from dssp.problem import Floats, Problem
 from dssp.settings import Settings

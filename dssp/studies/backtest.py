@@ -10,8 +10,8 @@ import polars as pl
 from dssp.errors import rejection
 from dssp.evaluate import Evaluation
 from dssp.inputs.columns import ACTUALS
+from dssp.inputs.files.sources import read_file
 from dssp.inputs.load import load_table
-from dssp.inputs.sources import read_file
 from dssp.mart import frames, tables
 from dssp.mart.plan import checked
 from dssp.mart.record import Plan

@@ -9,9 +9,9 @@ import polars as pl
 from dssp.errors import rejection
 from dssp.inputs.columns import ACTUALS
 from dssp.inputs.config import read_settings
+from dssp.inputs.files.sources import SETTINGS_FILE, read_file
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import load_table
-from dssp.inputs.sources import SETTINGS_FILE, read_file
 from dssp.studies.actuals import read_actuals
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
+from dssp import limits
 from dssp.errors import Fault, InputError, rejection
-from dssp.inputs import limits
 from dssp.inputs.columns import BUDGETS, DEMAND, MASTERS, Table
 from dssp.inputs.config import Toml
+from dssp.inputs.files.sources import Source, is_named, read_file
 from dssp.inputs.names import did_you_mean
-from dssp.inputs.sources import Source, is_named, read_file
 from dssp.problem import Floats, Mask, Problem
 
 FILE, BASE = "scenarios.toml", "base"

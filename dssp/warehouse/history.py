@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from dssp.errors import DsspError
-from dssp.inputs.sources import Source
+from dssp.inputs.files.sources import Source
 from dssp.mart.record import GOOD, Plan, Run
 from dssp.mart.tables import BACKTEST_TABLES, PLAN_TABLES, TABLES
 from dssp.mart.views import VIEWS

@@ -33,8 +33,8 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
 def check(folder: Folder, flags: Flags) -> None:
     """Validate a folder, and show what was guessed about each file. Nothing is stored."""
     from dssp.inputs import read_input
+    from dssp.inputs.files.sources import read_folder
     from dssp.inputs.findings import Findings
-    from dssp.inputs.sources import read_folder
 
     findings = Findings()
     with terminal.reporting_errors():
@@ -70,8 +70,8 @@ def serve(
 ) -> None:
     """Replan on a weekly schedule, with the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
     from dssp.inputs.config import read_settings
+    from dssp.inputs.files.sources import read_folder
     from dssp.inputs.findings import Findings
-    from dssp.inputs.sources import read_folder
 
     from .. import serving
 

@@ -21,8 +21,8 @@ import pyscipopt
 
 from dssp.evaluate import Evaluation
 from dssp.inputs import read_input
+from dssp.inputs.files.sources import read_folder
 from dssp.inputs.findings import Findings
-from dssp.inputs.sources import read_folder
 from dssp.mart.plan import checked
 from dssp.settings import Settings
 from dssp.solve import solve

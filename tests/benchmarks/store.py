@@ -16,9 +16,9 @@ import numpy as np
 import polars as pl
 
 import dssp
+from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import load_sources
-from dssp.inputs.sources import Source
 from dssp.mart.record import Plan
 from dssp.planning import new_run
 from dssp.settings import Settings

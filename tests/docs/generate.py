@@ -2,7 +2,7 @@
 
 import math
 
-from dssp.inputs import limits
+from dssp import limits
 from dssp.inputs.columns import ACTUALS, TABLES
 from dssp.mart import tables
 from dssp.mart.binding import WORDS

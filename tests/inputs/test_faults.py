@@ -6,8 +6,8 @@ import pytest
 
 from dssp.errors import InputChangedError, InputError
 from dssp.inputs import read_input
+from dssp.inputs.files.sources import read_folder
 from dssp.inputs.findings import Findings
-from dssp.inputs.sources import read_folder
 from tests.support import command, folder, read
 
 DEMAND, OFFERS = "product,period,value\n", "supplier,product,unit_price"

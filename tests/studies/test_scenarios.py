@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dssp.errors import InputError
-from dssp.inputs.sources import Source
+from dssp.inputs.files.sources import Source
 from dssp.pipeline import Watcher
 from dssp.problem import Solution
 from dssp.report.studies import Comparison

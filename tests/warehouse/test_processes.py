@@ -14,7 +14,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from dssp.inputs.sources import Source
+from dssp.inputs.files.sources import Source
 from dssp.mart.record import Plan
 from dssp.mart.tables import CHANGES, PLAN_TABLES
 from dssp.planning import finished, new_run

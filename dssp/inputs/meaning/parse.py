@@ -5,12 +5,12 @@ from datetime import date
 
 import polars as pl
 
-from dssp.inputs import numbers, periods
 from dssp.inputs.columns import Column, Table
-from dssp.inputs.currency import OneCurrency
 from dssp.inputs.findings import Findings, written
-from dssp.inputs.headings import CURRENCY, TextTable
-from dssp.inputs.numbers import EXACT
+from dssp.inputs.meaning import numbers, periods
+from dssp.inputs.meaning.currency import OneCurrency
+from dssp.inputs.meaning.header import CURRENCY, TextTable
+from dssp.inputs.meaning.numbers import EXACT
 from dssp.settings import Settings
 
 _FLAGS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x", "ja", "j", "wahr", "oui", "vrai", "si", "sí"), 1.0)

@@ -9,8 +9,8 @@ from pathlib import Path
 from dssp.errors import InputChangedError, rejection
 from dssp.inputs.columns import DEMAND, TABLES
 from dssp.inputs.findings import Findings
-from dssp.inputs.limits import MAX_FILE_BYTES, MAX_FOLDER_BYTES
 from dssp.inputs.names import fold_name, near_miss
+from dssp.limits import MAX_FILE_BYTES, MAX_FOLDER_BYTES
 from dssp.words import storable
 
 SETTINGS_FILE = "settings.toml"

@@ -11,10 +11,10 @@ from itertools import islice
 import polars as pl
 
 from dssp.errors import InputError, rejection
+from dssp.inputs.files.grid import HEADER_WITHIN, Record, to_grid, too_many_rows
+from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings
-from dssp.inputs.grid import HEADER_WITHIN, Record, to_grid, too_many_rows
-from dssp.inputs.limits import MAX_COLUMNS, MAX_ROWS
-from dssp.inputs.sources import Source
+from dssp.limits import MAX_COLUMNS, MAX_ROWS
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 _MARKS = (

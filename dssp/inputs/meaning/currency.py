@@ -5,8 +5,8 @@ import polars as pl
 from dssp.errors import Fault
 from dssp.inputs.columns import Column, Table
 from dssp.inputs.findings import Findings
-from dssp.inputs.headings import CURRENCY, TextTable
-from dssp.inputs.numbers import currencies_meant, currency_in
+from dssp.inputs.meaning.header import CURRENCY, TextTable
+from dssp.inputs.meaning.numbers import currencies_meant, currency_in
 
 _FIX = "Convert all money to one currency."
 

@@ -6,7 +6,7 @@ from itertools import islice
 import polars as pl
 
 from dssp.errors import InputError, rejection
-from dssp.inputs.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
+from dssp.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 HEADER_WITHIN = 50  # rows; titles may stand above the header
 _SCHEMA = pl.Schema({"line": pl.Int64(), "cells": pl.List(pl.String())})

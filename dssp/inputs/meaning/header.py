@@ -10,12 +10,12 @@ import polars as pl
 from dssp import fuzzy
 from dssp.errors import Fault, InputError, rejection
 from dssp.inputs.columns import ACTUALS, DEMAND, MASTERS, STOCK, Column, Table
+from dssp.inputs.files.grid import HEADER_WITHIN, too_many_rows
 from dssp.inputs.findings import Findings
-from dssp.inputs.grid import HEADER_WITHIN, too_many_rows
-from dssp.inputs.limits import MAX_ROWS
+from dssp.inputs.meaning.numbers import without_currency
+from dssp.inputs.meaning.periods import looks_like_period
 from dssp.inputs.names import fold_name, near_miss
-from dssp.inputs.numbers import without_currency
-from dssp.inputs.periods import looks_like_period
+from dssp.limits import MAX_ROWS
 from dssp.words import counted, shorten
 
 IGNORE = "ignore"

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
-from dssp.inputs.limits import MAX_PERIODS
+from dssp.limits import MAX_PERIODS
 from dssp.settings import monday_of
 
 _MONTH_NAMES = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october")

@@ -9,8 +9,7 @@ import pandera.polars as pa
 import polars as pl
 from pandera.errors import SchemaErrors
 
-from dssp import fuzzy
-from dssp.inputs import limits
+from dssp import fuzzy, limits
 from dssp.inputs.columns import ACTUALS, BELIEFS, DEMAND, OFFERS, OPEN_ORDERS, PRICE_BREAKS, UNCERTAIN, Kind, Table
 from dssp.inputs.findings import Findings, Row, Wording, written
 

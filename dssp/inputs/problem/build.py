@@ -8,11 +8,11 @@ import polars as pl
 
 from dssp import fuzzy
 from dssp.inputs import columns
+from dssp.inputs.checks.schemas import NOTHING_ON_TIME
 from dssp.inputs.findings import Findings, Notice
-from dssp.inputs.limits import MIN_ON_TIME_SHARE
-from dssp.inputs.schemas import NOTHING_ON_TIME
-from dssp.inputs.terms import TermGrid
+from dssp.inputs.problem.term_grid import TermGrid
 from dssp.inputs.validate import Tables
+from dssp.limits import MIN_ON_TIME_SHARE
 from dssp.problem import Floats, OfferTerms, PriceBreaks, Problem, ProductTerms, SupplierTerms
 from dssp.words import counted, figure
 

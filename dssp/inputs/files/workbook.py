@@ -12,10 +12,10 @@ from typing import Any
 import polars as pl
 
 from dssp.errors import InputError, rejection
-from dssp.inputs.grid import Record, to_grid, too_many_rows
-from dssp.inputs.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
-from dssp.inputs.numbers import EXACT, currency_in
-from dssp.inputs.sources import Source
+from dssp.inputs.files.grid import Record, to_grid, too_many_rows
+from dssp.inputs.files.sources import Source
+from dssp.inputs.meaning.numbers import EXACT, currency_in
+from dssp.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
 
 _LITERAL_PERCENT = r'" ?%"|\\%'
 _UNCALCULATED = "=(formula with no saved result)"

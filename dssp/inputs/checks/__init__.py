@@ -1,0 +1,1 @@
+"""What typed rows must keep to, and what in them is suspect."""

@@ -1,0 +1,1 @@
+"""Bytes → grids of text, before any cell has a meaning."""

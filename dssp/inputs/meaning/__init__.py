@@ -1,0 +1,1 @@
+"""Grids of text → typed rows: headings, numbers, dates, codes, units and money."""

@@ -1,0 +1,1 @@
+"""Valid tables → a Problem."""
