@@ -15,8 +15,8 @@ from dssp.inputs.files.sources import Source, read_folder, table_named
 from dssp.inputs.findings import Findings
 from dssp.inputs.names import did_you_mean
 from dssp.mart.record import Plan
-from dssp.pipeline import Pipeline, Watcher
-from dssp.planning import new_run, plan_of, stop_on_interrupt
+from dssp.run_record import new_run, plan_of, stop_on_interrupt
+from dssp.run_steps import Pipeline, Watcher
 from dssp.solve import solve
 
 __all__ = ["Plan", "plan"]

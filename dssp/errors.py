@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dssp.words import counted, shorten
+from dssp.formatting import counted, shorten
 
 
 @dataclass(frozen=True)

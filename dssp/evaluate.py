@@ -1,6 +1,6 @@
 """Stock, trucks, costs and broken limits from the order quantities alone.
 
-This repeats the rules of `dssp.solve.families` on purpose and without a solver: it is the check on the solver, and
+This repeats the rules of `dssp.solve.model.families` on purpose and without a solver: it is the check on the solver, and
 its figures are the ones that are stored.
 """
 

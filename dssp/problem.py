@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from dssp import fuzzy
-from dssp.words import counted
+from dssp.formatting import counted
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

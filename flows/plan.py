@@ -17,10 +17,10 @@ from prefect.states import Cancelled
 from dssp.errors import InputError
 from dssp.inputs.config import peek_settings
 from dssp.mart.record import Plan
-from dssp.pipeline import Pipeline
 from dssp.report import summary
 from dssp.report.export import orders_csv
 from dssp.report.page import report_page
+from dssp.run_steps import Pipeline
 from dssp.warehouse.history import History
 
 from . import artifacts

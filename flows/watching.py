@@ -16,8 +16,8 @@ from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 
 from dssp.errors import DsspError, InputChangedError, StoreError
-from dssp.pipeline import Watcher
 from dssp.report.text import printable
+from dssp.run_steps import Watcher
 from dssp.solve import Progress
 
 T = TypeVar("T")

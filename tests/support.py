@@ -52,7 +52,7 @@ def read(flags=None, **tables):
 
 def plan(flags=None, **tables):
     """Solved to optimality in this process, without a store."""
-    from dssp.planning import new_run, plan_of
+    from dssp.run_record import new_run, plan_of
     from dssp.solve import solve
 
     given = read({"gap": 0, "threads": 1} | (flags or {}), **tables)

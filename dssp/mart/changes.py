@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from dssp.formatting import figure
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import CHANGES
 from dssp.problem import Floats, Problem
-from dssp.words import figure
 
 Row = dict[str, Any]
 Key = tuple[str | None, str | None]  # a supplier, a product or both

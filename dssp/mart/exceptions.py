@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from dssp.evaluate import Evaluation, stated_limits
+from dssp.formatting import figure
 from dssp.inputs.findings import Notice
 from dssp.mart import binding
 from dssp.mart.frames import when
 from dssp.mart.tables import EXCEPTIONS
 from dssp.problem import Floats, Ints, Mask, Problem, Solution
-from dssp.words import figure
 
 KINDS = {
     "shortfall": "Backlog beyond what the service level allows, with its `cause`.",

@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
+from dssp.buyers_rule import buyers_rule, saving_over
 from dssp.evaluate import COMPONENTS, Evaluation
 from dssp.problem import Solution, relative_gap
-from dssp.rule import buyers_rule, saving_over
 
 KPIS = {
     "total_cost": "The expected cost of the plan.",

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
+from dssp.formatting import counted
 from dssp.report.text import markdown
-from dssp.words import counted
 
 Row = dict[str, Any]
 Cell = str | Callable[[Row], str]  # a column's name, or how to word a row

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from dssp.formatting import counted, figure
 from dssp.mart.record import Plan
 from dssp.mart.tables import BACKTEST_BELIEFS, BACKTEST_RESULTS
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.text import money, percent
 from dssp.warehouse.history import History
-from dssp.words import counted, figure
 
 _SUPPLIERS_NAMED = 3
 

@@ -5,12 +5,12 @@ from dataclasses import asdict
 import polars as pl
 
 from dssp.evaluate import COMPONENTS
+from dssp.formatting import counted, figure
 from dssp.mart.kpis import KPIS
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import RUNS
 from dssp.report.blocks import Block, Cell, block
 from dssp.report.text import money, percent
-from dssp.words import counted, figure
 
 _FRACTIONS = ("fill_rate", "truck_utilisation", "largest_supplier_share", "gap")
 

@@ -5,19 +5,19 @@ import os
 import threading
 from collections.abc import Callable
 
+from dssp.buyers_rule import buyers_rule
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Problem, Solution
-from dssp.rule import buyers_rule
 from dssp.settings import Settings
-from dssp.solve import stillness
-from dssp.solve.clock import Clock
-from dssp.solve.conflict import refuse_if_infeasible
-from dssp.solve.exact import search_exactly
-from dssp.solve.priorities import serve_demand
-from dssp.solve.scip import solver_version
-from dssp.solve.search import Progress, Search
-from dssp.solve.service import Service
-from dssp.solve.workers import Workers
+from dssp.solve.engine.clock import Clock
+from dssp.solve.engine.scip import solver_version
+from dssp.solve.engine.state import Progress, Search
+from dssp.solve.engine.workers import Workers
+from dssp.solve.model.conflict import refuse_if_infeasible
+from dssp.solve.model.service import Service
+from dssp.solve.search import stillness
+from dssp.solve.search.exact import search_exactly
+from dssp.solve.search.priorities import serve_demand
 
 __all__ = ["Progress", "available_cores", "solve", "solver_version", "time_limit"]
 
@@ -78,7 +78,7 @@ def _begin(problem: Problem, settings: Settings, clock: Clock) -> Search:
 def _improve(search: Search, workers: Workers) -> None:
     """Lines over few periods are easy for SCIP, so they count for less."""
     if len(search.service.lines) * min(search.service.problem.periods / 4, 1) >= _LEAST_AT_SCALE:
-        from dssp.solve.at_scale import search_at_scale  # it needs Numba, which is slow to import
+        from dssp.solve.search.at_scale import search_at_scale  # it needs Numba, which is slow to import
 
         search_at_scale(search, workers)
     else:

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from dssp.errors import rejection
+from dssp.formatting import counted
 from dssp.inputs.checks.schemas import validate_table
 from dssp.inputs.columns import ACTUALS
 from dssp.inputs.findings import Findings
@@ -13,7 +14,6 @@ from dssp.inputs.meaning.parse import Parser
 from dssp.inputs.validate import parse_table
 from dssp.problem import Floats, Problem
 from dssp.settings import Settings
-from dssp.words import counted
 
 
 def read_actuals(

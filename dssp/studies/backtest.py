@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from dssp.buyers_rule import buyers_rule, closing_value
 from dssp.errors import rejection
 from dssp.evaluate import Evaluation
 from dssp.inputs.columns import ACTUALS
@@ -15,10 +16,9 @@ from dssp.inputs.load import load_table
 from dssp.mart import frames, tables
 from dssp.mart.plan import checked
 from dssp.mart.record import Plan
-from dssp.pipeline import Pipeline, Watcher
-from dssp.planning import finished
 from dssp.problem import TOLERANCE, Floats, Problem
-from dssp.rule import buyers_rule, closing_value
+from dssp.run_record import finished
+from dssp.run_steps import Pipeline, Watcher
 from dssp.settings import Settings
 from dssp.solve import solve
 from dssp.studies.actuals import actual_demand, read_actuals

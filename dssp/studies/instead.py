@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dssp import versions
+from dssp import previous_plan
 from dssp.errors import DsspError
 from dssp.inputs.names import did_you_mean
 from dssp.mart.record import Plan
-from dssp.planning import new_run, plan_of, stop_on_interrupt
 from dssp.problem import Problem
+from dssp.run_record import new_run, plan_of, stop_on_interrupt
 from dssp.settings import Settings
 from dssp.solve import Progress, solve
 
@@ -34,7 +34,7 @@ def buy_instead(
         offers, valid=offers.valid & (theirs | ~of_product), max_share=np.where(of_product, 1, offers.max_share)
     )
     restricted = replace(problem, offers=offers)
-    start = np.where(of_product, np.nan, versions.quantities(plan, problem))
+    start = np.where(of_product, np.nan, previous_plan.quantities(plan, problem))
     with stop_on_interrupt() as stop:
         solution = solve(restricted, settings, start, stop, on_progress)
     return plan_of(replace(new_run(settings), kind="scenario"), restricted, solution, ())

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from dssp.errors import StoreError
 from dssp.mart.record import Run
-from dssp.pipeline import Pipeline, Watcher
-from dssp.planning import new_run, plan_of
 from dssp.problem import Problem, Solution
+from dssp.run_record import new_run, plan_of
+from dssp.run_steps import Pipeline, Watcher
 from dssp.settings import Settings
 from dssp.solve import solve
 from dssp.studies import scenarios

@@ -12,13 +12,13 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from dssp.errors import DsspError, Fault, InputError, StoreError
+from dssp.formatting import storable
 from dssp.inputs.files.sources import Source
 from dssp.inputs.load import Load
 from dssp.mart.record import Plan, Run, now
 from dssp.mart.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
 from dssp.warehouse.database import Connection, insert, open_history, transaction
 from dssp.warehouse.publishing import publish
-from dssp.words import storable
 
 _DIED = "Its process ended before it did."
 

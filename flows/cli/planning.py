@@ -83,7 +83,7 @@ def serve(
 
 
 def _directly(folder: Path, flags: Flags) -> "Plan":
-    from dssp.pipeline import Pipeline
+    from dssp.run_steps import Pipeline
 
     from .running import TerminalWatcher
 

@@ -65,8 +65,8 @@ def diff(
 ) -> None:
     """What changed in the inputs, the orders and the cost. Orders are matched by date."""
     from dssp.mart.changes import changes_table
+    from dssp.previous_plan import version_of
     from dssp.report import summary
-    from dssp.versions import version_of
 
     with terminal.reporting_errors():
         kept = open_store(store)

@@ -7,7 +7,7 @@ from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from typing import TypeVar
 
-from dssp.pipeline import Watcher
+from dssp.run_steps import Watcher
 from dssp.solve import Progress
 
 from . import terminal

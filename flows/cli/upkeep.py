@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dssp.errors import DsspError
-from dssp.words import counted
+from dssp.formatting import counted
 
 from . import terminal
 from .options import RunOption, SiteOption, StoreOption

@@ -26,9 +26,9 @@ from dssp.inputs.findings import Findings
 from dssp.mart.plan import checked
 from dssp.settings import Settings
 from dssp.solve import solve
-from dssp.solve.model import build_model
-from dssp.solve.scip import Scip
-from dssp.solve.service import Service
+from dssp.solve.engine.scip import Scip
+from dssp.solve.model.assembly import build_model
+from dssp.solve.model.service import Service
 from tests.benchmarks.generator import REGIMES, generate, write
 from tests.support import DATA
 

@@ -20,7 +20,7 @@ from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import load_sources
 from dssp.mart.record import Plan
-from dssp.planning import new_run
+from dssp.run_record import new_run
 from dssp.settings import Settings
 from dssp.warehouse.store import Store
 from tests.benchmarks.generator import generate

@@ -9,7 +9,8 @@ import dssp.solve
 from dssp.errors import InfeasibleError
 from dssp.evaluate import Evaluation
 from dssp.mart.plan import checked
-from dssp.solve import exact, solve
+from dssp.solve import solve
+from dssp.solve.search import exact
 from tests.solve.oracle import Oracle, as_frames, random_rows
 from tests.support import read
 

@@ -5,20 +5,20 @@ import numpy as np
 import polars as pl
 import pytest
 
+from dssp.buyers_rule import buyers_rule
 from dssp.errors import DsspError
 from dssp.evaluate import Evaluation
 from dssp.mart.plan import checked
-from dssp.planning import new_run, plan_of
 from dssp.problem import Solution, relative_gap
-from dssp.rule import buyers_rule
+from dssp.run_record import new_run, plan_of
 from dssp.settings import Settings
 from dssp.solve import solve, time_limit
-from dssp.solve.clock import Clock
-from dssp.solve.model import build_model
-from dssp.solve.relaxation import Relaxation
-from dssp.solve.rounding import LotSizer
-from dssp.solve.scip import Scip
-from dssp.solve.service import Service
+from dssp.solve.bounds.relaxation import Relaxation
+from dssp.solve.engine.clock import Clock
+from dssp.solve.engine.scip import Scip
+from dssp.solve.model.assembly import build_model
+from dssp.solve.model.service import Service
+from dssp.solve.search.rounding import LotSizer
 from tests.benchmarks.generator import REGIMES, generate
 from tests.solve.oracle import as_frames, random_rows
 from tests.support import FREE_DELIVERY, lines, plan, read

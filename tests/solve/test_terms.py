@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from dssp.errors import InfeasibleError, InputError
-from dssp.solve.model import build_model
-from dssp.solve.service import Service
+from dssp.solve.model.assembly import build_model
+from dssp.solve.model.service import Service
 from tests.support import FREE_DELIVERY, SMALL_COST, lines, plan, read
 
 TWO = FREE_DELIVERY | {"offers": "supplier,product,unit_price\nS1,P1,10\nS2,P1,12"}

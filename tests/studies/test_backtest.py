@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from dssp.rule import buyers_rule
+from dssp.buyers_rule import buyers_rule
 from dssp.studies.backtest import replay
 from tests.support import cli, folder, query, read
 

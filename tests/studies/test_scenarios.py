@@ -4,9 +4,9 @@ import pytest
 
 from dssp.errors import InputError
 from dssp.inputs.files.sources import Source
-from dssp.pipeline import Watcher
 from dssp.problem import Solution
 from dssp.report.studies import Comparison
+from dssp.run_steps import Watcher
 from dssp.studies.scenarios import read_scenarios
 from dssp.studies.study import Study, one_by_one
 from dssp.warehouse.history import History

@@ -17,7 +17,7 @@ import pytest
 from dssp.inputs.files.sources import Source
 from dssp.mart.record import Plan
 from dssp.mart.tables import CHANGES, PLAN_TABLES
-from dssp.planning import finished, new_run
+from dssp.run_record import finished, new_run
 from dssp.settings import Settings
 from dssp.warehouse.history import History
 from dssp.warehouse.store import Store
@@ -67,7 +67,7 @@ def in_a_process(target, *arguments):
     """Forked from a server that has dssp imported, as fifty cold starts would take minutes."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        [__name__, "dssp.pipeline", "pandera.backends.polars.builtin_checks", "pyarrow.dataset"]
+        [__name__, "dssp.run_steps", "pandera.backends.polars.builtin_checks", "pyarrow.dataset"]
     )
     process = context.Process(target=target, args=arguments)
     process.start()
@@ -77,7 +77,7 @@ def in_a_process(target, *arguments):
 def plan_once(path, store, fatal_step=None, delay=0.0, file_limit=None):
     import threading
 
-    from dssp.pipeline import Pipeline, Watcher
+    from dssp.run_steps import Pipeline, Watcher
 
     class Doomed(Watcher):
         def step(self, name, step):

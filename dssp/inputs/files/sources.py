@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from dssp.errors import InputChangedError, rejection
+from dssp.formatting import storable
 from dssp.inputs.columns import DEMAND, TABLES
 from dssp.inputs.findings import Findings
 from dssp.inputs.names import fold_name, near_miss
 from dssp.limits import MAX_FILE_BYTES, MAX_FOLDER_BYTES
-from dssp.words import storable
 
 SETTINGS_FILE = "settings.toml"
 _TEXT = (".csv", ".tsv", ".txt")

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from dssp.formatting import shorten
 from dssp.inputs.findings import Findings
 from dssp.inputs.names import did_you_mean, fold_code
 from dssp.limits import MAX_FAULTS_OF_A_KIND
-from dssp.words import shorten
 
 
 class Codes:

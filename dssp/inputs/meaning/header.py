@@ -9,6 +9,7 @@ import polars as pl
 
 from dssp import fuzzy
 from dssp.errors import Fault, InputError, rejection
+from dssp.formatting import counted, shorten
 from dssp.inputs.columns import ACTUALS, DEMAND, MASTERS, STOCK, Column, Table
 from dssp.inputs.files.grid import HEADER_WITHIN, too_many_rows
 from dssp.inputs.findings import Findings
@@ -16,7 +17,6 @@ from dssp.inputs.meaning.numbers import without_currency
 from dssp.inputs.meaning.periods import looks_like_period
 from dssp.inputs.names import fold_name, near_miss
 from dssp.limits import MAX_ROWS
-from dssp.words import counted, shorten
 
 IGNORE = "ignore"
 CURRENCY = "currency"  # a column that is only read to see that all money is in one

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from dssp import fuzzy
+from dssp.formatting import counted, figure
 from dssp.inputs import columns
 from dssp.inputs.checks.schemas import NOTHING_ON_TIME
 from dssp.inputs.findings import Findings, Notice
@@ -14,7 +15,6 @@ from dssp.inputs.problem.term_grid import TermGrid
 from dssp.inputs.validate import Tables
 from dssp.limits import MIN_ON_TIME_SHARE
 from dssp.problem import Floats, OfferTerms, PriceBreaks, Problem, ProductTerms, SupplierTerms
-from dssp.words import counted, figure
 
 
 def build_problem(tables: Tables, findings: Findings) -> Problem:

@@ -7,13 +7,13 @@ import numpy as np
 
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Ints, Mask, any_in_row
-from dssp.solve.clock import Clock
-from dssp.solve.matrix import ABSENT, Matrix
-from dssp.solve.model import Model
-from dssp.solve.scip import Scip
-from dssp.solve.search import Search
-from dssp.solve.service import DeficitName
-from dssp.solve.workers import Job
+from dssp.solve.engine.clock import Clock
+from dssp.solve.engine.scip import Scip
+from dssp.solve.engine.state import Search
+from dssp.solve.engine.workers import Job
+from dssp.solve.model.assembly import Model
+from dssp.solve.model.matrix import ABSENT, Matrix
+from dssp.solve.model.service import DeficitName
 
 _NODES, _WHOLE_NODES = 60, 25
 

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from dssp.evaluate import PRIORITY_TOLERANCE
-from dssp.solve.bound import Parts, Proving
-from dssp.solve.matrix import Matrix
-from dssp.solve.model import Model, build_model
-from dssp.solve.neighbourhoods import WholeUnits
-from dssp.solve.scip import Outcome, Scip
-from dssp.solve.search import Search
-from dssp.solve.service import DEFICITS, DeficitName
-from dssp.solve.workers import Job, Workers
+from dssp.solve.bounds.parts import Parts, Proving
+from dssp.solve.engine.scip import Outcome, Scip
+from dssp.solve.engine.state import Search
+from dssp.solve.engine.workers import Job, Workers
+from dssp.solve.model.assembly import Model, build_model
+from dssp.solve.model.matrix import Matrix
+from dssp.solve.model.service import DEFICITS, DeficitName
+from dssp.solve.search.neighbourhoods import WholeUnits
 
 _STALLED = 40  # neighbourhoods in a row without a gain
 

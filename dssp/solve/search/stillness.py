@@ -10,8 +10,8 @@ import numpy as np
 
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Ints, Problem, relative_gap
-from dssp.solve.search import Search
-from dssp.solve.service import DEFICITS, Service
+from dssp.solve.engine.state import Search
+from dssp.solve.model.service import DEFICITS, Service
 
 _TRIAL_CELLS = 30_000_000  # offers × periods that may be evaluated in all while looking for orders to keep
 

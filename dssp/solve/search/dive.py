@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dssp.problem import Floats, Mask
-from dssp.solve.clock import Clock
-from dssp.solve.matrix import ABSENT
-from dssp.solve.relaxation import Relaxation
+from dssp.solve.bounds.relaxation import Relaxation
+from dssp.solve.engine.clock import Clock
+from dssp.solve.model.matrix import ABSENT
 
 _ITERATIONS = 60  # after each step
 _LEAST_STEPS, _WORK_STEPS, _MOST_STEPS = 8, 50, 150

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import polars as pl
 
+from dssp.formatting import storable
 from dssp.inputs.findings import Notice
 from dssp.mart.checks import check_outputs
 from dssp.mart.plan import checked, tabulate
@@ -21,7 +22,6 @@ from dssp.mart.tables import TABLES
 from dssp.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
 from dssp.settings import Settings
 from dssp.solve import solver_version
-from dssp.words import storable
 
 
 def new_run(settings: Settings, folder: Path | None = None) -> Run:

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from dssp.problem import Floats, sum_by
-from dssp.solve.bound import Parts
-from dssp.solve.model import Model
-from dssp.solve.relaxation import Relaxation
-from dssp.solve.search import Search
-from dssp.solve.service import DeficitName
-from dssp.solve.workers import Job
+from dssp.solve.bounds.parts import Parts
+from dssp.solve.bounds.relaxation import Relaxation
+from dssp.solve.engine.state import Search
+from dssp.solve.engine.workers import Job
+from dssp.solve.model.assembly import Model
+from dssp.solve.model.service import DeficitName
 
 _ITERATIONS = 200  # between rounds of cuts
 _MOST_ROUNDS = 120

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Protocol, TypeVar
 
 import numba
@@ -26,15 +27,13 @@ def inner(**options: object) -> Decorator:
     return decorator
 
 
-def wait_until_compiled(stopped: Callable[[], bool]) -> None:
+def wait_until_compiled(lots: ModuleType, stopped: Callable[[], bool]) -> None:
     """Numba's compiler holds the GIL for seconds and cannot be interrupted, so a child process fills its cache.
 
     A run that ends first leaves the child to finish. If the child fails, the first call compiles in this process.
     """
-    from dssp.solve import lots
-
     with _lock:
-        source, cache = Path(lots.__file__), Path(str(lots.replan.stats.cache_path))
+        source, cache = Path(str(lots.__file__)), Path(str(lots.replan.stats.cache_path))
         indexes = cache.glob(f"lots.replan-*.py{sys.version_info.major}{sys.version_info.minor}.nbi")
         if not _compiling and not any(index.stat().st_mtime >= source.stat().st_mtime for index in indexes):
             command = [sys.executable, "-P", "-c", f"import {lots.__name__} as lots; lots.compile_now()"]

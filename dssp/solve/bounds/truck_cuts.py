@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from dssp.problem import Floats, Ints, Mask
-from dssp.solve.matrix import ABSENT, Builder, Matrix
-from dssp.solve.model import Model
+from dssp.solve.model.assembly import Model
+from dssp.solve.model.matrix import ABSENT, Builder, Matrix
 
 _SPANS = (1, 2, 3, 4, 5, 6, 8, 10, 13)  # periods
 _WORTHWHILE = 0.005  # of a truck

@@ -1,11 +1,11 @@
 """The least cost of a small problem: cuts, then branch and bound, with neighbourhoods beside it."""
 
-from dssp.solve.bound import Parts, Proving
-from dssp.solve.model import build_model
-from dssp.solve.neighbourhoods import WholeUnits
-from dssp.solve.search import Search
-from dssp.solve.tightening import Tightening
-from dssp.solve.workers import Workers
+from dssp.solve.bounds.parts import Parts, Proving
+from dssp.solve.bounds.tightening import Tightening
+from dssp.solve.engine.state import Search
+from dssp.solve.engine.workers import Workers
+from dssp.solve.model.assembly import build_model
+from dssp.solve.search.neighbourhoods import WholeUnits
 
 _TINY = 100  # lines; SCIP proves these sooner than the relaxation is loaded
 _CUT_SHARE = 0.15  # of the limit

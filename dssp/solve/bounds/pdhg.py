@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from dssp.solve.compiler import inner
+from dssp.solve.engine.compiler import inner
 
 Array = Any
 _single = np.float32

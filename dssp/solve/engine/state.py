@@ -6,8 +6,8 @@ import numpy as np
 
 from dssp.evaluate import Evaluation
 from dssp.problem import relative_gap
-from dssp.solve.clock import Clock
-from dssp.solve.service import DEFICITS, Allowance, DeficitName, Service
+from dssp.solve.engine.clock import Clock
+from dssp.solve.model.service import DEFICITS, Allowance, DeficitName, Service
 
 
 @dataclass(frozen=True)

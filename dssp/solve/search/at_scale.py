@@ -2,15 +2,15 @@
 
 from functools import partial
 
-from dssp.solve.bound import Parts, Proving
-from dssp.solve.model import Model, build_model
-from dssp.solve.neighbourhoods import FractionalUnits, WholeUnits
-from dssp.solve.priorities import serve_demand
-from dssp.solve.search import Search
-from dssp.solve.service import DeficitName
-from dssp.solve.start import Rounder, Rounding, polished
-from dssp.solve.tightening import PricedTightening, Tightening
-from dssp.solve.workers import Once, Tactic, Workers
+from dssp.solve.bounds.parts import Parts, Proving
+from dssp.solve.bounds.tightening import PricedTightening, Tightening
+from dssp.solve.engine.state import Search
+from dssp.solve.engine.workers import Once, Tactic, Workers
+from dssp.solve.model.assembly import Model, build_model
+from dssp.solve.model.service import DeficitName
+from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
+from dssp.solve.search.priorities import serve_demand
+from dssp.solve.search.start import Rounder, Rounding, polished
 
 # Shares of what is left of the limit when each stage begins.
 _RELAXING, _DIVING, _SERVING = 0.15, 0.3, 0.3

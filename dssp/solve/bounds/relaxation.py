@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from dssp.problem import Floats, Ints, ratio, sum_by
-from dssp.solve.clock import Clock
-from dssp.solve.cover_cuts import cover_cuts
-from dssp.solve.cuts import lot_sizing_cuts
-from dssp.solve.matrix import Matrix, values_at
-from dssp.solve.model import Model
-from dssp.solve.truck_cuts import truck_cuts
+from dssp.solve.bounds.cover_cuts import cover_cuts
+from dssp.solve.bounds.lot_sizing_cuts import lot_sizing_cuts
+from dssp.solve.bounds.truck_cuts import truck_cuts
+from dssp.solve.engine.clock import Clock
+from dssp.solve.model.assembly import Model
+from dssp.solve.model.matrix import Matrix, values_at
 
 _PRICE_SPREAD = 0.02  # the share of a price that choices between suppliers and weeks typically turn on
 _MOST_FOR_TRUCK_CUTS = 6_000  # columns; on larger problems these cuts move the bound by next to nothing
@@ -42,7 +42,7 @@ class Relaxation:
 
     def iterate(self, iterations: int, clock: Clock) -> None:
         """One restart's worth of iterations, over the columns that are not fixed."""
-        from dssp.solve import pdhg  # Numba is slow to import, and tiny problems do without it
+        from dssp.solve.bounds import pdhg
 
         matrix, a, free = self.matrix, self.matrix.a, self.matrix.low < self.matrix.high
         x = np.clip(self.x, matrix.low, matrix.high)

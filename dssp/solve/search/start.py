@@ -7,13 +7,13 @@ import numpy as np
 
 from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation
 from dssp.problem import Floats, Ints
-from dssp.solve.dive import Dive, Sketch
-from dssp.solve.neighbourhoods import FractionalUnits, Picker, reoptimise
-from dssp.solve.relaxation import Relaxation
-from dssp.solve.rounding import LotSizer
-from dssp.solve.search import Search
-from dssp.solve.service import DEFICITS
-from dssp.solve.workers import Job, Step
+from dssp.solve.bounds.relaxation import Relaxation
+from dssp.solve.engine.state import Search
+from dssp.solve.engine.workers import Job, Step
+from dssp.solve.model.service import DEFICITS
+from dssp.solve.search.dive import Dive, Sketch
+from dssp.solve.search.neighbourhoods import FractionalUnits, Picker, reoptimise
+from dssp.solve.search.rounding import LotSizer
 
 _MOST_SWEEPS, _LAST_SWEEPS = 8, 3  # with soft limits, and with the real ones
 _FEW = 0.1  # of the products

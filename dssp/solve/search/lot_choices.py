@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dssp.solve.lot_costs import NOISE, Records, compiled
+from dssp.solve.search.lot_costs import NOISE, Records, compiled
 
 _COVERS = (0, 1, 2, 3, 4, 6, 8, 12)  # further periods that a line may be sized to cover
 

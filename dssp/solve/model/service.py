@@ -10,7 +10,7 @@ import numpy as np
 
 from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation, backlog_limit, binding_limits
 from dssp.problem import Floats, Problem
-from dssp.solve.lines import order_lines
+from dssp.solve.model.lines import order_lines
 
 DeficitName = Literal["shortfall", "safety_missing"]
 DEFICITS: tuple[DeficitName, ...] = ("shortfall", "safety_missing")  # in order of priority

@@ -14,11 +14,11 @@ from scipy.sparse.csgraph import connected_components
 
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Ints, sum_by
-from dssp.solve.matrix import Matrix
-from dssp.solve.model import Model
-from dssp.solve.scip import Outcome, Scip
-from dssp.solve.search import Search
-from dssp.solve.workers import Job
+from dssp.solve.engine.scip import Outcome, Scip
+from dssp.solve.engine.state import Search
+from dssp.solve.engine.workers import Job
+from dssp.solve.model.assembly import Model
+from dssp.solve.model.matrix import Matrix
 
 _MOST_COLUMNS = 3_000  # of a part for SCIP; beyond this its root node alone takes much of a run
 _SLICE = 80_000  # nodes × columns

@@ -12,11 +12,11 @@ import numpy as np
 
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Ints, any_in_row
-from dssp.solve import lot_costs, lots
-from dssp.solve.compiler import wait_until_compiled
-from dssp.solve.dive import Sketch
-from dssp.solve.lines import Lines
-from dssp.solve.service import Service
+from dssp.solve.engine.compiler import wait_until_compiled
+from dssp.solve.model.lines import Lines
+from dssp.solve.model.service import Service
+from dssp.solve.search import lot_costs, lots
+from dssp.solve.search.dive import Sketch
 
 _CHUNK = 100  # products between looks at the clock
 # Of the soft limits at first, if no line and if every line comes in lumps: lumps need room to trade places.
@@ -29,7 +29,7 @@ class LotSizer:
     def __init__(self, service: Service, lines: Lines, rng: np.random.Generator, stopped: Callable[[], bool]) -> None:
         self._service, self._lines, self._rng, self._stopped = service, lines, rng, stopped
         problem, limits = service.problem, service.limits
-        wait_until_compiled(stopped)
+        wait_until_compiled(lots, stopped)
         by_product = np.argsort(problem.offer_product, kind="stable")
         first_offer = np.searchsorted(problem.offer_product[by_product], np.arange(len(problem.opening) + 1))
         rank = np.argsort(by_product) - first_offer[problem.offer_product]

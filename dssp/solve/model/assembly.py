@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from dssp.evaluate import Evaluation
 from dssp.problem import TOLERANCE, Floats, Ints, Problem
-from dssp.solve.families import FAMILIES, Draft
-from dssp.solve.lines import Lines, order_lines
-from dssp.solve.matrix import ABSENT, Matrix, values_at
-from dssp.solve.service import DEFICITS, Allowance, DeficitName, Service
+from dssp.solve.model.families import FAMILIES, Draft
+from dssp.solve.model.lines import Lines, order_lines
+from dssp.solve.model.matrix import ABSENT, Matrix, values_at
+from dssp.solve.model.service import DEFICITS, Allowance, DeficitName, Service
 
 
 @dataclass(frozen=True, eq=False)

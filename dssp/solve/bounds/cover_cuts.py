@@ -8,8 +8,8 @@ packs, or by its gate at its most.
 import numpy as np
 
 from dssp.problem import Floats, Ints
-from dssp.solve.matrix import Builder, Matrix, values_at
-from dssp.solve.model import Model
+from dssp.solve.model.assembly import Model
+from dssp.solve.model.matrix import Builder, Matrix, values_at
 
 _WORTHWHILE = 0.03  # of a lump
 

@@ -6,9 +6,9 @@ A term that the input does not use adds no row and no column. `docs/model.md` st
 import numpy as np
 
 from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem
-from dssp.solve.lines import Lines
-from dssp.solve.matrix import ABSENT, Builder
-from dssp.solve.service import Allowance, Service
+from dssp.solve.model.lines import Lines
+from dssp.solve.model.matrix import ABSENT, Builder
+from dssp.solve.model.service import Allowance, Service
 
 _SLACK = 1e-6  # on a cap that a known plan meets exactly, so that rounding cannot cut that plan off
 

@@ -8,8 +8,8 @@ heuristic, which `rounding` drives and whose plans the evaluator judges.
 import numpy as np
 from numba import njit
 
-from dssp.solve.lot_choices import distinct, look_ahead, quantities, share_quantities
-from dssp.solve.lot_costs import (
+from dssp.solve.search.lot_choices import distinct, look_ahead, quantities, share_quantities
+from dssp.solve.search.lot_costs import (
     BUDGET,
     LINE,
     NOISE,

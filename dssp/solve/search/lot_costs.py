@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dssp.solve.compiler import inner
+from dssp.solve.engine.compiler import inner
 
 Records = Any  # arrays of the record types below, or single records
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from dssp import versions
+from dssp import previous_plan
 from dssp.errors import InputChangedError, InputError, StoreError
 from dssp.inputs.config import peek_settings, read_settings
 from dssp.inputs.files.sources import Source, read_folder
@@ -16,8 +16,8 @@ from dssp.inputs.validate import Tables, validate
 from dssp.mart.changes import Version, changes_table
 from dssp.mart.record import Plan
 from dssp.mart.tables import CHANGES
-from dssp.planning import new_run, plan_of, stop_on_interrupt
 from dssp.problem import Problem, Solution
+from dssp.run_record import new_run, plan_of, stop_on_interrupt
 from dssp.settings import store_folder
 from dssp.solve import Progress, solve
 from dssp.warehouse.history import History
@@ -102,10 +102,10 @@ class Pipeline:
         self.watcher.tell(f"Planning for {self.problem.size_in_words}.")
 
     def solve(self) -> None:
-        self._previous = versions.previous(History(self.store), self.run)
+        self._previous = previous_plan.previous(History(self.store), self.run)
         start = None
         if old := self._previous:
-            start = versions.moved_on(old, old.weeks_until(self.run, self._files()), self.problem)
+            start = previous_plan.moved_on(old, old.weeks_until(self.run, self._files()), self.problem)
         with stop_on_interrupt() as stop:
             self.solution = solve(self.problem, self.settings, start, stop, self.watcher.progress)
 

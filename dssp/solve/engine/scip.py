@@ -11,8 +11,8 @@ from pyscipopt.scip import PY_SCIP_STAGE as SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from dssp.problem import Floats
-from dssp.solve.clock import Clock
-from dssp.solve.matrix import Matrix
+from dssp.solve.engine.clock import Clock
+from dssp.solve.model.matrix import Matrix
 
 # A neighbourhood is small and starts from a good plan, so branching pays there and SCIP's heavier machinery does not.
 LIGHT: dict[str, object] = {

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dssp.problem import Floats, Ints
-from dssp.solve.matrix import ABSENT, Builder, Matrix, values_at
-from dssp.solve.model import Model
+from dssp.solve.model.assembly import Model
+from dssp.solve.model.matrix import ABSENT, Builder, Matrix, values_at
 
 _LONGEST_COVER = 26  # periods
 _WORTHWHILE = 0.01  # a cut must be broken by this share of a period's mean demand

@@ -1,0 +1,1 @@
+"""Lower bounds for the whole problem: the relaxation, its cuts, and branching."""

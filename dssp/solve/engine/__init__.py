@@ -1,0 +1,1 @@
+"""What runs the work: SCIP, the threads, the clock, and the state that they share."""
