@@ -1,7 +1,7 @@
 """Stock, trucks, costs and broken limits from the order quantities alone.
 
-This repeats the rules of `dssp.solve.model.families` on purpose and without a solver: it is the check on the solver, and
-its figures are the ones that are stored.
+This repeats the rules of the model on purpose and without a solver: it is the check on the solver, and its
+figures are the ones that are stored.
 """
 
 from dataclasses import dataclass
@@ -172,8 +172,8 @@ def unit_price(problem: Problem, quantity: Floats, at: tuple[Ints, Ints | int] |
     """The price of the largest break that each line reaches: for all [offer, period], or for the lines `at` some."""
     offer, period = at or (np.arange(len(quantity))[:, None], np.arange(problem.periods))
     price: Floats = problem.offers.unit_price[offer, period]
-    for min_quantity, break_price in zip(problem.breaks.min_quantity.T, problem.breaks.unit_price.T, strict=True):
-        price = np.where(quantity >= min_quantity[offer], break_price[offer], price)
+    for min_quantity, break_price in zip(problem.breaks.min_quantity, problem.breaks.unit_price, strict=True):
+        price = np.where(quantity >= min_quantity[offer, period], break_price[offer, period], price)
     return price
 
 

@@ -71,10 +71,13 @@ class OfferTerms(Terms):
 
 @dataclass(frozen=True, eq=False)
 class PriceBreaks:
-    """Laid out [offer, break] by rising quantity, and padded with infinite quantities."""
+    """Laid out [break, offer, period] by rising quantity, and padded with infinite quantities."""
 
     min_quantity: Floats
     unit_price: Floats
+
+    def during(self, periods: slice) -> Self:
+        return replace(self, min_quantity=self.min_quantity[..., periods], unit_price=self.unit_price[..., periods])
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,7 @@ class Problem:
     product_codes: tuple[str, ...]
     offer_supplier: Ints
     offer_product: Ints
+    offer_names: tuple[str, ...]  # tell apart a supplier's offers of one product; empty where there is just one
     suppliers: SupplierTerms
     products: ProductTerms
     offers: OfferTerms
@@ -174,6 +178,7 @@ class Problem:
             suppliers=self.suppliers.during(periods),
             products=self.products.during(periods),
             offers=self.offers.during(periods),
+            breaks=self.breaks.during(periods),
             beliefs=self.beliefs.filter(period >= first, period < end).with_columns(period - first),
             budget=self.budget[periods],
             start=self.period_start(first),

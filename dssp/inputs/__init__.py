@@ -4,12 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from dssp.inputs.config import read_settings
-from dssp.inputs.files.sources import Source
+from dssp.inputs.files.sources import Source, read_folder
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import load_sources
 from dssp.inputs.problem.build import build_problem
 from dssp.inputs.validate import Tables, validate
 from dssp.problem import Problem
+
+__all__ = ["read_folder", "read_input"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -124,7 +124,7 @@ def _by_kind(problem: Problem) -> list[tuple[str, list[Key], dict[str, Floats]]]
     return [
         ("supplier", [(code, None) for code in problem.supplier_codes], named(problem.suppliers)),
         ("product", [(None, code) for code in problem.product_codes], named(problem.products) | own),
-        ("offer", offers, named(problem.offers) | {"price_breaks": (breaks**1.5).sum(1)}),
+        ("offer", offers, named(problem.offers) | {"price_breaks": (breaks**1.5).sum(0)}),
         ("budget", [(None, None)], {"budget": problem.budget[None]}),
     ]
 

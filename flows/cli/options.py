@@ -60,3 +60,10 @@ def _option(name: str) -> inspect.Parameter:
     )
     annotation = Annotated[str | None, option] if name in _METAVARS else Annotated[bool | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def flow_parameters(flags: Flags) -> Flags:
+    """The flow's parameters among the flags, as Prefect takes them."""
+    from dssp.inputs.config import read_settings
+
+    return read_settings([], flags).model_dump(mode="json", include=set(SOLVING), exclude_unset=True)

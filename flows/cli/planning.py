@@ -11,7 +11,7 @@ from dssp.errors import DsspError
 from dssp.settings import Settings, store_folder
 
 from . import terminal
-from .options import RUNNING, SOLVING, Flags, Folder, with_settings
+from .options import RUNNING, Flags, Folder, flow_parameters, with_settings
 
 if TYPE_CHECKING:
     from dssp.mart.record import Plan
@@ -32,8 +32,7 @@ def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")])
 @with_settings("formulation", "as_of", "credibility", "site", "store")
 def check(folder: Folder, flags: Flags) -> None:
     """Validate a folder, and show what was guessed about each file. Nothing is stored."""
-    from dssp.inputs import read_input
-    from dssp.inputs.files.sources import read_folder
+    from dssp.inputs import read_folder, read_input
     from dssp.inputs.findings import Findings
 
     findings = Findings()
@@ -62,26 +61,6 @@ def run(folder: Folder, flags: Flags) -> None:
         _summarise(plan, store_folder(flags.get("store"), settings, folder), settings)
 
 
-@with_settings(*SOLVING, "cron", "timezone")
-def serve(
-    folder: Folder,
-    flags: Flags,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the Prefect UI, on 127.0.0.1.")] = 4200,
-) -> None:
-    """Replan on a weekly schedule, with the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
-    from dssp.inputs.config import read_settings
-    from dssp.inputs.files.sources import read_folder
-    from dssp.inputs.findings import Findings
-
-    from .. import serving
-
-    with terminal.reporting_errors():
-        settings = read_settings(read_folder(folder, Findings()), flags)
-        serving.serve(
-            folder, store_folder(flags.get("store"), settings, folder), _typed(flags), settings, port, terminal.say
-        )
-
-
 def _directly(folder: Path, flags: Flags) -> "Plan":
     from dssp.run_steps import Pipeline
 
@@ -95,7 +74,7 @@ def _as_flow(folder: Path, flags: Flags) -> "Plan":
 
     from .running import through_prefect
 
-    parameters = _typed(flags)
+    parameters = flow_parameters(flags)
     with through_prefect():
         from ..plan import plan_purchases
 
@@ -103,13 +82,6 @@ def _as_flow(folder: Path, flags: Flags) -> "Plan":
     if not isinstance(plan, Plan):
         raise DsspError("The flow run was cancelled.")
     return plan
-
-
-def _typed(flags: Flags) -> Flags:
-    """The flow's parameters among the flags, as Prefect takes them."""
-    from dssp.inputs.config import read_settings
-
-    return read_settings([], flags).model_dump(mode="json", include=set(SOLVING), exclude_unset=True)
 
 
 def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:

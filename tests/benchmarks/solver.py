@@ -20,8 +20,7 @@ import numpy as np
 import pyscipopt
 
 from dssp.evaluate import Evaluation
-from dssp.inputs import read_input
-from dssp.inputs.files.sources import read_folder
+from dssp.inputs import read_folder, read_input
 from dssp.inputs.findings import Findings
 from dssp.mart.plan import checked
 from dssp.settings import Settings

@@ -26,6 +26,7 @@ def build_problem(tables: Tables, findings: Findings) -> Problem:
         product_codes=tuple(products.keys["product"]),
         offer_supplier=_rows_of(offers.keys.drop("row"), suppliers)["row"].to_numpy(),
         offer_product=_rows_of(offers.keys.drop("row"), products)["row"].to_numpy(),
+        offer_names=("",) * offers.keys.height,
         suppliers=_supplier_terms(suppliers, tables),
         products=_product_terms(products, tables, findings),
         offers=_offer_terms(offers, tables, findings),
@@ -94,10 +95,10 @@ def _offer_terms(grid: TermGrid, tables: Tables, findings: Findings) -> OfferTer
 def _price_breaks(grid: TermGrid, tables: Tables) -> PriceBreaks:
     rows = _rows_of(tables[columns.PRICE_BREAKS], grid).sort("row", "min_quantity")
     rank = rows.select(pl.int_range(pl.len()).over("row")).to_series().to_numpy()
-    shape = (grid.keys.height, rank.max(initial=-1) + 1)
+    shape = (rank.max(initial=-1) + 1, *grid.valid.shape)
     breaks = PriceBreaks(np.full(shape, np.inf), np.zeros(shape))
-    breaks.min_quantity[rows["row"].to_numpy(), rank] = rows["min_quantity"].to_numpy()
-    breaks.unit_price[rows["row"].to_numpy(), rank] = rows["unit_price"].to_numpy()
+    breaks.min_quantity[rank, rows["row"].to_numpy()] = rows["min_quantity"].to_numpy()[:, None]
+    breaks.unit_price[rank, rows["row"].to_numpy()] = rows["unit_price"].to_numpy()[:, None]
     return breaks
 
 

@@ -56,11 +56,11 @@ def order_lines(problem: Problem, limits: Limits, lowest_net: Floats, wanted_net
     lowest_net = np.maximum(lowest_net, committed.net)
     useful = _useful_units(problem, limits, lowest_net, wanted_net)
     allowed = np.where(offers.valid & np.isnan(offers.firm), _allowed_units(problem, limits, lowest_net), 0)
-    starts = [np.zeros(len(pack)), *problem.breaks.min_quantity.T, np.full(len(pack), np.inf)]
-    prices = [offers.unit_price, *(np.broadcast_to(each[:, None], pack.shape) for each in problem.breaks.unit_price.T)]
+    starts = [np.zeros(pack.shape), *problem.breaks.min_quantity, np.full(pack.shape, np.inf)]
+    prices = [offers.unit_price, *problem.breaks.unit_price]
     tiers = []
     for start, end, price in zip(starts, starts[1:], prices, strict=False):
-        first, last = np.ceil(start[:, None]), np.ceil(end[:, None]) - 1
+        first, last = np.ceil(start), np.ceil(end) - 1
         least = np.ceil(np.maximum(np.maximum(offers.min_order_qty - TOLERANCE, first), 1) / pack)
         enough = np.maximum(useful, ratio(limits.min_order_value[problem.offer_supplier], price, 0))
         most = np.floor(np.minimum(np.minimum(allowed, last), ratio(limits.budget, price)) / pack + 1e-9)
@@ -137,13 +137,13 @@ def _units_for_shares(problem: Problem, limits: Limits, useful: Floats) -> Float
     capped = (share > 0) & (share < 1)
     if not capped.any():
         return np.zeros_like(useful)
-    breaks = np.where(np.isfinite(problem.breaks.min_quantity), problem.breaks.min_quantity, 0).max(1, initial=0)
+    breaks = np.where(np.isfinite(problem.breaks.min_quantity), problem.breaks.min_quantity, 0).max(0, initial=0)
     cheapest = np.minimum(
         offers.unit_price,
-        np.where(problem.breaks.unit_price > 0, problem.breaks.unit_price, np.inf).min(1, initial=np.inf)[:, None],
+        np.where(problem.breaks.unit_price > 0, problem.breaks.unit_price, np.inf).min(0, initial=np.inf),
     )
     for_value = ratio(limits.min_order_value[problem.offer_supplier], cheapest, 0)
-    lumps = np.maximum(np.maximum(offers.min_order_qty, breaks[:, None]), for_value) + offers.order_multiple
+    lumps = np.maximum(np.maximum(offers.min_order_qty, breaks), for_value) + offers.order_multiple
     own = useful.max(1) + lumps.sum(1) + problem.firm_orders.sum(1)
     total, step = np.zeros(len(problem.product_codes)), np.ones(len(problem.product_codes))
     np.maximum.at(total, product[capped], (own / np.where(capped, share, 1))[capped])
