@@ -8,7 +8,7 @@ every limit, so it is both the yardstick for a plan and the search's first plan.
 import numpy as np
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
-from dssp.problem import TOLERANCE, Floats, Ints, Problem, ratio
+from dssp.problem import TOLERANCE, Floats, Ints, Problem, in_units, packs_for, ratio
 
 
 def buyers_rule(problem: Problem) -> Evaluation:
@@ -109,8 +109,8 @@ class _Buyer:
 
     def _in_packs(self, offers: Ints, week: int, need: Floats, most: Floats) -> Floats:
         least, pack = self.problem.offers.min_order_qty[offers, week], self.problem.offers.order_multiple[offers, week]
-        packs = np.minimum(np.ceil(np.maximum(need, least) / pack - 1e-9), np.floor(most / pack + 1e-9))
-        return np.where((need > TOLERANCE) & (packs * pack >= least), packs * pack, 0).clip(0)
+        packs = np.minimum(packs_for(np.maximum(need, least), pack), np.floor(most / pack + 1e-9))
+        return np.where((need > TOLERANCE) & (packs >= packs_for(least, pack)), in_units(packs, pack), 0).clip(0)
 
     def _receive(self, offers: Ints, week: int, units: Floats) -> None:
         problem = self.problem
@@ -157,5 +157,7 @@ class _Buyer:
             dearest = np.argsort(-price)
             over = np.empty_like(values)
             over[dearest] = values.sum() - money - (values[dearest].cumsum() - values[dearest])
-            units = self._in_packs(np.arange(len(units)), week, units, units - np.ceil(ratio(over.clip(0), price, 0)))
+            pack = self.problem.offers.order_multiple[:, week]
+            fewer = np.ceil(ratio(over.clip(0), price, 0) / pack) * pack
+            units = self._in_packs(np.arange(len(units)), week, units, units - fewer)
         return units

@@ -155,15 +155,15 @@ class Evaluation:
     def _broken_on_lines(self, limits: Limits) -> dict[str, Mask]:
         problem, offers, quantity = self.problem, self.problem.offers, self.quantity
         bound_by_offer = (quantity > 0) & np.isnan(limits.exempt)
+        in_packs = np.maximum(np.round(quantity / offers.order_multiple), 1) * offers.order_multiple
         units = quantity.sum(1, keepdims=True)
         share = offers.max_share[:, :1] * problem.by_product(units)[problem.offer_product]
         return {
-            "whole_units": (quantity < 0) | (quantity != np.round(quantity)),
-            "firm_order": ~np.isnan(offers.firm) & (quantity != offers.firm),
+            "firm_order": np.abs(quantity - offers.firm) > TOLERANCE,
             "validity": bound_by_offer & ~offers.valid,
             "capacity": bound_by_offer & (quantity > offers.capacity + TOLERANCE),
             "min_order_qty": bound_by_offer & (quantity < offers.min_order_qty - TOLERANCE),
-            "order_multiple": bound_by_offer & (quantity % offers.order_multiple != 0),
+            "order_multiple": (quantity < 0) | (bound_by_offer & (np.abs(quantity - in_packs) > TOLERANCE)),
             "max_share": units > np.maximum(share, np.nansum(limits.exempt, 1, keepdims=True)) + TOLERANCE,
         }
 
@@ -173,7 +173,7 @@ def unit_price(problem: Problem, quantity: Floats, at: tuple[Ints, Ints | int] |
     offer, period = at or (np.arange(len(quantity))[:, None], np.arange(problem.periods))
     price: Floats = problem.offers.unit_price[offer, period]
     for min_quantity, break_price in zip(problem.breaks.min_quantity, problem.breaks.unit_price, strict=True):
-        price = np.where(quantity >= min_quantity[offer, period], break_price[offer, period], price)
+        price = np.where(quantity >= min_quantity[offer, period] - TOLERANCE, break_price[offer, period], price)
     return price
 
 

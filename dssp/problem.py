@@ -189,7 +189,7 @@ class Problem:
 class Solution:
     """What a solve returns. Costs are not here: they are recomputed from the quantities."""
 
-    quantity: Floats  # whole units [offer, period]
+    quantity: Floats  # units [offer, period]
     bound: float
     seconds: float
     priorities_proven: bool = True  # no plan has less shortfall or, failing that, more of its safety stock
@@ -198,6 +198,17 @@ class Solution:
 
 def relative_gap(cost: float, bound: float) -> float:
     return 0.0 if cost - bound <= TOLERANCE else (cost - bound) / cost
+
+
+def in_units(packs: Floats, pack: Floats) -> Floats:
+    """So that three packs of 0.1 are 0.3, and not 0.30000000000000004. A large quantity has no such digits to spare."""
+    units = packs * pack
+    return np.where(np.abs(units) < 1e6, units.round(9), units)
+
+
+def packs_for(units: Floats, pack: Floats) -> Floats:
+    """The fewest packs that hold these units."""
+    return np.ceil((units - TOLERANCE) / pack)
 
 
 def ratio(amount: Floats, per_unit: Floats, if_free: float = np.inf) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
-from dssp.problem import TOLERANCE, Floats, Mask, Problem
+from dssp.problem import TOLERANCE, Floats, Mask, Problem, in_units, packs_for
 
 WORDS = {
     "firm_order": "a firm order",
@@ -24,17 +24,17 @@ WORDS = {
 }
 
 
-def smallest_line(problem: Problem, units: Floats | float = 1) -> Floats:
+def smallest_line(problem: Problem, units: Floats | float = 0) -> Floats:
     """The least quantity [offer, period] of at least `units` that keeps the minimum and the pack."""
     pack = problem.offers.order_multiple
-    return np.ceil(np.maximum(np.maximum(problem.offers.min_order_qty, units), 1) / pack - 1e-9) * pack
+    return in_units(np.maximum(packs_for(np.maximum(problem.offers.min_order_qty, units), pack), 1), pack)
 
 
 def ceilings(plan: Evaluation) -> dict[str, Mask]:
     """For each limit, the lines [offer, period] that would break it if they grew by the least step."""
     problem, limits, quantity = plan.problem, binding_limits(plan.problem), plan.quantity
     offers, supplier, product = problem.offers, problem.offer_supplier, problem.offer_product
-    grown = smallest_line(problem, quantity + 1)
+    grown = smallest_line(problem, quantity + 2 * TOLERANCE)
     step, dearer = grown - quantity, grown * unit_price(problem, grown) - quantity * plan.price
     load = plan.load[supplier] + step * problem.products.load_per_unit[product]
     trucks = np.maximum(np.ceil((load - TOLERANCE) / problem.suppliers.truck_capacity[supplier]), 1)
@@ -60,8 +60,9 @@ def floors(plan: Evaluation) -> dict[str, Mask]:
     value = plan.order_value[supplier] + shrunk * price - quantity * plan.price
     least_value = problem.suppliers.min_order_value[supplier]
     return {
-        "price_break": (shrunk > 0) & (price > plan.price),
-        "minimum": (offers.min_order_qty > 1) & (shrunk < offers.min_order_qty),
+        "price_break": (shrunk > TOLERANCE) & (price > plan.price),
+        "minimum": (offers.min_order_qty > np.minimum(offers.order_multiple, 1))
+        & (shrunk < offers.min_order_qty - TOLERANCE),
         "min_order_value": (least_value > 0) & (value + TOLERANCE < least_value),
         "pack": offers.order_multiple > 1,
     }

@@ -7,7 +7,7 @@ import polars as pl
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
 from dssp.mart import binding, frames
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, any_in_row, ratio
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, any_in_row, in_units, packs_for, ratio
 
 
 class Reasons:
@@ -47,7 +47,7 @@ class Reasons:
         period = np.where(usable.any(1), problem.periods - 1 - usable[:, ::-1].argmax(1), 0)
         at = other, period
         pack, wanted = offers.order_multiple[at], self._good[line] / (1 - offers.defect_rate[at])
-        quantity = np.ceil(np.maximum(offers.min_order_qty[at], wanted) / pack - 1e-9) * pack
+        quantity = in_units(np.maximum(packs_for(np.maximum(offers.min_order_qty[at], wanted), pack), 1), pack)
         price = unit_price(problem, quantity, at)
         obstacles = {"lead_time": ~any_in_row(in_time), "no_valid_offer": ~any_in_row(usable)}
         obstacles |= self._obstacles(line, other, period, quantity, price)

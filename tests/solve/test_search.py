@@ -113,7 +113,7 @@ def test_the_default_limit_is_a_minute():
 
 @pytest.mark.parametrize(
     ("quantity", "bound", "fault"),
-    [([31, 0, 0], 0, "capacity"), ([29.5, 0.5, 0], 0, "whole_units"), ([30, 0, 0], 401, "bound")],
+    [([31, 0, 0], 0, "capacity"), ([29.5, 0.5, 0], 0, "order_multiple"), ([30, 0, 0], 401, "bound")],
 )
 def test_a_wrong_solution_fails_the_check(quantity, bound, fault):
     problem = read(offers="supplier,product,unit_price,capacity\nS1,P1,10,30").problem

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from dssp.evaluate import Evaluation, Limits
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, ratio, sum_by
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, in_units, packs_for, ratio, sum_by
 
 _MOST_UNITS = 1e12
 
@@ -40,11 +40,12 @@ class Lines:
 
     def quantity(self, packs: Floats, shape: tuple[int, ...]) -> Floats:
         """Units [offer, period]."""
-        return sum_by(self.offer * shape[1] + self.period, packs * self.pack, shape[0] * shape[1]).reshape(shape)
+        units = np.where(self.firm, packs * self.pack, in_units(packs, self.pack))
+        return sum_by(self.offer * shape[1] + self.period, units, shape[0] * shape[1]).reshape(shape)
 
     def packs(self, quantity: Floats) -> Floats:
         """The inverse of `quantity`; a line outside every tier's range is lost."""
-        packs = quantity[self.offer, self.period] / self.pack
+        packs = np.round(quantity[self.offer, self.period] / self.pack)
         return np.where((packs >= self.least) & (packs <= self.most), packs, 0.0)
 
 
@@ -52,7 +53,7 @@ def order_lines(problem: Problem, limits: Limits, lowest_net: Floats, wanted_net
     """`lowest_net` [product, period] is what no allowed plan falls below, and `wanted_net` what none needs to pass."""
     offers, committed = problem.offers, Evaluation(problem, problem.firm_orders)
     firm = problem.firm_orders > 0
-    pack = np.where(firm, 1, offers.order_multiple)
+    pack = np.where(firm, problem.firm_orders, offers.order_multiple)  # a firm line is one pack of its own size
     lowest_net = np.maximum(lowest_net, committed.net)
     useful = _useful_units(problem, limits, lowest_net, wanted_net)
     allowed = np.where(offers.valid & np.isnan(offers.firm), _allowed_units(problem, limits, lowest_net), 0)
@@ -60,13 +61,12 @@ def order_lines(problem: Problem, limits: Limits, lowest_net: Floats, wanted_net
     prices = [offers.unit_price, *problem.breaks.unit_price]
     tiers = []
     for start, end, price in zip(starts, starts[1:], prices, strict=False):
-        first, last = np.ceil(start), np.ceil(end) - 1
-        least = np.ceil(np.maximum(np.maximum(offers.min_order_qty - TOLERANCE, first), 1) / pack)
+        first, last = packs_for(start, pack), packs_for(end, pack) - 1
+        least = np.maximum(np.maximum(packs_for(offers.min_order_qty, pack), first), 1)
         enough = np.maximum(useful, ratio(limits.min_order_value[problem.offer_supplier], price, 0))
-        most = np.floor(np.minimum(np.minimum(allowed, last), ratio(limits.budget, price)) / pack + 1e-9)
+        most = np.minimum(np.floor(np.minimum(allowed, ratio(limits.budget + TOLERANCE, price)) / pack), last)
         most = np.minimum(most, np.where(enough > TOLERANCE, np.maximum(np.ceil(enough / pack), least), 0))
-        reached = (first <= problem.firm_orders) & (problem.firm_orders <= last)
-        least, most = np.where(firm, problem.firm_orders, least), np.where(firm, problem.firm_orders * reached, most)
+        least, most = np.where(firm, 1, least), np.where(firm, (first <= 1) & (last >= 1), most)
         tiers.append(_tier(problem, least <= most, pack, least, most, price))
     lines = Lines(*(np.concatenate([getattr(tier, field.name) for tier in tiers]) for field in fields(Lines)))
     return lines.take(np.lexsort((lines.least, lines.period, lines.offer, lines.arrival, lines.product)))
@@ -149,7 +149,7 @@ def _units_for_shares(problem: Problem, limits: Limits, useful: Floats) -> Float
     np.maximum.at(total, product[capped], (own / np.where(capped, share, 1))[capped])
     # Shares that add up to just 1 are met only at totals that split exactly: by their decimals, in everyone's packs.
     np.maximum.at(step, product[capped], _denominator(share[capped]))
-    np.multiply.at(step, product[capped], offers.order_multiple.max(1)[capped])
+    np.multiply.at(step, product[capped], np.ceil(offers.order_multiple.max(1)[capped]))
     return np.broadcast_to(np.where(total > 0, total + step, 0)[product, None], useful.shape)
 
 
