@@ -14,6 +14,7 @@ MAX_UNITS = 1e8
 MAX_MONEY = 1e10
 MAX_LIMIT = 1e15  # capacities and budgets, where a huge number only means "no limit"
 MAX_LOAD = 1e6
+MIN_PACK = 1e-3
 MIN_TRUCK_CAPACITY = 1e-3
 MIN_ON_TIME_SHARE = 1e-4
 
