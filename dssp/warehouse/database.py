@@ -2,8 +2,9 @@
 
 import os
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -15,6 +16,7 @@ from dssp.errors import DsspError, StoreError
 Connection = duckdb.DuckDBPyConnection
 MIGRATIONS = Path(__file__).with_name("migrations")
 _LONGEST_WAIT = 3600  # seconds, for a process that is alive; a dead one's lock ends with it
+_PAUSES = (0.05, 0.2, 0.75)  # seconds between tries at replacing a file that is in use
 _NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
 
 
@@ -43,12 +45,19 @@ def transaction(db: Connection) -> Iterator[None]:
 
 
 def fetch(db: Connection, select: str, *parameters: object) -> pl.DataFrame:
-    return pl.DataFrame(db.sql(select, params=list(parameters)).to_arrow_table())
+    return pl.DataFrame(db.sql(select, params=list(parameters)))
+
+
+class _Stream:
+    """DuckDB reads a bare Arrow stream by itself, whereas for a Polars frame it wants all of pyarrow."""
+
+    def __init__(self, rows: pl.DataFrame) -> None:
+        self.__arrow_c_stream__ = rows.__arrow_c_stream__
 
 
 def insert(db: Connection, table: str, rows: pl.DataFrame) -> None:
     if rows.height:
-        db.register("incoming", rows.to_arrow())
+        db.register("incoming", _Stream(rows))
         db.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         db.unregister("incoming")
 
@@ -62,6 +71,11 @@ def replace_file(new: Path, target: Path) -> None:
     """Put a finished file in place, so that a crash or a power cut leaves either the old one or the new."""
     with new.open("rb+") as file:
         os.fsync(file.fileno())
+    for pause in _PAUSES:  # on Windows a virus scanner or the search index holds any new file for a moment
+        with suppress(PermissionError):
+            new.replace(target)
+            return
+        time.sleep(pause)
     new.replace(target)
 
 

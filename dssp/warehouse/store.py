@@ -21,6 +21,7 @@ from dssp.warehouse.database import Connection, insert, open_history, transactio
 from dssp.warehouse.publishing import publish
 
 _DIED = "Its process ended before it did."
+_BEHIND = "unpublished"
 
 
 class Store:
@@ -60,7 +61,7 @@ class Store:
             raise
         finally:
             lock.release()
-            Path(lock.lock_file).unlink(missing_ok=True)
+            _discard(lock)
 
     def add_inputs(self, run_id: str, sources: Sequence[Source], loads: Sequence[Load] = ()) -> None:
         """A file or a load that the store already holds is only referred to."""
@@ -103,7 +104,13 @@ class Store:
 
     def publish(self) -> None:
         with self.connect() as db:
+            (self._private / _BEHIND).touch()
             publish(db, self.published, self._private / "publishing.duckdb")
+            (self._private / _BEHIND).unlink()
+
+    def is_behind(self) -> bool:
+        """Whether publishing was begun and has not succeeded since."""
+        return (self._private / _BEHIND).exists()
 
     def remove(self, run_ids: Sequence[str]) -> None:
         """Delete runs, and the inputs that no other run read."""
@@ -136,7 +143,13 @@ class Store:
             with suppress(Timeout):
                 with self._lock_of(run_id):
                     db.execute("UPDATE runs SET status = 'failed', message = ? WHERE run_id = ?", [_DIED, run_id])
-                Path(self._lock_of(run_id).lock_file).unlink(missing_ok=True)
+                _discard(self._lock_of(run_id))
+
+
+def _discard(lock: FileLock) -> None:
+    """Windows refuses while another process is looking at the lock, and an empty file that stays does no harm."""
+    with suppress(OSError):
+        Path(lock.lock_file).unlink()
 
 
 def _end(db: Connection, run: Run) -> None:

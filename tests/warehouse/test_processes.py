@@ -67,7 +67,7 @@ def in_a_process(target, *arguments):
     """Forked from a server that has dssp imported, as fifty cold starts would take minutes."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(
-        [__name__, "dssp.run_steps", "pandera.backends.polars.builtin_checks", "pyarrow.dataset"]
+        [__name__, "dssp.run_steps", "pandera.backends.polars.builtin_checks"]
     )
     process = context.Process(target=target, args=arguments)
     process.start()

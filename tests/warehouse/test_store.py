@@ -164,7 +164,7 @@ def test_published_runs_are_not_erased_when_the_history_is_lost(store, tmp_path)
 def all_rows(path):
     with duckdb.connect(path, read_only=True) as db:
         names = [name for (name,) in db.execute("SHOW TABLES").fetchall() if name not in ("store_format", "published")]
-        return {name: pl.DataFrame(db.sql(f"SELECT * FROM {name}").to_arrow_table()) for name in names}
+        return {name: pl.DataFrame(db.sql(f"SELECT * FROM {name}")) for name in names}
 
 
 @pytest.mark.parametrize("version", range(1, len(list(database.MIGRATIONS.glob("*.sql"))) + 1))

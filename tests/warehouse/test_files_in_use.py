@@ -1,0 +1,41 @@
+"""Windows will not replace or delete a file that any process has open. That refusal is simulated here."""
+
+from pathlib import Path
+
+from dssp.warehouse.store import Store
+from tests.support import cli, folder, query, run
+
+
+def refuse(monkeypatch, method, suffix, times):
+    real, left = getattr(Path, method), [times]
+
+    def refusing(path, *arguments, **options):
+        if str((path, *arguments)[-1]).endswith(suffix) and left[0]:
+            left[0] -= 1
+            raise PermissionError(13, "The file is being used by another process")
+        return real(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, method, refusing)
+    return left
+
+
+def test_a_file_that_a_scanner_holds_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    left = refuse(monkeypatch, "replace", "plans.duckdb", 2)
+    run(folder(tmp_path / "in"), tmp_path / "store")
+    assert (left, query(tmp_path / "store", "SELECT count(*) FROM runs")) == ([0], [(1,)])
+
+
+def test_a_store_is_behind_until_the_tool_has_let_go(tmp_path, monkeypatch):
+    store = Store(tmp_path / "store")
+    left = refuse(monkeypatch, "replace", "plans.duckdb", 99)
+    run(folder(tmp_path / "in"), store.folder)
+    assert store.is_behind()
+    left[0] = 0
+    cli("publish", "--store", store.folder)
+    assert (store.is_behind(), query(store.folder, "SELECT count(*) FROM runs")) == (False, [(1,)])
+
+
+def test_a_lock_file_that_cannot_be_deleted_fails_no_run(tmp_path, monkeypatch):
+    left = refuse(monkeypatch, "unlink", ".lock", 99)
+    assert run(folder(tmp_path / "in"), tmp_path / "store")["status"] == "optimal"
+    assert left < [99]
