@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -17,6 +17,7 @@ from prefect.states import Cancelled
 from dssp.errors import InputError
 from dssp.inputs.config import peek_settings
 from dssp.mart.record import Plan
+from dssp.problem import Formulation
 from dssp.report import summary
 from dssp.report.export import orders_csv
 from dssp.report.page import report_page
@@ -55,7 +56,7 @@ def plan_purchases(
     store: str | None = None,
     site: str | None = None,
     as_of: date | None = None,
-    formulation: Literal["practical", "paper"] | None = None,
+    formulation: Formulation | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
     credibility: float | None = None,
@@ -70,7 +71,7 @@ def plan_purchases(
         store: The folder in which runs are kept and plans.duckdb is published.
         site: The plant that is planned; each has its own latest plan.
         as_of: A day in the plan's first week. Blank: the scheduled date, or today.
-        formulation: practical, or paper for the model as published.
+        formulation: The model to plan with; paper is the one that was published.
         time_limit: Seconds to search for. Blank: 60, rising to 300 for the largest problems.
         gap: Stop once the plan is proven within this fraction of the best. Blank: 0.0001.
         credibility: Hold enough stock to meet demand with this credibility, such as 0.9.

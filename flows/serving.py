@@ -3,7 +3,8 @@
 import asyncio
 import re
 import signal
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import cast
 
@@ -19,12 +20,19 @@ from dssp.errors import rejection
 from dssp.inputs.config import OPTIONS
 from dssp.settings import Settings
 
+from .password import home_of, how_to_log_in, to_serve_with
 from .plan import plan_purchases
-from .server import prefect_server
+from .server import configured_url, joined, own_server
 
 
 def serve(
-    folder: Path, store: Path, flags: Mapping[str, object], settings: Settings, port: int, tell: Callable[[str], None]
+    folder: Path,
+    store: Path,
+    flags: Mapping[str, object],
+    settings: Settings,
+    port: int,
+    password: bool | None,
+    tell: Callable[[str], None],
 ) -> None:
     """Until Ctrl-C or SIGTERM. The schedule stays active, so a run that falls due meanwhile starts late, not never."""
     schedule = _schedule(settings)
@@ -34,7 +42,7 @@ def serve(
         if value is not None and name in plan_purchases.parameters.properties
     }
     parameters = given | {"folder": str(folder.resolve()), "store": str(store.resolve())}
-    with prefect_server(store.resolve() / "prefect", port) as url:
+    with _server(store, port, password, tell) as url:
         name = re.sub(r"[/%&><]", "-", f"weekly-{settings.site}")
         deployment = plan_purchases.to_deployment(
             name,
@@ -48,6 +56,18 @@ def serve(
         tell(f"Replanning {folder} on '{schedule.cron}' ({schedule.timezone}). Stop with Ctrl-C.")
         tell(f"Prefect UI: {get_current_settings().ui_url or url.removesuffix('/api')}")
         asyncio.run(_until_stopped(runner))
+
+
+@contextmanager
+def _server(store: Path, port: int, wants_password: bool | None, tell: Callable[[str], None]) -> Iterator[str]:
+    if url := configured_url():
+        with joined(url, store):
+            yield url
+        return
+    password = to_serve_with(store, wants_password)
+    with own_server(home_of(store), port, password) as url:
+        tell(how_to_log_in(store, password))
+        yield url
 
 
 async def _until_stopped(runner: Runner) -> None:

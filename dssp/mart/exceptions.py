@@ -18,6 +18,8 @@ KINDS = {
     "unproven_shortfall": "The search ended before it proved that no plan serves demand better.",
     "interrupted": "The search was stopped by hand; the plan is the best found by then.",
     "stale_stock": "The stock file is the same as in an earlier week's plan.",
+    "old_files": "The input files are older than those of the last plan, or none has been written since.",
+    "skipped_weeks": "The schedule made no plan in some weeks before this one.",
     "safety_stock": "Stock falls below the safety stock, with its `cause`; one row for each product.",
     "overdue_order": "An open order was due before period 1, and counts as arriving in it.",
     "overfull_store": "Opening stock and open or firm orders alone exceed `storage_capacity`.",

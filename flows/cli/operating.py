@@ -15,6 +15,14 @@ def serve(
     folder: Folder,
     flags: Flags,
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the Prefect UI, on 127.0.0.1.")] = 4200,
+    password: Annotated[
+        bool | None,
+        typer.Option(
+            help="Guard the server with the password in the store's prefect/password. "
+            "Default: yes, unless the store has been served without one.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
     """Replan on a weekly schedule, with the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
     from dssp.inputs import read_folder
@@ -31,6 +39,7 @@ def serve(
             flow_parameters(flags),
             settings,
             port,
+            password,
             terminal.say,
         )
 

@@ -53,29 +53,28 @@ def run(folder: Folder, flags: Flags) -> None:
     from dssp.inputs.config import peek_settings
 
     settings = peek_settings(folder, flags)
+    store = store_folder(flags.get("store"), settings, folder)
     with terminal.reporting_errors(settings.as_json):
-        plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags)
+        plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags, store)
     if settings.as_json:
         terminal.say_json({name: getattr(plan, name) for name in terminal.OUTCOME})
     else:
-        _summarise(plan, store_folder(flags.get("store"), settings, folder), settings)
+        _summarise(plan, store, settings)
 
 
 def _directly(folder: Path, flags: Flags) -> "Plan":
-    from dssp.run_steps import Pipeline
+    from .running import plan_directly
 
-    from .running import TerminalWatcher
-
-    return Pipeline(folder, flags, TerminalWatcher()).make_plan()
+    return plan_directly(folder, flags)
 
 
-def _as_flow(folder: Path, flags: Flags) -> "Plan":
+def _as_flow(folder: Path, flags: Flags, store: Path) -> "Plan":
     from dssp.mart.record import Plan
 
     from .running import through_prefect
 
     parameters = flow_parameters(flags)
-    with through_prefect():
+    with through_prefect(store):
         from ..plan import plan_purchases
 
         plan = plan_purchases(str(folder), **parameters)

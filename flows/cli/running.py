@@ -2,12 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
+from pathlib import Path
 from typing import TypeVar
 
-from dssp.run_steps import Watcher
+from dssp.mart.record import Plan
+from dssp.run_steps import Pipeline, Watcher
 from dssp.solve import Progress
 
 from . import terminal
@@ -19,13 +21,15 @@ class TerminalWatcher(Watcher):
     """On a terminal, progress is one line that is rewritten; in a log, a line every few seconds."""
 
     def __init__(self) -> None:
-        self._live, self._shown = sys.stderr.isatty(), time.monotonic()
+        self._live, self._shown, self._width = sys.stderr.isatty(), time.monotonic(), 0
 
     def progress(self, progress: Progress) -> None:
         if time.monotonic() - self._shown > (0.25 if self._live else 5):
             self._shown = time.monotonic()
-            # The cursor goes back to the start, so whatever comes next clears or overwrites the line.
-            print(f"\x1b[K{progress}\r" if self._live else f"{progress}\n", end="", file=sys.stderr, flush=True)
+            if self._live:
+                self._rewrite(str(progress))
+            else:
+                terminal.warn(str(progress))
 
     def tell(self, message: str) -> None:
         self.clear()
@@ -34,8 +38,13 @@ class TerminalWatcher(Watcher):
     warn = tell
 
     def clear(self) -> None:
-        if self._live:
-            print("\x1b[K", end="", file=sys.stderr, flush=True)
+        if self._width:
+            self._rewrite("")
+
+    def _rewrite(self, line: str) -> None:
+        """With spaces, since a Windows console shows the escape code for clearing a line as text."""
+        print(line.ljust(self._width), end="\r", file=sys.stderr, flush=True)
+        self._width = len(line)
 
     def step(self, name: str, step: Callable[[], T]) -> T:
         try:
@@ -44,11 +53,15 @@ class TerminalWatcher(Watcher):
             self.clear()
 
 
+def plan_directly(folder: Path, flags: Mapping[str, object]) -> Plan:
+    return Pipeline(folder, flags, TerminalWatcher()).make_plan()
+
+
 @contextmanager
-def through_prefect() -> Iterator[None]:
+def through_prefect(store: Path) -> Iterator[None]:
     """Standard output is kept for the result."""
     from ..server import prefect_server
 
     terminal.warn("Starting Prefect; --direct plans without it.")
-    with redirect_stdout(sys.stderr), prefect_server(meanwhile=lambda: import_module("dssp_flows.studies")):
+    with redirect_stdout(sys.stderr), prefect_server(store, meanwhile=lambda: import_module("dssp_flows.studies")):
         yield

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dssp.errors import DsspError
+from dssp.settings import store_folder
 
 from . import terminal
 from .options import RUNNING, Flags, Folder, with_settings
@@ -43,7 +44,7 @@ def scenarios(
         if settings.direct and not dask:
             comparison = _directly(folder, flags, kind, level or [])
         else:
-            with through_prefect():
+            with through_prefect(store_folder(flags.get("store"), settings, folder)):
                 from ..studies import compare_scenarios
 
                 comparison = compare_scenarios(str(folder), flags, kind, level or [], dask, workers)
@@ -76,7 +77,7 @@ def backtest(
         if settings.direct:
             result = Backtest(folder, actuals, flags, TerminalWatcher()).run()
         else:
-            with through_prefect():
+            with through_prefect(store_folder(flags.get("store"), settings, folder)):
                 from ..studies import run_backtest
 
                 result = run_backtest(str(folder), str(actuals), flags)

@@ -68,7 +68,8 @@ def served(tmp_path_factory):
     with running(*DSSP, *arguments, env=hurried, log=home / "log") as process:
         ui = f"http://127.0.0.1:{port}"
         wait_until(lambda: f"Prefect UI: {ui}" in (home / "log").read_text() or process.poll() is not None)
-        api = httpx.Client(base_url=f"{ui}/api", trust_env=False, timeout=60)
+        password = (home / "store" / "prefect" / "password").read_text()
+        api = httpx.Client(base_url=f"{ui}/api", auth=tuple(password.split(":")), trust_env=False, timeout=60)
         (deployment,) = api.post("/deployments/filter").json()
         first = wait_until(lambda: flow_runs(api, deployment, "PENDING", "RUNNING"))[0]
         api.post(f"/deployments/{deployment['id']}/pause_deployment").raise_for_status()
@@ -79,7 +80,8 @@ def served(tmp_path_factory):
             process=process,
             deployment=deployment,
             first=first,
-            env={"PREFECT_API_URL": f"{ui}/api"},
+            password=password,
+            env={"PREFECT_API_URL": f"{ui}/api", "PREFECT_API_AUTH_STRING": password},
         )
 
 
@@ -132,6 +134,10 @@ def test_a_schedule_fires_under_serve_and_plans_as_of_its_date(served):
 def test_the_ui_shows_the_artifacts(served, browser):
     artifacts = {each["key"]: each["id"] for each in of_run(served.api, "artifacts", ended(served.api, served.first))}
     page = browser.new_page()
+    page.goto(served.ui)
+    page.locator("input[type=password]").fill(served.password, timeout=90_000)
+    page.keyboard.press("Enter")
+    expect(page.locator("input[type=password]")).to_be_hidden(timeout=90_000)
     for key, selector in {
         "summary": "text=Expected cost 400.00",
         "orders": "td:text-is('300.00')",
