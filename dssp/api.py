@@ -1,8 +1,12 @@
 """Planning from Python."""
 
+import csv
+import io
+import math
 import os
 import warnings
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +15,11 @@ import polars as pl
 from dssp.errors import rejection
 from dssp.inputs import read_input
 from dssp.inputs.columns import TABLES
-from dssp.inputs.files.sources import Source, read_folder, table_named
+from dssp.inputs.files.sources import Source, table_named
+from dssp.inputs.files.workbook import as_text
 from dssp.inputs.findings import Findings
+from dssp.inputs.folder import read_folder
+from dssp.inputs.meaning.numbers import EXACT
 from dssp.inputs.names import did_you_mean
 from dssp.mart.record import Plan
 from dssp.run_record import new_run, plan_of, stop_on_interrupt
@@ -32,11 +39,13 @@ def plan(data: str | os.PathLike[str] | Mapping[str, Any], **settings: object) -
     if settings.get("store"):
         return Pipeline(source, settings, _Warning()).make_plan()
     findings = Findings()
-    given = read_input(read_folder(source, findings) if isinstance(source, Path) else source, settings, findings)
+    given = read_input(
+        read_folder(source, findings, settings) if isinstance(source, Path) else source, settings, findings
+    )
     run = new_run(given.tables.settings)
     with stop_on_interrupt() as stop:
         solution = solve(given.problem, given.tables.settings, stop=stop)
-    return plan_of(run, given.problem, solution, findings.notices)
+    return plan_of(run, given.problem, solution, findings.notices, given.catalog)
 
 
 class _Warning(Watcher):
@@ -48,5 +57,19 @@ def _as_file(name: str, frame: Any) -> Source:
     """Frames take the same way in as files, so they get the same checks."""
     if not table_named(name):
         raise rejection(name, "is not an input table", f"{did_you_mean(name, TABLES)}Correct the name.")
-    text = frame.write_csv() if isinstance(frame, pl.DataFrame) else frame.to_csv(index=False)
-    return Source(f"{name}.csv", text.encode())
+    if not isinstance(frame, pl.DataFrame):
+        frame = {
+            label: [None if blank else value for value, blank in zip(column.tolist(), column.isna(), strict=True)]
+            for label, column in frame.items()
+        }
+    columns = frame.to_dict(as_series=False) if isinstance(frame, pl.DataFrame) else frame
+    text = io.StringIO()
+    csv.writer(text).writerows([map(_cell, columns), *(map(_cell, row) for row in zip(*columns.values(), strict=True))])
+    return Source(f"{name}.csv", text.getvalue().encode())
+
+
+def _cell(value: object) -> str:
+    """A typed value is marked as one, like a workbook's, so that no decimal mark is ever guessed for it."""
+    if isinstance(value, float | Decimal) and math.isfinite(value) and value != int(value):
+        return f"{EXACT}{float(value)!r}"
+    return "" if value is None else as_text(int(value) if isinstance(value, Decimal) else value)

@@ -1,5 +1,7 @@
 """Numbers and users' text, as they stand in a message."""
 
+from collections.abc import Iterable
+
 _LONGEST_VALUE = 80
 
 
@@ -19,3 +21,8 @@ def figure(value: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def quoted(texts: Iterable[str], most: int = 12) -> str:
+    listed = [f"'{shorten(text)}'" for text in texts]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")

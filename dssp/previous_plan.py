@@ -34,11 +34,12 @@ def previous(history: History, run: Run) -> Version | None:
 def quantities(plan: Plan, problem: Problem, shift: int = 0) -> Floats:
     """A plan's units [offer, period] in the terms of a problem that begins `shift` weeks later."""
     schema = {"supplier": pl.String, "product": pl.String}
-    offers = pl.DataFrame(problem.offer_codes, schema=schema, orient="row").with_row_index("offer")
-    lines = plan.orders.join(offers, on=list(schema)).with_columns(pl.col("period") - 1 - shift)
+    offers = pl.DataFrame(problem.offer_codes, schema=schema, orient="row").with_row_index()
+    offers = offers.with_columns(offer=pl.Series(problem.offer_names, dtype=pl.String))
+    lines = plan.orders.join(offers, on=[*schema, "offer"]).with_columns(pl.col("period") - 1 - shift)
     lines = lines.filter(pl.col("period").is_between(0, problem.periods - 1))
     quantity = np.zeros(problem.firm_orders.shape)
-    quantity[lines["offer"].to_numpy(), lines["period"].to_numpy()] = lines["quantity"].to_numpy()
+    quantity[lines["index"].to_numpy(), lines["period"].to_numpy()] = lines["quantity"].to_numpy()
     return quantity
 
 

@@ -13,12 +13,13 @@ from pathlib import Path
 
 import polars as pl
 
+from dssp.catalog import Catalog
 from dssp.formatting import storable
 from dssp.inputs.findings import Notice
 from dssp.mart.checks import check_outputs
 from dssp.mart.plan import checked, tabulate
 from dssp.mart.record import Plan, Run, now
-from dssp.mart.tables import TABLES
+from dssp.mart.tables import ORDERS, PRODUCTS, TABLES
 from dssp.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
 from dssp.settings import Settings
 from dssp.solve import solver_version
@@ -31,21 +32,28 @@ def new_run(settings: Settings, folder: Path | None = None) -> Run:
         started_at=started_at,
         site=settings.site,
         as_of=settings.as_of,
-        settings=settings.model_dump_json(exclude={"store", "direct", "as_json", "cron", "timezone"}),
+        settings=settings.model_dump_json(
+            exclude={"store", "direct", "as_json", "cron", "timezone", "notify", "still_seconds"}
+        ),
         code_version=_code_version(),
         solver_version=solver_version(),
         folder=storable(str(folder.resolve())) if folder else None,
     )
 
 
-def plan_of(run: Run, problem: Problem, solution: Solution, notices: Iterable[Notice]) -> Plan:
+def plan_of(
+    run: Run, problem: Problem, solution: Solution, notices: Iterable[Notice], catalog: Catalog | None = None
+) -> Plan:
     """Only the solution's quantities and bound are taken on trust, and only after the evaluator has checked them."""
     plan = checked(problem, solution)
     bound = min(solution.bound, plan.total_cost)
     gap = relative_gap(plan.total_cost, bound)
     status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
     run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)
-    return finished(replace(run, periods=problem.periods), tabulate(plan, solution, notices))
+    tables = tabulate(plan, solution, notices)
+    if catalog:
+        tables |= {ORDERS.name: catalog.as_bought(tables[ORDERS.name]), PRODUCTS.name: catalog.products}
+    return finished(replace(run, periods=problem.periods, currency=catalog.currency if catalog else None), tables)
 
 
 def finished(run: Run, tables: Mapping[str, pl.DataFrame]) -> Plan:

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from dssp import previous_plan
+from dssp.catalog import Catalog
 from dssp.errors import InputChangedError, InputError, StoreError
 from dssp.inputs.config import peek_settings, read_settings
-from dssp.inputs.files.sources import Source, read_folder
+from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings, Notice
+from dssp.inputs.folder import read_folder
 from dssp.inputs.load import Load, load_sources
 from dssp.inputs.problem.build import build_problem
 from dssp.inputs.validate import Tables, validate
@@ -50,6 +52,7 @@ class Pipeline:
     loads: list[Load]
     tables: Tables
     problem: Problem
+    catalog: Catalog
     solution: Solution
     plan: Plan
 
@@ -79,7 +82,9 @@ class Pipeline:
     def ingest(self) -> None:
         """The files land in the store as bytes and as rows of text, whether or not they turn out to be valid."""
         self.findings = Findings()  # afresh, as this step may be tried again
-        self.sources = read_folder(self._source, self.findings) if isinstance(self._source, Path) else self._source
+        self.sources = (
+            read_folder(self._source, self.findings, self._flags) if isinstance(self._source, Path) else self._source
+        )
         try:
             settings = read_settings(self.sources, self._flags)
         except InputError:
@@ -98,7 +103,7 @@ class Pipeline:
             self.store.add_guesses(self.run.run_id, self.findings.guesses)
 
     def expect(self) -> None:
-        self.problem = build_problem(self.tables, self.findings)
+        self.problem, self.catalog = build_problem(self.tables, self.findings)
         self.watcher.tell(f"Planning for {self.problem.size_in_words}.")
 
     def solve(self) -> None:
@@ -110,7 +115,9 @@ class Pipeline:
             self.solution = solve(self.problem, self.settings, start, stop, self.watcher.progress)
 
     def check(self) -> None:
-        self.plan = plan_of(self.run, self.problem, self.solution, [*self._stale_stock(), *self.findings.notices])
+        self.plan = plan_of(
+            self.run, self.problem, self.solution, [*self._stale_stock(), *self.findings.notices], self.catalog
+        )
         if self._previous:
             changes = changes_table(self._previous, Version(self.plan, self._files(), self.problem))
             run = replace(self.plan.run, previous_run_id=self._previous.plan.run_id)

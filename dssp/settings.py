@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-DEFAULT_STORE = "dssp-store"
+DEFAULT_STORE, DEFAULT_SITE = "dssp-store", "default"
 
 
 def _iso_date(value: object) -> object:
@@ -38,7 +38,10 @@ class Settings(BaseModel):
         None, gt=0, le=1, description="Hold enough stock to meet demand with this credibility, such as 0.9."
     )
     site: str = Field(
-        "default", min_length=1, max_length=100, description="The plant that is planned; each has its own latest plan."
+        DEFAULT_SITE,
+        min_length=1,
+        max_length=100,
+        description="The plant that is planned; each has its own latest plan.",
     )
     seed: int = Field(0, ge=0, lt=2**31, description="The seed of the search.")
     work_limit: int | None = Field(
@@ -50,6 +53,12 @@ class Settings(BaseModel):
     as_json: bool = Field(False, alias="json", description="Print the outcome as one JSON object.")
     cron: str = Field("0 6 * * 1", description="When `dssp serve` replans.")
     timezone: str | None = Field(None, description="The time zone of `cron`. Default: the machine's.")
+    notify: list[str] = Field(
+        default_factory=list, description="Apprise addresses that are told of each scheduled run's outcome."
+    )
+    still_seconds: float = Field(
+        30, ge=0, le=3600, description="A scheduled run waits until no input file has changed for this long."
+    )
     truck_capacity: float | None = Field(None, ge=1e-3, description="The truck capacity of suppliers that state none.")
     service_level: float | None = Field(None, ge=0, le=1, description="The service level of products that state none.")
     decimal: Literal[".", ","] | None = Field(
@@ -62,6 +71,40 @@ class Settings(BaseModel):
         None, description="What the numbers under a heading with a % sign are, where none of them is above 1."
     )
     encoding: str | None = Field(None, description="The code page of files that are not Unicode, such as `cp1250`.")
+    currency: str | None = Field(None, min_length=1, max_length=40, description="Your own currency, such as `EUR`.")
+    holding_rate: float | None = Field(
+        None, ge=0, le=10, description="For products without a `holding_cost`: this share of the lowest price, a year."
+    )
+    order_cost: float | None = Field(None, ge=0, le=1e10, description="The order cost of suppliers that state none.")
+    unknown_products: Literal["refuse", "skip", "skip-everywhere"] = Field(
+        "refuse",
+        description="`skip` leaves out stock, open orders and history of products that are not listed; "
+        "`skip-everywhere` their demand and offers too.",
+    )
+    demand_period: Literal["week", "month"] | None = Field(
+        None, description="`month`: dates in the demand stand for their months. It also decides what `01.2027` is."
+    )
+    overlapping_prices: Literal["refuse", "newest"] = Field(
+        "refuse", description="`newest`: of an offer's rows that hold on a day, the one that began last counts."
+    )
+    separate_offers: bool = Field(
+        False, description="A supplier's rows of one product that differ in unit, lead time or pack are several offers."
+    )
+    hidden_rows: Literal["read", "skip"] | None = Field(
+        None, description="What to do with a workbook's hidden or filtered rows. Default: read them, with a warning."
+    )
+    exports: Path | None = Field(None, description="Another folder in which the files under `files` are looked for.")
+    files: dict[str, str | list[str]] = Field(
+        default_factory=dict,
+        description="For each table its file, such as `price-list-*.xlsx` (the newest that matches) or "
+        "`export.xlsx#Sheet`. Under `ignore`, files that are no input.",
+    )
+    keep: dict[str, dict[str, list[str | int | bool]]] = Field(
+        default_factory=dict, description="For each table, headings and the values of the rows that count."
+    )
+    units: dict[str, Annotated[float, Field(gt=0, le=1e8)]] = Field(
+        default_factory=dict, description="The stock units in a named unit, for rows without a `conversion`."
+    )
     columns: dict[str, dict[str, str]] = Field(
         default_factory=dict, description="For each file, your own column names and the columns that they stand for."
     )

@@ -57,7 +57,9 @@ def plan(flags=None, **tables):
 
     given = read({"gap": 0, "threads": 1} | (flags or {}), **tables)
     settings = given.tables.settings
-    return plan_of(new_run(settings), given.problem, solve(given.problem, settings), given.findings.notices)
+    return plan_of(
+        new_run(settings), given.problem, solve(given.problem, settings), given.findings.notices, given.catalog
+    )
 
 
 def lines(a_plan):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dssp.inputs import read_input
-from dssp.inputs.files.sources import read_folder
 from dssp.inputs.findings import Findings
+from dssp.inputs.folder import read_folder
 from tests.support import DATA, read
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from dssp.catalog import Catalog
 from dssp.inputs.config import read_settings
-from dssp.inputs.files.sources import Source, read_folder
+from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings
+from dssp.inputs.folder import read_folder
 from dssp.inputs.load import load_sources
 from dssp.inputs.problem.build import build_problem
 from dssp.inputs.validate import Tables, validate
@@ -18,6 +20,7 @@ __all__ = ["read_folder", "read_input"]
 class Input:
     tables: Tables
     problem: Problem
+    catalog: Catalog
     findings: Findings
 
 
@@ -26,4 +29,4 @@ def read_input(sources: Sequence[Source], flags: Mapping[str, object], findings:
     findings = findings or Findings()
     settings = read_settings(sources, flags)
     tables = validate(load_sources(sources, settings, findings), settings, findings)
-    return Input(tables, build_problem(tables, findings), findings)
+    return Input(tables, *build_problem(tables, findings), findings)

@@ -1,90 +1,47 @@
 """Every input table and column, declared once: parsing, schemas, defaults and the reference page derive from these."""
 
-import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import replace
 
-from dssp import limits
+from dssp.schema import (
+    ANY_NUMBER,
+    BALANCE,
+    CODE,
+    DATE,
+    DATE_IF_ANY,
+    DAYS,
+    FACTOR,
+    FLAG,
+    LEVEL,
+    LOAD,
+    MONEY,
+    MONEY_LIMIT,
+    NO_LIMIT,
+    PACK,
+    PERIOD,
+    PERIODS,
+    PRODUCT,
+    RATE,
+    SUPPLIER,
+    TRUCK_LOAD,
+    TRUCKS,
+    UNITS,
+    UNITS_LIMIT,
+    Column,
+    Kind,
+    Table,
+    label,
+)
 
-
-@dataclass(frozen=True)
-class Kind:
-    """How a column's cells are read, and the range that they must lie in."""
-
-    name: str
-    parser: Literal["code", "period", "date", "flag", "number"] = "number"
-    low: float = 0
-    high: float = math.inf
-    whole: bool = False
-    percent: bool = False  # may carry a % sign
-    currency: bool = False  # may carry a currency sign
-
-
-CODE = Kind("code", "code")
-PERIOD = Kind("period", "period")
-DATE = Kind("date", "date")
-FLAG = Kind("yes/no", "flag")
-MONEY = Kind("money", high=limits.MAX_MONEY, currency=True)
-MONEY_LIMIT = Kind("money", high=limits.MAX_LIMIT, currency=True)
-UNITS = Kind("units", high=limits.MAX_UNITS)
-WHOLE_UNITS = Kind("whole units", high=limits.MAX_UNITS, whole=True)
-UNITS_LIMIT = Kind("units", high=limits.MAX_LIMIT)
-PACK = Kind("whole units", low=1, high=limits.MAX_UNITS, whole=True)
-LOAD = Kind("load", high=limits.MAX_LOAD)
-TRUCK_LOAD = Kind("load", low=limits.MIN_TRUCK_CAPACITY, high=limits.MAX_LIMIT)
-TRUCKS = Kind("whole trucks", high=limits.MAX_LIMIT, whole=True)
-PERIODS = Kind("whole periods", high=limits.MAX_PERIODS, whole=True)
-DAYS = Kind("days", high=7 * limits.MAX_PERIODS)
-RATE = Kind("fraction", high=1, percent=True)
-LEVEL = Kind("fraction", low=1e-6, high=1, percent=True)
-ANY_NUMBER = Kind("as the parameter", high=limits.MAX_LIMIT, percent=True, currency=True)
+IGNORE = "ignore"  # what a heading is mapped to, to leave it out on purpose
+IN_PERCENT = " %"  # behind a column's name in a mapping: its numbers are percentages
+SITE = label("site", "A run takes the rows of its own site, and those with none.")
+CURRENCY = label("currency", "Of the money in the row. Blank: your own, or for an offer its supplier's.")
 
 
-# Headings that probably mean an optional column, and so must not be ignored.
-_LOOKALIKES = {
-    "min_order_value": ("mov", "min_value"),
-    "min_order_qty": ("moq", "min_qty"),
-    "order_multiple": ("pack_size", "pack", "multiple"),
-    "capacity": ("max_capacity", "max_qty"),
-    "lead_time_days": ("lead_days",),
-    "valid_from": ("start_date",),
-    "valid_to": ("valid_until", "valid_till", "expiry", "expiry_date", "expires", "end_date"),
-    "on_hand": ("qty", "stock", "in_stock", "inventory", "qty_on_hand", "stock_on_hand", "opening_stock"),
-    "backlog": ("backorder", "backorders"),
-}
-
-
-@dataclass(frozen=True)
-class Column:
-    name: str
-    kind: Kind
-    meaning: str
-    default: float | None = None
-    required: bool = False
-    uncertain: bool = False  # beliefs.csv may replace it
-    by_period: bool = True  # a row with a period may override it
-
-    @property
-    def lookalikes(self) -> tuple[str, ...]:
-        return _LOOKALIKES.get(self.name, ())
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str
-    meaning: str
-    columns: tuple[Column, ...]
-    key: tuple[str, ...] = ()  # the codes that a row is about
-    required: bool = False
-    overridable: bool = False
-    lacks: tuple[str, ...] = ()  # columns that would change what its rows mean, and so must not be ignored
-
-    def __getitem__(self, name: str) -> Column:
-        return next(column for column in self.columns if column.name == name)
-
-    @property
-    def names(self) -> list[str]:
-        return [column.name for column in self.columns]
+def _complete(table: Table) -> Table:
+    """Any table may name a site, and any that holds money a currency."""
+    priced = any(column.kind.currency for column in table.columns)
+    return replace(table, columns=(*table.columns, *[CURRENCY] * priced, SITE))
 
 
 def _belief(kind: Kind) -> tuple[Column, ...]:
@@ -101,142 +58,293 @@ def _belief(kind: Kind) -> tuple[Column, ...]:
     )
 
 
-_NONE = math.inf
-_SUPPLIER = Column("supplier", CODE, "The supplier's code.", required=True)
-_PRODUCT = Column("product", CODE, "The product's code.", required=True)
 _PERIOD = Column("period", PERIOD, "A number from 1, a date or an ISO week.", required=True)
 _OVERRIDE = Column("period", PERIOD, "If filled, the row's cells override those of the blank-period row, then only.")
+_OFFER = Column("offer", CODE, "Tells apart a supplier's offers of one product.", guarded=False)
+_ACTIVE = Column("active", FLAG, "No: it is left out of the plan.", 1, by_period=False, guarded=False)
+_UNIT = label("unit", "The unit of the row's quantities, if not the product's stock unit.")
+_PURCHASE_UNIT = label("purchase_unit", "The unit in which it is bought, such as box.")
+_CONVERSION = Column("conversion", FACTOR, "The stock units in one purchase unit.", 1, by_period=False, guarded=False)
+_LEAD_TIMES = (
+    Column("lead_time", PERIODS, "From order to arrival.", 0),
+    Column("lead_time_days", DAYS, "The same in days, or as `2W`.", lookalikes=("lead_days",)),
+)
+_LOT_SIZES = (
+    Column("min_order_qty", UNITS, "The least units on a line.", 0, lookalikes=("moq", "min_qty")),
+    Column(
+        "order_multiple",
+        PACK,
+        "A line is a multiple of this, which need not be whole.",
+        1,
+        lookalikes=("pack_size", "pack", "multiple"),
+    ),
+)
 
-SUPPLIERS = Table(
-    "suppliers",
-    "One row for each supplier.",
-    (
-        _SUPPLIER,
-        _OVERRIDE,
-        Column("order_cost", MONEY, "Paid in each period with an order.", 0, uncertain=True),
-        Column("contract_cost", MONEY, "Paid once if the supplier is used.", 0, uncertain=True, by_period=False),
-        Column("truck_cost", MONEY, "Paid for each truck, full or not.", 0, uncertain=True),
-        Column("truck_capacity", TRUCK_LOAD, "The load that a truck carries.", _NONE, uncertain=True),
-        Column("contracted", FLAG, "A contract stands, so `contract_cost` is not paid.", 0, by_period=False),
-        Column("min_order_value", MONEY, "The least purchase value of a period's order.", 0),
-        Column("max_trucks", TRUCKS, "The most trucks in a period.", _NONE),
-    ),
-    key=("supplier",),
-    required=True,
-    overridable=True,
+
+def _handed_down(*columns: Column) -> tuple[Column, ...]:
+    meaning = "For its offers that state none."
+    return tuple(replace(each, meaning=meaning, default=None, by_period=False, guarded=False) for each in columns)
+
+
+SUPPLIERS = _complete(
+    Table(
+        "suppliers",
+        "One row for each supplier. Without this file, they are those of the offers.",
+        (
+            SUPPLIER,
+            _OVERRIDE,
+            Column("order_cost", MONEY, "Paid in each period with an order.", 0, uncertain=True),
+            Column("contract_cost", MONEY, "Paid once if the supplier is used.", 0, uncertain=True, by_period=False),
+            Column("truck_cost", MONEY, "Paid for each truck, full or not.", 0, uncertain=True),
+            Column("truck_capacity", TRUCK_LOAD, "The load that a truck carries.", NO_LIMIT, uncertain=True),
+            Column("contracted", FLAG, "A contract stands, so `contract_cost` is not paid.", 0, by_period=False),
+            Column(
+                "min_order_value",
+                MONEY,
+                "The least purchase value of a period's order.",
+                0,
+                lookalikes=("mov", "min_value"),
+            ),
+            Column("max_trucks", TRUCKS, "The most trucks in a period.", NO_LIMIT),
+            *_handed_down(*_LEAD_TIMES),
+            _ACTIVE,
+            label("name", "For the purchase order."),
+            label("address", "For the purchase order."),
+            label("email", "For the purchase order."),
+        ),
+        key=("supplier",),
+        overridable=True,
+    )
 )
-PRODUCTS = Table(
-    "products",
-    "One row for each product.",
-    (
-        _PRODUCT,
-        _OVERRIDE,
-        Column("holding_cost", MONEY, "For each unit in stock at the end of a period.", 0, uncertain=True),
-        Column("shortage_cost", MONEY, "For each unit of backlog at the end of a period.", 0, uncertain=True),
-        Column("storage_capacity", UNITS_LIMIT, "The most stock at the end of a period.", _NONE, uncertain=True),
-        Column("defect_penalty", MONEY, "For each defective unit.", 0, uncertain=True),
-        Column("late_penalty", MONEY, "For each late unit.", 0, uncertain=True),
-        Column("service_level", RATE, "Backlog may reach (1 − this) × the period's demand.", 1, uncertain=True),
-        Column("load_per_unit", LOAD, "The room that a unit takes on a truck.", 1),
-        Column("safety_stock", UNITS, "The stock to keep at the end of each period.", 0),
-        Column("credibility", LEVEL, "The product's own level, in place of `--credibility`.", by_period=False),
-    ),
-    key=("product",),
-    required=True,
-    overridable=True,
+PRODUCTS = _complete(
+    Table(
+        "products",
+        "One row for each product. Without this file, they are those of the offers.",
+        (
+            PRODUCT,
+            _OVERRIDE,
+            Column("holding_cost", MONEY, "For each unit in stock at the end of a period.", 0, uncertain=True),
+            Column("shortage_cost", MONEY, "For each unit of backlog at the end of a period.", 0, uncertain=True),
+            Column("storage_capacity", UNITS_LIMIT, "The most stock at the end of a period.", NO_LIMIT, uncertain=True),
+            Column("defect_penalty", MONEY, "For each defective unit.", 0, uncertain=True),
+            Column("late_penalty", MONEY, "For each late unit.", 0, uncertain=True),
+            Column("service_level", RATE, "Backlog may reach (1 − this) × the period's demand.", 1, uncertain=True),
+            Column("load_per_unit", LOAD, "The room that a unit takes on a truck.", 1),
+            Column("safety_stock", UNITS, "The stock to keep at the end of each period.", 0),
+            Column("credibility", LEVEL, "The product's own level, in place of `--credibility`.", by_period=False),
+            *_handed_down(*_LEAD_TIMES, *_LOT_SIZES),
+            _ACTIVE,
+            label("description", "Shown beside the code."),
+            label("unit", "The unit of its stock and demand."),
+            label("category", "A group of like products."),
+        ),
+        key=("product",),
+        overridable=True,
+    )
 )
-OFFERS = Table(
-    "offers",
-    "One row for each product that a supplier sells, or several whose dates do not overlap.",
-    (
-        _SUPPLIER,
-        _PRODUCT,
-        _OVERRIDE,
-        Column("unit_price", MONEY, "The price below the first price break.", required=True, uncertain=True),
-        Column("capacity", UNITS_LIMIT, "The most units in a period.", _NONE, uncertain=True),
-        Column("defect_rate", RATE, "The share that is paid for and never usable.", 0, uncertain=True),
-        Column("late_rate", RATE, "The share that arrives a period late.", 0, uncertain=True),
-        Column("lead_time", PERIODS, "From order to arrival.", 0),
-        Column("lead_time_days", DAYS, "The same in days, rounded up to weeks."),
-        Column("min_order_qty", UNITS, "The least units on a line.", 0),
-        Column("order_multiple", PACK, "A line is a multiple of this.", 1),
-        Column("max_share", RATE, "The most of the product's units over the horizon.", 1, by_period=False),
-        Column("valid_from", DATE, "The first day on which the offer holds.", by_period=False),
-        Column("valid_to", DATE, "The last day on which it holds.", by_period=False),
-    ),
-    key=("supplier", "product"),
-    required=True,
-    overridable=True,
+OFFERS = _complete(
+    Table(
+        "offers",
+        "One row for each product that a supplier sells, or several for its price tiers and dates. "
+        "Prices and quantities are in purchase units.",
+        (
+            SUPPLIER,
+            PRODUCT,
+            _OFFER,
+            _OVERRIDE,
+            Column("unit_price", MONEY, "The price below the first price break.", required=True, uncertain=True),
+            Column(
+                "capacity",
+                UNITS_LIMIT,
+                "The most units in a period.",
+                NO_LIMIT,
+                uncertain=True,
+                lookalikes=("max_capacity", "max_qty"),
+            ),
+            Column("defect_rate", RATE, "The share that is paid for and never usable.", 0, uncertain=True),
+            Column("late_rate", RATE, "The share that arrives a period late.", 0, uncertain=True),
+            *_LEAD_TIMES,
+            *_LOT_SIZES,
+            Column("max_share", RATE, "The most of the product's units over the horizon.", 1, by_period=False),
+            Column(
+                "valid_from",
+                DATE,
+                "The first day on which the offer holds.",
+                by_period=False,
+                lookalikes=("start_date",),
+            ),
+            Column(
+                "valid_to",
+                DATE,
+                "The last day on which it holds.",
+                by_period=False,
+                lookalikes=("valid_until", "valid_till", "expiry", "expiry_date", "expires", "end_date"),
+            ),
+            _PURCHASE_UNIT,
+            _CONVERSION,
+            Column("price_per", FACTOR, "The purchase units that the price is for.", 1, by_period=False, guarded=False),
+            Column("discount", RATE, "The share that comes off the price and its breaks.", 0, guarded=False),
+            _ACTIVE,
+            label("supplier_item", "The supplier's own code for it."),
+        ),
+        key=("supplier", "product", "offer"),
+        required=True,
+        overridable=True,
+    )
 )
-DEMAND = Table(
-    "demand",
-    "One belief for each product and period; a product and period with no row has no demand.",
-    (_PRODUCT, _PERIOD, *_belief(UNITS)),
-    key=("product",),
-    required=True,
+DEMAND = _complete(
+    Table(
+        "demand",
+        "Beliefs by day, week or month, which add up; a product and period with no row has no demand.",
+        (
+            PRODUCT,
+            _PERIOD,
+            *_belief(UNITS),
+            label("kind", "`forecast` or `order`: a week's demand is the larger of the two sums."),
+            _UNIT,
+        ),
+        key=("product",),
+        required=True,
+    )
 )
-BELIEFS = Table(
-    "beliefs",
-    "Beliefs about prices, costs, rates and capacities. Each replaces the crisp cell with its expected value.",
-    (
-        Column("parameter", CODE, "The name of a column that may be uncertain.", required=True),
-        Column("supplier", CODE, "Blank: every supplier."),
-        Column("product", CODE, "Blank: every product."),
-        Column("period", PERIOD, "Blank: the cell of the blank-period row."),
-        *_belief(ANY_NUMBER),
-    ),
-    key=("parameter", "supplier", "product"),
+BELIEFS = _complete(
+    Table(
+        "beliefs",
+        "Beliefs about prices, costs, rates and capacities. Each replaces the crisp cell with its expected value.",
+        (
+            Column("parameter", CODE, "The name of a column that may be uncertain.", required=True),
+            Column("supplier", CODE, "Blank: every supplier."),
+            Column("product", CODE, "Blank: every product."),
+            Column("period", PERIOD, "Blank: the cell of the blank-period row."),
+            *_belief(ANY_NUMBER),
+        ),
+        key=("parameter", "supplier", "product"),
+    )
 )
-STOCK = Table(
-    "stock",
-    "The position before the first period.",
-    (_PRODUCT, Column("on_hand", UNITS, "Units in the store.", 0), Column("backlog", UNITS, "Units owed.", 0)),
-    key=("product",),
+STOCK = _complete(
+    Table(
+        "stock",
+        "The position before the first period. A product's rows add up.",
+        (
+            PRODUCT,
+            Column(
+                "on_hand",
+                BALANCE,
+                "Units in the store; below 0, units owed.",
+                0,
+                lookalikes=("qty", "stock", "in_stock", "inventory", "qty_on_hand", "stock_on_hand", "opening_stock"),
+            ),
+            Column("blocked", UNITS, "Units of `on_hand` that cannot be used, or yes for all.", 0, guarded=False),
+            Column("backlog", UNITS, "Units owed.", 0, lookalikes=("backorder", "backorders")),
+            _UNIT,
+        ),
+        key=("product",),
+    )
 )
-OPEN_ORDERS = Table(
-    "open_orders",
-    "Orders already placed. They arrive in full when due and cost nothing more.",
-    (
-        Column("supplier", CODE, "The supplier's code."),
-        _PRODUCT,
-        Column("due", PERIOD, "When it arrives; an overdue order counts in period 1.", required=True),
-        Column("quantity", UNITS, "The units still to come.", required=True),
-    ),
+OPEN_ORDERS = _complete(
+    Table(
+        "open_orders",
+        "Orders already placed. They arrive in full when due and cost nothing more.",
+        (
+            Column("supplier", CODE, "The supplier's code."),
+            PRODUCT,
+            Column("due", PERIOD, "When it arrives; an overdue order counts in period 1.", required=True),
+            Column("quantity", UNITS, "The units ordered.", required=True),
+            Column("received", UNITS, "Those that have arrived, or yes for all.", 0, guarded=False),
+            Column(
+                "outstanding", UNITS, "Those still to come; may stand for `quantity` and `received`.", guarded=False
+            ),
+            Column("due_date", PERIOD, "May stand for `due`.", guarded=False),
+            _PURCHASE_UNIT,
+            _CONVERSION,
+            label("order", "The purchase order's number."),
+            Column("order_date", DATE_IF_ANY, "The day on which it was placed.", guarded=False),
+        ),
+    )
 )
-FIRM_ORDERS = Table(
-    "firm_orders",
-    "Order lines that the plan must hold as they are.",
-    (_SUPPLIER, _PRODUCT, _PERIOD, Column("quantity", WHOLE_UNITS, "0 forbids the line.", required=True)),
-    key=("supplier", "product"),
+FIRM_ORDERS = _complete(
+    Table(
+        "firm_orders",
+        "Order lines that the plan must hold as they are.",
+        (
+            SUPPLIER,
+            PRODUCT,
+            _OFFER,
+            _PERIOD,
+            Column("quantity", UNITS, "In stock units; 0 forbids the line.", required=True),
+        ),
+        key=("supplier", "product", "offer"),
+    )
 )
-PRICE_BREAKS = Table(
-    "price_breaks",
-    "All-units prices: the whole line costs the price of the largest break that it reaches.",
-    (
-        _SUPPLIER,
-        _PRODUCT,
-        Column("min_quantity", UNITS, "The units from which the price holds.", required=True),
-        Column("unit_price", MONEY, "The price of every unit on the line.", required=True),
-    ),
-    key=("supplier", "product", "min_quantity"),
-    lacks=("period", "valid_from", "valid_to"),
+PRICE_BREAKS = _complete(
+    Table(
+        "price_breaks",
+        "All-units prices: the whole line costs the price of the largest break that it reaches.",
+        (
+            SUPPLIER,
+            PRODUCT,
+            _OFFER,
+            Column("min_quantity", UNITS, "The purchase units from which the price holds.", required=True),
+            Column("unit_price", MONEY, "The price of every unit on the line.", required=True),
+        ),
+        key=("supplier", "product", "offer", "min_quantity"),
+        lacks=("period", "valid_from", "valid_to"),
+    )
 )
-BUDGETS = Table(
-    "budgets",
-    "Caps on spending; a period with no row has none.",
-    (_PERIOD, Column("budget", MONEY_LIMIT, "The most `purchase` cost in the period.", required=True)),
-    lacks=("supplier", "product"),
+BUDGETS = _complete(
+    Table(
+        "budgets",
+        "Caps on spending; a period with no row has none.",
+        (_PERIOD, Column("budget", MONEY_LIMIT, "The most `purchase` cost in the period.", required=True)),
+        lacks=("supplier", "product"),
+    )
 )
-ACTUALS = Table(
-    "actuals",
-    "Demand as it really was, for `dssp backtest` and `dssp draft`.",
-    (_PRODUCT, _PERIOD, Column("value", UNITS, "The units demanded.", required=True)),
-    key=("product",),
+EXCHANGE_RATES = _complete(
+    Table(
+        "exchange_rates",
+        "A rate with a period overrides the blank-period rate then; without such a rate it holds until the next.",
+        (
+            Column("currency", CODE, "The foreign currency.", required=True),
+            Column("rate", FACTOR, "Your own currency for one unit of it.", required=True),
+            Column("per", FACTOR, "The foreign units that the rate is for.", 1, guarded=False),
+            Column("period", PERIOD, "A number from 1, a date or an ISO week."),
+        ),
+        key=("currency",),
+    )
+)
+CONVERSIONS = _complete(
+    Table(
+        "conversions",
+        "The size of each product's units, for rows that name a unit and no `conversion`.",
+        (PRODUCT, replace(_PURCHASE_UNIT, kind=CODE, required=True), replace(_CONVERSION, default=None, required=True)),
+        key=("product", "purchase_unit"),
+    )
+)
+ACTUALS = _complete(
+    Table(
+        "actuals",
+        "Demand as it really was, for `dssp backtest` and `dssp draft`.",
+        (PRODUCT, _PERIOD, Column("value", UNITS, "The units demanded.", required=True)),
+        key=("product",),
+    )
 )
 
 TABLES = {
     table.name: table
-    for table in (SUPPLIERS, PRODUCTS, OFFERS, DEMAND, BELIEFS, STOCK, OPEN_ORDERS, FIRM_ORDERS, PRICE_BREAKS, BUDGETS)
+    for table in (
+        SUPPLIERS,
+        PRODUCTS,
+        OFFERS,
+        DEMAND,
+        BELIEFS,
+        STOCK,
+        OPEN_ORDERS,
+        FIRM_ORDERS,
+        PRICE_BREAKS,
+        BUDGETS,
+        EXCHANGE_RATES,
+        CONVERSIONS,
+    )
 }
 MASTERS = (SUPPLIERS, PRODUCTS, OFFERS)
 UNCERTAIN = {column.name: table for table in MASTERS for column in table.columns if column.uncertain}

@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from dssp.errors import DsspError, Fault, InputError, rejection
-from dssp.inputs.columns import ACTUALS, TABLES
+from dssp.inputs.columns import ACTUALS, IGNORE, IN_PERCENT, TABLES
 from dssp.inputs.files.delimited import decode
 from dssp.inputs.files.sources import SETTINGS_FILE, Source, is_named, read_file
 from dssp.inputs.findings import Findings
-from dssp.inputs.meaning.header import IGNORE
 from dssp.inputs.names import did_you_mean
 from dssp.settings import Settings
 
@@ -87,14 +86,16 @@ def _keys(toml: Toml) -> dict[str, object]:
 
 def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:
     tables, faults = TABLES | {ACTUALS.name: ACTUALS}, []
-    for table, names in settings.columns.items():
-        if table not in tables:
-            faults.append(
-                toml.fault(["columns", table], "is not an input", f"{did_you_mean(table, tables)}Correct it.")
-            )
-            continue
+    for section, known in (("columns", [*tables]), ("keep", [*tables]), ("files", [*TABLES, IGNORE])):
+        faults += [
+            toml.fault([section, table], "is not an input", f"{did_you_mean(table, known)}Correct it.")
+            for table in getattr(settings, section)
+            if table not in known
+        ]
+    for table, names in ((table, names) for table, names in settings.columns.items() if table in tables):
+        in_percent = [column.name + IN_PERCENT for column in tables[table].columns if column.kind.percent]
         for heading, name in names.items():
-            if name not in (*tables[table].names, IGNORE):
+            if name not in (*tables[table].names, *in_percent, IGNORE):
                 fix = f'{did_you_mean(name, tables[table].names)}Write "your heading" = "dssp\'s column".'
                 faults.append(toml.fault(["columns", table, heading], f"is not a column of {table}", fix, name))
     return faults

@@ -1,5 +1,7 @@
 """What reading the input turns up: faults, notices and the guesses made about each file."""
 
+import json
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,8 +11,10 @@ from typing import Any
 import polars as pl
 
 from dssp.errors import Fault, InputError
+from dssp.formatting import counted
 from dssp.limits import MAX_FAULTS_OF_A_KIND
 
+_MOST_SUSPECTS = 5  # of a kind
 Row = dict[str, Any]
 Wording = str | Callable[[Row], str]
 
@@ -28,11 +32,55 @@ class Notice:
     cause: str | None = None
 
 
+@dataclass(frozen=True)
+class Setting:
+    """A line of settings.toml."""
+
+    path: tuple[str, ...]  # its tables, then its key
+    value: object
+
+    @property
+    def line(self) -> str:
+        key = self.path[-1] if re.fullmatch("[a-z_]+", self.path[-1]) else json.dumps(self.path[-1], ensure_ascii=False)
+        return f"{key} = {json.dumps(self.value, ensure_ascii=False)}"
+
+    @property
+    def section(self) -> str:
+        return ".".join(self.path[:-1])
+
+    def __str__(self) -> str:
+        return f"{self.line} " + (f"under [{self.section}]" if self.section else "at the top") + " in settings.toml"
+
+
 @dataclass
 class Findings:
     faults: list[Fault] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     guesses: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
+    remedies: list[Setting] = field(default_factory=list)  # fixes that are safe to take without asking
+    passed_over: dict[str, str] = field(default_factory=dict)  # files and sheets that were not read, with their names
+    _site: str | None = None
+
+    def is_only_site(self, site: str) -> bool:
+        """Whether no file so far has named another."""
+        self._site = self._site or site
+        return self._site == site
+
+    def suspect(self, file: str, message: str, product: str | None = None, supplier: str | None = None) -> None:
+        """The plan is made, but may rest on a misreading."""
+        self.notices.append(Notice("suspect", f"{file}: {message}", product, supplier))
+
+    def suspect_rows(self, rows: pl.DataFrame, message: Wording) -> None:
+        for row in rows.head(_MOST_SUSPECTS).iter_rows(named=True):
+            self.suspect(
+                f"{row['file']}, line {row['line']}", _word(message, row), row.get("product"), row.get("supplier")
+            )
+        if (more := rows.height - _MOST_SUSPECTS) > 0:
+            self.suspect(rows["file"][_MOST_SUSPECTS], f"the same holds for {counted(more, 'more row')}.")
+
+    def remedy(self, *path: str, value: object) -> Setting:
+        self.remedies.append(Setting(path, value))
+        return self.remedies[-1]
 
     def note(self, file: str, message: str) -> None:
         self.notices.append(Notice("input", f"{file}: {message}"))

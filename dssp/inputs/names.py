@@ -32,3 +32,8 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A hint at the nearest known name, to stand before a fix; empty if nothing is known."""
     nearest = process.extractOne(name[:200], sorted(known), scorer=OSA.distance, processor=fold_code)
     return f"The nearest is '{nearest[0]}'. " if nearest else ""
+
+
+def fold_word(text: str) -> str:
+    """A heading or a value without regard to accents either."""
+    return "".join(each for each in unicodedata.normalize("NFKD", fold_name(text)) if not unicodedata.combining(each))

@@ -1,21 +1,28 @@
 """Loads → valid typed tables, with all the faults found in one pass."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
 
 import polars as pl
 
 from dssp.errors import Fault
 from dssp.inputs.checks.schemas import validate_table
-from dssp.inputs.columns import BELIEFS, DEMAND, MASTERS, OFFERS, PRODUCTS, STOCK, SUPPLIERS, TABLES, UNCERTAIN, Table
-from dssp.inputs.files.sources import table_named
+from dssp.inputs.columns import DEMAND, MASTERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
+from dssp.inputs.files.sources import matches, patterns_of, table_named
 from dssp.inputs.findings import Findings, written
 from dssp.inputs.load import Load, headings_of
-from dssp.inputs.meaning.codes import Codes
-from dssp.inputs.meaning.header import TextTable, text_table
+from dssp.inputs.meaning.audit import audit
+from dssp.inputs.meaning.currency import Money, settle_currencies
+from dssp.inputs.meaning.header import Layout, layout_of
+from dssp.inputs.meaning.masters import settle_masters, without_inactive
+from dssp.inputs.meaning.months import last_period
 from dssp.inputs.meaning.parse import Parser
-from dssp.inputs.names import fold_name
+from dssp.inputs.meaning.rows import TextTable, rows_that_count, text_table, without_totals
+from dssp.inputs.meaning.units import in_stock_units
 from dssp.limits import MAX_MODEL_CELLS, MAX_PERIODS
+from dssp.schema import Table
 from dssp.settings import Settings
 
 # The terms that the paper lacks, and the value at which each has no effect.
@@ -33,89 +40,111 @@ _NOT_IN_PAPER = {
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """Every input table, typed and valid; one that was not given is empty."""
+    """Every input table, typed and valid; one that was not given is empty. Only offers are still in purchase units."""
 
     rows: dict[str, pl.DataFrame]
     settings: Settings
+    horizon: int
+    money: Money
+    derived: set[str]  # the masters that follow from the offers
 
     def __getitem__(self, table: Table) -> pl.DataFrame:
         return self.rows[table.name]
 
+    def in_horizon(self, table: Table) -> pl.DataFrame:
+        return self[table].filter(pl.col("period").is_between(1, self.horizon))
+
+    @cached_property
+    def dated(self) -> bool:
+        columns = (
+            rows[name]
+            for table, rows in self.rows.items()
+            for name, dtype in rows.schema.items()
+            if dtype == pl.Date and name != "order_date" and table != "exchange_rates"
+        )
+        return any(days.is_not_null().any() for days in columns)
+
     @property
-    def horizon(self) -> int:
-        return int(self[DEMAND].select(pl.col("period").max()).item() or 0)
+    def order_days(self) -> list[date]:
+        """The day on which each period's orders go out."""
+        mondays = [self.settings.monday + timedelta(weeks=period) for period in range(self.horizon)]
+        return [self.settings.as_of, *mondays[1:]] if self.dated else mondays
 
 
 def validate(loads: Sequence[Load], settings: Settings, findings: Findings) -> Tables:
-    parser = Parser(settings, findings)
-    findings.faults.extend(_missing_tables(loads, findings))
-    parsed = {name: parse_table(table, loads, parser) for name, table in TABLES.items()}
-    rows = _match_codes({name: each for name, each in parsed.items() if each is not None}, findings)
+    findings.faults.extend(_missing_tables(loads, settings, findings))
+    derived = {SUPPLIERS.name, PRODUCTS.name} - {load.table.name for load in loads}
+    rows = settle_masters(parse_tables(TABLES.values(), loads, settings, findings), derived, settings, findings)
     for name, each in rows.items():
         if each.height:
             validate_table(each, TABLES[name], findings)
-    _check_offers_exist(rows, findings)
     if settings.formulation == "paper":
         _refuse_terms_not_in_paper(rows, settings, findings)
-    tables = Tables(rows, settings)
+    horizon = last_period(rows[DEMAND.name], settings.monday) if DEMAND.name in rows else 0
     if DEMAND.name in rows:
-        _check_size(tables, next(load.file for load in loads if load.table is DEMAND), findings)
+        _check_size(rows, horizon, settings, next(load.file for load in loads if load.table is DEMAND), findings)
     findings.raise_faults()
-    return tables
+    rows = in_stock_units(without_inactive(rows, findings), settings, findings)
+    rows, money = settle_currencies(rows, settings, horizon, findings)
+    findings.raise_faults()
+    return Tables(rows, settings, horizon, money, derived)
 
 
-def parse_table(table: Table, loads: Sequence[Load], parser: Parser) -> pl.DataFrame | None:
-    """The typed rows of all of a table's loads, or None if it cannot be known what they hold."""
-    own, parts = [load for load in loads if load.table is table], []
-    for load in own:
-        with parser.findings.collecting():
-            text = text_table(load.grid, headings_of(table, parser.settings), load.file, parser.findings)
-            parts.append(parser.parse(text, table))
-    if len(parts) < len(own) or (table.required and not own):
-        return None
-    if not own:
-        empty = TextTable(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64}))
-        return Parser(parser.settings, Findings()).parse(empty, table)
-    if table is STOCK and not any(part.height for part in parts):
-        parser.findings.note(own[0].file, "has no rows, so every product's stock is 0.")
-    return pl.concat(parts)
+def parse_tables(
+    tables: Iterable[Table], loads: Sequence[Load], settings: Settings, findings: Findings
+) -> dict[str, pl.DataFrame]:
+    """The typed rows of each table, but for those of which it cannot be known what they hold."""
+    layouts, parser, parsed = _layouts(loads, settings, findings), Parser(settings, findings), {}
+    for table in tables:
+        own, parts = [load for load in loads if load.table is table], []
+        for layout in (layouts[load] for load in own if load in layouts):
+            with findings.collecting():
+                parts.append(parser.parse(text_table(layout, findings), table))
+        if own and len(parts) == len(own):
+            parsed[table.name] = pl.concat(parts)
+        elif not (own or table.required):
+            empty = TextTable(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64, "rest": pl.UInt64}))
+            parsed[table.name] = Parser(settings, Findings()).parse(empty, table)
+        if table is STOCK and parts and not any(part.height for part in parts):
+            findings.note(own[0].file, "has no rows, so every product's stock is 0.")
+    return parsed
 
 
-def _missing_tables(loads: Sequence[Load], findings: Findings) -> list[Fault]:
-    seen = {load.table.name for load in loads} | {table_named(fault.file.split(".")[0]) for fault in findings.faults}
-    fix = "Add it to the folder; `dssp init` writes an example."
-    return [Fault(f"{name}.csv", "is missing", fix) for name, t in TABLES.items() if t.required and name not in seen]
-
-
-def _match_codes(rows: dict[str, pl.DataFrame], findings: Findings) -> dict[str, pl.DataFrame]:
-    for master in (table for table in (SUPPLIERS, PRODUCTS) if table.name in rows):
-        (column,) = master.key
-        listed = rows[master.name] = rows[master.name].with_columns(pl.col(column).str.strip_chars())
-        home = listed["file"][0] if listed.height else f"{master.name}.csv"
-        codes = Codes(column, listed[column].drop_nulls(), home)
-        rows = {name: codes.match(each, findings) if column in each.columns else each for name, each in rows.items()}
-    if BELIEFS.name in rows:
-        spelt = {fold_name(name): name for name in UNCERTAIN}
-        texts = rows[BELIEFS.name]["parameter"].drop_nulls().unique()
-        named = rows[BELIEFS.name].with_columns(
-            pl.col("parameter").replace({t: spelt.get(fold_name(t), t) for t in texts})
+def _layouts(loads: Sequence[Load], settings: Settings, findings: Findings) -> dict[Load, Layout]:
+    layouts: dict[Load, Layout] = {}
+    for load in loads:
+        with findings.collecting():
+            layout = layout_of(load.grid, headings_of(load.table, settings), load.file, findings)
+            layouts[load] = rows_that_count(layout, settings, findings)
+    listed, mapped = _listed_codes(layouts.values()), {each.table.name: set(each.known) for each in layouts.values()}
+    audited = {}
+    for load, layout in layouts.items():
+        siblings = (
+            each for other, each in layouts.items() if other.source is load.source and each.header == layout.header
         )
-        rows[BELIEFS.name] = Codes("parameter", UNCERTAIN, "the columns that may be uncertain").match(named, findings)
-    return rows
+        used = {index for each in siblings for index in each.known.values()}
+        audited[load] = audit(without_totals(layout, listed, findings), mapped, used, findings)
+    return audited
 
 
-def _check_offers_exist(rows: dict[str, pl.DataFrame], findings: Findings) -> None:
-    for name in ("firm_orders", "price_breaks", "beliefs"):
-        if name in rows and OFFERS.name in rows:
-            about = rows[name].filter(~pl.col("unreadable")).drop_nulls(OFFERS.key)
-            about = about.filter(pl.col("quantity") > 0) if name == "firm_orders" else about
-            strange = about.join(rows[OFFERS.name], on=OFFERS.key, how="anti", maintain_order="left")
-            findings.refuse(
-                strange,
-                "product",
-                lambda row: f"has no offer from {row['supplier']}",
-                "Add the offer, or remove the row.",
-            )
+def _listed_codes(layouts: Iterable[Layout]) -> set[str]:
+    listed: set[str] = set()
+    for layout in (each for each in layouts if each.table in MASTERS):
+        codes = pl.DataFrame({name: layout.column(name) for name in layout.table.key[:2]}).drop_nulls()
+        listed.update(code for column in codes for code in column.unique())
+    return listed
+
+
+def _missing_tables(loads: Sequence[Load], settings: Settings, findings: Findings) -> list[Fault]:
+    seen = {load.table.name for load in loads} | {table_named(fault.file.split(".")[0]) for fault in findings.faults}
+    seen |= {
+        table
+        for table, pattern, _ in patterns_of(settings)
+        for fault in findings.faults
+        if matches(fault.file, pattern)
+    }
+    fix = "Add it to the folder; `dssp init` writes an example, and `dssp init --from` reads exports of other names."
+    return [Fault(f"{name}.csv", "is missing", fix) for name, t in TABLES.items() if t.required and name not in seen]
 
 
 def _refuse_terms_not_in_paper(rows: dict[str, pl.DataFrame], settings: Settings, findings: Findings) -> None:
@@ -129,21 +158,23 @@ def _refuse_terms_not_in_paper(rows: dict[str, pl.DataFrame], settings: Settings
             findings.refuse(used, column, f"uses {term}, a term that the paper formulation lacks", fix)
 
 
-def _check_size(tables: Tables, demand_file: str, findings: Findings) -> None:
-    demand, monday = tables[DEMAND], tables.settings.monday
+def _check_size(
+    rows: dict[str, pl.DataFrame], horizon: int, settings: Settings, demand_file: str, findings: Findings
+) -> None:
+    demand, monday = rows[DEMAND.name], settings.monday
     fix = "Check the date and --as-of, or plan a shorter horizon."
     cause = f"is past the limit of {MAX_PERIODS} periods from {monday}"
     findings.refuse(demand.filter(pl.col("period") > MAX_PERIODS), "period", cause, fix)
     if not demand.height:
         findings.faults.append(Fault(demand_file, "has no rows", "Add the demand to plan for."))
-    elif tables.horizon < 1 and demand["day"].null_count() == 0:
+    elif horizon < 1 and demand["day"].null_count() == 0:
         fix = "Export the demand for the weeks ahead, or plan as of an earlier date with --as-of."
         findings.faults.append(Fault(demand_file, f"has no demand in or after the week of {monday}", fix))
-    for table in (table for table in MASTERS if table.name in tables.rows and tables.horizon <= MAX_PERIODS):
-        listed = tables[table].filter(pl.col(written("period")).is_null())
-        if listed.height * tables.horizon > MAX_MODEL_CELLS:
+    for table in (table for table in MASTERS if table.name in rows and horizon <= MAX_PERIODS):
+        listed = rows[table.name].filter(pl.col(written("period")).is_null())
+        if listed.height * horizon > MAX_MODEL_CELLS:
             cause = (
-                f"has {listed.height:,} {table.name} for {tables.horizon} periods, "
+                f"has {listed.height:,} {table.name} for {horizon} periods, "
                 f"over the limit of {MAX_MODEL_CELLS:,} in all"
             )
             findings.faults.append(Fault(listed["file"][0], cause, "Plan a shorter horizon, or each site on its own."))

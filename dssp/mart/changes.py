@@ -13,7 +13,7 @@ from dssp.mart.tables import CHANGES
 from dssp.problem import Floats, Problem
 
 Row = dict[str, Any]
-Key = tuple[str | None, str | None]  # a supplier, a product or both
+Key = tuple[str | None, str | None, *tuple[str, ...]]  # a supplier, a product or both, and an offer's name
 _NAMES = {"receipts": "open_orders", "firm": "firm_orders", "valid": "validity"}
 _SETTINGS = ("formulation", "credibility", "gap", "time_limit", "work_limit", "seed")
 
@@ -49,8 +49,8 @@ def changes_table(old: Version, new: Version) -> pl.DataFrame:
 
 def _orders(old: Plan, new: Plan, shift: int) -> pl.DataFrame:
     """Lines of weeks that have gone by were placed, not dropped."""
-    key, was, now = ["period", "supplier", "product"], pl.col("old_value"), pl.col("new_value")
-    before = old.orders.select(pl.col("period") - shift, "supplier", "product", old_value="quantity")
+    key, was, now = ["period", "supplier", "product", "offer"], pl.col("old_value"), pl.col("new_value")
+    before = old.orders.select(pl.col("period") - shift, *key[1:], old_value="quantity")
     lines = before.filter(pl.col("period") >= 1).join(
         new.orders.select(*key, new_value="quantity"), on=key, how="full", coalesce=True
     )
@@ -60,8 +60,10 @@ def _orders(old: Plan, new: Plan, shift: int) -> pl.DataFrame:
         when = pl.format("period {}", "period")
     else:
         when = pl.format("the week of {}", new.run.week(1) + pl.duration(weeks=pl.col("period") - 1))
+    offer = pl.when(pl.col("offer") != "").then(pl.format(" ({})", "offer")).otherwise(pl.lit(""))
+    units = (each.cast(pl.String).str.strip_suffix(".0") for each in (was, now))
     return lines.with_columns(
-        change=change, message=pl.format("{} from {} in {}: {} → {}", "product", "supplier", when, was, now)
+        change=change, message=pl.format("{}{} from {} in {}: {} → {}", "product", offer, "supplier", when, *units)
     )
 
 
@@ -116,7 +118,7 @@ def _by_kind(problem: Problem) -> list[tuple[str, list[Key], dict[str, Floats]]]
     def named(terms: Any) -> dict[str, Floats]:
         return {_NAMES.get(field.name, field.name): getattr(terms, field.name) for field in fields(terms)}
 
-    offers: list[Key] = list(problem.offer_codes)
+    offers: list[Key] = [(*codes, name) for codes, name in zip(problem.offer_codes, problem.offer_names, strict=True)]
     own = {"demand": problem.demand, "opening_stock": problem.opening}
     breaks = np.where(
         np.isfinite(problem.breaks.min_quantity), problem.breaks.min_quantity + np.pi * problem.breaks.unit_price, 0
@@ -148,7 +150,9 @@ def _differences(name: str, keys: list[Key], old: Floats, new: Floats, shift: in
 
 
 def _about(key: Key, item: str, change: str, words: str) -> Row:
-    supplier, product = key
-    codes = " from ".join(code for code in (product, supplier) if code)
+    supplier, product, *offer = key
+    codes = " from ".join(code for code in (product, supplier) if code) + "".join(
+        f" ({name})" for name in offer if name
+    )
     message = f"{item} {codes}".strip() + f": {words}"
     return {"change": change, "item": item, "supplier": supplier, "product": product, "message": message}

@@ -9,14 +9,16 @@ from pandera.errors import SchemaErrors
 from dssp.errors import DsspError
 from dssp.mart.record import Plan
 from dssp.mart.tables import REAL, TABLES, Field, Relation
+from dssp.strictness import always_checking
 
 
 def check_outputs(plan: Plan) -> None:
     wrong = list(_unreconciled(plan))
     for name, rows in plan.tables.items():
         try:
-            if rows.height:
-                _schema(TABLES[name]).validate(rows, lazy=True)
+            with always_checking():
+                if rows.height:
+                    _schema(TABLES[name]).validate(rows, lazy=True)
         except SchemaErrors as errors:
             wrong += [f"{name}: {error.schema.name} fails {error.check}" for error in errors.schema_errors]
     if wrong:

@@ -14,6 +14,7 @@ from dssp.mart.tables import EXCEPTIONS
 from dssp.problem import Floats, Ints, Mask, Problem, Solution
 
 KINDS = {
+    "suspect": "The input is valid, but may have been misread. Check this before you order.",
     "shortfall": "Backlog beyond what the service level allows, with its `cause`.",
     "unproven_shortfall": "The search ended before it proved that no plan serves demand better.",
     "interrupted": "The search was stopped by hand; the plan is the best found by then.",
@@ -27,13 +28,22 @@ KINDS = {
     "short_horizon": "Demand runs out before the product's lead time does, so an order may be missing.",
     "past_demand": "Demand dated before period 1 was left out.",
     "order_after_horizon": "An open order is due after the last period.",
+    "default": "A default stood in for a value that the input does not state.",
     "input": "Something was ignored, matched or added up while the files were read.",
 }
+_FAR_BEYOND = 10
 
 
 def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) -> pl.DataFrame:
     problem = plan.problem
-    found = [*_deficits(plan), *_given_way(plan), *_short_horizons(problem), *_doubts(solution), *notices]
+    found = [
+        *_deficits(plan),
+        *_given_way(plan),
+        *_short_horizons(problem),
+        *_doubts(solution),
+        *_outsized(plan),
+        *notices,
+    ]
     rank = {kind: place for place, kind in enumerate(KINDS)}
     rows = (
         vars(notice) | {"period_start": problem.period_start(notice.period - 1) if notice.period else None}
@@ -132,6 +142,22 @@ def _short_horizons(problem: Problem) -> Iterator[Notice]:
                 f"before an order with its lead time of {lead_time} can arrive."
             )
             yield Notice("short_horizon", f"{message} Extend the demand, or an order that is due now is missed.", code)
+
+
+def _outsized(plan: Evaluation) -> Iterator[Notice]:
+    """A minimum or a pack that dwarfs all demand is more often a wrong unit than a real deal."""
+    problem = plan.problem
+    wanted = problem.demand_at(1).sum(1) + problem.safety_stock.max(1) + np.maximum(-problem.opening, 0)
+    outsized = (plan.quantity > _FAR_BEYOND * np.maximum(wanted, 1)[problem.offer_product, None]) & (
+        problem.firm_orders == 0
+    )
+    for offer, period in np.argwhere(outsized)[:10].tolist():
+        (supplier, product), units = problem.offer_codes[offer], float(plan.quantity[offer, period])
+        message = (
+            f"The order of {figure(units)} {product} from {supplier} is far beyond all its demand, of at most "
+            f"{figure(wanted[problem.offer_product[offer]])}. Check its minimum, its pack and their unit."
+        )
+        yield Notice("suspect", message, product, supplier, period + 1, units)
 
 
 def _doubts(solution: Solution) -> Iterator[Notice]:

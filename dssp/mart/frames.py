@@ -33,9 +33,8 @@ def by_product(problem: Problem, **grids: Floats) -> pl.DataFrame:
 def by_line(problem: Problem, offer: Ints, period: Ints, **columns: NDArray[Any] | pl.Series) -> pl.DataFrame:
     supplier = codes(problem.supplier_codes, problem.offer_supplier[offer])
     product = codes(problem.product_codes, problem.offer_product[offer])
-    return by_period(problem, period, supplier=supplier, product=product, **columns).sort(
-        "period", "supplier", "product"
-    )
+    line = {"supplier": supplier, "product": product, "offer": codes(problem.offer_names, offer)}
+    return by_period(problem, period, **line, **columns).sort("period", *line)
 
 
 def when(problem: Problem, period: int) -> str:

@@ -19,6 +19,10 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+def whole_if_all_are(rows: pl.DataFrame, *names: str) -> pl.DataFrame:
+    return rows.with_columns(pl.col(name).cast(pl.Int64) for name in names if (rows[name] == rows[name].round()).all())
+
+
 @dataclass(frozen=True)
 class Run:
     """A row of `runs`."""
@@ -43,6 +47,7 @@ class Run:
     previous_run_id: str | None = None
     solver_version: str | None = None
     message: str | None = None
+    currency: str | None = None
 
     def week(self, period: int) -> date:
         """The Monday of a period, counted from `as_of` whether or not the input has dates."""
@@ -69,7 +74,6 @@ class Plan:
     run: Run
     tables: Mapping[str, pl.DataFrame] = field(repr=False)
 
-    orders = _Table(declared.ORDERS)
     shipments = _Table(declared.SHIPMENTS)
     stock = _Table(declared.STOCK)
     costs = _Table(declared.COSTS)
@@ -80,6 +84,12 @@ class Plan:
     changes = _Table(declared.CHANGES)
     kpis = _Table(declared.KPIS)
     expected_demand = _Table(declared.EXPECTED_DEMAND)
+    products = _Table(declared.PRODUCTS)
+
+    @property
+    def orders(self) -> pl.DataFrame:
+        """One row for each order line. The quantities are integers as long as all are whole."""
+        return whole_if_all_are(self.table(declared.ORDERS), "quantity")
 
     def table(self, table: Relation) -> pl.DataFrame:
         return self.tables[table.name] if table.name in self.tables else table.frame()

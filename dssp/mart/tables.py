@@ -63,7 +63,16 @@ PERIOD_START = maybe("period_start", DAY, "The period's Monday; null if the inpu
 SUPPLIER = Field("supplier", TEXT, "The supplier's code.")
 PRODUCT = Field("product", TEXT, "The product's code.")
 _WHEN = (RUN_ID, PERIOD, PERIOD_START)
-_LINE_KEY, _CELL_KEY = ("run_id", "period", "supplier", "product"), ("run_id", "period", "product")
+OFFER = Field("offer", TEXT, "Tells apart a supplier's offers of the product; empty where there is just one.")
+AS_BOUGHT = (
+    maybe("purchase_unit", TEXT, "The unit in which it is bought, such as box."),
+    amount("purchase_quantity", "The quantity in purchase units.", True),
+    maybe("currency", TEXT, "The offer's currency; null if the input names none."),
+    amount("purchase_price", "The price of a purchase unit in that currency, after discounts.", True),
+    amount("purchase_value", "purchase_quantity × purchase_price.", True),
+    maybe("supplier_item", TEXT, "The supplier's own code for the product."),
+)
+_LINE_KEY, _CELL_KEY = ("run_id", "period", "supplier", "product", "offer"), ("run_id", "period", "product")
 _ABOUT = (
     maybe("product", TEXT, "The product concerned, if any."),
     maybe("supplier", TEXT, "The supplier concerned, if any."),
@@ -93,8 +102,8 @@ RUNS = Relation(
         maybe("scenario", TEXT, "The scenario's name, or 'backtest'; null for a real plan."),
         maybe("study_id", TEXT, "Groups the scenarios that were run together: the run_id of their base."),
         Field("status", TEXT, "optimal (gap at most 0.01%), feasible, infeasible, rejected or failed."),
-        amount("total_cost", "The plan's expected cost; for a backtest, the realised cost.", True),
-        amount("bound", "No plan that serves demand as well costs less.", True),
+        maybe("total_cost", REAL, "The plan's expected cost; for a backtest, the realised cost."),
+        maybe("bound", REAL, "No plan that serves demand as well costs less."),
         share("gap", "(total_cost - bound) / total_cost.", True),
         amount("shortfall", "Units of backlog beyond its limit, summed over products and periods.", True),
         Field("as_of", DAY, "A day in the plan's first week."),
@@ -105,6 +114,7 @@ RUNS = Relation(
         Field("code_version", TEXT, "The version of dssp, with a hash of its source."),
         maybe("solver_version", TEXT, "The version of SCIP."),
         maybe("message", TEXT, "Why it has no plan."),
+        maybe("currency", TEXT, "The currency of all its money; null if the input names none."),
     ),
     ("run_id",),
 )
@@ -154,19 +164,33 @@ EXPECTED_DEMAND = Relation(
 )
 ORDERS = Relation(
     "plan_orders",
-    "One row for each order line: run, period of ordering, supplier and product.",
+    "One row for each order line: run, period of ordering, supplier, product and offer.",
     (
         *_WHEN,
         SUPPLIER,
         PRODUCT,
-        Field("quantity", WHOLE, "The units to order.", low=1),
+        Field("quantity", REAL, "The stock units to order.", low=1e-9),
         amount("unit_price", "The price, after price breaks."),
         amount("value", "quantity × unit_price; sums to the purchase cost."),
         Field("due_period", WHOLE, "The period in which it arrives.", low=1),
         maybe("due_date", DAY, "The Monday of due_period; null if the input has no dates."),
         Field("firm", FLAG, "Whether firm_orders fixed it."),
+        OFFER,
+        *AS_BOUGHT,
     ),
     _LINE_KEY,
+)
+PRODUCTS = Relation(
+    "plan_products",
+    "One row for each run and product.",
+    (
+        RUN_ID,
+        PRODUCT,
+        maybe("description", TEXT, "What it is."),
+        maybe("unit", TEXT, "The unit of its stock, demand and order quantities."),
+        maybe("category", TEXT, "Its group of like products."),
+    ),
+    ("run_id", "product"),
 )
 SHIPMENTS = Relation(
     "plan_shipments",
@@ -201,7 +225,7 @@ COSTS = Relation(
     (
         *_WHEN,
         Field("component", TEXT, "purchase, ordering, contract, transport, holding, shortage, defect or late."),
-        amount("amount", "Money; sums to the run's total_cost."),
+        Field("amount", REAL, "Money; sums to the run's total_cost."),
     ),
     ("run_id", "period", "component"),
 )
@@ -244,6 +268,7 @@ REASONS = Relation(
         *_LANDED,
         Field("shaped_by", TEXT, "The chief limit that the quantity stands at, or demand if there is none."),
         Field("limits", TEXT, "Every limit that it stands at, separated by commas."),
+        OFFER,
     ),
     _LINE_KEY,
 )
@@ -258,8 +283,10 @@ ALTERNATIVES = Relation(
         amount("quantity", "The units that it would take, after the minimum and the pack."),
         *_LANDED,
         maybe("obstacle", TEXT, "The limit that moving the line would break, if any."),
+        OFFER,
+        maybe("alternative_offer", TEXT, "The other supplier's offer, where it has several."),
     ),
-    (*_LINE_KEY, "alternative"),
+    (*_LINE_KEY, "alternative", "alternative_offer"),
 )
 CHANGES = Relation(
     "plan_changes",
@@ -316,6 +343,19 @@ BACKTEST_BELIEFS = Relation(
     ("run_id", "product"),
 )
 
-PLAN_TABLES = (ORDERS, SHIPMENTS, STOCK, COSTS, EXCEPTIONS, RISK, REASONS, ALTERNATIVES, CHANGES, KPIS, EXPECTED_DEMAND)
+PLAN_TABLES = (
+    ORDERS,
+    SHIPMENTS,
+    STOCK,
+    COSTS,
+    EXCEPTIONS,
+    RISK,
+    REASONS,
+    ALTERNATIVES,
+    CHANGES,
+    KPIS,
+    EXPECTED_DEMAND,
+    PRODUCTS,
+)
 BACKTEST_TABLES = (BACKTEST_RESULTS, BACKTEST_WEEKS, BACKTEST_BELIEFS)
 TABLES = {table.name: table for table in (RUNS, RUN_FILES, RUN_LOADS, RUN_FAULTS, *PLAN_TABLES, *BACKTEST_TABLES)}

@@ -16,6 +16,7 @@ Spec = dict[str, Any]
 BLUE, ORANGE, GREY = "#1f5f99", "#c8641e", "#8a939c"
 TRENDS = {"total_cost": "~s", "fill_rate": ".1~%", "truck_utilisation": ".0%", "average_stock": "~s"}
 _MOST_BARS = 15
+_MEMBERS = "^(__.*__|constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|to(Locale)?String|valueOf)$"
 _STYLE = {
     "font": "Helvetica, Arial, Liberation Sans, sans-serif",
     "view": {"stroke": None},
@@ -126,7 +127,7 @@ def scenario_mix(comparison: Comparison) -> Spec:
         "scale": {"domain": [0, 1]},
     }
     color = {"field": "supplier", "title": None, "legend": {"columns": 2, "labelLimit": 100}}
-    y = _names("scenario", sort=comparison.scenarios["scenario"].to_list())
+    y = _names("scenario", sort=comparison.scenarios.select(_unlike_members(pl.col("scenario")))["scenario"].to_list())
     return _chart(rows, {"step": 22}, mark="bar", encoding={"x": x, "y": y, "color": color})
 
 
@@ -149,7 +150,7 @@ def as_data_uri(spec: Spec) -> str:
 
 
 def _chart(rows: pl.DataFrame, height: object, **spec: object) -> Spec:
-    data = {"values": json.loads(rows.write_json())}
+    data = {"values": json.loads(rows.with_columns(_unlike_members(pl.col(pl.String))).write_json())}
     return {
         "data": data,
         "width": "container",
@@ -158,6 +159,11 @@ def _chart(rows: pl.DataFrame, height: object, **spec: object) -> Spec:
         "config": _STYLE,
         **spec,
     }
+
+
+def _unlike_members(names: pl.Expr) -> pl.Expr:
+    """Vega keeps names in plain objects, where `constructor` and its like are taken: add an invisible mark."""
+    return names.str.replace(_MEMBERS, "${0}\u200b")
 
 
 def _bars(rows: pl.DataFrame, name: str, value: str, label: str) -> Spec:

@@ -12,7 +12,7 @@ from dssp.inputs.names import did_you_mean
 from dssp.mart.binding import WORDS
 from dssp.mart.record import Plan
 from dssp.report.blocks import Block, Row
-from dssp.report.text import money, percent
+from dssp.report.text import money, percent, with_unit
 
 PARTS = ("landed_cost", "price", "defects", "transport", "ordering", "holding")
 HEADINGS = ["supplier", "per good unit", "price", "defects", "trucks", "ordering", "holding", ""]
@@ -27,7 +27,7 @@ _OBSTACLES = {
     "min_order_value": "below its minimum order value",
     "minimum": "its minimum is far more than is needed",
 }
-_LINE = ["product", "period", "supplier"]
+_LINE = ["product", "period", "supplier", "offer"]
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,15 @@ def explain_lines(plan: Plan, product: str | None = None) -> Iterator[Explained]
     obstacles = _OBSTACLES | ({} if plan.run.kind == "plan" else {"no_valid_offer": "not on offer in this what-if"})
     rivals = defaultdict(list)
     for row in plan.alternatives.filter(own).sort("landed_cost", "alternative").iter_rows(named=True):
-        rivals[row["product"], row["period"], row["supplier"]].append(row)
+        rivals[tuple(row[name] for name in _LINE)].append(row)
     lines = plan.orders.filter(own).join(plan.reasons, on=_LINE).sort(_LINE)
     for line in lines.iter_rows(named=True):
-        others = rivals[line["product"], line["period"], line["supplier"]]
-        offers = [_offer(line["supplier"], line, "chosen")]
-        offers += [_offer(row["alternative"], row, obstacles.get(row["obstacle"], "")) for row in others]
+        others = rivals[tuple(line[name] for name in _LINE)]
+        offers = [_offer(_named(line["supplier"], line["offer"]), line, "chosen")]
+        offers += [
+            _offer(_named(row["alternative"], row["alternative_offer"]), row, obstacles.get(row["obstacle"], ""))
+            for row in others
+        ]
         yield Explained(line["product"], _title(line), " ".join(_story(line, others)), offers)
 
 
@@ -84,10 +87,14 @@ def verdict(plan: Plan, other: Plan, product: str, supplier: str) -> str:
     return words
 
 
+def _named(supplier: str, offer: str | None) -> str:
+    return f"{supplier} ({offer})" if offer else supplier
+
+
 def _title(line: Row) -> str:
     when = f"Week of {line['period_start']}" if line["period_start"] else f"Period {line['period']}"
     due = f"{line['due_date']} (period {line['due_period']})" if line["due_date"] else f"in period {line['due_period']}"
-    return f"{when}: {line['quantity']:,} from {line['supplier']}, due {due}"
+    return f"{when}: {with_unit(line['quantity'])} from {_named(line['supplier'], line['offer'])}, due {due}"
 
 
 def _story(line: Row, others: list[Row]) -> Iterator[str]:

@@ -7,11 +7,19 @@ import xlsxwriter
 
 from dssp.inputs.load import EXPORT_SHEET
 from dssp.mart.kpis import KPIS
-from dssp.mart.record import Plan
+from dssp.mart.record import Plan, whole_if_all_are
+from dssp.mart.tables import AS_BOUGHT
 from dssp.report.text import spreadsheet
 
 _MOST_ROWS = 1_048_575  # under the header of a sheet
-_FORMATS = {"value": "#,##0.00", "unit_price": "#,##0.00##", "utilisation": "0%"}
+_FORMATS = {
+    "value": "#,##0.00",
+    "unit_price": "#,##0.00##",
+    "purchase_price": "#,##0.00##",
+    "quantity": "General",
+    "purchase_quantity": "General",
+    "utilisation": "0%",
+}
 _BY_TYPE = {pl.String: "@", pl.Int64: "#,##0", pl.Float64: "#,##0.00", pl.Date: "yyyy-mm-dd"}
 
 
@@ -20,11 +28,17 @@ def order_lines(plan: Plan, now_only: bool = False) -> pl.DataFrame:
     orders = plan.orders.filter(period=1) if now_only else plan.orders
     dates = {"order_date": _monday(plan, "period"), "due_date": _monday(plan, "due_period")}
     columns = ("supplier", "product", "quantity", "unit_price", "value", "order_date", "due_date", "period", "firm")
-    return orders.with_columns(**dates).select(*columns, site=pl.lit(plan.run.site), run_id="run_id")
+    orders = orders.join(plan.products.drop("run_id"), on="product", how="left", maintain_order="left")
+    orders = whole_if_all_are(orders.with_columns(**dates, site=pl.lit(plan.run.site)), "purchase_quantity")
+    return orders.select(
+        *columns, "site", "run_id", "description", "unit", "offer", *(field.name for field in AS_BOUGHT)
+    )
 
 
 def orders_csv(plan: Plan, now_only: bool = False) -> bytes:
-    lines = order_lines(plan, now_only).with_columns(pl.col("unit_price").round(8), pl.col("value").round(2))
+    lines = order_lines(plan, now_only).with_columns(
+        pl.col("unit_price", "purchase_price").round(8), pl.col("value", "purchase_value").round(2)
+    )
     return text_safe_csv(lines)
 
 

@@ -49,6 +49,7 @@ def _add_plan(parts: dict[str, Any], plan: Plan, history: History) -> None:
         kpi=plan.kpi,
         orders=_orders_by_supplier(plan),
         spend_now=plan.orders.filter(period=1)["value"].sum(),
+        suspects=summary.suspects(plan, _MOST_ROWS),
         exceptions=summary.exceptions(plan, _MOST_ROWS),
         change_counts=summary.change_counts(plan),
         changes=[each for each in summary.changes(plan.changes, _MOST_ROWS) if each.rows],
@@ -88,15 +89,12 @@ def _add_backtest(parts: dict[str, Any], backtest: Plan) -> None:
 
 
 def _orders_by_supplier(plan: Plan) -> list[Block]:
-    orders, blocks = plan.orders.filter(period=1), []
+    orders, blocks = summary.order_lines(plan), []
     for shipment in plan.shipments.filter(period=1).iter_rows(named=True):
         fill = "" if shipment["utilisation"] is None else f", {percent(shipment['utilisation'], 0)} full"
         note = f"{money(shipment['value'])} on {counted(shipment['trucks'], 'truck')}{fill}"
-        blocks.append(
-            block(
-                shipment["supplier"], orders.filter(supplier=shipment["supplier"]), summary.order_columns(), note=note
-            )
-        )
+        lines = orders.filter(supplier=shipment["supplier"])
+        blocks.append(block(shipment["supplier"], lines, summary.order_columns(lines, plan.run.currency), note=note))
     return blocks
 
 

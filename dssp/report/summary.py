@@ -10,7 +10,7 @@ from dssp.mart.kpis import KPIS
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import RUNS
 from dssp.report.blocks import Block, Cell, block
-from dssp.report.text import money, percent
+from dssp.report.text import money, percent, with_unit
 
 _FRACTIONS = ("fill_rate", "truck_utilisation", "largest_supplier_share", "gap")
 
@@ -30,26 +30,46 @@ def costs(plan: Plan) -> Block:
     return block("Cost", rows, {"component": "component", ">amount": lambda row: money(row["amount"])})
 
 
-def order_columns() -> dict[str, Cell]:
-    return {
-        "product": "product",
-        ">quantity": "quantity",
+def order_lines(plan: Plan, period: int = 1) -> pl.DataFrame:
+    lines = plan.orders.filter(period=period)
+    return lines.join(
+        plan.products.select("product", "description", "unit"), on="product", how="left", maintain_order="left"
+    )
+
+
+def order_columns(lines: pl.DataFrame, currency: str | None) -> dict[str, Cell]:
+    """Descriptions, purchase units and foreign money get a column only where some line has them."""
+    in_packs, foreign = pl.col("purchase_quantity") != pl.col("quantity"), pl.col("currency").ne_missing(currency)
+    columns: dict[str, Cell | None] = {
+        "product": lambda row: row["product"] + (f" ({row['offer']})" if row["offer"] else ""),
+        "description": "description" if lines["description"].is_not_null().any() else None,
+        ">buy": (lambda row: with_unit(row["purchase_quantity"], row["purchase_unit"]))
+        if lines.filter(in_packs).height
+        else None,
+        ">quantity": lambda row: with_unit(row["quantity"], row["unit"]),
         ">unit price": lambda row: unit_money(row["unit_price"]),
-        ">value": lambda row: money(row["value"]),
+        f">value {currency or ''}".strip(): lambda row: money(row["value"]),
+        ">invoiced": (lambda row: f"{money(row['purchase_value'])} {row['currency'] or ''}")
+        if lines.filter(foreign).height
+        else None,
         "due": lambda row: str(row["due_date"] or f"period {row['due_period']}"),
     }
+    return {heading: cell for heading, cell in columns.items() if cell}
 
 
 def orders_now(plan: Plan, most: int | None = None) -> Block:
-    columns = {"supplier": "supplier", **order_columns()}
-    return block(
-        "Orders to place now", plan.orders.filter(period=1), columns, most, empty="Nothing needs ordering this week."
-    )
+    lines = order_lines(plan)
+    columns = {"supplier": "supplier", **order_columns(lines, plan.run.currency)}
+    return block("Orders to place now", lines, columns, most, empty="Nothing needs ordering this week.")
+
+
+def suspects(plan: Plan, most: int | None = None) -> Block:
+    return block("Check these before you order", plan.exceptions.filter(kind="suspect"), {"warning": "message"}, most)
 
 
 def exceptions(plan: Plan, most: int | None = None) -> Block:
     """Where not all fit, each kind is seen before any is seen often."""
-    rows = plan.exceptions.with_row_index()
+    rows = plan.exceptions.filter(pl.col("kind") != "suspect").with_row_index()
     if most is not None and rows.height > most:
         rows = rows.sort(pl.int_range(pl.len()).over("kind"), "index")
         rows = pl.concat([rows.head(most).sort("index"), rows.slice(most)])

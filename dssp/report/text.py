@@ -31,3 +31,8 @@ def money(value: float | None) -> str:
 
 def percent(value: float | None, decimals: int = 1) -> str:
     return "" if value is None else f"{value:.{decimals}%}"
+
+
+def with_unit(quantity: float, unit: str | None = None) -> str:
+    """A quantity to order, which must not be rounded for show."""
+    return f"{quantity:,.6f}".rstrip("0").rstrip(".") + (f" {unit}" if unit else "")

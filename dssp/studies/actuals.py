@@ -10,8 +10,7 @@ from dssp.inputs.columns import ACTUALS
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import Load
 from dssp.inputs.meaning.codes import Codes
-from dssp.inputs.meaning.parse import Parser
-from dssp.inputs.validate import parse_table
+from dssp.inputs.validate import parse_tables
 from dssp.problem import Floats, Problem
 from dssp.settings import Settings
 
@@ -20,7 +19,7 @@ def read_actuals(
     load: Load, settings: Settings, findings: Findings, products: tuple[str, ...] | None = None
 ) -> pl.DataFrame:
     """One row for each `product` and `period`, with its `value` and whether it was `dated`."""
-    rows = parse_table(ACTUALS, [load], Parser(settings, findings))
+    rows = parse_tables([ACTUALS], [load], settings, findings).get(ACTUALS.name)
     if rows is not None and rows.height:
         rows = rows.with_columns(pl.col("product").str.strip_chars())
         rows = rows if products is None else Codes("product", products, "products.csv").match(rows, findings)

@@ -11,18 +11,19 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from dssp import limits
 from dssp.errors import Fault, InputError, rejection
-from dssp.inputs.columns import BUDGETS, DEMAND, MASTERS, Table
+from dssp.inputs.columns import BUDGETS, DEMAND, MASTERS
 from dssp.inputs.config import Toml
 from dssp.inputs.files.sources import Source, is_named, read_file
 from dssp.inputs.names import did_you_mean
 from dssp.problem import Floats, Mask, Problem
+from dssp.schema import Table
 
 FILE, BASE = "scenarios.toml", "base"
 SAFETY_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95)
-_UNSCALED = ("credibility", "order_multiple", "lead_time_days")
+_UNSCALED = ("credibility", "order_multiple", "lead_time_days", "conversion", "price_per", "discount")
 SCALABLE: dict[str, Table] = {"demand": DEMAND, "budget": BUDGETS} | {
     column.name: table
-    for table in MASTERS
+    for table in MASTERS  # the offers come last, and so have the terms that the others only hand down
     for column in table.columns
     if column.kind.parser == "number" and column.name not in _UNSCALED
 }

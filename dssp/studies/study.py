@@ -115,4 +115,6 @@ class Study:
             base.watcher.warn(f"{case.name} has no plan. {error}")
 
     def _keep(self, run: Run, case: Case, solution: Solution) -> None:
-        self.store.add_results(plan_of(run, case.scenario.apply(case.problem), solution, self._base.findings.notices))
+        self.store.add_results(
+            plan_of(run, case.scenario.apply(case.problem), solution, self._base.findings.notices, self._base.catalog)
+        )

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from . import operating, planning, reading, studying, upkeep
+from . import operating, planning, reading, starting, studying, upkeep
 
 app = typer.Typer(
     help="Plan purchases under fuzzy demand: what to order from whom, when, and on how many trucks.",
@@ -14,7 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _panel, _commands in {
-    "Plan": (planning.init, planning.check, planning.run),
+    "Plan": (starting.init, planning.check, planning.run),
     "Run unattended": operating.COMMANDS,
     "Read a plan": (reading.history, reading.diff, reading.explain, reading.report, reading.export),
     "Study": (studying.scenarios, studying.backtest, studying.draft),

@@ -1,11 +1,8 @@
 """The commands that make a plan."""
 
 import shlex
-from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from dssp.errors import DsspError
 from dssp.settings import Settings, store_folder
@@ -19,16 +16,6 @@ if TYPE_CHECKING:
 _MOST_ORDERS, _MOST_EXCEPTIONS = 25, 10
 
 
-def init(folder: Annotated[Path, typer.Argument(help="A new or empty folder.")]) -> None:
-    """Write a small working folder to edit."""
-    with terminal.reporting_errors():
-        terminal.require_empty(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in (files("dssp") / "starter").iterdir():
-            (folder / file.name).write_bytes(file.read_bytes())
-    terminal.say(f"Wrote {folder}. Edit its files, then: dssp run {folder}")
-
-
 @with_settings("formulation", "as_of", "credibility", "site", "store")
 def check(folder: Folder, flags: Flags) -> None:
     """Validate a folder, and show what was guessed about each file. Nothing is stored."""
@@ -38,12 +25,12 @@ def check(folder: Folder, flags: Flags) -> None:
     findings = Findings()
     with terminal.reporting_errors():
         try:
-            problem = read_input(read_folder(folder, findings), flags, findings).problem
+            problem = read_input(read_folder(folder, findings, flags), flags, findings).problem
         finally:
             for file, guesses in ((file, guesses) for file, guesses in findings.guesses.items() if guesses):
                 terminal.say(f"{file}: " + "; ".join(f"{name} {guess}" for name, guess in guesses.items()))
             for notice in findings.notices:
-                terminal.say(f"Notice: {notice.message}")
+                terminal.say(f"{'Warning' if notice.kind == 'suspect' else 'Notice'}: {notice.message}")
     terminal.say(f"The input is valid: {problem.size_in_words}.")
 
 
@@ -57,6 +44,8 @@ def run(folder: Folder, flags: Flags) -> None:
     with terminal.reporting_errors(settings.as_json):
         plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags, store)
     if settings.as_json:
+        for message in plan.exceptions.filter(kind="suspect")["message"]:
+            terminal.warn(f"Warning: {message}")
         terminal.say_json({name: getattr(plan, name) for name in terminal.OUTCOME})
     else:
         _summarise(plan, store, settings)
@@ -89,11 +78,12 @@ def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
 
     blocks = [
         summary.costs(plan),
-        summary.orders_now(plan, _MOST_ORDERS),
+        summary.suspects(plan, _MOST_EXCEPTIONS),
+        orders := summary.orders_now(plan, _MOST_ORDERS),
         summary.exceptions(plan, _MOST_EXCEPTIONS),
         summary.exposed(plan, 3),
     ]
-    terminal.show(*(block for block in blocks if block.rows or block is blocks[1]))
+    terminal.show(*(block for block in blocks if block.rows or block is orders))
     terminal.say(
         f"\n{summary.headline(plan)}\n{summary.change_counts(plan)}\nRun {plan.run_id} is in {Store(store).published}."
     )

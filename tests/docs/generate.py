@@ -52,7 +52,7 @@ def _limits():
 
 def input_reference():
     yield from ("# Input reference", GENERATED.format("dssp/inputs and dssp/settings.py"))
-    yield "[Input files](inputs.md) explains beliefs, periods and the ways in which a file may be saved."
+    yield "[What do I export?](inputs.md) explains beliefs, periods and the ways in which a file may be saved."
     for each in (*TABLES.values(), ACTUALS):
         yield from (f"## {each.name}.csv", each.meaning + ("" if each.required else " Optional."))
         yield table(["column", "unit", "if blank", "meaning"], map(_column, each.columns))

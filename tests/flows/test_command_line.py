@@ -73,7 +73,7 @@ def test_an_empty_stock_export_is_told(tmp_path):
     assert "stock.csv: has no rows" in cli("check", folder(tmp_path / "in", stock="product,on_hand\n")).stdout
 
 
-@pytest.mark.parametrize("example", sorted(path.name for path in DATA.iterdir() if path.is_dir()))
+@pytest.mark.parametrize("example", sorted(path.name for path in DATA.iterdir() if (path / "offers.csv").exists()))
 def test_the_examples_are_valid(example):
     assert "Notice" not in cli("check", DATA / example).stdout
 

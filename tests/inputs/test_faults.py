@@ -6,8 +6,8 @@ import pytest
 
 from dssp.errors import InputChangedError, InputError
 from dssp.inputs import read_input
-from dssp.inputs.files.sources import read_folder
 from dssp.inputs.findings import Findings
+from dssp.inputs.folder import read_folder
 from tests.support import command, folder, read
 
 DEMAND, OFFERS = "product,period,value\n", "supplier,product,unit_price"
@@ -27,7 +27,7 @@ def faults(**tables):
         ("demand", DEMAND + "P1,1,NaN", 2, "is not a finite number"),
         ("demand", DEMAND + "P1,1,1e12", 2, "is above the limit"),
         ("demand", DEMAND + "P1,1.5,1", 2, "column period"),
-        ("demand", DEMAND + "P1,20270104,1", 2, "past the limit of 520 periods"),
+        ("demand", DEMAND + "P1,521,1", 2, "past the limit of 520 periods"),
         ("demand", DEMAND + "P1,2027-W53,1", 2, "is not a date or week that exists"),
         ("demand", DEMAND + "P1,1,1\nP1,1,2", 3, "same product and period as demand.csv line 2"),
         ("demand", DEMAND + "P1,1,1\nP2,1,2", 3, "The nearest is 'P1'"),
@@ -40,7 +40,7 @@ def faults(**tables):
         ("demand", None, None, "is missing"),
         ("offers", OFFERS + ",late_rate,defect_rate\nS1,P1,1,0.5,0.5", 2, "late_rate + defect_rate below 1"),
         ("offers", OFFERS + ",defect_rate\nS1,P1,1,4", 2, "0.04 or 4%"),
-        ("offers", OFFERS + ",order_multiple\nS1,P1,1,1.7", 2, "is not a whole number"),
+        ("offers", OFFERS + ",lead_time\nS1,P1,1,1.7", 2, "is not a whole number"),
         ("offers", OFFERS + ",capacty\nS1,P1,1,4", 1, "close to capacity"),
         ("offers", OFFERS + "\nS1,P1,", 2, "is blank"),
         ("offers", OFFERS + ",period\nS1,P1,$1,\nS1,P1,€2,2", 3, "another currency"),
@@ -57,7 +57,11 @@ def faults(**tables):
         ("price_breaks", "supplier,product,min_quantity,unit_price,valid_to\nS1,P1,5,9,2020-01-01", 1, "cannot limit"),
         ("beliefs", "parameter,value\nunit_price,5%", 2, "has a sign that this parameter cannot have"),
         ("demand", "product,1,Week 2\nP1,1,2", 1, "column Week 2"),
-        ("demand", "product,period,value,membership\nP1,2027-01-04,5,1\nP1,2027-01-05,6,1", 3, "a second date"),
+        ("beliefs", "parameter,period,value,membership\ncapacity,2027-01-04,5,1\ncapacity,2027-01-05,6,1", 3, "second"),
+        ("demand", DEMAND + "P1,01/2027,1", 2, "could be a week or a month"),
+        ("budgets", "period,budget\n2027-01,5", 2, "only demand can be given by the month"),
+        ("offers", OFFERS + "\nS1,P1,1\nS1,P1,2", 3, "has another price from S1 on line 2"),
+        ("firm_orders", "supplier,product,offer,period,quantity\nS1,P1,reel,1,5", 2, "names none of the offers"),
         ("settings", "gap = 2", 1, "less than 1"),
     ],
 )

@@ -15,8 +15,9 @@ from hypothesis import strategies as st
 
 from dssp.errors import InputError
 from dssp.inputs import read_input
-from dssp.inputs.files.sources import Source, read_folder
+from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings
+from dssp.inputs.folder import read_folder
 from tests.support import files, folder, read
 
 FLAGS = {"as_of": "2026-12-21"}

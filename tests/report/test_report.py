@@ -80,6 +80,16 @@ def test_every_section_is_a_click_from_the_top_and_exceptions_are_counted_there(
     assert page.inner_text("nav .alert") == f"Exceptions ({count})"
 
 
+def test_names_that_javascript_objects_have_break_no_chart_and_warnings_stand_above_the_orders(browser, tmp_path):
+    offers = "supplier,product,unit_price\nconstructor,__proto__,2\n__proto__,constructor,3\ntoString,Free,0"
+    demand = "product,period,value\n__proto__,1,5\nconstructor,1,5\nFree,1,1"
+    run(folder(tmp_path / "in", suppliers=None, products=None, offers=offers, demand=demand), tmp_path / "store")
+    page, troubles = opened(browser, tmp_path / "store", tmp_path / "report.html")
+    assert (troubles, page.locator("#chart-mix .mark-rect path").count()) == ([], 3)
+    assert "constructor" in page.text_content("#chart-trucks")
+    assert page.locator("#suspects").bounding_box()["y"] < page.locator("#orders").bounding_box()["y"]
+
+
 def test_a_backtest_has_a_page_of_its_own(browser, store, tmp_path):
     ((run_id,),) = query(store, "SELECT run_id FROM runs WHERE kind = 'backtest'")
     page, troubles = opened(browser, store, tmp_path / "report.html", "--run", run_id)

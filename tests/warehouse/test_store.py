@@ -179,7 +179,7 @@ def test_a_store_of_every_format_opens_whole(version, tmp_path):
         after = all_rows(path)
         for name in before.keys() if path is history else before.keys() & TABLES.keys():
             assert sorted(map(repr, after[name].select(before[name].columns).rows())) == sorted(
-                map(repr, before[name].rows())
+                map(repr, before[name].cast(after[name].select(before[name].columns).schema).rows())
             )
 
 

@@ -10,10 +10,19 @@ import polars as pl
 from pandera.errors import SchemaErrors
 
 from dssp import fuzzy, limits
-from dssp.inputs.columns import ACTUALS, BELIEFS, DEMAND, OFFERS, OPEN_ORDERS, PRICE_BREAKS, UNCERTAIN, Kind, Table
+from dssp.inputs.columns import BELIEFS, DEMAND, OFFERS, OPEN_ORDERS, PRICE_BREAKS, STOCK, UNCERTAIN
 from dssp.inputs.findings import Findings, Row, Wording, written
+from dssp.schema import Kind, Table
+from dssp.strictness import always_checking
 
-_DTYPES = {"code": pl.String, "period": pl.Int64, "date": pl.Date, "flag": pl.Float64, "number": pl.Float64}
+_DTYPES = {
+    "code": pl.String,
+    "text": pl.String,
+    "period": pl.Int64,
+    "date": pl.Date,
+    "flag": pl.Float64,
+    "number": pl.Float64,
+}
 _READ = ~pl.col("unreadable")  # a row with a cell that was already refused is not judged as a whole
 _BASE = pl.col(written("period")).is_null()
 NOTHING_ON_TIME = "leaves nothing to arrive on time", "Keep late_rate + defect_rate below 1."
@@ -30,9 +39,12 @@ class Rule:
 def validate_table(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
     blank = {name for name in rows.columns if rows[name].null_count() == rows.height}
     # A rule that reads only blank values cannot be broken, and each costs a pass.
-    rules = [rule for rule in _rules(table) if not set(rule.broken.meta.root_names()) <= blank & set(table.names)]
+    rules = [
+        rule for rule in _rules(table, blank) if not set(rule.broken.meta.root_names()) <= blank & set(table.names)
+    ]
     try:
-        _schema(table, rules).validate(rows, lazy=True)
+        with always_checking():
+            _schema(table, rules).validate(rows, lazy=True)
     except SchemaErrors as errors:
         for error in errors.schema_errors:
             rule = rules[int(error.check.name)]
@@ -71,7 +83,7 @@ def _schema(table: Table, rules: list[Rule]) -> pa.DataFrameSchema:
     return pa.DataFrameSchema(columns, name=table.name)
 
 
-def _rules(table: Table) -> Iterator[Rule]:
+def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
     for column in table.columns:
         name, filled = column.name, pl.col(written(column.name)).is_not_null()
         # A price may come from a belief or from the blank-period row, so it is checked once those are applied.
@@ -79,11 +91,17 @@ def _rules(table: Table) -> Iterator[Rule]:
             yield Rule(name, ~filled, "is blank", "Fill it in, or remove the row.")
         if column.kind.parser == "number":
             yield from range_rules(name, column.kind)
-        if table.overridable and not column.by_period:
-            yield Rule(name, filled & ~_BASE, "cannot change from period to period", "Put it on the blank-period row.")
+        if table.overridable and not column.by_period and name not in blank:
+            differs = pl.col(name).ne_missing(pl.col(name).filter(_BASE).first().over(table.key))
+            yield Rule(
+                name,
+                filled & ~_BASE & differs,
+                "cannot change from period to period",
+                "Put it on the blank-period row.",
+            )
     if "period" in table.names:
         yield Rule("period", (pl.col("period") < 1) & pl.col("day").is_null(), "is below 1", "Number periods from 1.")
-    if table is not OPEN_ORDERS:
+    if table not in (OPEN_ORDERS, STOCK):
         yield from _key_rules(table)
     if table in (DEMAND, BELIEFS):
         yield from _belief_rules(table)
@@ -91,7 +109,9 @@ def _rules(table: Table) -> Iterator[Rule]:
 
 
 def _key(table: Table) -> list[str]:
-    return [*table.key, *(["period"] if "period" in table.names else [])]
+    """What tells a table's rows apart, or its beliefs."""
+    key = [*table.key, *(["period"] if "period" in table.names else [])]
+    return key + {DEMAND.name: ["day", "kind", "file", "site"], "exchange_rates": ["day"]}.get(table.name, [])
 
 
 def _first_of_key(table: Table) -> pl.Expr:
@@ -100,21 +120,25 @@ def _first_of_key(table: Table) -> pl.Expr:
 
 
 def _key_rules(table: Table) -> Iterator[Rule]:
-    key = _key(table)
+    key, fix = _key(table), "Keep the row that holds."
     repeated = ~pl.struct(key).is_first_distinct()
-    if "value" in table.names:
-        discrete = pl.col("membership").is_not_null() if table is not ACTUALS else pl.lit(False)
-        adds_up = pl.col("day").is_not_null() & pl.col("value").is_not_null() & ~discrete & (table is not BELIEFS)
-        repeated &= ~discrete.all().over(key) & ~adds_up.all().over(key)
-    if table is OFFERS:  # several blank-period rows are one offer over time, as long as their dates do not overlap
-        starts, ends = (
-            pl.col("valid_from").fill_null(pl.date(1, 1, 1)),
-            pl.col("valid_to").fill_null(pl.date(9999, 12, 31)),
+    if table is BELIEFS:
+        repeated &= ~pl.col("membership").is_not_null().all().over(key)
+    elif "value" in table.names:
+        # Dated amounts are order lines, and rows that differ in another column are those of several customers.
+        discrete = pl.col("membership").is_not_null() if table is DEMAND else pl.lit(False)
+        adds_up = pl.col("day").is_not_null() & pl.col("value").is_not_null()
+        repeated = ~pl.struct(*key, "rest").is_first_distinct() & ~adds_up & ~discrete.all().over(key)
+        fix = "If both are demand, add a column that tells them apart, such as the customer. If not, keep one."
+    elif table is OFFERS:  # its blank-period rows are tiers and dates, which are judged for each day of ordering
+        repeated &= ~_BASE
+    elif table.overridable:
+        fix = (
+            "If the rows are those of several sites, map that column to site; else name those that count under "
+            f"[keep.{table.name}]."
         )
-        overlaps = (starts <= ends.cum_max().shift(1)).over(key, order_by=starts)
-        repeated = pl.when(_BASE).then(overlaps).otherwise(repeated)
-    fix = "Keep one of the rows" + (", or give them dates that do not overlap." if table is OFFERS else ".")
-    yield Rule(key[0], repeated & _READ, lambda row: f"has the same {_and(key)} as {row['first_at']}", fix)
+    shown = _and([name for name in key if name in (*table.key, "period") and name != "offer"])
+    yield Rule(key[0], repeated & _READ, lambda row: f"has the same {shown} as {row['first_at']}", fix)
     if table.overridable:
         orphan = ~_BASE.any().over(table.key)
         yield Rule("period", orphan & _READ, "overrides a row that is not there", "Add a row whose period is blank.")
@@ -134,9 +158,10 @@ def _belief_rules(table: Table) -> Iterator[Rule]:
             yield Rule(upper, pl.col(upper) < pl.col(lower), f"is below {lower}", f"Keep {' ≤ '.join(corners)}.")
     never_sure = (membership.max() < 1).over(key) & _READ.all().over(key) & pl.struct(key).is_first_distinct()
     yield Rule("membership", never_sure, _never_fully_possible, "Give its most likely value a membership of 1.")
-    two_days = membership.is_not_null() & (pl.col("day") != pl.col("day").first().over(key))
-    fix = "Give each week one discrete belief, all on one date."
-    yield Rule("period", two_days & _READ, "is a second date for one week's discrete belief", fix)
+    if table is BELIEFS:
+        two_days = membership.is_not_null() & (pl.col("day") != pl.col("day").first().over(key))
+        fix = "Give each week one discrete belief, all on one date."
+        yield Rule("period", two_days & _READ, "is a second date for one week's discrete belief", fix)
     twice = membership.is_not_null() & ~pl.struct(*key, "value").is_first_distinct()
     yield Rule("value", twice & _READ, "stands twice in one discrete belief", "Keep one row for each value.")
 
@@ -181,7 +206,7 @@ _OWN_RULES = {
     PRICE_BREAKS.name: (
         Rule(
             "min_quantity",
-            pl.int_range(pl.len()).over("supplier", "product") == limits.MAX_BREAKS,
+            pl.int_range(pl.len()).over(OFFERS.key) == limits.MAX_BREAKS,
             f"is past the limit of {limits.MAX_BREAKS} breaks for an offer",
             "Keep the breaks that matter.",
         ),

@@ -1,103 +1,128 @@
-"""Bytes of an .xlsx workbook → a grid for each sheet."""
+"""Bytes of an .xlsx, .xls or .ods workbook → a grid for each sheet."""
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime
-from typing import Any
+from datetime import date
+from functools import lru_cache
 
 import polars as pl
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from dssp.errors import InputError, rejection
+from dssp.formatting import counted
 from dssp.inputs.files.grid import Record, to_grid, too_many_rows
+from dssp.inputs.files.markings import ERROR, UNCALCULATED, Markings, ods_markings, xls_markings, xlsx_markings
 from dssp.inputs.files.sources import Source
+from dssp.inputs.findings import Findings, Setting
 from dssp.inputs.meaning.numbers import EXACT, currency_in
 from dssp.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
 
 _LITERAL_PERCENT = r'" ?%"|\\%'
-_UNCALCULATED = "=(formula with no saved result)"
 
 
 class Workbook:
-    def __init__(self, source: Source) -> None:
-        import openpyxl  # slow to import, and most folders have no workbook
-
-        self._name = source.name
+    def __init__(self, source: Source, findings: Findings, hidden_rows: str | None = None) -> None:
+        self._source, self._findings, self._hidden_rows = source, findings, hidden_rows
+        self._archive: zipfile.ZipFile | None = None
+        self._ods: dict[str, Markings] = {}
         with self._reading():
-            with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-                self._refuse_if_huge(archive)
-            self._values, self._formulas = (
-                openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=values, keep_links=False)
-                for values in (True, False)
-            )
-            self.sheet_names = [sheet.title for sheet in self._values.worksheets]
+            if source.data.startswith(b"PK"):
+                self._archive = self._unless_huge(zipfile.ZipFile(io.BytesIO(source.data)))
+                if "content.xml" in self._archive.namelist():  # whose sheets are all loaded on opening
+                    self._ods = {
+                        name: _within_limits(each, source.name) for name, each in ods_markings(self._archive).items()
+                    }
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
+            self.sheet_names = [each.name for each in self._book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
 
-    def grid(self, sheet: str, file: str) -> pl.DataFrame:
+    def grid(self, name: str, file: str) -> pl.DataFrame:
         with self._reading():
-            return to_grid(self._records(sheet, file), file)
+            markings = _within_limits(self._markings(name), file)
+            sheet = self._book.get_sheet_by_name(name)
+            markings.merged += [
+                (top + 1, end + 1, at) for (top, at), (end, _) in sheet.merged_cell_ranges or () if end > top
+            ]
+            grid = to_grid(_records(sheet, markings), file)
+        if markings.merged:
+            self._findings.guesses[file]["merged cells"] = "hold for each of their rows"
+        return self._with_hidden_rows(grid, markings.hidden, file)
 
-    def _refuse_if_huge(self, archive: zipfile.ZipFile) -> None:
+    def _markings(self, sheet: str) -> Markings:
+        if self._ods:
+            return self._ods[sheet]
+        return xlsx_markings(self._archive, sheet) if self._archive else xls_markings(self._source.data, sheet)
+
+    def _with_hidden_rows(self, grid: pl.DataFrame, lines: set[int], file: str) -> pl.DataFrame:
+        hidden = pl.col("line").is_in(list(lines))
+        if not (count := grid.filter(hidden).height):
+            return grid
+        rows = f"{counted(count, 'row')} hidden by a filter or by hand"
+        if self._hidden_rows:
+            self._findings.note(file, f"{rows}: {'left out' if self._hidden_rows == 'skip' else 'read like the rest'}.")
+        else:
+            fix = f'To leave such rows out, add {Setting(("hidden_rows",), "skip")}; "read" ends this warning.'
+            self._findings.suspect(file, f"{rows}: read like the rest. {fix}")
+        return grid.filter(~hidden) if self._hidden_rows == "skip" else grid
+
+    def _unless_huge(self, archive: zipfile.ZipFile) -> zipfile.ZipFile:
         # zipfile never gives more than a member's stated size, so the stated sizes can be trusted.
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             cause = f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MB"
-            raise rejection(self._name, cause, "Save the tables as CSV files.")
-
-    def _records(self, sheet: str, file: str) -> Iterator[Record]:
-        values: Any = self._values[sheet]
-        formulas = _Formulas(self._formulas[sheet])
-        values.reset_dimensions()  # exports often state a wrong size, which would cut rows off
-        cells = 0
-        for line, row in enumerate(values.iter_rows(), 1):
-            cells += len(row)
-            if line > MAX_ROWS or cells > MAX_CELLS:
-                raise too_many_rows(file)
-            yield line, [_UNCALCULATED if formulas.lacks_result(cell) else _text(cell) for cell in row]
+            raise rejection(self._source.name, cause, "Save the tables as CSV files.")
+        return archive
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        """A damaged workbook can raise nearly any error from the zip and XML readers."""
+        """A damaged workbook can raise nearly any error from the zip and XML readers, or make calamine panic."""
         try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
-        except InputError:
-            raise
-        except Exception as error:
+            yield
+        except BaseException as error:
+            if isinstance(error, InputError) or not (isinstance(error, Exception) or "Panic" in type(error).__name__):
+                raise
             cause = f"is not a workbook that can be read ({type(error).__name__})"
-            raise rejection(self._name, cause, "Save it again as .xlsx without a password, or as CSV.") from error
+            fix = "Save it again as .xlsx without a password, or as CSV."
+            raise rejection(self._source.name, cause, fix) from error
 
 
-class _Formulas:
-    """A formula that was never calculated looks like a blank cell. The sheet is read again only as far as needed."""
-
-    def __init__(self, sheet: Any) -> None:
-        sheet.reset_dimensions()
-        self._rows = enumerate(sheet.iter_rows(), 1)
-        self._line, self._row = 0, ()
-
-    def lacks_result(self, cell: Any) -> bool:
-        if cell.value is not None or cell.data_type != "n" or not hasattr(cell, "row"):
-            return False
-        while self._line < cell.row:
-            self._line, self._row = next(self._rows)
-        return bool(self._row[cell.column - 1].data_type == "f")
+def _within_limits(markings: Markings, file: str) -> Markings:
+    """The reader holds the whole rectangle of a sheet's values, however empty."""
+    if markings.height > MAX_ROWS or markings.height * markings.width > MAX_CELLS:
+        raise too_many_rows(file)
+    return markings
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, datetime | date):
-        return value.strftime("%Y-%m-%d")
+def _records(sheet: CalamineSheet, markings: Markings) -> Iterator[Record]:
+    if not (sheet.start and sheet.end):
+        return
+    starts: dict[int, list[tuple[int, int]]] = {}
+    for first, last, column in markings.merged:
+        starts.setdefault(first, []).append((last, column))
+    held: dict[int, tuple[int, str]] = {}  # by column: a merged cell's last line and its text
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        values = [""] * (sheet.end[1] + 1 - len(row)) + row  # rows begin at the first column with a value
+        cells = [value if type(value) is str else as_text(value) for value in values]
+        for column, mark in markings.cells.get(line, ()):
+            if mark in (ERROR, UNCALCULATED):
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = mark
+            elif column < len(values):
+                cells[column] = as_text(values[column], mark)
+        for column, (last, text) in held.items():
+            cells[column] = text if line <= last else cells[column]
+        held |= {column: (last, cells[column]) for last, column in starts.get(line, ()) if column < len(values)}
+        yield line, cells
+
+
+@lru_cache(2**16, typed=True)
+def as_text(value: object, shown_as: str = "") -> str:
+    """A typed value in a form that can be read only one way, with the percent or currency sign of its format."""
+    if isinstance(value, date):
+        return f"{value.year:04d}-{value:%m-%d}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    return _number(value, cell.number_format or "")
-
-
-def _number(value: float, shown_as: str) -> str:
-    """With the percent or currency sign that its format shows."""
     if re.fullmatch("00+", shown_as) and value == int(value):
         return f"{int(value):0{len(shown_as)}d}"  # a code such as 007, stored as a formatted number
     if "%" in shown_as:  # in quotes the sign is only a label, and the cell holds the figure that is shown

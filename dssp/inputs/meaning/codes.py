@@ -1,14 +1,23 @@
 """References between tables: a code must be one that its own table lists."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Literal
 
 import polars as pl
 
-from dssp.formatting import shorten
+from dssp.formatting import counted, quoted, shorten
 from dssp.inputs.findings import Findings
 from dssp.inputs.names import did_you_mean, fold_code
 from dssp.limits import MAX_FAULTS_OF_A_KIND
+
+Unknown = Literal["refuse", "skip", "allow"]
+_LABELLED = re.compile(r"\[([^]]+)\] .+")  # Odoo writes a product as [CODE] Name
+
+
+def code_in(text: str) -> str:
+    return labelled[1] if (labelled := _LABELLED.fullmatch(text.strip())) else text.strip()
 
 
 class Codes:
@@ -20,28 +29,53 @@ class Codes:
         for code in sorted(self.known):
             self._alike[fold_code(code)].append(code)
 
-    def match(self, rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-        """Respell codes that differ from one known code only by case, spaces or Unicode form; refuse the rest."""
+    def match(
+        self, rows: pl.DataFrame, findings: Findings, unknown: Unknown = "refuse", hint: str = ""
+    ) -> pl.DataFrame:
+        """Respell codes that differ from one known code only by case, spaces or Unicode form."""
         code = pl.col(self.column)
         strange = rows.filter(~code.is_in(list(self.known)))
         firsts = strange.unique(self.column, maintain_order=True).select(self.column, "file", "line")
         respelt = {text: alike[0] for text in firsts[self.column] if len(alike := self._candidates(text)) == 1}
         matched = code.is_in(list(respelt))
-        for text, file, line in firsts.filter(matched).head(MAX_FAULTS_OF_A_KIND).iter_rows():
-            findings.note(f"{file}, line {line}", f"'{shorten(text)}' is taken as '{shorten(respelt[text])}'.")
-        if len(respelt) > MAX_FAULTS_OF_A_KIND:
-            findings.note(firsts["file"][0], f"{len(respelt) - MAX_FAULTS_OF_A_KIND:,} more codes are matched alike.")
-        findings.refuse(
-            strange.filter(~matched), self.column, f"is not in {self.home}", lambda row: self._fix(row[self.column])
+        reworded = firsts.filter(
+            code.is_in([text for text, known in respelt.items() if not ("[" in text and code_in(text) == known)])
         )
-        return rows.with_columns(
-            code.replace(respelt),
-            unreadable=pl.col("unreadable") | ~(matched | code.is_in(list(self.known))).fill_null(True),
+        for text, file, line in reworded.head(MAX_FAULTS_OF_A_KIND).iter_rows():
+            findings.note(f"{file}, line {line}", f"'{shorten(text)}' is taken as '{shorten(respelt[text])}'.")
+        if reworded.height > MAX_FAULTS_OF_A_KIND:
+            findings.note(
+                firsts["file"][0], f"{reworded.height - MAX_FAULTS_OF_A_KIND:,} more codes are matched alike."
+            )
+        lost = ~(matched | code.is_in(list(self.known))).fill_null(True)
+        if unknown == "refuse":
+            findings.refuse(
+                rows.filter(lost), self.column, f"is not in {self.home}", lambda row: self._fix(row[self.column]) + hint
+            )
+            rows = rows.with_columns(unreadable=pl.col("unreadable") | lost)
+        elif unknown == "skip":
+            self._count_skipped(rows.filter(lost), findings)
+            rows = rows.filter(~lost)
+        return rows.with_columns(code.replace(respelt))
+
+    def _count_skipped(self, rows: pl.DataFrame, findings: Findings) -> None:
+        firsts = rows.unique(self.column, maintain_order=True)
+        if firsts.height:
+            which = f"{counted(firsts.height, self.column)} not in {self.home}: {quoted(firsts[self.column], 5)}"
+            findings.note(rows["file"][0], f"{counted(rows.height, 'row')} left out, of {which}.")
+        # A spreadsheet drops leading zeros, and skipping would then lose the stock of a product that is planned.
+        unpadded = {code.lstrip("0"): code for code in self.known}
+        padded = firsts.filter(pl.col(self.column).str.strip_chars().str.strip_chars_start("0").is_in(list(unpadded)))
+        findings.refuse(
+            padded,
+            self.column,
+            f"differs from a code in {self.home} only by leading zeros",
+            "Export the codes as text.",
         )
 
     def _candidates(self, text: str) -> list[str]:
         bare = text.strip().removeprefix("'")  # the mark that keeps a spreadsheet's cell as text
-        exact = [each for each in (text.strip(), bare) if each in self.known]
+        exact = [each for each in (text.strip(), bare, code_in(text)) if each in self.known]
         return exact[:1] or self._alike.get(fold_code(text), [])
 
     def _fix(self, text: str) -> str:

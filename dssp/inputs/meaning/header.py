@@ -1,26 +1,30 @@
-"""A grid → a text table whose columns have dssp's names."""
+"""Finding a grid's header, and what each heading stands for."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import polars as pl
 
 from dssp import fuzzy
 from dssp.errors import Fault, InputError, rejection
-from dssp.formatting import counted, shorten
-from dssp.inputs.columns import ACTUALS, DEMAND, MASTERS, STOCK, Column, Table
-from dssp.inputs.files.grid import HEADER_WITHIN, too_many_rows
-from dssp.inputs.findings import Findings
+from dssp.formatting import counted
+from dssp.inputs.columns import IGNORE, IN_PERCENT, STOCK
+from dssp.inputs.files.grid import HEADER_WITHIN
+from dssp.inputs.findings import Findings, Setting
 from dssp.inputs.meaning.numbers import without_currency
 from dssp.inputs.meaning.periods import looks_like_period
 from dssp.inputs.names import fold_name, near_miss
-from dssp.limits import MAX_ROWS
+from dssp.schema import Column, Table
 
-IGNORE = "ignore"
-CURRENCY = "currency"  # a column that is only read to see that all money is in one
+TOTAL = (
+    r"(?:grand |sub ?-?|overall )?(?:totals?|sum|result)(?: general| général)?|(?:gesamt|zwischen)?(?:summe"
+    r"|ergebnis)|gesamt|totaux"
+)
 _SHORT_FORMS = {"quantity": "qty", "minimum": "min", "maximum": "max", "costs": "cost"}
+_STANDS_FOR = {"outstanding": "quantity", "due_date": "due"}
+_BESIDE_PERIODS = {"product", "site", "kind", "unit"}
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,16 @@ class Headings:
 
     @cached_property
     def _meanings(self) -> dict[str, str]:
-        priced = any(column.kind.currency for column in self.table.columns)
-        named = {name: name for name in (*self.table.names, *[CURRENCY] * priced)} | dict(self.own_names)
-        return {fold_name(heading): name for heading, name in named.items()}
+        # A name that the user has given to another heading is taken: "Name" = "supplier" frees a column "Supplier".
+        taken = {name.removesuffix(IN_PERCENT) for name in self.own_names.values()}
+        named = {name: name for name in self.table.names if name not in taken or self.table[name].guarded}
+        return {fold_name(heading): name for heading, name in (named | dict(self.own_names)).items()}
 
     def meaning(self, heading: str) -> str | None:
-        return self._meanings.get(fold_name(heading)) or self._meanings.get(fold_name(without_currency(heading)))
+        exact = self.own_names.get(heading.strip())
+        return (
+            exact or self._meanings.get(fold_name(heading)) or self._meanings.get(fold_name(without_currency(heading)))
+        )
 
     def score(self, cells: list[str]) -> int:
         """How much a row looks like the header."""
@@ -46,92 +54,124 @@ class Headings:
 
 
 @dataclass(frozen=True, eq=False)
-class TextTable:
-    rows: pl.DataFrame  # with `file`, `line` and a text column for each known heading
-    file: str = ""
-    header_line: int = 1
-    headings: Mapping[str, str] = field(default_factory=dict)  # of each column, as written
+class Layout:
+    """A file's header, with the position of each column that has a meaning, and the rows below it."""
+
+    table: Table
+    file: str
+    line: int
+    header: list[str]
+    body: pl.DataFrame  # `file`, `line` and `cells`
+    known: dict[str, int]
+    in_percent: set[str]  # columns that the settings declare to be percentages
+    across: list[int]  # periods, if they run across the top
+    unmapped: list[int]
+
+    def cells(self, index: int) -> pl.Series:
+        return self.body.select(cell(index)).to_series()
+
+    def column(self, name: str) -> pl.Series:
+        """The cells of a known column without their padding; all blank if the file lacks it."""
+        return self.cells(self.known.get(name, len(self.header) + 1)).str.strip_chars()
+
+    def mapping(self, heading: str, name: str) -> Setting:
+        return Setting(("columns", self.table.name, heading.strip()), name)
+
+    def or_ignore(self, heading: str) -> str:
+        return (
+            f"To leave it out on purpose, add {self.mapping(heading, IGNORE).line} under [columns.{self.table.name}]."
+        )
+
+    def fault(self, heading: str, cause: str, fix: str) -> Fault:
+        return Fault(self.file, cause, f"{fix} {self.or_ignore(heading)}", self.line, heading.strip())
 
 
-def text_table(grid: pl.DataFrame, headings: Headings, file: str, findings: Findings) -> TextTable:
+def cell(index: int) -> pl.Expr:
+    text = pl.col("cells").list.get(index, null_on_oob=True)
+    return pl.when(text.str.strip_chars() != "").then(text)
+
+
+def layout_of(grid: pl.DataFrame, headings: Headings, file: str, findings: Findings) -> Layout:
     at = _header_row(grid, headings, file)
-    header_line, header = grid.row(at)
-    findings.guesses[file]["header line"] = str(header_line)
+    line, header = grid.row(at)
+    findings.guesses[file]["header line"] = str(line)
     if at:
-        findings.note(file, f"{counted(at, 'row')} above the header on line {header_line} ignored.")
-    known, across = _match(header, headings, file, header_line, findings)
-    body = _whole_rows(grid.slice(at + 1).with_columns(file=pl.lit(file)), header, file, findings)
-    rows = body.select("file", "line", **{name: _cell(index) for name, index in known.items()})
-    if across:
-        rows = _periods_down(rows, body, {header[index]: index for index in across}, file)
-        findings.guesses[file]["layout"] = "periods across the top"
-    return TextTable(rows, file, header_line, {name: header[index] for name, index in known.items()})
-
-
-def _periods_down(rows: pl.DataFrame, body: pl.DataFrame, across: dict[str, int], file: str) -> pl.DataFrame:
-    """A row for each filled cell. A period with none gets a zero, so that it still counts for the horizon."""
-    if body.height * len(across) > MAX_ROWS:
-        raise too_many_rows(file)
-    parts = []
-    for at, index in across.items():
-        part = rows.with_columns(period=pl.lit(at), heading=pl.lit(at), value=body.select(_cell(index)).to_series())
-        filled = part.drop_nulls("value")
-        parts.append(filled if filled.height else part.head(1).with_columns(value=pl.lit("0")))
-    return pl.concat(parts)
-
-
-def _cell(index: int) -> pl.Expr:
-    cell = pl.col("cells").list.get(index, null_on_oob=True)
-    return pl.when(cell.str.strip_chars() != "").then(cell)
+        findings.note(file, f"{counted(at, 'row')} above the header on line {line} ignored.")
+    meant = {index: headings.meaning(text) for index, text in enumerate(header) if text.strip()}
+    names = {index: name.removesuffix(IN_PERCENT) for index, name in meant.items() if name and name != IGNORE}
+    known = {name: index for index, name in reversed(names.items())}
+    unknown = [index for index, name in meant.items() if not name]
+    wide = (
+        "value" in headings.table.names
+        and headings.table.key == ("product",)
+        and {"product"} <= set(known) <= _BESIDE_PERIODS
+    )
+    across = [
+        i for i in unknown if wide and looks_like_period(header[i]) and not re.search(rf"(?i)\b({TOTAL})\b", header[i])
+    ]
+    in_percent = {name for index, name in names.items() if meant[index] != name}
+    body = grid.slice(at + 1).with_columns(file=pl.lit(file))
+    layout = Layout(
+        headings.table, file, line, header, body, known, in_percent, across, [i for i in unknown if i not in across]
+    )
+    repeats = [i for i, name in names.items() if known[name] != i and headings.table[name].kind.parser != "text"]
+    layout = _with_stand_ins(layout)
+    if faults := list(_faults(layout, repeats + [i for i in across if header.index(header[i]) != i])):
+        raise InputError(faults)
+    return layout
 
 
 def _header_row(grid: pl.DataFrame, headings: Headings, file: str) -> int:
     scores = [headings.score(cells) for cells in grid["cells"].head(HEADER_WITHIN).to_list()]
     if not any(scores):
         needed = ", ".join(column.name for column in headings.table.columns if column.required)
-        fix = f"Start it with a row that names its columns ({needed}), or map your own names in settings.toml."
+        fix = f"Start it with a row that names its columns ({needed}), or let `dssp init --from` map your own names."
         raise rejection(
             file, "has no header that dssp knows" if scores else "is empty", fix, grid["line"][0] if scores else None
         )
     return scores.index(max(scores))
 
 
-def _match(
-    header: list[str], headings: Headings, file: str, line: int, findings: Findings
-) -> tuple[dict[str, int], list[int]]:
-    """The position of each known column, and of each period if they run across the top."""
-    table = headings.table
-    names = {index: headings.meaning(cell) for index, cell in enumerate(header) if cell.strip()}
-    known = {name: index for index, name in reversed(names.items()) if name and name != IGNORE}
-    unknown = [index for index, name in names.items() if not name]
-    wide = table in (DEMAND, ACTUALS) and set(known) == {"product"}
-    across = [index for index in unknown if wide and looks_like_period(header[index])]
-    repeated = [index for index, name in names.items() if known.get(name or "", index) != index]
-    repeated += [index for index in across if header.index(header[index]) != index]
-    or_ignore = f'or map it to "{IGNORE}" under [columns.{table.name}] in settings.toml.'
-    faults = [Fault(file, "repeats an earlier column", f"Remove it, {or_ignore}", line, header[i]) for i in repeated]
-    slips = {}
-    for heading in (header[index].strip() for index in unknown if index not in across):
-        if meant := _probably_meant(heading, table, set(known)):
-            slips[heading] = meant
+def _with_stand_ins(layout: Layout) -> Layout:
+    known = dict(layout.known)
+    if "outstanding" in known:
+        known.pop("received", None)
+        known["quantity"] = known["outstanding"]
+    if "due_date" in known and "due" not in known:
+        known["due"] = known.pop("due_date")
+    return replace(layout, known=known)
+
+
+def _faults(layout: Layout, repeats: list[int]) -> Iterator[Fault]:
+    table, present = layout.table, set(layout.known)
+    for index in repeats:
+        yield layout.fault(layout.header[index], "repeats an earlier column", "Only one of the two can count.")
+    for heading in (layout.header[index].strip() for index in layout.unmapped):
+        if (meant := _probably_meant(heading, table, set(layout.known))) and meant not in layout.known:
+            present.add(meant)
+            fix = f"To read it as that, add {layout.mapping(heading, meant)}."
+            yield layout.fault(heading, f"is not a known column, but is close to {meant}", fix)
+        elif meant:
+            yield layout.fault(
+                heading, f"is not a known column, but is close to {meant}", "Only one of the two can count."
+            )
         elif near_miss(heading, table.lacks):
             cause = f"cannot limit a row of {table.name}, which would hold whatever it says"
-            faults.append(
-                Fault(file, cause, f"Keep only the rows that hold. Then remove it, {or_ignore}", line, heading)
-            )
-        else:
-            findings.note(file, f"the column '{shorten(heading)}' is ignored{_home_of(heading)}.")
-    faults += [_slip(file, line, heading, meant, table) for heading, meant in slips.items()]
-    if not across:
-        faults += _missing(table, {*known, *slips.values()}, file, line)
-    if faults:
-        raise InputError(faults)
-    return known, across
+            yield layout.fault(heading, cause, f"Name the rows that hold under [keep.{table.name}] in settings.toml.")
+    for name in () if layout.across else missing_columns(table, present):
+        mapping = layout.mapping("Your heading", name.split()[0])
+        yield Fault(
+            layout.file, "is missing", f"Add it, or name your own heading for it: {mapping}.", layout.line, name
+        )
 
 
 def _probably_meant(heading: str, table: Table, present: set[str]) -> str | None:
-    absent = [column for column in table.columns if column.name not in present]
-    return near_miss(heading, table.names) or next((c.name for c in absent if _resembles(heading, c, present)), None)
+    guarded = [column for column in table.columns if column.guarded]
+    absent = (column for column in guarded if column.name not in present)
+    resembled = next((column.name for column in absent if _resembles(heading, column, present)), None)
+    if resembled == "lead_time" and re.search("(?i)day|tag|jour|d[ií]a", heading):
+        resembled = "lead_time_days"
+    return near_miss(heading, [column.name for column in guarded]) or resembled
 
 
 def _resembles(heading: str, column: Column, present: set[str]) -> bool:
@@ -147,44 +187,11 @@ def _abbreviated(name: str) -> str:
     return re.sub("|".join(_SHORT_FORMS), lambda word: _SHORT_FORMS[word[0]], fold_name(name))
 
 
-def _home_of(heading: str) -> str:
-    homes = [
-        t.name
-        for t in MASTERS
-        for c in t.columns
-        if c.kind.parser == "number" and fold_name(c.name) == fold_name(heading)
-    ]
-    return f"; dssp reads it from {homes[0]}.csv" if homes else ""
-
-
-def _slip(file: str, line: int, heading: str, meant: str, table: Table) -> Fault:
-    fix = f'Rename it to {meant}, or map it to "{meant}" or "{IGNORE}" under [columns.{table.name}] in settings.toml.'
-    return Fault(file, f"is not a known column, but is close to {meant}", fix, line, heading)
-
-
-def _missing(table: Table, present: set[str], file: str, line: int) -> list[Fault]:
+def missing_columns(table: Table, present: set[str]) -> list[str]:
+    present = present | {name for stand_in, name in _STANDS_FOR.items() if stand_in in present}
     missing = [column.name for column in table.columns if column.required and column.name not in present]
     if "membership" in table.names and not any(present.issuperset(cells) for cells in fuzzy.FORMS.values()):
         missing.append("value (or low, likely, high; or a, b, c, d)")
     if table is STOCK and not present & {"on_hand", "backlog"}:
         missing.append("on_hand")
-    fix = f"Add it, or map your own name to it under [columns.{table.name}] in settings.toml."
-    return [Fault(file, "is missing", fix, line, name) for name in missing]
-
-
-def _whole_rows(body: pl.DataFrame, header: list[str], file: str, findings: Findings) -> pl.DataFrame:
-    """Refuse rows that run past the header: some cell was split, so none of theirs can be trusted."""
-    width = max(index for index, cell in enumerate(header) if cell.strip()) + 1
-    surplus = pl.col("cells").list.slice(width).list.join(" ").str.strip_chars()
-    body = body.with_columns(surplus.alias(str(width + 1)))
-    too_long = pl.col(str(width + 1)) != ""
-    fix = "Remove the extra cell, or put quotes round a value that holds the separator, such as 1,200."
-    findings.refuse(body.filter(too_long), str(width + 1), f"stands beyond the header's {width} columns", fix)
-    short = body.filter(pl.col("cells").list.len() < width)
-    if short.height and "separator" in findings.guesses[file]:
-        first = short["line"][0]
-        findings.note(file, f"{counted(short.height, 'row')} from line {first} end early; the rest is taken as blank.")
-    for index in (index for index, cell in enumerate(header[:width]) if not cell.strip()):
-        if body.select(_cell(index).is_not_null().any()).item():
-            findings.note(file, f"column {index + 1} has no heading and is ignored.")
-    return body.filter(~too_long)
+    return missing

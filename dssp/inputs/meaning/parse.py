@@ -5,16 +5,15 @@ from datetime import date
 
 import polars as pl
 
-from dssp.inputs.columns import Column, Table
-from dssp.inputs.findings import Findings, written
+from dssp.inputs.findings import Findings, Setting, written
 from dssp.inputs.meaning import numbers, periods
-from dssp.inputs.meaning.currency import OneCurrency
-from dssp.inputs.meaning.header import CURRENCY, TextTable
 from dssp.inputs.meaning.numbers import EXACT
+from dssp.inputs.meaning.rows import TextTable
+from dssp.inputs.meaning.statuses import FLAGS
+from dssp.schema import DAYS, Column, Table
 from dssp.settings import Settings
 
-_FLAGS = dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "x", "ja", "j", "wahr", "oui", "vrai", "si", "sí"), 1.0)
-_FLAGS |= dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "nein", "falsch", "non", "faux", "nee"), 0.0)
+_Time = tuple[int | date | None, date | None, int | None, str | None, str | None]  # value, day, days, cause and fix
 
 
 @dataclass(frozen=True)
@@ -36,35 +35,39 @@ class _Choice:
 
 @dataclass
 class Parser:
-    """Parses one table after another, and remembers the currency and the decimal commas that they have shown."""
+    """Parses one table after another, and remembers the decimal commas that they have shown."""
 
     settings: Settings
     findings: Findings
-    _currency: OneCurrency = field(default_factory=OneCurrency, init=False)
     _decimal_commas: bool = field(default=False, init=False)
 
     def parse(self, text: TextTable, table: Table) -> pl.DataFrame:
         """Every column of `table`, typed, beside its cells as written. A cell that cannot be read is null."""
         absent = [name for name in (*table.names, "heading") if name not in text.rows.columns]
-        self._currency.check_labels(text, table, self.findings)
-        rows = text.rows.drop(CURRENCY, strict=False).with_columns(
-            pl.lit(None, pl.String).alias(name) for name in absent
-        )
+        rows = text.rows.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
         rows = rows.with_columns(pl.col(name).alias(written(name)) for name in table.names)
-        rows = rows.with_columns(day=pl.lit(None, pl.Date))
-        of_kind = {p: [c for c in table.columns if c.kind.parser == p] for p in ("number", "flag", "date", "period")}
+        of_kind = {
+            p: [c for c in table.columns if c.kind.parser == p]
+            for p in ("number", "flag", "date", "period", "code", "text")
+        }
+        rows = rows.with_columns(
+            *(pl.col(column.name).str.strip_prefix(EXACT) for column in of_kind["code"]),
+            *(pl.col(column.name).str.strip_prefix(EXACT).str.strip_chars() for column in of_kind["text"]),
+            day=pl.lit(None, pl.Date),
+            days=pl.lit(None, pl.Int64),  # of a month, which begins on `day`
+        )
         rows = self._numbers(rows, of_kind["number"], text)
-        rows = self._times(rows, of_kind["date"] + of_kind["period"], text)
+        rows = self._times(rows, of_kind["date"] + of_kind["period"], text, table)
         for column in of_kind["flag"]:
             rows = self._flags(rows, column.name)
-        unreadable = (pl.col(name).is_null() & pl.col(written(name)).is_not_null() for name in table.names)
-        codes = (pl.col(c.name).str.strip_prefix(EXACT) for c in table.columns if c.kind.parser == "code")
-        rows = rows.with_columns(*codes, unreadable=pl.any_horizontal(unreadable))
+        strict = (column.name for column in table.columns if not column.kind.lenient)
+        unreadable = (pl.col(name).is_null() & pl.col(written(name)).is_not_null() for name in strict)
+        rows = rows.with_columns(unreadable=pl.any_horizontal(unreadable))
         return rows.select(sorted(rows.columns))
 
     def _flags(self, rows: pl.DataFrame, name: str) -> pl.DataFrame:
         word = pl.col(name).str.strip_chars().str.to_lowercase()
-        rows = rows.with_columns(word.replace_strict(_FLAGS, default=None, return_dtype=pl.Float64))
+        rows = rows.with_columns(word.replace_strict(FLAGS, default=None, return_dtype=pl.Float64))
         wrong = rows.filter(pl.col(name).is_null(), pl.col(written(name)).is_not_null())
         self.findings.refuse(wrong, name, "is neither yes nor no", "Write yes or no.")
         return rows
@@ -72,6 +75,10 @@ class Parser:
     def _numbers(self, rows: pl.DataFrame, columns: list[Column], text: TextTable) -> pl.DataFrame:
         blank = [column.name for column in columns if rows[column.name].null_count() == rows.height]
         rows = rows.with_columns(pl.col(blank).cast(pl.Float64))
+        for name in (column.name for column in columns if column.kind is DAYS and column.name not in blank):
+            rows = rows.with_columns(
+                pl.col(name).replace({t: periods.as_days(t) for t in rows[name].drop_nulls().unique()})
+            )
         read = {column: numbers.readings(rows[column.name]) for column in columns if column.name not in blank}
         shown = {column: numbers.marks_shown(each) for column, each in read.items()}
         in_file = set().union(*shown.values())
@@ -80,12 +87,31 @@ class Parser:
             mark = _Choice.of(shown[column], in_file, self.settings.decimal)
             if (unsure := each.filter(pl.col(".").ne_missing(pl.col(",")))).height:
                 mark = self._decimal_mark(mark, unsure, column.name, text.file)
-            self._currency.check_cells(rows, column, each, self.findings)
+            rows = self._with_signs(rows, column.name, each, text) if column.kind.currency else rows
             decided = _decide(each, column, mark)
-            if column.kind.percent and "%" in text.headings.get(column.name, ""):
+            if column.name in text.in_percent:
+                decided = decided.with_columns(pl.col("parsed") / pl.when("percent").then(1).otherwise(100))
+            elif column.kind.percent and "%" in text.headings.get(column.name, ""):
                 decided = self._under_percent_heading(decided, column.name, text.file)
             rows = self._place(rows, column.name, decided.drop("percent"), text)
         return rows
+
+    def _with_signs(self, rows: pl.DataFrame, name: str, read: pl.DataFrame, text: TextTable) -> pl.DataFrame:
+        """A sign in a cell or a heading names the row's currency, and must agree with what else does."""
+        signs, heading = read.drop_nulls("currency"), numbers.currency_in(text.headings.get(name, ""))
+        if not (signs.height or heading):
+            return rows
+        self.findings.guesses[text.file]["currency"] = ", ".join(signs["currency"].unique().sort()) or heading or ""
+        in_cell = pl.col(name).replace_strict(signs["text"], signs["currency"], default=heading, return_dtype=pl.String)
+        rows = rows.with_columns(sign=pl.when(pl.col(name).is_not_null()).then(in_cell))
+        for sign, stated in rows.select("sign", "currency").drop_nulls().unique(maintain_order=True).rows():
+            if not numbers.currencies_meant(sign) & numbers.currencies_meant(stated):
+                cause, fix = f"is in another currency than {stated}", "Keep the money of a row in one currency."
+                clash = rows.filter(sign=sign, currency=stated)
+                self.findings.refuse(
+                    clash.head(1).with_columns(line=text.header_line) if sign == heading else clash, name, cause, fix
+                )
+        return rows.with_columns(currency=pl.coalesce("currency", "sign")).drop("sign")
 
     def _decimal_mark(self, mark: _Choice, unsure: pl.DataFrame, name: str, file: str) -> _Choice:
         """With nothing to go by, 1.125 is a decimal in a comma-separated file, unless it is written as money."""
@@ -115,7 +141,7 @@ class Parser:
             cause=unsure.then(pl.lit(cause)).otherwise("cause"), fix=unsure.then(pl.lit(fix)).otherwise("fix")
         )
 
-    def _times(self, rows: pl.DataFrame, columns: list[Column], text: TextTable) -> pl.DataFrame:
+    def _times(self, rows: pl.DataFrame, columns: list[Column], text: TextTable, table: Table) -> pl.DataFrame:
         cells = {column: rows[column.name].drop_nulls().unique().to_list() for column in columns}
         shown = {column: set(filter(None, map(periods.order_shown_by, each))) for column, each in cells.items()}
         in_file = set().union(*shown.values())
@@ -124,30 +150,55 @@ class Parser:
             if order.value and each:
                 self.findings.guesses[text.file][f"date order of {column.name}"] = order.value
             is_period = column.kind.parser == "period"
-            schema = {"text": pl.String, "parsed": pl.Int64 if is_period else pl.Date, "day": pl.Date}
-            read = [(cell, *self._time(cell, order, is_period)) for cell in each]
+            numbering = self._numbering(each, text.file, table) if is_period else None
+            schema = {"text": pl.String, "parsed": pl.Int64 if is_period else pl.Date, "day": pl.Date, "days": pl.Int64}
+            read = [(cell, *self._time(cell, order, table if is_period else None, numbering)) for cell in each]
             decided = pl.DataFrame(read, schema=schema | {"cause": pl.String, "fix": pl.String}, orient="row")
-            rows, decided = (rows.drop("day"), decided) if is_period else (rows, decided.drop("day"))
+            if column.kind.lenient:
+                decided = decided.with_columns(cause=pl.lit(None, pl.String))
+            dates_row = is_period and column.name in ("period", "due")
+            rows, decided = (rows.drop("day", "days"), decided) if dates_row else (rows, decided.drop("day", "days"))
             rows = self._place(rows, column.name, decided, text)
         return rows
 
-    def _time(
-        self, cell: str, order: _Choice, is_period: bool
-    ) -> tuple[int | date | None, date | None, *tuple[str | None, ...]]:
+    def _numbering(self, cells: list[str], file: str, table: Table) -> str | None:
+        numbering = periods.numbering_shown_by(cells) or (
+            self.settings.demand_period if table.name == "demand" else None
+        )
+        if not numbering and (example := min(filter(periods.passes_for_week, cells), default=None)):
+            fix = f'If it is a month, add {Setting(("demand_period",), "month")}; "week" ends this warning.'
+            self.findings.suspect(
+                file, f"{example.lstrip(EXACT)} is read as a week. {fix * (table.name == 'demand')}".strip()
+            )
+        return numbering
+
+    def _time(self, cell: str, order: _Choice, periods_of: Table | None, numbering: str | None) -> _Time:
         own = periods.order_shown_by(cell)
         if order.mixed and own:
-            return None, None, "stands in a column with dates of both orders", "Write every date as 2027-01-04."
+            return None, None, None, "stands in a column with dates of both orders", "Write every date as 2027-01-04."
         if order.disputed and not own and periods.depends_on_order(cell):
             cause = "could have the day or the month first, as other dates in the file go against date_order"
-            return None, None, cause, "Correct those dates or the setting."
+            return None, None, None, cause, "Correct those dates or the setting."
         try:
-            read = periods.read_period if is_period else periods.read_date
-            when = read(cell, own or order.value)
+            if periods_of is None:
+                return periods.read_date(cell, own or order.value), None, None, None, None
+            return self._period(periods.read_period(cell, own or order.value, numbering), cell, periods_of)
         except periods.UnreadableError as error:
-            return None, None, error.cause, error.fix
-        if is_period and isinstance(when, date):
-            return periods.period_of(when, self.settings.monday), when, None, None
-        return when, None, None, None
+            return None, None, None, error.cause, error.fix
+
+    def _period(self, when: int | date | periods.Month, cell: str, table: Table) -> _Time:
+        in_months = table.name == "demand" and self.settings.demand_period == "month"
+        if isinstance(when, date) and in_months and not periods.is_week(cell):
+            when = periods.Month(when.replace(day=1))
+        if isinstance(when, int):
+            return when, None, None, None, None
+        if isinstance(when, date):
+            return periods.period_of(when, self.settings.monday), when, None, None, None
+        if table.name != "demand":
+            raise periods.UnreadableError(
+                "is a month, and only demand can be given by the month", "Write a date or a week."
+            )
+        return periods.period_of(when.first, self.settings.monday), when.first, when.days, None, None
 
     def _place(self, rows: pl.DataFrame, name: str, decided: pl.DataFrame, text: TextTable) -> pl.DataFrame:
         """Put each distinct text's `parsed` value in its cells, or report its `cause` and `fix`."""

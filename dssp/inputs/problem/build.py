@@ -6,159 +6,163 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dssp import fuzzy
+from dssp.catalog import Catalog
 from dssp.formatting import counted, figure
 from dssp.inputs import columns
 from dssp.inputs.checks.schemas import NOTHING_ON_TIME
+from dssp.inputs.checks.suspects import look_for_misreadings
 from dssp.inputs.findings import Findings, Notice
-from dssp.inputs.problem.term_grid import TermGrid
+from dssp.inputs.problem.demand import weekly_demand
+from dssp.inputs.problem.offers import completed_offers, exchange_rates, lead_times, price_breaks, unit_prices
+from dssp.inputs.problem.supply import opening_stock, receipts
+from dssp.inputs.problem.term_grid import TermGrid, rows_in
 from dssp.inputs.validate import Tables
-from dssp.limits import MIN_ON_TIME_SHARE
-from dssp.problem import Floats, OfferTerms, PriceBreaks, Problem, ProductTerms, SupplierTerms
+from dssp.limits import MIN_ON_TIME_SHARE, MIN_PACK
+from dssp.problem import Floats, Ints, OfferTerms, Problem, ProductTerms, SupplierTerms
+
+_WEEKS_A_YEAR = 52
 
 
-def build_problem(tables: Tables, findings: Findings) -> Problem:
-    suppliers, products, offers = (TermGrid(table, tables, findings) for table in columns.MASTERS)
-    settings = tables.settings
+def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]:
+    suppliers, products = (TermGrid(table, tables, findings) for table in (columns.SUPPLIERS, columns.PRODUCTS))
+    offers = TermGrid(columns.OFFERS, tables, findings, completed_offers(tables))
+    settings, offer_terms = tables.settings, _offer_terms(offers, tables, findings)
+    offer_product = rows_in(offers.keys.drop("row"), products)["row"].to_numpy()
+    beliefs = rows_in(weekly_demand(tables, findings), products)
     _note_rows_outside_horizon(tables, findings)
     problem = Problem(
         supplier_codes=tuple(suppliers.keys["supplier"]),
         product_codes=tuple(products.keys["product"]),
-        offer_supplier=_rows_of(offers.keys.drop("row"), suppliers)["row"].to_numpy(),
-        offer_product=_rows_of(offers.keys.drop("row"), products)["row"].to_numpy(),
-        offer_names=("",) * offers.keys.height,
-        suppliers=_supplier_terms(suppliers, tables),
-        products=_product_terms(products, tables, findings),
-        offers=_offer_terms(offers, tables, findings),
-        breaks=_price_breaks(offers, tables),
-        beliefs=_demand(products, tables, findings),
-        opening=_opening(products, tables, findings),
+        offer_supplier=rows_in(offers.keys.drop("row"), suppliers)["row"].to_numpy(),
+        offer_product=offer_product,
+        offer_names=tuple(offers.keys["offer"]),
+        suppliers=_supplier_terms(suppliers, tables, findings),
+        products=_product_terms(products, _lowest_prices(offer_terms, offer_product, products), tables, findings),
+        offers=offer_terms,
+        breaks=price_breaks(offers, tables),
+        beliefs=beliefs.with_columns(product="row", period=pl.col("period") - 1).drop("row"),
+        opening=opening_stock(products, tables, findings),
         budget=_budget(tables),
         formulation=settings.formulation,
         credibility=settings.credibility,
-        start=settings.monday if _has_dates(tables) else None,
+        start=settings.monday if tables.dated else None,
     )
+    look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()
-    return problem
-
-
-def _rows_of(rows: pl.DataFrame, grid: TermGrid) -> pl.DataFrame:
-    keys = grid.keys.with_columns(pl.col("row").cast(pl.Int64))
-    return rows.join(keys, on=keys.drop("row").columns, maintain_order="left")
-
-
-def _in_horizon(table: columns.Table, tables: Tables) -> pl.DataFrame:
-    return tables[table].filter(pl.col("period").is_between(1, tables.horizon))
-
-
-def _has_dates(tables: Tables) -> bool:
-    dated = (rows[name] for rows in tables.rows.values() for name, dtype in rows.schema.items() if dtype == pl.Date)
-    return any(days.is_not_null().any() for days in dated)
+    return problem, _catalog(suppliers, products, offers, tables)
 
 
 def _terms(kind: type[Any], grid: TermGrid, **special: object) -> dict[str, Any]:
     return {f.name: special[f.name] if f.name in special else grid.values(f.name) for f in fields(kind)}
 
 
-def _supplier_terms(grid: TermGrid, tables: Tables) -> SupplierTerms:
-    contract_cost = grid.values("contract_cost") * (1 - grid.values("contracted"))
-    truck_capacity = grid.values("truck_capacity", tables.settings.truck_capacity)
-    return SupplierTerms(**_terms(SupplierTerms, grid, contract_cost=contract_cost, truck_capacity=truck_capacity))
+def _supplier_terms(grid: TermGrid, tables: Tables, findings: Findings) -> SupplierTerms:
+    settings = tables.settings
+    special = {
+        "contract_cost": grid.values("contract_cost") * (1 - grid.values("contracted")),
+        "truck_capacity": grid.values("truck_capacity", settings.truck_capacity),
+        "order_cost": grid.values("order_cost", settings.order_cost),
+    }
+    # A contract is paid once, so it is one amount, at the first period's rate.
+    special["contract_cost"] = special["contract_cost"][:, :1].repeat(tables.horizon, 1)
+    for name in ("order_cost", "truck_capacity"):
+        _note_default(
+            grid, name, None if (value := getattr(settings, name)) is None else figure(value), tables, findings
+        )
+    return SupplierTerms(**_terms(SupplierTerms, grid, **special))
 
 
-def _product_terms(grid: TermGrid, tables: Tables, findings: Findings) -> ProductTerms:
-    service_level = grid.values("service_level", tables.settings.service_level)
-    receipts = _receipts(grid, tables, findings)
-    return ProductTerms(**_terms(ProductTerms, grid, service_level=service_level, receipts=receipts))
+def _product_terms(grid: TermGrid, lowest_price: Floats, tables: Tables, findings: Findings) -> ProductTerms:
+    rate, level = tables.settings.holding_rate, tables.settings.service_level
+    special = {
+        "service_level": grid.values("service_level", level),
+        "holding_cost": grid.values("holding_cost", (rate or 0) * lowest_price[:, None] / _WEEKS_A_YEAR),
+        "receipts": receipts(grid, tables, findings),
+    }
+    _note_default(grid, "service_level", None if level is None else figure(level), tables, findings)
+    _note_default(
+        grid,
+        "holding_cost",
+        None if rate is None else f"{figure(100 * rate)}% a year of the lowest price",
+        tables,
+        findings,
+    )
+    return ProductTerms(**_terms(ProductTerms, grid, **special))
+
+
+def _note_default(grid: TermGrid, name: str, words: str | None, tables: Tables, findings: Findings) -> None:
+    """Without a setting, a blank is the column's default, which is only worth a word where there is no such file."""
+    kind, setting = grid.keys.columns[1], {"holding_cost": "holding_rate", "order_cost": "order_cost"}.get(name)
+    if not (lacking := int(np.isnan(grid.stated(name)[0]).any(1).sum())):
+        return
+    if words:
+        findings.notices.append(Notice("default", f"{name} is {words} for {counted(lacking, kind)} without one."))
+    elif setting and f"{kind}s" in tables.derived:
+        findings.notices.append(
+            Notice("default", f"{name} is 0 for every {kind}, as nothing states it. Set {setting} in settings.toml.")
+        )
+
+
+def _lowest_prices(offers: OfferTerms, offer_product: Ints, products: TermGrid) -> Floats:
+    """Among the offers that hold at some time, else among all; a price of 0 is no guide."""
+    lowest = np.full((2, products.keys.height), np.inf)
+    for among, counts in zip(lowest, (offers.valid, np.ones_like(offers.valid)), strict=True):
+        np.minimum.at(
+            among, offer_product, np.where(counts & (offers.unit_price > 0), offers.unit_price, np.inf).min(1)
+        )
+    prices: Floats = np.nan_to_num(np.where(np.isfinite(lowest[0]), *lowest), posinf=0)
+    return prices
 
 
 def _offer_terms(grid: TermGrid, tables: Tables, findings: Findings) -> OfferTerms:
     firm = np.full(grid.valid.shape, np.nan)
-    orders = _rows_of(_in_horizon(columns.FIRM_ORDERS, tables), grid)
+    orders = rows_in(tables.in_horizon(columns.FIRM_ORDERS), grid)
     firm[orders["row"].to_numpy(), orders["period"].to_numpy() - 1] = orders["quantity"].to_numpy()
-    price = grid.values("unit_price")
-    unpriced = np.isnan(price) & (grid.valid | (firm > 0))
-    findings.refuse(grid.rows_at(unpriced), "unit_price", "is blank", "Fill it in, or remove the row.")
+    price = unit_prices(grid)
+    unpriced = grid.rows_at(np.isnan(price) & (grid.valid | (firm > 0)))
+    tiers = grid.base[np.unique(grid.listed.tiers[grid.listed.tiers >= 0])].filter(pl.col("unit_price").is_null())
+    for rows in (unpriced, tiers):
+        findings.refuse(rows, "unit_price", "is blank", "Fill it in, or remove the row.")
     # A share is one limit for the horizon: of an offer's rows over time, the strictest one that holds counts.
     share = np.where(grid.valid, grid.values("max_share"), 1).min(1, keepdims=True).repeat(tables.horizon, 1)
-    terms = OfferTerms(
-        **_terms(OfferTerms, grid, valid=grid.valid, firm=firm, unit_price=np.nan_to_num(price), max_share=share)
-    )
+    special = {
+        "valid": grid.valid,
+        "firm": firm,
+        "unit_price": np.nan_to_num(price),
+        "max_share": share,
+        "lead_time": lead_times(grid),
+    }
+    terms = OfferTerms(**_terms(OfferTerms, grid, **special))
     cause, fix = NOTHING_ON_TIME
     lost = grid.rows_at(terms.late_rate + terms.defect_rate > 1 - MIN_ON_TIME_SHARE)
     findings.refuse(
         lost, "defect_rate", lambda row: f"{cause} in period {row['period']}, with overrides and beliefs", fix
     )
+    cause, fix = (
+        f"makes a pack of less than {MIN_PACK} stock units",
+        "Give an order_multiple, or count stock in a smaller unit.",
+    )
+    findings.refuse(grid.rows_at(terms.order_multiple < MIN_PACK), "conversion", cause, fix)
     return terms
 
 
-def _price_breaks(grid: TermGrid, tables: Tables) -> PriceBreaks:
-    rows = _rows_of(tables[columns.PRICE_BREAKS], grid).sort("row", "min_quantity")
-    rank = rows.select(pl.int_range(pl.len()).over("row")).to_series().to_numpy()
-    shape = (rank.max(initial=-1) + 1, *grid.valid.shape)
-    breaks = PriceBreaks(np.full(shape, np.inf), np.zeros(shape))
-    breaks.min_quantity[rank, rows["row"].to_numpy()] = rows["min_quantity"].to_numpy()[:, None]
-    breaks.unit_price[rank, rows["row"].to_numpy()] = rows["unit_price"].to_numpy()[:, None]
-    return breaks
-
-
-def _demand(grid: TermGrid, tables: Tables, findings: Findings) -> pl.DataFrame:
-    key = ["product", "period"]
-    rows = tables[columns.DEMAND].select("file", *key, *fuzzy.CELLS)
-    crisp = rows.filter(fuzzy.has_form("crisp"))
-    summed = crisp.sort("value").group_by(key).agg(pl.col("value").sum())
-    if summed.height < crisp.height:
-        several = crisp.filter(pl.struct(key).is_duplicated())
-        findings.note(
-            ", ".join(several["file"].unique().sort()), f"{several.height:,} dated rows share a week, and are added up."
-        )
-    beliefs = fuzzy.segments(pl.concat([rows.filter(~fuzzy.has_form("crisp")), summed], how="diagonal"), key)
-    past = beliefs.filter(pl.col("period") < 1).group_by("product").agg(units=fuzzy.expected_value())
-    for product, units in past.filter(pl.col("units") != 0).sort("product").iter_rows():
-        message = (
-            f"Demand of {figure(units)} for {product} before {tables.settings.monday} is past and left out. "
-            "Put what is still owed in stock.csv as backlog."
-        )
-        findings.notices.append(Notice("past_demand", message, product, quantity=units))
-    ahead = _rows_of(beliefs.filter(pl.col("period") >= 1), grid)
-    return ahead.with_columns(product="row", period=pl.col("period") - 1).drop("row")
-
-
-def _opening(grid: TermGrid, tables: Tables, findings: Findings) -> Floats:
-    stock = _rows_of(tables[columns.STOCK], grid)
-    opening = np.zeros(grid.keys.height)
-    opening[stock["row"].to_numpy()] = (stock["on_hand"].fill_null(0) - stock["backlog"].fill_null(0)).to_numpy()
-    if 0 < stock.height < len(opening):
-        findings.note(
-            stock["file"][0], f"no row for {counted(len(opening) - stock.height, 'product')}; their stock is 0."
-        )
-    return opening
-
-
-def _receipts(grid: TermGrid, tables: Tables, findings: Findings) -> Floats:
-    orders = _rows_of(tables[columns.OPEN_ORDERS], grid).filter(pl.col("quantity") > 0)
-    for order in orders.filter(~pl.col("due").is_between(1, tables.horizon)).iter_rows(named=True):
-        overdue = order["due"] < 1
-        effect = (
-            "is overdue, and is counted as arriving in period 1. Chase it" if overdue else "comes after the last period"
-        )
-        message = (
-            f"The open order of {figure(order['quantity'])} {order['product']}, "
-            f"due {order['day'] or order['due']}, {effect}."
-        )
-        kind, period = ("overdue_order", 1) if overdue else ("order_after_horizon", None)
-        findings.notices.append(Notice(kind, message, order["product"], order["supplier"], period, order["quantity"]))
-    due = orders.filter(pl.col("due") <= tables.horizon).sort("quantity")
-    receipts = np.zeros(grid.valid.shape)
-    np.add.at(receipts, (due["row"].to_numpy(), due["due"].clip(1).to_numpy() - 1), due["quantity"].to_numpy())
-    return receipts
-
-
 def _budget(tables: Tables) -> Floats:
-    rows = _in_horizon(columns.BUDGETS, tables)
-    budget = np.full(tables.horizon, np.inf)
-    budget[rows["period"].to_numpy() - 1] = rows["budget"].to_numpy()
+    rows = tables.in_horizon(columns.BUDGETS)
+    budget, period = np.full(tables.horizon, np.inf), rows["period"].to_numpy() - 1
+    budget[period] = rows["budget"].to_numpy() * tables.money.rates[tables.money.index(rows["currency"]), period]
     return budget
+
+
+def _catalog(suppliers: TermGrid, products: TermGrid, offers: TermGrid, tables: Tables) -> Catalog:
+    return Catalog(
+        currency=tables.money.home,
+        suppliers=suppliers.base.sort("row").select("supplier", "name", "address", "email"),
+        products=products.base.sort("row").select("product", "description", "unit", "category"),
+        offers=offers.keys.drop("row"),
+        listings=offers.base.select("purchase_unit", "conversion", "currency", "supplier_item"),
+        listing=offers.listed.source,
+        rate=exchange_rates(offers, tables),
+    )
 
 
 def _note_rows_outside_horizon(tables: Tables, findings: Findings) -> None:

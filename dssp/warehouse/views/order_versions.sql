@@ -11,7 +11,7 @@ WITH versions AS (
     FROM versions JOIN lines ON lines.run_id = versions.earlier_id
 ), summed AS (
     SELECT run_id, week, supplier, product,
-        CAST(sum(quantity) AS BIGINT) AS quantity, CAST(sum(earlier) AS BIGINT) AS earlier
+        sum(quantity) AS quantity, sum(earlier) AS earlier
     FROM both_sides
     GROUP BY run_id, week, supplier, product
 )

@@ -1,0 +1,1 @@
+"""Working with whole beliefs: adding them up, and drafting them from history."""

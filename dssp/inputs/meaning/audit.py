@@ -1,0 +1,319 @@
+"""The columns that nothing maps: each is harmless, or its heading and its values say that it changes the plan."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import polars as pl
+
+from dssp.formatting import quoted
+from dssp.inputs.columns import IGNORE, IN_PERCENT, MASTERS
+from dssp.inputs.findings import Findings, Setting
+from dssp.inputs.meaning import numbers, periods, statuses
+from dssp.inputs.meaning.demand_kinds import kind_of
+from dssp.inputs.meaning.header import Layout
+from dssp.inputs.meaning.unit_names import unit_of
+from dssp.inputs.meaning.vocabulary import usual_meanings
+from dssp.inputs.names import fold_name, fold_word
+
+_LEAD_TIMES, _PROGRESS = {"lead_time", "lead_time_days"}, {"received", "outstanding"}
+_STATUS = re.compile("stat(us|e|ut)|stage|etat|estado|zustand|(document|stock|order)type|condition")
+_NEGATION = re.compile(
+    "block|delet|cancel|closed|disabled|inactive|obsolet|discontinu|archiv|sperr|lo?e?sch|storn|annul|bloque|onhold"
+)
+_ARRIVAL = re.compile("receiv|deliver|complet|geliefert|endlief|erledigt")
+_MOST_STATUSES = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Stray:
+    """A column that is not mapped."""
+
+    layout: Layout
+    index: int
+
+    @property
+    def heading(self) -> str:
+        return self.layout.header[self.index].strip()
+
+    @cached_property
+    def word(self) -> str:
+        return fold_word(self.heading)
+
+    @cached_property
+    def cells(self) -> pl.Series:
+        return self.layout.cells(self.index).str.strip_chars()
+
+    @cached_property
+    def values(self) -> list[str]:
+        """The first distinct ones, with a blank as an empty text."""
+        return self.cells.fill_null("").unique(maintain_order=True).head(200).to_list()
+
+    @cached_property
+    def numbers(self) -> pl.Series:
+        """Its distinct numbers; none if most cells are something else."""
+        read = numbers.readings(
+            self.cells.map_elements(periods.as_days, pl.String) if len(self.values) < 200 else self.cells
+        )
+        found = read.select(pl.coalesce(".", ",")).to_series()
+        return found.drop_nulls() if 2 * found.null_count() < len(found) else found.clear()
+
+    def differs_from(self, neutral: float) -> bool:
+        return bool((self.numbers != neutral).any())
+
+    def varies_by_product(self) -> bool:
+        names = {text: unit_of(text) for text in self.cells.drop_nulls().unique()}
+        rows = pl.DataFrame({"product": self.layout.column("product"), "unit": self.cells.replace(names)})
+        return bool(rows.unique()["product"].is_duplicated().any()) and self.cells.is_not_null().any()
+
+
+@dataclass(frozen=True)
+class Sign:
+    """A column of dssp, the headings that point to it, and whether the values under one would change the plan."""
+
+    column: str
+    headings: str
+    matters: Callable[[Stray], bool]
+    says: str
+
+
+def _not_zero(stray: Stray) -> bool:
+    return stray.differs_from(0)
+
+
+def _not_one(stray: Stray) -> bool:
+    return bool(((stray.numbers != 1) & (stray.numbers != 0)).any())
+
+
+def _has_dates(stray: Stray) -> bool:
+    return any(map(periods.date_if_any, stray.values))
+
+
+def _several(stray: Stray) -> bool:
+    return len({fold_name(text) for text in stray.values}) > 1
+
+
+def _not_the_quantity(stray: Stray) -> bool:
+    return not stray.numbers.is_empty() and stray.cells.ne_missing(stray.layout.column("quantity")).any()
+
+
+_UNIT = (
+    "uom|^(purchase|purch|order|base|stock|buying)?units?(code|name)?$|unitofmeasure|^um$|einheit$|^[bm]?me$"
+    "|^unite|^unidad"
+)
+_SIGNS = (
+    Sign(
+        "outstanding",
+        "outstanding|remaining|open(qty|quantity)|(qty|quantity)open|pending|tobe(deliv|receiv)|^offen|restmenge",
+        _not_the_quantity,
+        "what is still to come",
+    ),
+    Sign(
+        "received",
+        "receiv|recv|rcvd|delivered|geliefert|wareneingang|^grq|recue|recibid",
+        _not_zero,
+        "what has arrived already",
+    ),
+    Sign(
+        "price_per",
+        "^priceunit|priceper$|^per$|pricebasis|preiseinheit|^pe$",
+        _not_one,
+        "how many units the price is for",
+    ),
+    Sign(
+        "conversion",
+        "conversion|convfactor|(qty|quantity|units?|pcs|pieces)per|umrechn|case(qty|size)",
+        _not_one,
+        "the stock units in a purchase unit",
+    ),
+    Sign("discount", "discount|^disc(pct|percent)?$|rebate|rabatt|remise|descuento", _not_zero, "a discount"),
+    Sign(
+        "lead_time_days",
+        "leadtime|^lt(days)?$|deliver(y|ing)(time|days|weeks)|lieferzeit|lieferfrist|^delai|plazo",
+        _not_zero,
+        "a lead time",
+    ),
+    Sign(
+        "min_order_qty",
+        "^moq|^min(imum)?(order|purchase)?(qty|quantity)|mindest(bestell)?menge",
+        _not_one,
+        "a minimum or a price tier",
+    ),
+    Sign("order_multiple", "multiple|roundingvalue|packsize", _not_one, "a pack"),
+    Sign(
+        "valid_from",
+        "^(valid|effective|price)(from|start)|^start(ing)?date|gu?e?ltigab",
+        _has_dates,
+        "from when a price holds",
+    ),
+    Sign(
+        "valid_to",
+        "^(valid|effective|price)(to|until|upto|end)|^end(ing)?date|gu?e?ltigbis",
+        _has_dates,
+        "until when a price holds",
+    ),
+    Sign(
+        "blocked",
+        "block|quarant|gesperrt|damaged|onhold|inspection|unusable|bloque",
+        _not_zero,
+        "stock that cannot be used",
+    ),
+    Sign(
+        "active",
+        "^(is)?(active|enabled|aktiv|actif|activo)$",
+        lambda s: any(statuses.FLAGS.get(v.lower()) == 0 for v in s.values),
+        "which rows are inactive",
+    ),
+    Sign(
+        "currency",
+        "currency|^curr?$|ccy|^crcy|wa?e?hrung|devise|moneda|divisa",
+        lambda s: s.numbers.is_empty() and _several(s),
+        "several currencies",
+    ),
+    Sign(
+        "purchase_unit",
+        _UNIT,
+        lambda s: s.numbers.is_empty() and s.varies_by_product(),
+        "several units for one product",
+    ),
+    Sign("unit", _UNIT, lambda s: s.numbers.is_empty() and s.varies_by_product(), "several units for one product"),
+    Sign(
+        "kind",
+        "type|kind|source|category|^art$",
+        lambda s: {kind_of(v) for v in s.values if v} >= {"forecast", "order"},
+        "forecasts beside booked orders",
+    ),
+    Sign(
+        "site",
+        "^(plant|werk|site|factory|branch|usine|centro|planta|standort)(code|id|no|name)?$",
+        lambda s: len(set(s.values) - {""}) > 1,
+        "several sites",
+    ),
+)
+_CHECKED_ANYWAY = ("currency", "purchase_unit", "unit")  # harmless in their own file, but they may clash with another
+_ADDED_UP = {
+    "stock": re.compile("warehouse|lager$|entrepot|almacen|^(snapshot|stock|report|asof)?date$|snapshot|^asof"),
+    "demand": re.compile("version|scenario|forecastname|revision|warehouse"),
+}
+
+
+def audit(layout: Layout, mapped: Mapping[str, set[str]], used: set[int], findings: Findings) -> Layout:
+    """`mapped` has each table's known columns; `used` are the positions that another table reads from this file."""
+    ignored, taken = [], set(layout.known) | _covered(layout, mapped)
+    for stray in (Stray(layout, index) for index in layout.unmapped):
+        signs = [sign for sign in _SIGNS if sign.column not in taken and _points_to(stray, sign)]
+        if sign := next((sign for sign in signs if sign.matters(stray)), None):
+            _refuse_unmapped(stray, sign, findings)
+            taken |= _PROGRESS if sign.column in _PROGRESS else {sign.column}
+        elif live := _live_values(stray):
+            _refuse_dead_rows(stray, live[1:], findings)
+        elif name := next((s.column for s in signs if s.column in _CHECKED_ANYWAY and stray.numbers.is_empty()), None):
+            layout = replace(layout, known=layout.known | {name: stray.index})
+            findings.guesses[layout.file][name] = f"is in '{stray.heading}'"
+            taken.add(name)
+        elif stray.index not in used:
+            _warn_if_added_up(stray, findings)
+            ignored.append(stray.heading)
+    if ignored:
+        words = "the column {} is ignored" if len(ignored) == 1 else "the columns {} are ignored"
+        findings.note(
+            layout.file,
+            words.format(quoted(ignored, 60))
+            + "".join(map(_home_of, ignored if layout.table in MASTERS else ()))
+            + ".",
+        )
+    return layout
+
+
+def _covered(layout: Layout, mapped: Mapping[str, set[str]]) -> set[str]:
+    """The columns that need no mapping here, as their job is done."""
+    table, known = layout.table, set(layout.known)
+    covered = set()
+    if (known | mapped.get("offers", set())) & _LEAD_TIMES:
+        covered |= _LEAD_TIMES
+    if table.name == "products":
+        covered |= mapped.get("offers", set()) & {"min_order_qty", "order_multiple"}
+    if known & _PROGRESS:
+        covered |= _PROGRESS
+    priced = any(table[name].kind.currency for name in known) or table.name == "suppliers"
+    return covered | (set() if priced else {"currency"})
+
+
+def _points_to(stray: Stray, sign: Sign) -> bool:
+    table = stray.layout.table
+    usual = usual_meanings(table.name).get(stray.word, set())
+    if (
+        sign.column not in table.names
+        or usual == {IGNORE}
+        or (re.search("date$", stray.word) and sign.column in _PROGRESS)
+    ):
+        return False
+    # Sites and kinds go by many names that also mean bins or item types, so only the plainest count.
+    return bool(re.search(sign.headings, stray.word)) or (
+        usual == {sign.column} and sign.column not in ("site", "kind")
+    )
+
+
+def _refuse_unmapped(stray: Stray, sign: Sign, findings: Findings) -> None:
+    name, layout = sign.column, stray.layout
+    if name == "lead_time_days" and re.search("week|woche|semain|semana", stray.word):
+        name = "lead_time"
+    if name == "discount" and ("%" in stray.heading or (stray.numbers > 1).any()):
+        name += IN_PERCENT
+    mapping = findings.remedy("columns", layout.table.name, stray.heading, value=name)
+    fix = f"To read it, add {mapping}."
+    if name == "conversion" and layout.table.name == "offers":
+        fix += ' If the price is for one piece of such a pack, map it to "order_multiple".'
+    cause = (
+        f"is not mapped, but seems to hold {sign.says} ({quoted(filter(None, stray.values), 3)}), which "
+        "changes the plan"
+    )
+    findings.faults.append(layout.fault(stray.heading, cause, fix))
+
+
+def _live_values(stray: Stray) -> list[str]:
+    """If some rows are marked as not counting: one such mark, and then the values of the other rows."""
+    table, values = stray.layout.table.name, stray.values
+    if len(values) > _MOST_STATUSES or table in ("beliefs", "exchange_rates"):
+        return []
+    # Where the export says how much has come, a finished order adds nothing anyway.
+    arrivals = table == "open_orders" and not _PROGRESS & set(stray.layout.known)
+    if _STATUS.search(stray.word):
+        dead = [text for text in values if statuses.is_void(text) or (arrivals and statuses.has_arrived(text))]
+    elif _NEGATION.search(stray.word) or (arrivals and _ARRIVAL.search(stray.word)):
+        dead = [text for text in values if statuses.FLAGS.get(text.lower()) == 1 or text.lower() in ("l", "all")]
+    else:
+        dead = [text for text in values if table == "open_orders" and re.fullmatch("(?i)cancell?ed|storniert", text)]
+    return dead and [dead[0], *(text for text in values if text not in dead)]
+
+
+def _refuse_dead_rows(stray: Stray, live: list[str], findings: Findings) -> None:
+    layout = stray.layout
+    keep = findings.remedy("keep", layout.table.name, stray.heading, value=live)
+    cause = (
+        f"marks rows as {quoted(text for text in stray.values if text not in live)}, which would count like the rest"
+    )
+    findings.faults.append(layout.fault(stray.heading, cause, f"To take only the other rows, add {keep}."))
+
+
+def _warn_if_added_up(stray: Stray, findings: Findings) -> None:
+    layout, pattern = stray.layout, _ADDED_UP.get(stray.layout.table.name)
+    if pattern and pattern.search(stray.word) and stray.varies_by_product():
+        keep = Setting(("keep", layout.table.name, stray.heading), stray.values[:1])
+        message = f"rows that differ in '{stray.heading}' ({quoted(stray.values, 4)}) are added up."
+        findings.suspect(layout.file, f"{message} To take one, add {keep}. {layout.or_ignore(stray.heading)}")
+    partly = [text for text in stray.values if re.search("^part|^teil|parcial", fold_word(text))]
+    if (
+        partly
+        and layout.table.name == "open_orders"
+        and _STATUS.search(stray.word)
+        and not _PROGRESS & set(layout.known)
+    ):
+        findings.suspect(layout.file, f"orders that are {quoted(partly)} count in full. Export what was received too.")
+
+
+def _home_of(heading: str) -> str:
+    numeric = ((t, c) for t in MASTERS for c in t.columns if c.kind.parser == "number")
+    homes = [table.name for table, column in numeric if fold_name(column.name) == fold_name(heading)]
+    return f"; dssp reads '{heading}' from {homes[0]}.csv" if homes else ""

@@ -1,0 +1,59 @@
+"""The commands that set up an input folder."""
+
+from datetime import date
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dssp.errors import DsspError
+
+from . import terminal
+from .options import Flags, with_settings
+
+
+@with_settings("as_of")
+def init(
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    flags: Flags,
+    exports: Annotated[
+        Path | None, typer.Option("--from", metavar="EXPORTS", help="A folder of your own exports.")
+    ] = None,
+) -> None:
+    """Write a small working folder to edit, or the settings.toml that reads your own exports."""
+    with terminal.reporting_errors():
+        if exports:
+            from dssp.inputs.config import read_settings
+
+            _from_exports(folder, exports, read_settings([], flags).as_of)
+            return
+        terminal.require_empty(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in (files("dssp") / "starter").iterdir():
+            (folder / file.name).write_bytes(file.read_bytes())
+    terminal.say(f"Wrote {folder}. Edit its files, then: dssp run {folder}")
+
+
+def _from_exports(folder: Path, exports: Path, today: date) -> None:
+    from dssp.inputs.survey.settings_file import write_settings
+
+    if folder.resolve() != exports.resolve():
+        terminal.require_empty(folder)
+    elif (folder / "settings.toml").exists():
+        raise DsspError(f"{folder} has a settings.toml, and nothing was written. Choose a new folder.")
+    survey = write_settings(folder, exports, today)
+    for match in survey.matches:
+        terminal.say(f"{match.export.pattern} is taken for {match.table.name} ({match.vocabulary.name} headings):")
+        terminal.say("    " + "; ".join(f"{heading} → {name}" for heading, name in match.taken.items()))
+    sections = {
+        "Not read": [f"{name}, as {why}." for name, why in survey.unused.items()],
+        "Decided from the values": [str(setting) for setting in survey.decided],
+        "Assumed": [setting.line for setting, comment in survey.lines if comment.startswith("Assumed")],
+        "Check": [notice.message for notice in survey.findings.notices if notice.kind == "suspect"],
+        "Left for you to decide": list(map(str, survey.faults[:20])),
+    }
+    for title, lines in ((title, lines) for title, lines in sections.items() if lines):
+        terminal.say("\n    ".join([f"\n{title}:", *lines]))
+    then = f"Settle what is left, then: dssp check {folder}" if survey.faults else f"Check it, then: dssp run {folder}"
+    terminal.say(f"\nWrote {folder / 'settings.toml'}. {then}")
