@@ -9,6 +9,7 @@ from dssp import previous_plan
 from dssp.catalog import Catalog
 from dssp.errors import InputChangedError, InputError, StoreError
 from dssp.inputs.config import peek_settings, read_settings
+from dssp.inputs.files.addresses import without_addresses
 from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings, Notice
 from dssp.inputs.folder import read_folder
@@ -20,7 +21,7 @@ from dssp.mart.record import Plan
 from dssp.mart.tables import CHANGES
 from dssp.problem import Problem, Solution
 from dssp.run_record import new_run, plan_of, stop_on_interrupt
-from dssp.settings import store_folder
+from dssp.settings import Settings, store_folder
 from dssp.solve import Progress, solve
 from dssp.warehouse.history import History
 from dssp.warehouse.store import Store
@@ -82,15 +83,16 @@ class Pipeline:
     def ingest(self) -> None:
         """The files land in the store as bytes and as rows of text, whether or not they turn out to be valid."""
         self.findings = Findings()  # afresh, as this step may be tried again
-        self.sources = (
+        sources = (
             read_folder(self._source, self.findings, self._flags) if isinstance(self._source, Path) else self._source
         )
+        self.sources = [without_addresses(source) for source in sources]
         try:
             settings = read_settings(self.sources, self._flags)
         except InputError:
             self.store.add_inputs(self.run.run_id, self.sources)
             raise
-        if settings.model_dump(exclude_unset=True) != self.settings.model_dump(exclude_unset=True):
+        if _stated(settings) != _stated(self.settings):
             raise InputChangedError("settings.toml changed while it was being read. Run again.")
         self.loads = load_sources(self.sources, self.settings, self.findings)
         self.store.add_inputs(self.run.run_id, self.sources, self.loads)
@@ -146,3 +148,7 @@ class Pipeline:
                     f"{load.file} is unchanged since the plan of {since}. Check that the export ran before you order."
                 )
                 yield Notice("stale_stock", message)
+
+
+def _stated(settings: Settings) -> dict[str, object]:
+    return settings.model_dump(exclude_unset=True, exclude={"notify"})

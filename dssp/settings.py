@@ -54,7 +54,8 @@ class Settings(BaseModel):
     cron: str = Field("0 6 * * 1", description="When `dssp serve` replans.")
     timezone: str | None = Field(None, description="The time zone of `cron`. Default: the machine's.")
     notify: list[str] = Field(
-        default_factory=list, description="Apprise addresses that are told of each scheduled run's outcome."
+        default_factory=list,
+        description="Apprise addresses that are told how each run ended. `${NAME}` is a secret from the environment.",
     )
     still_seconds: float = Field(
         30, ge=0, le=3600, description="A scheduled run waits until no input file has changed for this long."

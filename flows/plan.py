@@ -1,43 +1,56 @@
 """The weekly flow. `prefect.yaml` and `dssp serve` deploy it, and `dssp run` calls it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from datetime import date
+from contextlib import contextmanager, suppress
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
+import httpx
+import polars as pl
 from prefect import flow
 from prefect.client.orchestration import get_client
-from prefect.client.schemas.objects import State
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run
 from prefect.states import Cancelled
 
-from dssp.errors import InputError
+from dssp.errors import InputError, StoreError
 from dssp.inputs.config import peek_settings
 from dssp.mart.record import Plan
 from dssp.problem import Formulation
 from dssp.report import summary
 from dssp.report.export import orders_csv
 from dssp.report.page import report_page
-from dssp.run_steps import Pipeline
 from dssp.warehouse.history import History
 
 from . import artifacts
-from .watching import CancelledError, FlowWatcher
+from .schedule import CATCH_UP, Schedule
+from .watching import FlowWatcher
+from .weekly_run import CancelledError, WeeklyRun
+
+_MOST_LOGGED = 20
 
 
-def scheduled_date() -> date | None:
-    """The day for which a schedule made this run, in the schedule's time zone; None for a run started by hand."""
+def _scheduled() -> tuple[Schedule | None, date | None]:
+    """The schedule that made this run, and the day in its time zone; neither for a run that was started by hand.
+
+    However late it starts, the files are today's, so the plan must be too. A worker may also start a little early.
+    """
     with get_client(sync_client=True) as client:
         run = client.read_flow_run(UUID(str(flow_run.id)))
-        if not (run.auto_scheduled and run.deployment_id and run.expected_start_time):
-            return None
+        if not (is_scheduled(run) and run.deployment_id and run.expected_start_time):
+            return None, None
         schedules = client.read_deployment(run.deployment_id).schedules
     own = [each for each in schedules if run.created_by and each.id == run.created_by.id] or schedules
-    zone = getattr(own[0].schedule, "timezone", None) if own else None
-    return run.expected_start_time.astimezone(ZoneInfo(zone or "UTC")).date()
+    given = own[0].schedule if own else None
+    schedule = Schedule(cron=getattr(given, "cron", "@daily"), timezone=getattr(given, "timezone", None) or "UTC")
+    return schedule, max(run.expected_start_time, datetime.now(UTC)).astimezone(ZoneInfo(schedule.timezone)).date()
+
+
+def is_scheduled(run: FlowRun) -> bool:
+    return run.auto_scheduled or CATCH_UP in run.tags
 
 
 def site_and_week(folder: str, flags: dict[str, Any]) -> str:
@@ -47,7 +60,7 @@ def site_and_week(folder: str, flags: dict[str, Any]) -> str:
 
 def _run_name() -> str:
     given = flow_run.parameters
-    return site_and_week(given["folder"], {"site": given["site"], "as_of": given["as_of"] or scheduled_date()})
+    return site_and_week(given["folder"], {"site": given["site"], "as_of": given["as_of"] or _scheduled()[1]})
 
 
 @flow(name="plan-purchases", flow_run_name=_run_name, persist_result=False)
@@ -70,7 +83,7 @@ def plan_purchases(
         folder: The input folder, on the machine that runs the flow.
         store: The folder in which runs are kept and plans.duckdb is published.
         site: The plant that is planned; each has its own latest plan.
-        as_of: A day in the plan's first week. Blank: the scheduled date, or today.
+        as_of: A day in the plan's first week. Blank: today.
         formulation: The model to plan with; paper is the one that was published.
         time_limit: Seconds to search for. Blank: 60, rising to 300 for the largest problems.
         gap: Stop once the plan is proven within this fraction of the best. Blank: 0.0001.
@@ -79,9 +92,9 @@ def plan_purchases(
         work_limit: Search for this many steps instead of by the clock, so that the run can be repeated.
         threads: The cores to use. Blank: all.
     """
-    flags = {name: value for name, value in locals().items() if name != "folder"} | {"as_of": as_of or scheduled_date()}
-    watcher = FlowWatcher()
-    pipeline = Pipeline(Path(folder), flags, watcher)
+    flags = {name: value for name, value in locals().items() if name != "folder"}
+    watcher, (schedule, today) = FlowWatcher(), _scheduled()
+    pipeline = WeeklyRun(Path(folder), flags | {"as_of": as_of or today}, watcher, schedule, watcher.look_up)
     try:
         with showing_faults(pipeline.settings.site):
             plan = pipeline.make_plan()
@@ -97,24 +110,36 @@ def showing_faults(site: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        artifacts.show_faults(error, site)
+        with suppress(httpx.HTTPError):
+            artifacts.show_faults(error, site)
         raise
 
 
-def _report(pipeline: Pipeline) -> None:
+def _report(pipeline: WeeklyRun) -> None:
     plan, files = pipeline.plan, pipeline.store.reports_of(pipeline.plan.run_id)
-    pipeline.watcher.tell(summary.headline(plan))
-    for message in plan.exceptions.filter(~plan.exceptions["kind"].is_in(["shortfall", "safety_stock"]))[
-        "message"
-    ].head(20):
+    others = plan.exceptions.filter(~summary.IS_DOUBT, ~pl.col("kind").is_in(["shortfall", "safety_stock"]))
+    for (message,) in [*summary.suspects(plan, _MOST_LOGGED).rows, *others.select("message").head(_MOST_LOGGED).rows()]:
         pipeline.watcher.warn(message)
+    pipeline.watcher.tell(summary.headline(plan))
+    report = None
     try:
-        files.mkdir(parents=True, exist_ok=True)
-        (files / "orders.csv").write_bytes(orders_csv(plan))
-        (files / "orders-now.csv").write_bytes(orders_csv(plan, now_only=True))
-        (files / "report.html").write_text(report_page(History(pipeline.store), plan.run), encoding="utf-8")
-    except OSError as error:
+        report = _write_files(pipeline, files)
+    except (OSError, StoreError) as error:
         pipeline.watcher.warn(
             f"The plan is kept, but its files could not be written ({error}). Use `dssp report` and `dssp export`."
         )
-    artifacts.show_plan(plan, files)
+    finally:
+        pipeline.announce(report)
+    try:
+        artifacts.show_plan(plan, files)
+    except httpx.HTTPError as error:
+        pipeline.watcher.warn(f"The plan is kept, but the Prefect server did not take its artifacts ({error}).")
+
+
+def _write_files(pipeline: WeeklyRun, files: Path) -> Path:
+    plan, report = pipeline.plan, files / "report.html"
+    files.mkdir(parents=True, exist_ok=True)
+    (files / "orders.csv").write_bytes(orders_csv(plan))
+    (files / "orders-now.csv").write_bytes(orders_csv(plan, now_only=True))
+    report.write_text(report_page(History(pipeline.store), plan.run), encoding="utf-8")
+    return report

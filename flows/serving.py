@@ -1,79 +1,178 @@
 """Replanning on a schedule, from one process."""
 
 import asyncio
+import os
 import re
 import signal
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
+from uuid import UUID
 
 import tzlocal
+from filelock import Timeout
+from prefect.client.orchestration import get_client
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
-from prefect.settings import get_current_settings
+from prefect.settings import get_current_settings, temporary_settings
 from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
 
-from dssp.errors import rejection
-from dssp.inputs.config import OPTIONS
+from dssp.errors import DsspError, rejection
+from dssp.inputs.config import OPTIONS, peek_settings
 from dssp.settings import Settings
+from dssp.warehouse.store import Store
 
+from . import notices
+from .keeper import STOPPED, Keeper
 from .password import home_of, how_to_log_in, to_serve_with
 from .plan import plan_purchases
+from .schedule import Served, serving_lock
 from .server import configured_url, joined, own_server
 
+_LOOK_EVERY = 4  # seconds
+_ALARM_AFTER = 600  # seconds for which serving has been failing
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
-def serve(
-    folder: Path,
-    store: Path,
-    flags: Mapping[str, object],
-    settings: Settings,
-    port: int,
-    password: bool | None,
-    tell: Callable[[str], None],
-) -> None:
-    """Until Ctrl-C or SIGTERM. The schedule stays active, so a run that falls due meanwhile starts late, not never."""
-    schedule = _schedule(settings)
-    given = {
-        name: value
-        for name, value in flags.items()
-        if value is not None and name in plan_purchases.parameters.properties
-    }
-    parameters = given | {"folder": str(folder.resolve()), "store": str(store.resolve())}
-    with _server(store, port, password, tell) as url:
-        name = re.sub(r"[/%&><]", "-", f"weekly-{settings.site}")
+
+class _Runner(Runner):
+    """It is started for one run at a time, so a stop has to be remembered between its starts."""
+
+    told_to_stop = False
+
+    def handle_sigterm(self, *_: Any, **__: Any) -> None:
+        """Prefect stops in good order, cancelling a run in progress."""
+        first, self.told_to_stop = not self.told_to_stop, True
+        if not first:
+            raise KeyboardInterrupt
+        if self.started:
+            super().handle_sigterm()
+
+    async def cancel_all(self) -> None:
+        await self._cancellation_manager.cancel_all(STOPPED)
+
+
+@dataclass(frozen=True)
+class Serving:
+    folder: Path
+    store: Path
+    flags: Mapping[str, object]
+    settings: Settings
+    say: Callable[[str], None]
+
+    def tell(self, message: str) -> None:
+        with suppress(OSError):  # the log may be on the disk that is full
+            self.say(message)
+
+    def until_stopped(self, port: int, wants_password: bool | None) -> None:
+        """The schedule stays active after a stop, so a run that falls due meanwhile starts late, not never."""
+        schedule, site = _schedule(self.settings), self.settings.site
+        with self._alone(), self._server(port, wants_password) as url:
+            notices.remember(self.settings.notify)
+            os.environ.setdefault("PYTHONUTF8", "1")  # Prefect reads a run's output as UTF-8, whatever Windows writes
+            runner = _Runner("dssp", limit=1, pause_on_shutdown=False, query_seconds=5, prefetch_seconds=0)
+            keeper = self._deploy(runner, schedule)
+            zone, since = str(schedule.timezone), datetime.now(UTC)
+            Served(cron=schedule.cron, timezone=zone, site=site, since=since, url=url).note(self.store)
+            for number in _STOP_SIGNALS:
+                signal.signal(number, runner.handle_sigterm)
+            self.tell(f"Replanning {self.folder} on '{schedule.cron}' ({zone}). Stop with Ctrl-C.")
+            self.tell(f"Prefect UI: {get_current_settings().ui_url or url.removesuffix('/api')}")
+            self._keep_going(runner, keeper, schedule)
+
+    def _keep_going(self, runner: _Runner, keeper: Keeper | None, schedule: CronSchedule) -> None:
+        """No error ends it: a server comes back and a full disk is cleared, and then it must still be there."""
+        trouble = Trouble(self.tell, self._alarm)
+        while not runner.told_to_stop:
+            with trouble.borne():
+                keeper = keeper or self._deploy(runner, schedule)
+                try:
+                    if _is_due(keeper) and not runner.told_to_stop:
+                        asyncio.run(runner.start(run_once=True))
+                except ObjectNotFound:  # the deployment was deleted, or the server that was joined has been set up anew
+                    keeper = None
+            deadline = time.monotonic() + _LOOK_EVERY
+            while time.monotonic() < deadline and not runner.told_to_stop:
+                time.sleep(0.2)
+
+    def _deploy(self, runner: Runner, schedule: CronSchedule) -> Keeper:
+        known = plan_purchases.parameters.properties
+        given = {name: value for name, value in self.flags.items() if value is not None and name in known}
         deployment = plan_purchases.to_deployment(
-            name,
+            re.sub(r"[/%&><]", "-", f"weekly-{self.settings.site}"),
             schedules=[schedule],
-            parameters=parameters,
+            parameters=given | {"folder": str(self.folder.resolve()), "store": str(self.store)},
             concurrency_limit=1,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        runner = Runner(name, limit=1, pause_on_shutdown=False, query_seconds=5)
-        runner.add_deployment(cast(RunnerDeployment, deployment))
-        tell(f"Replanning {folder} on '{schedule.cron}' ({schedule.timezone}). Stop with Ctrl-C.")
-        tell(f"Prefect UI: {get_current_settings().ui_url or url.removesuffix('/api')}")
-        asyncio.run(_until_stopped(runner))
+        deployment_id = runner.add_deployment(cast(RunnerDeployment, deployment))
+        return Keeper(cast(UUID, deployment_id), Store(self.store), self.tell, self._alarm)
 
+    def _alarm(self, what: str) -> None:
+        self.tell(what)
+        addresses = peek_settings(self.folder, {}).notify or notices.remembered()
+        notices.send(addresses, notices.Message(f"dssp {self.settings.site}: no plan yet", [what]), self.tell)
 
-@contextmanager
-def _server(store: Path, port: int, wants_password: bool | None, tell: Callable[[str], None]) -> Iterator[str]:
-    if url := configured_url():
-        with joined(url, store):
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        lock = serving_lock(self.store, self.settings.site, 3)
+        try:
+            lock.acquire()
+        except Timeout:
+            cause = f"Another dssp serve is replanning the site {self.settings.site} into {self.store}"
+            raise DsspError(f"{cause}. Stop it first, or give this folder its own `site`.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def _server(self, port: int, wants_password: bool | None) -> Iterator[str]:
+        if url := configured_url():
+            with joined(url, self.store):
+                yield url
+            return
+        password = to_serve_with(self.store, wants_password)
+        with own_server(home_of(self.store), port, password) as url:
+            self.tell(how_to_log_in(self.store, password))
             yield url
-        return
-    password = to_serve_with(store, wants_password)
-    with own_server(home_of(store), port, password) as url:
-        tell(how_to_log_in(store, password))
-        yield url
 
 
-async def _until_stopped(runner: Runner) -> None:
-    """Prefect stops in good order on SIGTERM, cancelling a run in progress; Ctrl-C is made to do the same."""
-    signal.signal(signal.SIGINT, runner.handle_sigterm)
-    await runner.start()
+class Trouble:
+    """A spell of errors is logged once, and raises one alarm if it lasts."""
+
+    def __init__(self, tell: Callable[[str], None], alarm: Callable[[str], None]) -> None:
+        self._tell, self._alarm = tell, alarm
+        self._since: float | None = None
+
+    @contextmanager
+    def borne(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+            if self._since is None:
+                self._since = time.monotonic()
+                self._tell(f"Serving is held up, and keeps trying ({cause}).")
+            elif time.monotonic() - self._since > _ALARM_AFTER:
+                self._since = float("inf")
+                self._alarm(f"No run can start ({cause}). Check the disk and the Prefect server with `dssp status`.")
+        else:
+            if self._since is not None:
+                self._tell("Serving goes on.")
+            self._since = None
+
+
+def _is_due(keeper: Keeper) -> bool:
+    """Prefect's own retries would put off a stop for a minute, and the next look is only seconds away."""
+    with temporary_settings({"client.max_retries": 0}), get_client(sync_client=True) as client:
+        return keeper.tend(client)
 
 
 def _schedule(settings: Settings) -> CronSchedule:

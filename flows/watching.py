@@ -20,14 +20,12 @@ from dssp.report.text import printable
 from dssp.run_steps import Watcher
 from dssp.solve import Progress
 
+from .weekly_run import CancelledError
+
 T = TypeVar("T")
 _RETRIED = ("ingest", "persist", "publish")
 _PASSING = (OSError, StoreError, InputChangedError)
 _POLL, _LOG = 1.0, 5.0  # seconds between looks at the flow run's state, and between lines of progress
-
-
-class CancelledError(DsspError):
-    pass
 
 
 class FlowWatcher(Watcher):
@@ -57,20 +55,24 @@ class FlowWatcher(Watcher):
         }
         result: T = task(**options, **retries)(run)()  # type: ignore[call-overload]
         if self._bar and name == "solve":
-            update_progress_artifact(self._bar, 100.0)
+            with suppress(httpx.HTTPError):
+                update_progress_artifact(self._bar, 100.0)
         return result
 
     def progress(self, progress: Progress) -> None:
+        self.look_up()
         now = time.monotonic()
-        if now - self._polled > _POLL:
-            self._polled = now
-            self._stop_if_cancelled()
         if now - self._logged > _LOG and progress.seconds > 1:
             self._logged = now
             self.tell(str(progress))
             with suppress(httpx.HTTPError):  # a hiccup of the server must not cost the plan
                 self._bar = self._bar or create_progress_artifact(0.0, description="Solver")  # type: ignore[assignment]
                 update_progress_artifact(self._bar, 100 * progress.used, description=f"Solver: {progress}")  # type: ignore[arg-type]
+
+    def look_up(self) -> None:
+        if time.monotonic() - self._polled > _POLL:
+            self._stop_if_cancelled()
+            self._polled = time.monotonic()
 
     def tell(self, message: str) -> None:
         get_run_logger().info("%s", printable(message))
@@ -79,11 +81,13 @@ class FlowWatcher(Watcher):
         get_run_logger().warning("%s", printable(message))
 
     def _stop_if_cancelled(self) -> None:
-        """A worker sends a signal, but nothing does for a run that the command line started."""
+        """No signal reaches a run that the command line started, or one that has outlived a killed `dssp serve`."""
         with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
             state = client.read_flow_run(UUID(str(flow_run.id))).state
             if state and (state.is_cancelling() or state.is_cancelled()):
                 raise CancelledError("The flow run was cancelled.")
+            if state and state.is_crashed():
+                raise CancelledError("The flow run was closed, as the process that started it had ended.")
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

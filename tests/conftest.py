@@ -11,7 +11,11 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 @pytest.fixture(autouse=True, scope="session")
 def _no_outside_settings(tmp_path_factory):
     """Nothing may reach the developer's own store or Prefect server."""
-    for name in [name for name in os.environ if name.startswith(("DSSP_", "PREFECT_API_", "PREFECT_PROFILE"))]:
+    for name in [
+        name
+        for name in os.environ
+        if name.startswith(("DSSP_", "PREFECT_API_", "PREFECT_SERVER_API_", "PREFECT_PROFILE"))
+    ]:
         del os.environ[name]
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
 

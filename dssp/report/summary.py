@@ -12,6 +12,7 @@ from dssp.mart.tables import RUNS
 from dssp.report.blocks import Block, Cell, block
 from dssp.report.text import money, percent, with_unit
 
+IS_DOUBT = pl.col("kind").is_in(["suspect", "old_files", "stale_stock", "skipped_weeks"])  # these are shown first
 _FRACTIONS = ("fill_rate", "truck_utilisation", "largest_supplier_share", "gap")
 
 
@@ -64,12 +65,12 @@ def orders_now(plan: Plan, most: int | None = None) -> Block:
 
 
 def suspects(plan: Plan, most: int | None = None) -> Block:
-    return block("Check these before you order", plan.exceptions.filter(kind="suspect"), {"warning": "message"}, most)
+    return block("Check these before you order", plan.exceptions.filter(IS_DOUBT), {"warning": "message"}, most)
 
 
 def exceptions(plan: Plan, most: int | None = None) -> Block:
     """Where not all fit, each kind is seen before any is seen often."""
-    rows = plan.exceptions.filter(pl.col("kind") != "suspect").with_row_index()
+    rows = plan.exceptions.filter(~IS_DOUBT).with_row_index()
     if most is not None and rows.height > most:
         rows = rows.sort(pl.int_range(pl.len()).over("kind"), "index")
         rows = pl.concat([rows.head(most).sort("index"), rows.slice(most)])

@@ -20,7 +20,7 @@ from dssp.mart.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
 from dssp.warehouse.database import Connection, insert, open_history, transaction
 from dssp.warehouse.publishing import publish
 
-_DIED = "Its process ended before it did."
+DIED = "Its process ended before it did."
 _BEHIND = "unpublished"
 
 
@@ -142,7 +142,7 @@ class Store:
         for run_id in _column(db, "SELECT run_id FROM runs WHERE status = 'running'"):
             with suppress(Timeout):
                 with self._lock_of(run_id):
-                    db.execute("UPDATE runs SET status = 'failed', message = ? WHERE run_id = ?", [_DIED, run_id])
+                    db.execute("UPDATE runs SET status = 'failed', message = ? WHERE run_id = ?", [DIED, run_id])
                 _discard(self._lock_of(run_id))
 
 

@@ -1,6 +1,5 @@
 """The commands that make a plan."""
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,13 +37,14 @@ def check(folder: Folder, flags: Flags) -> None:
 def run(folder: Folder, flags: Flags) -> None:
     """Plan purchases, and keep the plan as a new version. Ctrl-C during the search keeps the best plan so far."""
     from dssp.inputs.config import peek_settings
+    from dssp.report.summary import IS_DOUBT
 
     settings = peek_settings(folder, flags)
     store = store_folder(flags.get("store"), settings, folder)
     with terminal.reporting_errors(settings.as_json):
         plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags, store)
     if settings.as_json:
-        for message in plan.exceptions.filter(kind="suspect")["message"]:
+        for message in plan.exceptions.filter(IS_DOUBT)["message"]:
             terminal.warn(f"Warning: {message}")
         terminal.say_json({name: getattr(plan, name) for name in terminal.OUTCOME})
     else:
@@ -89,6 +89,6 @@ def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
     )
     if settings.direct:
         where = [] if store == store_folder() else ["--store", str(store)]
-        terminal.say(f"For the whole plan: {shlex.join(['dssp', 'report', *where, '--run', plan.run_id])}")
+        terminal.say(f"For the whole plan: {terminal.as_typed(['dssp', 'report', *where, '--run', plan.run_id])}")
     else:
         terminal.say(f"The report and the order files are in {Store(store).reports_of(plan.run_id)}.")

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from dssp.mart.record import Plan
-from dssp.run_steps import Pipeline, Watcher
+from dssp.run_steps import Watcher
 from dssp.solve import Progress
 
+from ..weekly_run import WeeklyRun
 from . import terminal
 
 T = TypeVar("T")
@@ -54,7 +55,10 @@ class TerminalWatcher(Watcher):
 
 
 def plan_directly(folder: Path, flags: Mapping[str, object]) -> Plan:
-    return Pipeline(folder, flags, TerminalWatcher()).make_plan()
+    run = WeeklyRun(folder, flags, TerminalWatcher())
+    plan = run.make_plan()
+    run.announce()
+    return plan
 
 
 @contextmanager

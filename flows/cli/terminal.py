@@ -1,6 +1,8 @@
 """Printing: results on standard output, progress and errors on standard error."""
 
 import json
+import shlex
+import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +36,11 @@ def say_json(value: object) -> None:
     print(json.dumps(value, default=str), flush=True)
 
 
+def as_typed(command: list[str]) -> str:
+    """To be pasted into this machine's shell. That of Windows takes a single quote as part of a name."""
+    return subprocess.list2cmdline(command) if sys.platform == "win32" else shlex.join(command)
+
+
 def show(*blocks: "Block") -> None:
     console = Console(width=None if sys.stdout.isatty() else 200)
     for block in blocks:
@@ -62,7 +69,10 @@ def require_empty(folder: Path) -> None:
 
 def write(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_bytes(data)
+    try:
+        path.write_bytes(data)
+    except PermissionError:
+        raise DsspError(f"{path} cannot be written. If Excel has it open, close it; or choose another name.") from None
     say(f"Wrote {path}.")
 
 

@@ -1,6 +1,5 @@
 """The commands that look after a store."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -39,7 +38,9 @@ def inputs(out: Out, store: StoreOption = None, run: RunOption = None, site: Sit
         return
     names = ("as_of", "site", "formulation", "credibility", "gap", "time_limit", "work_limit", "seed", "threads")
     flags = [f"--{name.replace('_', '-')}={found.flags[name]}" for name in names if found.flags.get(name) is not None]
-    terminal.say(f"To plan them again: {shlex.join(['dssp', 'run', str(out), '--store', 'replay-store', *flags])}")
+    terminal.say(
+        f"To plan them again: {terminal.as_typed(['dssp', 'run', str(out), '--store', 'replay-store', *flags])}"
+    )
 
 
 def parquet(out: Out, store: StoreOption = None) -> None:

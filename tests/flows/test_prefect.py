@@ -1,105 +1,31 @@
-"""The flows on a real Prefect server. They share one `dssp serve`, since a server takes long to start."""
+"""The flows on a real Prefect server."""
 
 import json
 import os
-import signal
-import socket
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime
+from contextlib import ExitStack
+from datetime import datetime
 from pathlib import Path
-from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import httpx
 import psutil
 import pytest
 from playwright.sync_api import expect
+from prefect.client.orchestration import get_client
+from websockets.exceptions import WebSocketException
+from websockets.sync.client import connect
 
+from dssp.errors import DsspError
+from dssp_flows.server import joined
 from tests.benchmarks.generator import generate, write
+from tests.flows.support import MARKUP, ZONE, ended, flow_runs, free_port, of_run, running
 from tests.studies.test_scenarios import COSTS, TABLES, costs
-from tests.support import DSSP, ROOT, SMALL_COST, command, folder, query, start, wait_until
+from tests.support import ROOT, SMALL_COST, cli, command, folder, query, start, wait_until
 
 pytestmark = pytest.mark.xdist_group("prefect")
-MARKUP = "<b>*bold*</b>"
-# At any hour, the date in one of these two differs from the date in UTC.
-ZONE = "Pacific/Kiritimati" if datetime.now(UTC).hour >= 11 else "Etc/GMT+12"
 BIN = Path(sys.executable).parent
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def running(*arguments, env, log, **options):
-    with log.open("a") as output:
-        process = psutil.Popen(list(map(str, arguments)), env=os.environ | env, stdout=output, stderr=output, **options)
-    try:
-        yield process
-    finally:
-        with suppress(psutil.NoSuchProcess):
-            for each in [*process.children(recursive=True), process]:
-                with suppress(psutil.NoSuchProcess):
-                    each.kill()
-
-
-@pytest.fixture(scope="module")
-def served(tmp_path_factory):
-    home, port = tmp_path_factory.mktemp("served"), free_port()
-    tables = {"products": f"product,holding_cost\nP1,1\n{MARKUP},1", "demand2": f"product,period,value\n{MARKUP},1,4"}
-    arguments = [
-        "serve",
-        folder(home / "in", **tables),
-        "--store",
-        home / "store",
-        "--port",
-        port,
-        "--cron",
-        "* * * * * */15",
-        "--timezone",
-        ZONE,
-    ]
-    waits = ("SCHEDULER_LOOP", "LATE_RUNS_LOOP", "LATE_RUNS_AFTER")
-    hurried = {f"PREFECT_SERVER_SERVICES_{wait}_SECONDS": "2" for wait in waits}
-    with running(*DSSP, *arguments, env=hurried, log=home / "log") as process:
-        ui = f"http://127.0.0.1:{port}"
-        wait_until(lambda: f"Prefect UI: {ui}" in (home / "log").read_text() or process.poll() is not None)
-        password = (home / "store" / "prefect" / "password").read_text()
-        api = httpx.Client(base_url=f"{ui}/api", auth=tuple(password.split(":")), trust_env=False, timeout=60)
-        (deployment,) = api.post("/deployments/filter").json()
-        first = wait_until(lambda: flow_runs(api, deployment, "PENDING", "RUNNING"))[0]
-        api.post(f"/deployments/{deployment['id']}/pause_deployment").raise_for_status()
-        yield SimpleNamespace(
-            home=home,
-            ui=ui,
-            api=api,
-            process=process,
-            deployment=deployment,
-            first=first,
-            password=password,
-            env={"PREFECT_API_URL": f"{ui}/api", "PREFECT_API_AUTH_STRING": password},
-        )
-
-
-def flow_runs(api, deployment, *states):
-    wanted = {"deployments": {"id": {"any_": [deployment["id"]]}}, "flow_runs": {"state": {"type": {"any_": states}}}}
-    return api.post("/flow_runs/filter", json=wanted).json()
-
-
-def ended(api, flow_run):
-    def final():
-        now = api.get(f"/flow_runs/{flow_run['id']}").json()
-        return now if now["state_type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") else None
-
-    return wait_until(final)
-
-
-def of_run(api, kind, flow_run):
-    return api.post(f"/{kind}/filter", json={"flow_runs": {"id": {"any_": [flow_run["id"]]}}}).json()
 
 
 def scheduled_day(flow_run):
@@ -119,7 +45,7 @@ def test_a_schedule_fires_under_serve_and_plans_as_of_its_date(served):
         "orders.csv",
         "orders-now.csv",
     }
-    steps = {"ingest", "validate", "expect", "solve", "check", "persist", "publish", "report"}
+    steps = {"wait", "ingest", "validate", "expect", "solve", "check", "persist", "publish", "report"}
     assert wait_until(
         lambda: {task["name"].split("-")[0] for task in of_run(served.api, "task_runs", flow_run)} == steps
     )
@@ -129,6 +55,33 @@ def test_a_schedule_fires_under_serve_and_plans_as_of_its_date(served):
         ]
     )
     assert events[-1]["payload"]["products"] == [MARKUP]
+    notice = served.inbox.notices[0]
+    assert "1 order line to place" in notice["title"]
+    assert f"{MARKUP} is 4 short" in notice["message"]
+    assert str(store / "reports" / run_id / "report.html") in notice["message"]
+
+
+def test_without_the_password_nothing_can_be_read_and_it_is_never_shown(served):
+    ended(served.api, served.first)
+    assert httpx.post(f"{served.ui}/api/flow_runs/filter", trust_env=False).status_code == 401
+    with pytest.raises(WebSocketException), connect(f"ws://127.0.0.1:{served.port}/api/events/out", proxy=None) as out:
+        out.recv(30)
+    file, secret = served.store / "prefect" / "password", served.password.split(":")[1].encode()
+    assert (file.stat().st_mode & 0o777, str(file) in served.log.read_text()) == (0o600, True)
+    assert [path for path in served.home.rglob("*") if path.is_file() and secret in path.read_bytes()] == [file]
+
+
+def test_a_command_finds_the_password_in_its_store_or_says_where_it_looked(served, tmp_path):
+    with joined(f"{served.ui}/api", served.store), get_client(sync_client=True) as client:
+        assert client.read_flows()
+    with pytest.raises(DsspError, match=r"needs a password, and .*password does not hold it"):
+        joined(f"{served.ui}/api", tmp_path).__enter__()
+
+
+def test_status_sees_the_server_and_the_schedule(served):
+    ended(served.api, served.first)
+    (site,) = json.loads(cli("status", "--store", served.store, "--site", "default", "--json").stdout)["sites"]
+    assert (site["serving"], site["server_answers"], site["last_good_plan"]["status"]) == (True, True, "optimal")
 
 
 def test_the_ui_shows_the_artifacts(served, browser):
@@ -151,7 +104,8 @@ def test_the_ui_shows_the_artifacts(served, browser):
 
 def test_rejected_input_fails_the_run_once_with_its_faults_on_show(served, tmp_path):
     path = folder(tmp_path / "in", demand="product,period,value\nP1,1,ten")
-    done = command("run", path, "--store", tmp_path / "store", "--json", env=os.environ | served.env)
+    only_the_address = os.environ | {"PREFECT_API_URL": f"{served.ui}/api"}
+    done = command("run", path, "--store", served.store, "--site", "other", "--json", env=only_the_address)
     assert (done.returncode, json.loads(done.stdout)["status"], "Traceback" in done.stderr, "Retry" in done.stderr) == (
         2,
         "rejected",
@@ -162,7 +116,7 @@ def test_rejected_input_fails_the_run_once_with_its_faults_on_show(served, tmp_p
     (flow_run,) = [each for each in every if each["parameters"].get("folder") == str(path)]
     assert flow_run["state_type"] == "FAILED"
     # Prefect lists a failed run's exception among its artifacts, in no fixed order.
-    (faults,) = [each for each in of_run(served.api, "artifacts", flow_run) if each["key"] == "faults-default"]
+    (faults,) = [each for each in of_run(served.api, "artifacts", flow_run) if each["key"] == "faults-other"]
     assert "| demand.csv | 2 | value | ten |" in faults["data"]
 
 
@@ -188,7 +142,7 @@ def test_a_run_that_is_cancelled_while_it_solves_stops_and_leaves_the_store_whol
     assert query(store, "SELECT site, total_cost FROM latest_runs") == [("default", SMALL_COST)]
 
 
-def test_prefect_yaml_deploys_to_a_worker_and_a_late_run_keeps_its_date(served, tmp_path):
+def test_prefect_yaml_deploys_to_a_worker_and_a_late_run_plans(served, tmp_path):
     api, log = served.api, tmp_path / "log"
     (tmp_path / "prefect.yaml").write_text((ROOT / "prefect.yaml").read_text())
     folder(tmp_path / "data" / "example")
@@ -270,11 +224,3 @@ def test_scenarios_survive_the_loss_of_a_dask_worker(served, tmp_path):
     assert flow.returncode == 0, errors
     assert costs(out) == pytest.approx(COSTS)
     assert list(elsewhere.iterdir()) == []
-
-
-def test_serve_stops_cleanly_and_leaves_no_process(served):
-    children = served.process.children(recursive=True)
-    assert children
-    served.process.send_signal(signal.SIGINT)
-    assert served.process.wait(60) == 0
-    assert psutil.wait_procs(children, 10)[1] == []

@@ -1,6 +1,7 @@
 """Windows will not replace or delete a file that any process has open. That refusal is simulated here."""
 
 from pathlib import Path
+from unittest.mock import Mock
 
 from dssp.warehouse.store import Store
 from tests.support import cli, folder, query, run
@@ -39,3 +40,9 @@ def test_a_lock_file_that_cannot_be_deleted_fails_no_run(tmp_path, monkeypatch):
     left = refuse(monkeypatch, "unlink", ".lock", 99)
     assert run(folder(tmp_path / "in"), tmp_path / "store")["status"] == "optimal"
     assert left < [99]
+
+
+def test_an_export_that_excel_has_open_says_so(tmp_path, monkeypatch):
+    run(folder(tmp_path / "in"), tmp_path / "store")
+    monkeypatch.setattr(Path, "write_bytes", Mock(side_effect=PermissionError(13, "Permission denied")))
+    assert "close it" in cli("export", "--store", tmp_path / "store", "--out", tmp_path / "plan.xlsx", code=1).stderr

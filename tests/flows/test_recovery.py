@@ -1,0 +1,144 @@
+"""After kills and downtime, on a real server. The last two tests kill and stop it, so they must come last."""
+
+import signal
+from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
+from uuid import uuid4
+
+import psutil
+import pytest
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import DeploymentScheduleCreate, GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.states import Cancelled, Completed, Crashed, Failed, Pending, Running, Scheduled
+
+from dssp.warehouse.history import History
+from dssp.warehouse.store import Store
+from dssp_flows.keeper import STOPPED, Keeper
+from dssp_flows.schedule import CATCH_UP
+from dssp_flows.server import joined
+from tests.flows.support import ended, flow_runs
+from tests.support import SMALL_COST, folder, query, run, wait_until
+from tests.warehouse.test_files_in_use import refuse
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+
+@pytest.fixture
+def kept(served, tmp_path):
+    """A deployment that nothing runs, with its keeper."""
+    with joined(f"{served.ui}/api", served.store), get_client(sync_client=True) as client:
+        rare = DeploymentScheduleCreate(schedule=CronSchedule(cron="0 0 29 2 *"))
+        made = client.create_deployment(
+            client.create_flow_from_name("kept"), str(uuid4()), concurrency_limit=1, schedules=[rare]
+        )
+        alarms, store = [], Store(tmp_path / "store")
+
+        def add(*states, tags=(CATCH_UP,), ago=0, **parameters):
+            state = Scheduled(scheduled_time=datetime.now(UTC) - timedelta(days=ago))
+            added = client.create_flow_run_from_deployment(made, state=state, tags=tags, parameters=parameters)
+            for state in states:
+                client.set_flow_run_state(added.id, state)
+            return added.id
+
+        def restart():
+            keeper = Keeper(made, store, str, alarms.append)
+            return lambda: keeper.tend(client)
+
+        yield SimpleNamespace(
+            client=client,
+            id=made,
+            store=store,
+            alarms=alarms,
+            add=add,
+            restart=restart,
+            state=lambda flow_run: client.read_flow_run(flow_run).state_name,
+            due=lambda: client.get_scheduled_flow_runs_for_deployments([made], datetime.now(UTC)),
+            slots=lambda: client.read_deployment(made).global_concurrency_limit,
+        )
+
+
+def test_a_dead_run_is_closed_told_of_and_tried_again_once(kept):
+    dead, tend = kept.add(Pending(), Running()), kept.restart()
+    assert kept.slots().active_slots == 1
+    assert (tend(), tend()) == (True, True)
+    assert (kept.state(dead), kept.slots().active_slots, len(kept.alarms), len(kept.due())) == ("Crashed", 0, 1, 1)
+
+
+def test_a_slot_that_no_run_holds_is_freed(kept):
+    kept.client.update_global_concurrency_limit(kept.slots().name, GlobalConcurrencyLimitUpdate(active_slots=1))
+    assert (kept.restart()(), kept.slots().active_slots) == (False, 0)
+
+
+def test_of_the_missed_runs_only_the_last_plans_and_with_todays_flags(kept):
+    missed = [kept.add(ago=days, folder="moved away") for days in (21, 14, 7)]
+    by_hand = kept.add(ago=10, tags=(), folder="another")
+    assert kept.restart()()
+    assert [kept.state(each) for each in missed[:2]] == ["Skipped", "Skipped"]
+    assert {each.id: each.parameters for each in kept.due()} == {missed[2]: {}, by_hand: {"folder": "another"}}
+
+
+@pytest.mark.parametrize(
+    ("end", "again"),
+    [(Completed(), False), (Failed(), False), (Cancelled(), False), (Cancelled(message=STOPPED), True)],
+    ids=["completed", "failed", "cancelled-by-hand", "stopped-with-serve"],
+)
+def test_a_run_that_ended_is_repeated_only_if_a_stop_cut_it_short(kept, end, again):
+    kept.add(Pending(), Running(), end)
+    assert (kept.restart()(), kept.alarms) == (again, [])
+
+
+def test_a_run_that_keeps_dying_is_left_for_a_while_or_until_a_restart(kept):
+    tend = kept.restart()
+    for _ in range(4):
+        kept.add(Pending(), Crashed())
+    assert (tend(), kept.restart()()) == (False, True)
+
+
+def test_a_paused_schedule_is_not_caught_up(kept):
+    kept.add(Pending(), Crashed())
+    kept.client.pause_deployment(kept.id)
+    assert not kept.restart()()
+
+
+def test_a_plan_is_published_once_the_bi_tool_has_let_go(kept, tmp_path, monkeypatch):
+    left = refuse(monkeypatch, "replace", "plans.duckdb", 99)
+    run(folder(tmp_path / "in"), kept.store.folder)
+    left[0] = 0
+    kept.restart()()
+    assert query(kept.store.folder, "SELECT total_cost FROM latest_runs") == [(SMALL_COST,)]
+
+
+def test_after_a_kill_in_mid_run_serve_closes_that_run_and_plans_again(served):
+    """The run outlives the kill, and no scheduled time comes to the rescue."""
+    api, history, settings = served.api, History(Store(served.store)), served.home / "in" / "settings.toml"
+    wait_until(lambda: not flow_runs(api, served.deployment, "PENDING", "RUNNING"))
+    text = settings.read_text()
+    settings.write_text(text.replace("still_seconds = 0.5", "still_seconds = 3000"))
+    doomed = api.post(f"/deployments/{served.deployment['id']}/create_flow_run", json={"tags": [CATCH_UP]}).json()
+    (stored,) = wait_until(lambda: [each for each in history.runs() if each.status == "running"], pause=1)
+    orphans = served.process.children(recursive=True)
+    try:
+        served.process.kill()
+        settings.write_text(text)
+        served.inbox.notices.clear()
+        served.start("--cron", "0 0 29 2 *")
+        served.wait_until_ready()
+        assert ended(served.api, doomed)["state_type"] == "CRASHED"
+        wait_until(lambda: len(served.inbox.notices) > 1)
+        assert psutil.wait_procs(orphans, 60)[1] == []
+    finally:
+        for orphan in filter(psutil.Process.is_running, orphans):
+            orphan.kill()
+    assert ["died" in each["message"] for each in served.inbox.notices] == [True, False]
+    since = "SELECT status FROM runs WHERE started_at >= ? ORDER BY started_at"
+    assert query(served.store, since, stored.started_at) == [("failed",), ("optimal",)]
+
+
+def test_serve_stops_cleanly_and_leaves_no_process(served):
+    wait_until(lambda: not flow_runs(served.api, served.deployment, "PENDING", "RUNNING"))
+    children = served.process.children(recursive=True)
+    assert children
+    served.process.send_signal(signal.SIGINT)
+    assert served.process.wait(60) == 0
+    assert psutil.wait_procs(children, 10)[1] == []
