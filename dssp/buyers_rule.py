@@ -7,12 +7,13 @@ every limit, so it is both the yardstick for a plan and the search's first plan.
 
 import numpy as np
 
-from dssp.evaluate import Evaluation, binding_limits, unit_price
+from dssp.evaluate import AXES, Evaluation, binding_limits, lines_behind, unit_price
 from dssp.problem import TOLERANCE, Floats, Ints, Problem, in_units, packs_for, ratio
+from dssp.terms import outline_of, shaped
 
 
 def buyers_rule(problem: Problem) -> Evaluation:
-    buyer = _Buyer(problem)
+    buyer = _Buyer(shaped(problem))
     for week in range(problem.periods):
         buyer.order(week)
     return buyer.within_limits()
@@ -24,9 +25,7 @@ def closing_value(plan: Evaluation) -> float:
     worth = np.full(len(problem.product_codes), np.inf)
     per_good_unit = np.where(offers.valid, offers.unit_price / (1 - offers.defect_rate), np.inf)
     np.minimum.at(worth, problem.offer_product, per_good_unit.min(1))
-    bought = problem.by_product(plan.quantity * (1 - offers.defect_rate)).sum(1) + problem.products.receipts.sum(1)
-    position = plan.net[:, -1] + bought - plan.arrivals.sum(1)
-    return float(position @ np.where(np.isfinite(worth), worth, 0))
+    return float(plan.position @ np.where(np.isfinite(worth), worth, 0))
 
 
 def saving_over(rule: Evaluation, plan: Evaluation) -> float:
@@ -37,13 +36,15 @@ def saving_over(rule: Evaluation, plan: Evaluation) -> float:
 class _Buyer:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.limits = problem, binding_limits(problem)
+        self.outline = outline_of(problem, self.limits)
         self.committed = Evaluation(problem, problem.firm_orders)
         self.quantity = problem.firm_orders.copy()
         self.paper = problem.formulation == "paper"  # whose stock is whole, so fractions of a unit are lost
         self.net = -np.ceil(problem.demand).cumsum(1) if self.paper else self.committed.net.copy()
         need = (problem.safety_stock - self.net).max(1).clip(0) + problem.by_product(self.quantity).sum(1)
-        share = problem.offers.max_share[:, 0]
-        self.quota = np.where(share < 1, share * need[problem.offer_product], np.inf)
+        self.quota = np.full(len(self.quantity), np.inf)
+        for share, units in self.outline.quotas:
+            self.quota = np.minimum(self.quota, share * need[problem.offer_product] + units)
 
     def order(self, week: int) -> None:
         problem, net_before = self.problem, self.net.copy()
@@ -62,6 +63,8 @@ class _Buyer:
         self.net, offers = net_before, np.flatnonzero(placed)
         self._receive(offers, week, placed[offers])
         self.quantity[:, week] += placed
+        if problem.loses_sales.any() or np.isfinite(problem.most_kept).any():  # then stock does not simply add up
+            self.net = Evaluation(problem, self.quantity).net.copy()
 
     def within_limits(self) -> Evaluation:
         """Give up the latest lines behind any limit that weekly ordering could not foresee, such as a share."""
@@ -70,14 +73,11 @@ class _Buyer:
             plan = Evaluation(problem, self.quantity.copy())
             broken, free = plan.broken(self.limits), self.quantity > problem.firm_orders
             at_fault = np.zeros_like(free)
-            if "min_order_value" in broken:
-                at_fault |= broken["min_order_value"][problem.offer_supplier]
-            latest = free & (free[:, ::-1].cumsum(1)[:, ::-1] == 1)
-            at_fault |= latest & broken.get("max_share", False)
-            if "storage_capacity" in broken:
-                first = np.where(broken["storage_capacity"].any(1), broken["storage_capacity"].argmax(1), -9)
-                early = free & (problem.arrival <= first[problem.offer_product, None])
-                at_fault |= early & (early[:, ::-1].cumsum(1)[:, ::-1] == 1)
+            for limit, where in broken.items():
+                lines = free & lines_behind(problem, limit, where)
+                if AXES[limit] == "product":
+                    lines &= problem.arrival <= where.argmax(1)[problem.offer_product, None]
+                at_fault |= lines & (lines[:, ::-1].cumsum(1)[:, ::-1] == 1)
             if not (at_fault & free).any():
                 return self.committed if broken else plan
             self.quantity[at_fault & free] = 0
@@ -85,8 +85,8 @@ class _Buyer:
     def _by_price(self, week: int) -> list[Ints]:
         """Every product's cheapest usable offer, then every product's second cheapest, and so on."""
         offers, product = self.problem.offers, self.problem.offer_product
-        least = np.maximum(offers.min_order_qty, offers.order_multiple)[:, week]
-        left = np.minimum(offers.capacity[:, week], self.quota - self.quantity.sum(1))
+        least = np.maximum(self.outline.least_units[:, week], offers.order_multiple[:, week])
+        left = np.minimum(self.outline.most_units[:, week], self.quota - self.quantity.sum(1))
         usable = np.flatnonzero(offers.valid[:, week] & np.isnan(offers.firm[:, week]) & (least <= left))
         usable = usable[np.lexsort((offers.unit_price[usable, week], product[usable]))]
         rank = np.arange(len(usable)) - np.searchsorted(product[usable], product[usable])
@@ -99,16 +99,16 @@ class _Buyer:
     def _most(self, offers: Ints, week: int) -> Floats:
         problem, terms, product = self.problem, self.problem.offers, self.problem.offer_product[offers]
         ahead = np.arange(problem.periods) >= problem.arrival[offers, week, None]
-        room = np.where(ahead & (not self.paper), self.limits.storage_capacity[product] - self.net[product], np.inf)
+        room = np.where(ahead & (not self.paper), self.outline.most_stock[product] - self.net[product], np.inf)
         arriving = np.where(
             np.cumsum(ahead, 1) > 1, 1 - terms.defect_rate[offers, week, None], self._on_time(offers, week)[:, None]
         )
-        left = np.minimum(terms.capacity[offers, week], self.quota[offers] - self.quantity[offers].sum(1))
+        left = np.minimum(self.outline.most_units[offers, week], self.quota[offers] - self.quantity[offers].sum(1))
         most: Floats = np.minimum(left, (room / arriving).min(1))
         return most
 
     def _in_packs(self, offers: Ints, week: int, need: Floats, most: Floats) -> Floats:
-        least, pack = self.problem.offers.min_order_qty[offers, week], self.problem.offers.order_multiple[offers, week]
+        least, pack = self.outline.least_units[offers, week], self.problem.offers.order_multiple[offers, week]
         packs = np.minimum(packs_for(np.maximum(need, least), pack), np.floor(most / pack + 1e-9))
         return np.where((need > TOLERANCE) & (packs >= packs_for(least, pack)), in_units(packs, pack), 0).clip(0)
 
@@ -125,7 +125,7 @@ class _Buyer:
     def _lacking_value(self, week: int, units: Floats) -> tuple[Floats, Floats]:
         """For each offer, what its supplier's order lacks of the minimum value, and the value of its free lines."""
         value = self.problem.by_supplier(self._values(week, units)[:, None])[:, 0]
-        lacking = self.limits.min_order_value[:, week] - self.committed.order_value[:, week] - value
+        lacking = self.outline.least_value[:, week] - self.committed.order_value[:, week] - value
         return lacking[self.problem.offer_supplier], value[self.problem.offer_supplier]
 
     def _topped_up(self, week: int, units: Floats, most: Floats) -> Floats:
@@ -137,21 +137,23 @@ class _Buyer:
         return units
 
     def _within_shared_limits(self, week: int, units: Floats) -> Floats:
-        """Cut lines back to fit the trucks and the budget; drop an order that ends below its minimum."""
+        """Cut lines back to fit the trucks and the money; drop an order that ends below its minimum."""
         problem, supplier, every = self.problem, self.problem.offer_supplier, np.arange(len(units))
-        trucks = self.limits.max_trucks[:, week]
+        trucks = self.outline.most_trucks[:, week]
         space = (
             np.where(trucks > 0, problem.suppliers.truck_capacity[:, week], 0) * trucks - self.committed.load[:, week]
         )
         load = problem.by_supplier((units * problem.products.load_per_unit[problem.offer_product, week])[:, None])[:, 0]
         fits = np.where(trucks > 0, np.minimum(np.maximum(space, 0) / np.maximum(load, TOLERANCE) + (load == 0), 1), 0)
-        units = self._in_packs(every, week, units, units * fits[supplier])
+        value = problem.by_supplier(self._values(week, units)[:, None])[:, 0]
+        allowed = (self.outline.most_value[:, week] - self.committed.order_value[:, week]).clip(0)
+        units = self._in_packs(every, week, units, units * np.minimum(fits, ratio(allowed, value))[supplier])
         units = self._within_budget(week, units)
         return np.where(self._lacking_value(week, units)[0] > TOLERANCE, 0, units)
 
     def _within_budget(self, week: int, units: Floats) -> Floats:
         """The cheapest units are bought first, since a shortfall counts units."""
-        money = max(self.limits.budget[week] - self.committed.order_value[:, week].sum(), 0)
+        money = max(self.outline.most_spent[week] - self.committed.order_value[:, week].sum(), 0)
         while (values := self._values(week, units)).sum() > money + TOLERANCE:
             price = ratio(values, units, 0)
             dearest = np.argsort(-price)

@@ -9,21 +9,23 @@ from functools import cached_property
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem
+from dssp import stock_flow
+from dssp.hedging.closing import closing_terms
+from dssp.hedging.curves import curves
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, any_in_row, derived, ratio
+from dssp.terms import TERMS, in_use, limits_of, shaped
+from dssp.terms.outline import Limits
+from dssp.terms.term import Axis
 
 COMPONENTS = ("purchase", "ordering", "contract", "transport", "holding", "shortage", "defect", "late")
 PRIORITY_TOLERANCE = 1e-4  # units: plans this close in shortfall or safety stock count as equal
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """The limits that can give way to opening stock, open orders and firm orders."""
-
-    storage_capacity: Floats  # [product, period]
-    max_trucks: Floats  # [supplier, period]
-    min_order_value: Floats  # [supplier, period]
-    budget: Floats  # [period]
-    exempt: Floats  # [offer, period]: firm quantities that need not keep an offer's terms, else NaN
+AXES: dict[str, Axis] = {  # of the masks of `Evaluation.broken`
+    "firm_order": "offer",
+    "validity": "offer",
+    "order_multiple": "offer",
+    "service_level": "product",
+    **{term.name: term.axis for term in TERMS},
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Score:
         return self.safety_missing <= other.safety_missing + PRIORITY_TOLERANCE
 
     def beats(self, other: "Score") -> bool:
-        cheaper = self.cost < other.cost * (1 - 1e-12)
+        cheaper = self.cost < other.cost - 1e-12 * abs(other.cost)
         return self.serves_as_well_as(other) and (cheaper or not other.serves_as_well_as(self))
 
 
@@ -51,6 +53,9 @@ class Evaluation:
     problem: Problem
     quantity: Floats
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "problem", shaped(self.problem))
+
     @cached_property
     def price(self) -> Floats:
         return unit_price(self.problem, self.quantity)
@@ -58,6 +63,28 @@ class Evaluation:
     @cached_property
     def order_value(self) -> Floats:
         return self.problem.by_supplier(self.price * self.quantity)
+
+    @cached_property
+    def charges(self) -> dict[str, Floats]:
+        """What the terms add to the costs [supplier, period], or take off them."""
+        charges: dict[str, Floats] = {}
+        for term in in_use(self.problem):
+            for component, amount in term.charges(self).items():
+                charges[component] = charges.get(component, 0) + amount
+        return charges
+
+    @cached_property
+    def paid(self) -> Floats:
+        """Each order's value after its discount."""
+        return self.order_value + self.charges.get("purchase", 0)
+
+    @property
+    def share_paid(self) -> Floats:
+        return ratio(self.paid, self.order_value, 1)
+
+    @property
+    def price_paid(self) -> Floats:
+        return self.price * self.share_paid[self.problem.offer_supplier]
 
     @cached_property
     def ordered(self) -> Mask:
@@ -73,25 +100,35 @@ class Evaluation:
         return np.maximum(self.ordered, np.ceil((self.load - TOLERANCE) / self.problem.suppliers.truck_capacity))
 
     @cached_property
+    def _coming(self) -> Floats:
+        return stock_flow.arrivals(self.problem, self.quantity)
+
+    @property
     def arrivals(self) -> Floats:
         """Good units [product, period] that come in, open orders included."""
-        problem, offers = self.problem, self.problem.offers
-        o, t = np.nonzero(self.quantity)
-        due, late = problem.arrival[o, t], offers.late_rate[o, t]
-        arrivals = np.zeros((len(problem.product_codes), problem.periods + 1))
-        for period, share in ((due, 1 - late - offers.defect_rate[o, t]), (due + 1, late)):
-            cell = (problem.offer_product[o], np.minimum(period, problem.periods))
-            np.add.at(arrivals, cell, share * self.quantity[o, t])
-        return arrivals[:, :-1] + problem.products.receipts
+        return self._coming[:, :-1]
 
     @cached_property
+    def _net_and_waste(self) -> tuple[Floats, Floats]:
+        problem = self.problem
+        if problem.formulation != "paper":
+            return stock_flow.net_and_waste(problem, self.arrivals)
+        kept = np.floor(self.arrivals - problem.demand + TOLERANCE).cumsum(1)
+        return _cheapest_paper_stock(problem, kept), problem.written_off
+
+    @property
     def net(self) -> Floats:
         """Stock less backlog [product, period] at the end of each period."""
-        change = self.arrivals - self.problem.demand
-        if self.problem.formulation == "paper":
-            return _cheapest_paper_stock(self.problem, np.floor(change + TOLERANCE).cumsum(1))
-        net = self.problem.opening[:, None] + change.cumsum(1)
-        return np.where(np.abs(net) < TOLERANCE, 0.0, net)
+        return self._net_and_waste[0]
+
+    @property
+    def waste(self) -> Floats:
+        return self._net_and_waste[1]
+
+    @property
+    def position(self) -> Floats:
+        """Each product's closing stock and good units on their way, less what is still owed."""
+        return np.where(self.problem.loses_sales, self.stock[:, -1], self.net[:, -1]) + self._coming[:, -1]
 
     @property
     def stock(self) -> Floats:
@@ -112,7 +149,7 @@ class Evaluation:
 
     @cached_property
     def costs(self) -> dict[str, Floats]:
-        """Each of `COMPONENTS` by period. A contract is paid with its supplier's first order."""
+        """Each of `COMPONENTS` by period, and in `hedged` also `closing`. A contract falls with its first order."""
         suppliers, products, offers = self.problem.suppliers, self.problem.products, self.problem.offers
         by_product = self.problem.by_product
         amounts = (
@@ -125,7 +162,23 @@ class Evaluation:
             products.defect_penalty * by_product(offers.defect_rate * self.quantity),
             products.late_penalty * by_product(offers.late_rate * self.quantity),
         )
-        return {component: amount.sum(0) for component, amount in zip(COMPONENTS, amounts, strict=True)}
+        costs = dict(zip(COMPONENTS, amounts, strict=True))
+        if self.problem.formulation == "hedged":
+            costs |= self._expected_costs()
+        return {component: (amount + self.charges.get(component, 0)).sum(0) for component, amount in costs.items()}
+
+    def _expected_costs(self) -> dict[str, Floats]:
+        """What is wasted at a week's end still guards that week, but is not held."""
+        problem, curve, closing = self.problem, curves(self.problem), closing_terms(self.problem)
+        left, short = curve.left_and_short(self.net + self.waste)
+        unbought = (closing.price * problem.loses_sales)[:, None] * self.backlog
+        credit = np.zeros((1, problem.periods))
+        credit[0, -1] = closing.price @ np.minimum(self.position, closing.most)
+        return {
+            "holding": problem.products.holding_cost * (left - self.waste).clip(0),
+            "shortage": curve.shortage_cost * short + unbought,
+            "closing": 0 - credit,
+        }
 
     @cached_property
     def total_cost(self) -> float:
@@ -143,29 +196,16 @@ class Evaluation:
 
     def broken(self, limits: Limits) -> dict[str, Mask]:
         """Where the plan breaks each limit, for the limits that it breaks at all."""
-        masks = self._broken_on_lines(limits) | {
-            "storage_capacity": self.stock > limits.storage_capacity + TOLERANCE,
-            "max_trucks": self.trucks > limits.max_trucks,
-            "min_order_value": self.ordered & (self.order_value < limits.min_order_value - TOLERANCE),
-            "budget": self.order_value.sum(0) > limits.budget * (1 + 1e-12) + TOLERANCE,
-            "service_level": (self.shortfall > 0) & (self.problem.formulation == "paper"),
-        }
-        return {limit: mask for limit, mask in masks.items() if mask.any()}
-
-    def _broken_on_lines(self, limits: Limits) -> dict[str, Mask]:
         problem, offers, quantity = self.problem, self.problem.offers, self.quantity
-        bound_by_offer = (quantity > 0) & np.isnan(limits.exempt)
+        bound_by_offer = (quantity > 0) & np.isnan(limits["firm_order"])
         in_packs = np.maximum(np.round(quantity / offers.order_multiple), 1) * offers.order_multiple
-        units = quantity.sum(1, keepdims=True)
-        share = offers.max_share[:, :1] * problem.by_product(units)[problem.offer_product]
-        return {
+        masks = {
             "firm_order": np.abs(quantity - offers.firm) > TOLERANCE,
             "validity": bound_by_offer & ~offers.valid,
-            "capacity": bound_by_offer & (quantity > offers.capacity + TOLERANCE),
-            "min_order_qty": bound_by_offer & (quantity < offers.min_order_qty - TOLERANCE),
             "order_multiple": (quantity < 0) | (bound_by_offer & (np.abs(quantity - in_packs) > TOLERANCE)),
-            "max_share": units > np.maximum(share, np.nansum(limits.exempt, 1, keepdims=True)) + TOLERANCE,
-        }
+            "service_level": (self.shortfall > 0) & (problem.formulation == "paper"),
+        } | {term.name: term.broken(self, limits[term.name]) for term in in_use(problem) if term.name in limits}
+        return {limit: mask for limit, mask in masks.items() if mask.any()}
 
 
 def unit_price(problem: Problem, quantity: Floats, at: tuple[Ints, Ints | int] | None = None) -> Floats:
@@ -178,6 +218,8 @@ def unit_price(problem: Problem, quantity: Floats, at: tuple[Ints, Ints | int] |
 
 
 def backlog_limit(problem: Problem) -> Floats:
+    if problem.formulation == "hedged":
+        return np.full(problem.demand.shape, np.inf)
     limit = (1 - problem.products.service_level) * problem.demand
     if problem.formulation == "paper":
         return np.floor(limit + TOLERANCE)
@@ -187,22 +229,23 @@ def backlog_limit(problem: Problem) -> Floats:
 
 def stated_limits(problem: Problem) -> Limits:
     """The limits as the input gives them."""
-    suppliers, storage = problem.suppliers, problem.products.storage_capacity
-    no_exemption = np.full_like(problem.offers.firm, np.nan)
-    return Limits(storage, suppliers.max_trucks, suppliers.min_order_value, problem.budget, no_exemption)
+    return limits_of(shaped(problem), None) | {"firm_order": np.full_like(problem.offers.firm, np.nan)}
 
 
+@derived
 def binding_limits(problem: Problem) -> Limits:
     """The limits that a plan must keep: each gives way as far as what is already committed breaks it."""
-    stated, committed = stated_limits(problem), Evaluation(problem, problem.firm_orders)
-    firm_value = np.where(committed.ordered, committed.order_value, np.inf)
-    return Limits(
-        storage_capacity=np.maximum(stated.storage_capacity, committed.stock),
-        max_trucks=np.maximum(stated.max_trucks, committed.trucks),
-        min_order_value=np.minimum(stated.min_order_value, firm_value),
-        budget=np.maximum(stated.budget, committed.order_value.sum(0)),
-        exempt=problem.offers.firm,
-    )
+    committed = Evaluation(problem, problem.firm_orders)
+    return limits_of(committed.problem, committed) | {"firm_order": problem.offers.firm}
+
+
+def lines_behind(problem: Problem, limit: str, where: Mask) -> Mask:
+    """The lines [offer, period] that have a part in a broken limit; for a product's limit, all of its lines."""
+    if AXES[limit] == "product":
+        where = any_in_row(where)[problem.offer_product, None]
+    elif AXES[limit] == "supplier":
+        where = where[problem.offer_supplier]
+    return np.broadcast_to(where, problem.offers.valid.shape)
 
 
 def _positive(values: Floats) -> Floats:

@@ -4,10 +4,11 @@ Terms are laid out [row, period], a row being a supplier, a product or an offer,
 columns. Periods count from 0 here and from 1 wherever a user sees them. A missing limit is infinite.
 """
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from datetime import date, timedelta
-from functools import cached_property
-from typing import Literal, Self
+from functools import cached_property, wraps
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import polars as pl
@@ -19,7 +20,8 @@ from dssp.formatting import counted
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Formulation = Literal["practical", "paper"]
+Formulation = Literal["practical", "hedged", "paper"]
+T = TypeVar("T")
 
 OPTIMAL_GAP = 1e-4
 TOLERANCE = 1e-6  # units or money: anything smaller is floating-point noise
@@ -97,6 +99,9 @@ class Problem:
     formulation: Formulation = "practical"
     credibility: float | None = None
     start: date | None = None  # the Monday of the first period, if the input has dates
+    terms: Mapping[str, Floats] = field(default_factory=dict)  # the other columns that are stated, [row, period]
+    records: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # what a term needs beyond those, by its name
+    stated: "Problem | None" = None  # the problem before its terms shaped it, if they did
 
     @property
     def periods(self) -> int:
@@ -107,6 +112,33 @@ class Problem:
         sizes = {"supplier": self.supplier_codes, "product": self.product_codes, "offer": self.offer_codes}
         listed = ", ".join(counted(len(codes), noun) for noun, codes in sizes.items())
         return f"{listed} and {counted(self.periods, 'period')}"
+
+    def states(self, name: str) -> bool:
+        return name in self.terms
+
+    def column(self, name: str) -> Floats:
+        """A column of the suppliers, products or offers, [row, period]."""
+        table = self._table_of(name)
+        return getattr(getattr(self, table), name) if table else self.terms[name]
+
+    def with_column(self, name: str, values: NDArray[Any]) -> "Problem":
+        table = self._table_of(name)
+        changed = replace(getattr(self, table), **{name: values}) if table else {**self.terms, name: values}
+        changes: dict[str, Any] = {table or "terms": changed}
+        return replace(self, **changes)
+
+    def _table_of(self, name: str) -> str | None:
+        return next(
+            (table for table in ("suppliers", "products", "offers") if name in vars(getattr(self, table))), None
+        )
+
+    def per_product(self, name: str, default: float) -> Floats:
+        """A column of the products that may not be stated."""
+        return self.terms.get(name, np.broadcast_to(np.float64(default), self.products.receipts.shape))
+
+    def when(self, period: int) -> str:
+        """A period as a buyer says it."""
+        return f"the week of {self.period_start(period)}" if self.start else f"period {period + 1}"
 
     def period_start(self, period: int) -> date | None:
         return self.start and self.start + timedelta(weeks=period)
@@ -120,6 +152,26 @@ class Problem:
     def demand(self) -> Floats:
         """Expected demand [product, period]."""
         return self._per_belief(self.beliefs, fuzzy.expected_value())
+
+    @property
+    def written_off(self) -> Floats:
+        """Units [product, period] that go to waste at the period's end whatever is ordered."""
+        return self.per_product("written_off", 0)
+
+    @property
+    def most_kept(self) -> Floats:
+        """Stock [product, period] beyond this will not be used in time, and goes to waste."""
+        return self.per_product("most_kept", np.inf)
+
+    @property
+    def loses_sales(self) -> Mask:
+        """The products whose demand is gone if it is missed."""
+        return self.per_product("loses_sales", 0)[:, 0] > 0
+
+    @cached_property
+    def outflow(self) -> Floats:
+        """What each period takes from net stock [product, period] if nothing is ordered."""
+        return self.demand + self.written_off - self.products.receipts
 
     def demand_at(self, alpha: float | Floats) -> Floats:
         """Demand [product, period] at a credibility level, or at one level for each cell."""
@@ -145,14 +197,21 @@ class Problem:
         return np.where(np.isfinite(shortest), shortest, 0).astype(np.int64)
 
     @cached_property
+    def first_arrival(self) -> Ints:
+        """For each product, the first period in which an order can arrive; the horizon's length if none can."""
+        first = np.full(len(self.product_codes), self.periods)
+        np.minimum.at(first, self.offer_product, np.where(self.offers.valid, self.arrival, self.periods).min(1))
+        return first
+
+    @cached_property
     def safety_stock(self) -> Floats:
-        """The stated safety stock [product, period], raised to what the credibility level asks for."""
+        """The stated safety stock [product, period], raised to what the credibility level asks for, if that keeps."""
         alpha = np.where(np.isnan(self.products.credibility), self.credibility or np.nan, self.products.credibility)
         if np.isnan(alpha).all():
-            return self.products.safety_stock
+            return np.minimum(self.products.safety_stock, self.most_kept)
         margin = np.where(np.isnan(alpha), 0, self.demand_at(np.nan_to_num(alpha, nan=0.5)) - self.demand)
         wanted = trailing_sum(margin, self.shortest_lead_time + 1)
-        return np.maximum(self.products.safety_stock, np.where(wanted > TOLERANCE, wanted, 0))
+        return np.minimum(np.maximum(self.products.safety_stock, wanted * (wanted > TOLERANCE)), self.most_kept)
 
     @cached_property
     def firm_orders(self) -> Floats:
@@ -182,6 +241,7 @@ class Problem:
             beliefs=self.beliefs.filter(period >= first, period < end).with_columns(period - first),
             budget=self.budget[periods],
             start=self.period_start(first),
+            terms={name: values[:, periods] for name, values in self.terms.items()},
         )
 
 
@@ -194,10 +254,31 @@ class Solution:
     seconds: float
     priorities_proven: bool = True  # no plan has less shortfall or, failing that, more of its safety stock
     interrupted: bool = False
+    withdrawn: float | None = None  # a bound that passed the cost of a checked plan, and so was false
+
+
+def derived(compute: Callable[[Problem], T]) -> Callable[[Problem], T]:
+    """Like `cached_property`, for a function of a problem that lives elsewhere."""
+    key = f"{compute.__module__}.{compute.__name__}"
+
+    @wraps(compute)
+    def remembered(problem: Problem) -> T:
+        if key not in vars(problem):
+            vars(problem)[key] = compute(problem)
+        result: T = vars(problem)[key]
+        return result
+
+    return remembered
 
 
 def relative_gap(cost: float, bound: float) -> float:
-    return 0.0 if cost - bound <= TOLERANCE else (cost - bound) / cost
+    """At most 1, as the credit for closing stock can bring a cost to 0 and below."""
+    return 0.0 if cost - bound <= TOLERANCE else (cost - bound) / max(abs(cost), cost - bound)
+
+
+def passes(bound: float, cost: float) -> bool:
+    """Whether a bound lies above a cost by more than the solver's tolerances can explain."""
+    return bound > cost + 1e-6 * abs(cost) + 1e-5
 
 
 def in_units(packs: Floats, pack: Floats) -> Floats:

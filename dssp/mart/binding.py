@@ -4,19 +4,15 @@ import numpy as np
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
 from dssp.problem import TOLERANCE, Floats, Mask, Problem, in_units, packs_for
+from dssp.terms import TERMS, in_use
+from dssp.terms.change import Change
 
 WORDS = {
     "firm_order": "a firm order",
     "no_valid_offer": "no valid offer",
     "lead_time": "inside the lead time",
     "price_break": "a price break",
-    "minimum": "the minimum order quantity",
-    "capacity": "the supplier's capacity",
-    "min_order_value": "the minimum order value",
-    "max_share": "the supplier's share",
-    "budget": "the budget",
-    "max_trucks": "the supplier's truck limit",
-    "storage": "the room in the store",
+    **{reason: words for term in TERMS for reason, words in term.words.items()},
     "truck_room": "the room on the truck",
     "pack": "the pack size",
     "demand": "the demand",
@@ -30,39 +26,33 @@ def smallest_line(problem: Problem, units: Floats | float = 0) -> Floats:
     return in_units(np.maximum(packs_for(np.maximum(problem.offers.min_order_qty, units), pack), 1), pack)
 
 
+def stops(change: Change) -> dict[str, Mask]:
+    return {reason: mask for term in in_use(change.plan.problem) for reason, mask in term.stops(change).items()}
+
+
 def ceilings(plan: Evaluation) -> dict[str, Mask]:
     """For each limit, the lines [offer, period] that would break it if they grew by the least step."""
-    problem, limits, quantity = plan.problem, binding_limits(plan.problem), plan.quantity
-    offers, supplier, product = problem.offers, problem.offer_supplier, problem.offer_product
-    grown = smallest_line(problem, quantity + 2 * TOLERANCE)
-    step, dearer = grown - quantity, grown * unit_price(problem, grown) - quantity * plan.price
-    load = plan.load[supplier] + step * problem.products.load_per_unit[product]
-    trucks = np.maximum(np.ceil((load - TOLERANCE) / problem.suppliers.truck_capacity[supplier]), 1)
-    units = quantity.sum(1, keepdims=True)
-    room = np.minimum.accumulate((limits.storage_capacity - plan.net)[:, ::-1], axis=1)[:, ::-1]
+    change = _to(plan, smallest_line(plan.problem, plan.quantity + 2 * TOLERANCE))
     return {
-        "firm_order": ~np.isnan(offers.firm),
-        "capacity": grown > offers.capacity + TOLERANCE,
-        "max_share": units + step > offers.max_share * (problem.by_product(units)[product] + step) + TOLERANCE,
-        "budget": plan.order_value.sum(0) + dearer > limits.budget + TOLERANCE,
-        "max_trucks": trucks > limits.max_trucks[supplier],
-        "storage": step * (1 - offers.defect_rate) > problem.at_arrival(room, np.inf) + TOLERANCE,
-        "min_order_value": plan.order_value[supplier] + dearer < limits.min_order_value[supplier] - TOLERANCE,
-        "truck_room": plan.ordered[supplier] & (trucks > plan.trucks[supplier]),
+        "firm_order": ~np.isnan(plan.problem.offers.firm),
+        **stops(change),
+        "truck_room": plan.ordered[change.order] & (change.trucks > plan.trucks[change.order]),
     }
 
 
 def floors(plan: Evaluation) -> dict[str, Mask]:
     """For each term, the lines that would lose or break it with one pack less."""
-    problem, quantity, supplier = plan.problem, plan.quantity, plan.problem.offer_supplier
-    offers, shrunk = problem.offers, plan.quantity - problem.offers.order_multiple
-    price = unit_price(problem, shrunk)
-    value = plan.order_value[supplier] + shrunk * price - quantity * plan.price
-    least_value = problem.suppliers.min_order_value[supplier]
+    problem, pack = plan.problem, plan.problem.offers.order_multiple
+    change = _to(plan, plan.quantity - pack)
     return {
-        "price_break": (shrunk > TOLERANCE) & (price > plan.price),
-        "minimum": (offers.min_order_qty > np.minimum(offers.order_multiple, 1))
-        & (shrunk < offers.min_order_qty - TOLERANCE),
-        "min_order_value": (least_value > 0) & (value + TOLERANCE < least_value),
-        "pack": offers.order_multiple > 1,
+        "price_break": (change.units > TOLERANCE) & (unit_price(problem, change.units) > plan.price),
+        **{reason: mask for term in in_use(problem) for reason, mask in term.holds_up(change).items()},
+        "pack": pack > 1,
     }
+
+
+def _to(plan: Evaluation, units: Floats) -> Change:
+    problem = plan.problem
+    dearer = units * unit_price(problem, units) - plan.quantity * plan.price
+    offer, period = np.arange(len(units))[:, None], np.arange(problem.periods)
+    return Change(plan, binding_limits(problem), offer, period, units - plan.quantity, dearer)

@@ -13,14 +13,14 @@ from dssp.mart.exceptions import exceptions_table
 from dssp.mart.kpis import kpi_table
 from dssp.mart.reasons import Reasons
 from dssp.mart.risk import risk_table
-from dssp.problem import Problem, Solution
+from dssp.problem import Problem, Solution, passes
 
 
 def checked(problem: Problem, solution: Solution) -> Evaluation:
     """The solution's evaluation, provided that it keeps every limit and that its bound can be true."""
     plan = Evaluation(problem, solution.quantity)
     wrong = list(plan.broken(binding_limits(problem)))
-    if not 0 <= solution.bound <= plan.total_cost * (1 + 1e-6) + 1e-6:
+    if np.isnan(solution.bound) or passes(solution.bound, plan.total_cost):
         wrong.append("bound")
     if wrong:
         raise DsspError(f"The plan failed its check ({', '.join(wrong)}) and is not kept. This is a fault in dssp.")
@@ -48,13 +48,14 @@ def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) ->
 
 def _orders(plan: Evaluation) -> pl.DataFrame:
     problem, line = plan.problem, np.nonzero(plan.quantity)
+    price = plan.price_paid[line]
     return frames.by_line(
         problem,
         line[0],
         line[1],
         quantity=plan.quantity[line],
-        unit_price=plan.price[line],
-        value=plan.quantity[line] * plan.price[line],
+        unit_price=price,
+        value=plan.quantity[line] * price,
         due_period=problem.arrival[line] + 1,
         due_date=frames.mondays(problem, problem.arrival[line]),
         firm=problem.firm_orders[line] > 0,
@@ -66,7 +67,7 @@ def _shipments(plan: Evaluation) -> pl.DataFrame:
     room = plan.trucks[at] * problem.suppliers.truck_capacity[at]
     utilisation = pl.Series(np.where(np.isfinite(room), (plan.load[at] / room).clip(0, 1), np.nan), nan_to_null=True)
     supplier = frames.codes(problem.supplier_codes, at[0])
-    columns = {"trucks": plan.trucks[at], "load": plan.load[at], "value": plan.order_value[at]}
+    columns = {"trucks": plan.trucks[at], "load": plan.load[at], "value": plan.paid[at]}
     return frames.by_period(problem, at[1], supplier=supplier, utilisation=utilisation, **columns).sort(
         "period", "supplier"
     )

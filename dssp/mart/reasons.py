@@ -8,6 +8,7 @@ import polars as pl
 from dssp.evaluate import Evaluation, binding_limits, unit_price
 from dssp.mart import binding, frames
 from dssp.problem import TOLERANCE, Floats, Ints, Mask, any_in_row, in_units, packs_for, ratio
+from dssp.terms.change import Change
 
 
 class Reasons:
@@ -16,6 +17,7 @@ class Reasons:
         self._offer, self._period = line = np.nonzero(plan.quantity)
         self._product = plan.problem.offer_product[self._offer]
         self._quantity = plan.quantity[line]
+        self._price = plan.price_paid[line]
         self._good = self._quantity * (1 - plan.problem.offers.defect_rate[line])
 
     def table(self) -> pl.DataFrame:
@@ -33,7 +35,7 @@ class Reasons:
             covers_to=pl.Series(last, nan_to_null=True),
             covered_units=covered.sum(1),
             spare_units=(self._good - covered.sum(1)).round(6).clip(0),
-            **self._landed(*line, self._quantity, self._plan.price[line], self._holding, added=0),
+            **self._landed(*line, self._quantity, self._price, self._holding, added=0),
             shaped_by=limits.list.first(),
             limits=limits.list.join(","),
         )
@@ -72,20 +74,13 @@ class Reasons:
         return pairs["line"].cast(pl.Int64).to_numpy(), pairs["other"].cast(pl.Int64).to_numpy()
 
     def _obstacles(self, line: Ints, other: Ints, period: Ints, quantity: Floats, price: Floats) -> dict[str, Mask]:
-        plan, problem, limits = self._plan, self._problem, binding_limits(self._problem)
-        at, shipment = (other, period), (problem.offer_supplier[other], period)
-        units = plan.quantity.sum(1)
-        total = problem.by_product(units[:, None])[self._product[line], 0] + quantity - self._quantity[line]
-        freed = (self._quantity * plan.price[self._offer, self._period])[line] * (self._period[line] == period)
+        plan, problem, at = self._plan, self._problem, (other, period)
+        freed = (self._quantity * self._price)[line] * (self._period[line] == period)
+        change = Change(plan, binding_limits(problem), *at, quantity, quantity * price, self._quantity[line], freed)
         return {
             "firm_order": ~np.isnan(problem.offers.firm[at])
             | (problem.firm_orders[self._offer, self._period] > 0)[line],
-            "capacity": plan.quantity[at] + quantity > problem.offers.capacity[at] + TOLERANCE,
-            "max_share": units[other] + quantity > problem.offers.max_share[at] * total + TOLERANCE,
-            "max_trucks": self._shipment(*at, quantity)[1] > limits.max_trucks[shipment],
-            "budget": plan.order_value.sum(0)[period] + quantity * price - freed > limits.budget[period] + TOLERANCE,
-            "min_order_value": plan.order_value[shipment] + quantity * price
-            < limits.min_order_value[shipment] - TOLERANCE,
+            **binding.stops(change),
             "minimum": (quantity == binding.smallest_line(problem)[at])
             & (problem.offers.min_order_qty[at] > 1.5 * self._quantity[line]),
         }

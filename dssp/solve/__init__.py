@@ -1,21 +1,22 @@
 """Problem → Solution. `docs/solver.md` explains the search."""
 
 import math
-import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 
 from dssp.buyers_rule import buyers_rule
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Problem, Solution
 from dssp.settings import Settings
 from dssp.solve.engine.clock import Clock
+from dssp.solve.engine.cores import available_cores
 from dssp.solve.engine.scip import solver_version
 from dssp.solve.engine.state import Progress, Search
 from dssp.solve.engine.workers import Workers
 from dssp.solve.model.conflict import refuse_if_infeasible
 from dssp.solve.model.service import Service
-from dssp.solve.search import stillness
+from dssp.solve.search import exact, stillness
 from dssp.solve.search.exact import search_exactly
 from dssp.solve.search.priorities import serve_demand
 
@@ -31,10 +32,17 @@ def solve(
     previous: Floats | None = None,
     stop: threading.Event | None = None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
+    without: Collection[str] = (),
 ) -> Solution:
-    """The best checked plan that the limits allow, or that was found by the time `stop` is set."""
+    """The best checked plan that the limits allow, or that was found by the time `stop` is set.
+
+    `without` names tactics and families of cuts to leave out, so that the benchmark can weigh them.
+    """
     clock = Clock(time_limit(problem, settings), settings.work_limit, stop)
     search = _begin(problem, settings, clock)
+    search.without = without
+    with clock.paused():
+        _compile(search, on_progress)
     threads = settings.threads or available_cores()
     starts = []
     if previous is not None:
@@ -48,9 +56,7 @@ def solve(
     _improve(search, Workers(threads, clock, lambda: on_progress(search.progress())))
     proven = not search.unproven()
     plan = search.best if previous is None else stillness.stillest(search, previous, starts)
-    return Solution(
-        plan.quantity, min(search.bound, search.best.total_cost), clock.elapsed(), proven, clock.stop.is_set()
-    )
+    return Solution(plan.quantity, search.bound, clock.elapsed(), proven, clock.stop.is_set(), search.withdrawn)
 
 
 def time_limit(problem: Problem, settings: Settings) -> float:
@@ -58,10 +64,6 @@ def time_limit(problem: Problem, settings: Settings) -> float:
     if settings.time_limit or settings.work_limit:
         return settings.time_limit or math.inf
     return min(max(problem.firm_orders.size / 1000, 60), 300)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _begin(problem: Problem, settings: Settings, clock: Clock) -> Search:
@@ -75,10 +77,28 @@ def _begin(problem: Problem, settings: Settings, clock: Clock) -> Search:
     return search
 
 
-def _improve(search: Search, workers: Workers) -> None:
+def _at_scale(search: Search) -> bool:
     """Lines over few periods are easy for SCIP, so they count for less."""
-    if len(search.service.lines) * min(search.service.problem.periods / 4, 1) >= _LEAST_AT_SCALE:
-        from dssp.solve.search.at_scale import search_at_scale  # it needs Numba, which is slow to import
+    return len(search.service.lines) * min(search.service.problem.periods / 4, 1) >= _LEAST_AT_SCALE
+
+
+def _compile(search: Search, on_progress: Callable[[Progress], None]) -> None:
+    """Wait for the compiled code that this search needs, and let the rest be made ready beside it."""
+    if not (_at_scale(search) or exact.needs_cuts(search.service.lines)):
+        return
+    from dssp.solve.bounds import pdhg  # these need Numba, which is slow to import
+    from dssp.solve.engine.compiler import begin_compiling, wait_until_compiled
+    from dssp.solve.search import lots
+
+    begin_compiling(lots)
+    notice = replace(search.progress(), compiling=True)
+    for module in (pdhg, lots) if _at_scale(search) else (pdhg,):
+        wait_until_compiled(module, search.clock.stop.is_set, lambda: on_progress(notice))
+
+
+def _improve(search: Search, workers: Workers) -> None:
+    if _at_scale(search):
+        from dssp.solve.search.at_scale import search_at_scale
 
         search_at_scale(search, workers)
     else:

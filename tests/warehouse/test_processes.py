@@ -66,9 +66,7 @@ def test_a_tool_that_holds_the_file_never_blocks_a_run_or_spoils_the_next(mode, 
 def in_a_process(target, *arguments):
     """Forked from a server that has dssp imported, as fifty cold starts would take minutes."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(
-        [__name__, "dssp.run_steps", "pandera.backends.polars.builtin_checks"]
-    )
+    context.set_forkserver_preload([__name__, "dssp.run_steps", "pandera.backends.polars.builtin_checks"])
     process = context.Process(target=target, args=arguments)
     process.start()
     return process

@@ -33,8 +33,8 @@ class _Cover:
         problem = model.problem
         self._model, self._packs, self._opened = model, model.values(x, "packs"), values_at(x, model.gates)
         level, self._deficit = model.demanded
-        need = (problem.demand - problem.products.receipts).cumsum(1) - problem.opening[:, None] + level - 1e-5
-        self._wanted = (need > 1e-3) & (lump > 0)[:, None]
+        need = problem.outflow.cumsum(1) - problem.opening[:, None] + level - 1e-5
+        self._wanted = (need > 1e-3) & ((lump > 0) & ~problem.loses_sales)[:, None]
         self._lump = np.where(self._wanted, np.minimum(lump[:, None], need), 1)
         self._lumps = np.where(self._wanted, np.ceil(need / self._lump), 1)
         self._rest = np.where(self._wanted, np.maximum(need / self._lump - self._lumps + 1, 1e-9), 1)

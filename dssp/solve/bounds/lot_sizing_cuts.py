@@ -3,6 +3,7 @@
 import numpy as np
 
 from dssp.problem import Floats, Ints
+from dssp.solve.bounds.levels import Levels
 from dssp.solve.model.assembly import Model
 from dssp.solve.model.matrix import ABSENT, Builder, Matrix, values_at
 
@@ -18,14 +19,12 @@ def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
     from the safety stock. For each product and l, the S that is most violated is taken.
     """
     problem, lines, columns = model.problem, model.lines, model.columns
-    periods, gate, missing = problem.periods, model.gates, columns["safety_missing"]
+    periods, gate = problem.periods, model.gates
     packs, opened = model.values(x, "packs"), values_at(x, gate)
-    kept = np.maximum(model.demanded[0], 0)
-    level = (problem.demand - problem.products.receipts).cumsum(1) + kept
-    level_before = np.hstack([problem.opening[:, None], level[:, :-1]]).ravel()
-    backlog = _shifted(np.where(missing != ABSENT, missing, columns["backlog"]), ABSENT).ravel()
-    owed, most_owed = values_at(x, backlog), values_at(model.matrix.high, backlog)
-    violation = (kept - model.values(x, "stock") - values_at(x, missing)).ravel()
+    levels = Levels(model, x)
+    kept, missing, level, level_before = levels.kept, levels.missing, levels.at_end, levels.at_start.ravel()
+    backlog, owed, violation = levels.owing.ravel(), levels.owed.ravel(), -levels.surplus.ravel()
+    most_owed = values_at(model.matrix.high, backlog)
     members = []
     live = np.flatnonzero((packs > 0) & ~lines.firm)
     for cover in range(min(periods, _LONGEST_COVER)):
@@ -53,7 +52,3 @@ def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
         reached[cut] = True
         cuts.add((row[reached], columns["vanished"].ravel()[np.flatnonzero(reached) - cover], -1))
     return cuts.matrix(len(x))
-
-
-def _shifted(block: Ints, first: int) -> Ints:
-    return np.pad(block[:, :-1], ((0, 0), (1, 0)), constant_values=first)

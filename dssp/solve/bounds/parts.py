@@ -13,14 +13,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Ints, sum_by
-from dssp.solve.engine.scip import Outcome, Scip
+from dssp.problem import OPTIMAL_GAP, Floats, Ints, sum_by
+from dssp.solve.engine.scip import Outcome, Scip, mended
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job
 from dssp.solve.model.assembly import Model
 from dssp.solve.model.matrix import Matrix
 
 _MOST_COLUMNS = 3_000  # of a part for SCIP; beyond this its root node alone takes much of a run
+_MANY_PARTS, _BATCH = 16, 300  # so many parts are proven in batches of this many columns
 _SLICE = 80_000  # nodes × columns
 
 
@@ -28,7 +29,7 @@ class Parts:
     def __init__(self, model: Model, matrix: Matrix, report: Callable[[float], None]) -> None:
         self.model, self._report = model, report
         self.of_column = _components(model)
-        self.bounds = sum_by(self.of_column, matrix.cost * matrix.low)
+        self.bounds = sum_by(self.of_column, np.minimum(matrix.cost * matrix.low, matrix.cost * matrix.high))
         self.raise_bounds(self.bounds)
 
     def raise_bounds(self, bounds: Floats) -> None:
@@ -44,6 +45,8 @@ class _Proof:
     part: int
     columns: Ints
     fractional: bool
+    strict: bool = False  # with the least tolerance that SCIP takes
+    matrix: Matrix | None = None
     scip: Scip | None = None
     offered: float = np.inf
     slices: int = 0
@@ -67,8 +70,10 @@ class Proving:
         small = [(part, columns) for part, columns in enumerate(groups) if 0 < len(columns) <= _MOST_COLUMNS]
         self._proofs = [_Proof(part, columns, False) for part, columns in small]
         self._relax = relax
+        self._seen: Evaluation | None = None
+        self._x = np.zeros(0)
         self.covers_all = sum(len(columns) for _, columns in small) == len(order)
-        self._packs = np.isin(np.arange(len(order)), parts.model.present("packs", "stock", "backlog"))
+        self._packs = parts.model.counts
 
     @property
     def exhausted(self) -> bool:
@@ -80,7 +85,7 @@ class Proving:
         waiting = [proof for proof in self._proofs if not (proof.busy or proof.finished or proof.part in solved)]
         if not waiting:
             return None
-        x = self._parts.model.point(self._search.best)
+        x = self._point()
         open_gap = np.maximum(sum_by(self._parts.of_column, self._matrix.cost * x) - self._parts.bounds, 1e-9)
 
         def promise(proof: _Proof) -> float:
@@ -96,15 +101,19 @@ class Proving:
         if proof.scip is None:
             part, _ = self._matrix.restricted(proof.columns, x)
             integer = part.integer & ~(self._packs[proof.columns] & proof.fractional)
-            proof.scip = Scip(replace(part, integer=integer, offset=0), seed, light=proof.fractional)
+            proof.matrix = replace(part, integer=integer, offset=0)
+            proof.scip = Scip(proof.matrix, seed, light=proof.fractional)
+            proof.scip.configure({"numerics/feastol": 1e-9} if proof.strict else {})
             proof.scip.configure({"limits/gap": 0 if proof.fractional else self._gap})
         if (value := float((self._matrix.cost * x)[proof.columns].sum())) < proof.offered:
             proof.scip.start_from(x[proof.columns])
             proof.offered = value
         nodes = 1 if proof.slices == 0 and not proof.fractional else min(_SLICE // len(proof.columns), 300)
         outcome = proof.scip.solve(self._search.clock, nodes)
-        whole = self._made_whole(proof, outcome.x, x, seed) if proof.fractional else outcome.x
-        return partial(self._apply, proof, outcome, whole)
+        found = [self._made_whole(proof, outcome.x, x, seed) if proof.fractional else outcome.x]
+        if outcome.x is not None and proof.matrix and not proof.fractional:
+            found.append(None if (sound := mended(proof.matrix, outcome.x, self._search.clock)) is outcome.x else sound)
+        return partial(self._apply, proof, outcome, [each for each in found if each is not None])
 
     def _made_whole(self, proof: _Proof, found: Floats | None, x: Floats, seed: int) -> Floats | None:
         """Whole packs for the trucks of a fractional solution that is new."""
@@ -117,16 +126,28 @@ class Proving:
         scip.configure({"separating/maxroundsroot": 5, "presolving/maxrestarts": 0})
         return scip.solve(self._search.clock, 100).x
 
-    def _apply(self, proof: _Proof, outcome: Outcome, whole: Floats | None) -> None:
+    def _apply(self, proof: _Proof, outcome: Outcome, found: list[Floats]) -> None:
         proof.busy, proof.finished, proof.slices = False, outcome.finished, proof.slices + 1
         if proof.slices == 1 and not (proof.finished or proof.fractional) and self._relax:
             self._proofs.append(_Proof(proof.part, proof.columns, True))
         if proof.finished:
-            proof.scip = None
+            proof.scip = proof.matrix = None
         if np.isfinite(outcome.bound):  # "infeasible" can only be a numerical slip, as a plan is known
             self._parts.raise_bound(proof.part, outcome.bound)
-        if whole is not None:
-            self._search.offer(self._with_part(proof.columns, whole))
+        for values in found:
+            self._search.offer(self._with_part(proof.columns, values))
+        if proof.finished and not (proof.fractional or proof.strict):
+            # A gate within its tolerance of 0 lets units past for free, and then the proof falls short of the plan.
+            cost = float(self._matrix.cost[proof.columns] @ self._point()[proof.columns])
+            if abs(cost - outcome.bound) > (self._gap + OPTIMAL_GAP / 10) * abs(cost) + 1e-6:
+                self._proofs[self._proofs.index(proof)] = _Proof(
+                    proof.part, proof.columns, False, strict=True, slices=1
+                )
+
+    def _point(self) -> Floats:
+        if self._seen is not self._search.best:
+            self._seen, self._x = self._search.best, self._parts.model.point(self._search.best)
+        return self._x
 
     def _with_part(self, columns: Ints, values: Floats) -> Evaluation:
         model, best = self._parts.model, self._search.best
@@ -137,11 +158,14 @@ class Proving:
 
 
 def _components(model: Model) -> Ints:
-    """The part of each column: products and suppliers are joined by an offer, or by a row such as a budget."""
+    """The part of each column: products and suppliers are joined by the rows in which both have a choice."""
     problem, a, owner = model.problem, model.matrix.a, model.owners
     owners = len(problem.product_codes) + len(problem.supplier_codes)
-    first_in_row = owner[a.indices[a.indptr[:-1].repeat(np.diff(a.indptr))]]
-    one = np.concatenate([first_in_row, problem.offer_product])
-    other = np.concatenate([owner[a.indices], len(problem.product_codes) + problem.offer_supplier])
+    free = (model.matrix.low < model.matrix.high)[a.indices]
+    one, other = owner[model.leading_columns(a)].repeat(np.diff(a.indptr))[free], owner[a.indices[free]]
     links = sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(owners, owners))
-    return np.unique(connected_components(links, directed=False)[1][owner], return_inverse=True)[1]
+    _, part, size = np.unique(connected_components(links, directed=False)[1][owner], False, True, True)
+    if len(size) > _MANY_PARTS:
+        small = size < _BATCH
+        part = np.where(small, -1 - (size * small).cumsum() // _BATCH, np.arange(len(size)))[part]
+    return np.unique(part, return_inverse=True)[1]

@@ -7,9 +7,8 @@ afterwards, in double precision, from whatever dual point these steps reach.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from dssp.solve.engine.compiler import inner
+from dssp.solve.engine.compiler import inner, outer
 
 Array = Any
 _single = np.float32
@@ -95,7 +94,7 @@ def _dual_step(
                 gradient[columns[entry]] -= values[entry] * at
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@outer
 def iterate(
     starts: Array, columns: Array, values: Array, sides: Array, box: Array, place: Array,
     primal: Array, size: Array, stake: Array, drift: Array, y: Array, iterations: int, halt: Array,
@@ -118,3 +117,10 @@ def iterate(
     y[:] = 0
     for row in range(len(rows)):
         y[rows[row]] = dual[row, 4]
+
+
+def compile_now() -> None:
+    """Call `iterate` on nothing, with arguments of the types that it really gets."""
+    none, pairs, starts = np.zeros(0), np.zeros((0, 2)), np.zeros(1, np.int32)
+    rows, primal = (starts, starts[:0], none, pairs), np.zeros((7, 0), _single)
+    iterate(*rows, pairs, np.zeros(0, np.int64), primal, none, none, none, none, 0, np.zeros(1, bool))

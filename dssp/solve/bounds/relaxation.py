@@ -4,12 +4,14 @@ An iteration is cheap, any iterate can be resumed after bounds or rows change, a
 gives a valid bound, converged or not. That suits diving and a time limit, where the simplex method does not scale.
 """
 
+from collections.abc import Collection
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from dssp.problem import Floats, Ints, ratio, sum_by
+from dssp.solve.bounds.contract_cuts import contract_cuts
 from dssp.solve.bounds.cover_cuts import cover_cuts
 from dssp.solve.bounds.lot_sizing_cuts import lot_sizing_cuts
 from dssp.solve.bounds.truck_cuts import truck_cuts
@@ -24,14 +26,31 @@ _MOST_FOR_TRUCK_CUTS = 6_000  # columns; on larger problems these cuts move the 
 class Relaxation:
     """A model with its cuts, and a primal point `x` and dual point `y` on the way to its optimum."""
 
-    def __init__(self, model: Model, pooling: bool = False) -> None:
+    def __init__(self, model: Model, pooling: bool = False, without: Collection[str] = ()) -> None:
         """With `pooling`, the cuts that no longer bind are remembered too."""
         self.model, self.matrix = model, model.matrix
+        families = (lot_sizing_cuts, contract_cuts, cover_cuts, truck_cuts)[: 3 + (len(model.matrix.cost) <= _MOST_FOR_TRUCK_CUTS)]
+        self._families = [family for family in families if family.__name__ not in without]
         self._pool = model.matrix if pooling else None
         self._size, self._stake, price = _magnitudes(model)
         self.x, self.y = model.matrix.low.copy(), np.zeros(len(model.matrix.row_low))
         self.y[model.rows["balance"]] = price[:, None]
+        self._ration(price)
+        if "closing" in model.rows:
+            self.y[model.rows["closing"][model.rows["closing"] >= 0]] = model.matrix.cost[model.present("closing")]
         self._first_y = self.y.copy()
+
+    def _ration(self, price: Floats) -> None:
+        """Where money is too short to serve all, start near the duals at which it goes to the cheapest units."""
+        model, problem = self.model, self.model.problem
+        need, short = (problem.outflow.sum(1) - problem.opening).clip(0), model.matrix.cost[model.present("shortfall")]
+        by_price = np.argsort(price)
+        unserved = by_price[(need * price)[by_price].cumsum() > model.service.outline.most_spent.sum()]
+        if len(unserved) and short.any():
+            waiting = short.max() * np.arange(problem.periods, 0, -1).clip(max=problem.periods / 2)
+            money, capped = waiting / price[unserved[0]], model.spending >= 0
+            self.y[model.spending[capped]] = -money[capped]
+            self.y[model.rows["balance"]] = np.minimum(price[:, None] * (1 + money), waiting)
 
     def fork(self) -> "Relaxation":
         """A copy whose bounds and costs may be changed."""
@@ -51,9 +70,11 @@ class Relaxation:
         rows = a.indptr.astype(np.int32, copy=False), a.indices.astype(np.int32, copy=False), a.data, sides
         place, halt = np.where(free, free.cumsum() - 1, -1), np.full(1, clock.stopped())
         drift = np.abs(self.y - np.pad(self._first_y, (0, len(self.y) - len(self._first_y))))
+        # Where a budget is too small, money is worth many times its face, and so is all that is at stake.
+        stake = self._stake[free] * (1 + 10 * self.price(self.model.spending).mean())
         with clock.interrupting(lambda: halt.fill(True)):
             pdhg.iterate(
-                *rows, box, place, primal, self._size[free], self._stake[free], drift, self.y, iterations, halt
+                *rows, box, place, primal, self._size[free], stake, drift, self.y, iterations, halt
             )
         x[free] = primal[5]
         self.x = np.clip(x, matrix.low, matrix.high)
@@ -62,7 +83,7 @@ class Relaxation:
         """Drop the cuts that do not bind, and add those that the point breaks."""
         binding = np.flatnonzero((self.y != 0) | (np.arange(len(self.y)) < len(self.model.matrix.row_low)))
         self.matrix = self.matrix.keeping_rows(binding)
-        for separate in (lot_sizing_cuts, cover_cuts, truck_cuts)[: 2 + (len(self.x) <= _MOST_FOR_TRUCK_CUTS)]:
+        for separate in self._families:
             cuts = separate(self.model, self.x)
             self.matrix = self.matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
             self._pool = self._pool and self._pool.with_rows(cuts.a, cuts.row_low, cuts.row_high)
@@ -76,15 +97,17 @@ class Relaxation:
         return np.maximum(-values_at(self.y, rows), 0)
 
     def bound_terms(self) -> Floats:
-        """The Lagrangian bound at `y`, split over the columns; a row's part is put on its first column.
+        """The Lagrangian bound at `y`, split over the columns; a row's part is put on its leading column.
 
         It holds for any `y`, and is computed in double precision from the unscaled rows.
         """
         matrix, a = self.matrix, self.matrix.a
         side = np.where(self.y > 0, matrix.row_low, matrix.row_high)
         y = np.where(np.isfinite(side) & (np.diff(a.indptr) > 0), self.y, 0)
-        reduced, active = matrix.cost - a.T @ y, np.flatnonzero(y)
-        of_rows = sum_by(a.indices[a.indptr[active]].astype(np.int64), y[active] * side[active], len(reduced))
+        # A fixed column may be in the rows of several parts, so it counts as a constant in each of them.
+        free, active = self.model.matrix.low < self.model.matrix.high, np.flatnonzero(y)
+        reduced, rest = matrix.cost - (a.T @ y) * free, side[active] - (a @ (matrix.low * ~free))[active]
+        of_rows = sum_by(self.model.leading_columns(a)[active], y[active] * rest, len(reduced))
         terms: Floats = np.minimum(reduced * matrix.low, reduced * matrix.high) + of_rows
         return terms
 
@@ -98,24 +121,27 @@ def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
         sum_by(lines.product, lines.cost / lines.pack, count), sum_by(lines.product, np.ones(len(lines)), count), 0
     )
     # Where even the smallest line exceeds all the need, a unit of need is worth far more than its price.
-    need = (problem.demand - problem.products.receipts).sum(1) - problem.opening + model.service.wanted[:, -1]
+    need = problem.outflow.sum(1) - problem.opening + model.service.wanted[:, -1]
     smallest = np.full(count, np.inf)
     np.minimum.at(smallest, lines.product, lines.least * lines.cost)
     waste = np.maximum(ratio(np.where(np.isfinite(smallest), smallest, 0), need, 0) - price, 0)
     stake = demand * np.maximum(_PRICE_SPREAD * price + 0.3 * waste, problem.products.holding_cost.mean(1))
     stake = np.maximum(stake, 1e-3 * stake.mean() or 1)
     fixed = np.maximum(terms.order_cost + terms.truck_cost, stake.mean())
-    line_size = np.maximum(demand[lines.product] / lines.pack, np.maximum(1, 0.3 * lines.least))
-    of_product = demand[:, None], stake[:, None]
-    blocks = dict.fromkeys(("stock", "vanished", "shortfall", "safety_missing"), of_product) | {
-        "backlog": (0.3 * demand[:, None], stake[:, None]),
-        "units": (demand * problem.periods**0.5, stake * problem.periods**0.5),
-        "packs": (line_size, stake[lines.product]),
-        "switch": (1, stake[lines.product]),
-        "firm_only": (1, stake[problem.offer_product]),
-        "order": (1, fixed),
-        "trucks": (1, fixed),
-        "contract": (1, np.maximum(terms.contract_cost[:, :1] / problem.periods, stake.mean())),
+    scales = {
+        "line": (
+            np.maximum(demand[lines.product] / lines.pack, np.maximum(1, 0.3 * lines.least)),
+            stake[lines.product],
+        ),
+        "offer": (demand[problem.offer_product, None], stake[problem.offer_product, None]),
+        "product": (demand[:, None], stake[:, None]),
+        "supplier": (np.ones(1), fixed),
     }
-    sizes, stakes = (model.spread({name: block[part] for name, block in blocks.items()}) for part in (0, 1))
-    return sizes, stakes, price
+    sizes, stakes = {}, {}
+    for name, block in model.blocks.items():
+        size, money = scales[block.about]
+        size = np.asarray(1.0 if block.kind == "choice" else size if block.size is None else block.size)
+        sizes[name], stakes[name] = size * block.weight, money * block.weight
+    sizes["backlog"] = 0.3 * sizes["backlog"]
+    stakes["contract"] = np.maximum(terms.contract_cost[:, :1] / problem.periods, stake.mean())
+    return model.spread(sizes), model.spread(stakes), price

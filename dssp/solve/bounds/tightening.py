@@ -23,7 +23,7 @@ class Tightening:
 
     def __init__(self, search: Search, model: Model, parts: Parts | None) -> None:
         self._search, self._parts = search, parts
-        self.lp = Relaxation(model, pooling=len(model.matrix.cost) <= _POOLED_COLUMNS)
+        self.lp = Relaxation(model, len(model.matrix.cost) <= _POOLED_COLUMNS, search.without)
         self._bounds: list[float] = []
         self._busy = False
 

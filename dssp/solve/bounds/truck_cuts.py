@@ -45,7 +45,7 @@ class _Flows:
         ).min(1)
         units = lines.quantity(model.values(x, "packs"), problem.firm_orders.shape)
         self._own = _running(units * (1 - problem.offers.defect_rate))
-        self._used = _running(problem.demand - problem.products.receipts)
+        self._used = _running(problem.outflow)
         self._trucks = _running(model.values(x, "trucks"))
         self._limited = _running(1.0 * (model.rows["truck_capacity"] != ABSENT))
         self._floor = np.hstack([problem.opening[:, None], np.maximum(model.allowance.floor, 0)])

@@ -24,6 +24,12 @@ class Clock:
     def elapsed(self) -> float:
         return time.monotonic() - self._began
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self._began += time.monotonic() - began
+
     def seconds_left(self) -> float:
         return 0.0 if self.halted or self.stop.is_set() else max(self.seconds - self.elapsed(), 0.0)
 
@@ -42,7 +48,9 @@ class Clock:
 
     def affordable(self, share: float, seconds_each: float, most: int) -> int:
         """How many steps, up to `most`, fit into a share of the time that is left."""
-        return most if self.work_limit else max(1, int(min(most, share * self.seconds_left() / seconds_each)))
+        return (
+            most if self.work_limit else max(1, int(min(most, share * self.seconds_left() / max(seconds_each, 1e-6))))
+        )
 
     @contextmanager
     def interrupting(self, interrupt: Callable[[], None]) -> Iterator[None]:

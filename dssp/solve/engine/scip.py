@@ -1,7 +1,8 @@
 """SCIP on a `Matrix`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from pyscipopt.scip import PY_SCIP_PARAMSETTING as SCIP_PARAMSETTING
 from pyscipopt.scip import PY_SCIP_STAGE as SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from dssp.problem import Floats
+from dssp.problem import TOLERANCE, Floats
 from dssp.solve.engine.clock import Clock
 from dssp.solve.model.matrix import Matrix
 
@@ -89,12 +90,18 @@ class Scip:
         limit = -1 if nodes is None else nodes + (model.getNTotalNodes() if begun else 0)
         seconds = min(clock.seconds_left() + model.getSolvingTime(), 1e19)
         self.configure({"limits/totalnodes": limit, "limits/time": seconds})
-        with clock.interrupting(model.interruptSolve):
+        with clock.interrupting(self.interrupt):
             model.optimizeNogil()
         status = model.getStatus()
         if status in ("infeasible", "inforunbd"):
             return Outcome(None, np.inf, True)
         return Outcome(self._best(), model.getDualbound() / self._scale, status in ("optimal", "gaplimit"))
+
+    def interrupt(self) -> None:
+        """SCIP refuses while it sets up a solve, and prints that it does. The clock asks again in a moment."""
+        if self.model.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
+            with suppress(Exception):  # the stage may just have changed, and PySCIPOpt raises nothing narrower
+                self.model.interruptSolve()
 
     def _best(self) -> Floats | None:
         if not self.model.getNSols():
@@ -113,6 +120,22 @@ class Scip:
             if low > -np.inf or high < np.inf:
                 row = Expr(dict(zip(columns[first:end], values[first:end], strict=True)))
                 self.model.addCons(ExprCons(row, low if low > -np.inf else None, high if high < np.inf else None), name)
+
+
+def mended(matrix: Matrix, x: Floats, clock: Clock) -> Floats:
+    """SCIP's tolerance is relative, so among millions it is whole units. Counted from `x`, the same rows are small."""
+    if matrix.admits(x, TOLERANCE / 2):
+        return x
+    free = np.flatnonzero(~matrix.integer | (matrix.high > 1))
+    part, at = matrix.restricted(free, x)[0], x[free]
+    activity, reach = part.a @ at, 100 + 1e-5 * np.abs(at).max(initial=0)
+    low, high = np.maximum(part.low - at, -reach), np.minimum(part.high - at, reach)
+    moved = replace(
+        part, row_low=part.row_low - activity, row_high=part.row_high - activity, low=low, high=high, offset=0
+    )
+    step, result = Scip(moved.without_slack_rows()).solve(clock, 50).x, x.copy()
+    result[free] += 0 if step is None else step
+    return result
 
 
 def solver_version() -> str:

@@ -1,11 +1,12 @@
 """The state that the search's tactics share: the best checked plan, and the bound."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from dssp.evaluate import Evaluation
-from dssp.problem import relative_gap
+from dssp.problem import OPTIMAL_GAP, passes, relative_gap
 from dssp.solve.engine.clock import Clock
 from dssp.solve.model.service import DEFICITS, Allowance, DeficitName, Service
 
@@ -17,13 +18,16 @@ class Progress:
     cost: float
     shortfall: float
     bound: float
+    compiling: bool = False
 
     @property
     def gap(self) -> float:
         return relative_gap(self.cost, self.bound)
 
     def __str__(self) -> str:
-        proof = f"gap {self.gap:.3%}" if self.bound > 0 else "no bound yet"
+        if self.compiling:
+            return "Compiling the search, once for this installation. The time limit starts afterwards."
+        proof = f"gap {self.gap:.3%}" if self.gap < 1 else "no bound yet"
         return f"{self.seconds:.0f} s: best cost {self.cost:,.2f}, {proof}" + f", shortfall {self.shortfall:,.1f}" * (
             self.shortfall > 0
         )
@@ -34,7 +38,9 @@ class Search:
         self.service, self.clock, self.gap = service, clock, gap
         self.rng = np.random.default_rng(seed)
         self.best = first
-        self.bound = 0.0
+        self.bound = self.floor = service.least_cost
+        self.without: Collection[str] = ()
+        self.withdrawn: float | None = None
         self.proven: set[DeficitName] = set()  # by branching, where no product's own least shows it
 
     def unproven(self) -> list[DeficitName]:
@@ -50,11 +56,27 @@ class Search:
         """The only way to become the best plan: beat it, by the evaluator's figures, and break no limit."""
         if plan.score.beats(self.best.score) and not plan.broken(self.service.limits):
             self.best = plan
+            self._check_bound()
             return True
         return False
 
+    def offer_change(self, base: Evaluation, plan: Evaluation) -> bool:
+        """The best plan may have moved on since `base`; then the change is first tried on top of it."""
+        if self.best is not base:
+            merged = np.where(plan.quantity != base.quantity, plan.quantity, self.best.quantity)
+            if self.offer(Evaluation(plan.problem, merged)):
+                return True
+        return self.offer(plan)
+
     def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, bound)
+        if self.withdrawn is None:
+            self.bound = max(self.bound, bound)
+            self._check_bound()
+
+    def _check_bound(self) -> None:
+        """A bound above a checked plan's cost is false, and so may any other be that this search has proven."""
+        if passes(self.bound, self.best.total_cost):
+            self.withdrawn, self.bound = self.bound, self.floor
 
     def fork_rng(self) -> np.random.Generator:
         """A generator for one job, as jobs run side by side."""
@@ -65,6 +87,11 @@ class Search:
 
     def within_gap(self) -> bool:
         return relative_gap(self.best.total_cost, self.bound) <= max(self.gap, 1e-11)
+
+    def is_over(self, branched_out: bool) -> bool:
+        """Branching can end within SCIP's tolerances and still leave a wide gap; then the search goes on."""
+        narrow = relative_gap(self.best.total_cost, self.bound) <= self.gap + OPTIMAL_GAP
+        return self.within_gap() or (branched_out and narrow)
 
     def progress(self) -> Progress:
         score = self.best.score

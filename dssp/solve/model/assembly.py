@@ -1,18 +1,21 @@
 """The constraint families put together, and the way between a plan and the model's columns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from dssp.evaluate import Evaluation
-from dssp.problem import TOLERANCE, Floats, Ints, Problem
-from dssp.solve.model.families import FAMILIES, Draft
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem
+from dssp.solve.model import expected_costs, families, lattice
+from dssp.solve.model.draft import Block, Draft
 from dssp.solve.model.lines import Lines, order_lines
 from dssp.solve.model.matrix import ABSENT, Matrix, values_at
 from dssp.solve.model.service import DEFICITS, Allowance, DeficitName, Service
+from dssp.terms import in_use
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Model:
     matrix: Matrix
     columns: dict[str, Ints]
     rows: dict[str, Ints]
+    blocks: dict[str, Block]
 
     @property
     def problem(self) -> Problem:
@@ -41,13 +45,13 @@ class Model:
         problem = self.problem
         products = np.arange(len(problem.product_codes))
         suppliers = len(products) + np.arange(len(problem.supplier_codes))
-        blocks = (
-            dict.fromkeys(self.columns, products[:, None])
-            | dict.fromkeys(("order", "contract", "trucks"), suppliers[:, None])
-            | dict.fromkeys(("packs", "switch"), self.lines.product)
-            | {"units": products, "firm_only": problem.offer_product}
-        )
-        return self.spread(blocks).astype(np.int64)
+        owners = {
+            "line": self.lines.product,
+            "offer": problem.offer_product[:, None],
+            "product": products[:, None],
+            "supplier": suppliers[:, None],
+        }
+        return self.by_block(lambda block: owners[block.about]).astype(np.int64)
 
     @cached_property
     def gates(self) -> Ints:
@@ -65,7 +69,35 @@ class Model:
                 np.where(present, self.service.deficits[name].level, level),
                 np.where(present, self.columns[name], column),
             )
+        if "below" in self.columns:
+            # With waste, net stock is the most that keeps; without, it is the curve's level less the write-off.
+            problem, below = self.problem, self.columns["below"]
+            best = expected_costs.reach(self.service, self.allowance)[1]
+            best = np.minimum(best - problem.written_off, problem.most_kept)
+            higher = (below != ABSENT) & (best > level)
+            level, column = np.where(higher, best, level), np.where(higher, below, column)
         return level, column
+
+    @property
+    def spending(self) -> Ints:
+        """The rows that cap each period's payments."""
+        return self.rows.get("spending", np.full(self.problem.periods, ABSENT))
+
+    @cached_property
+    def counts(self) -> Mask:
+        """The whole-number columns that a sketch takes as continuous."""
+        return self.by_block(lambda block: block.kind == "count") > 0
+
+    def leading_columns(self, a: sparse.csr_array) -> Ints:
+        """For each row a column that stands for it: one that is not fixed, if there is any."""
+        width, filled = a.shape[1], np.flatnonzero(np.diff(a.indptr))
+        ranked = a.indices + np.where(self.matrix.low < self.matrix.high, width, 0).astype(a.indices.dtype)[a.indices]
+        leading = np.zeros(a.shape[0], np.int64)
+        leading[filled] = np.maximum.reduceat(ranked, a.indptr[filled]) % width if len(filled) else 0
+        return leading
+
+    def by_block(self, value: Callable[[Block], ArrayLike]) -> Floats:
+        return self.spread({name: value(block) for name, block in self.blocks.items()})
 
     def indicator(self, name: DeficitName) -> Floats:
         return self.spread(dict.fromkeys(self.columns, 0) | {name: 1})
@@ -98,27 +130,17 @@ class Model:
 
     def point(self, plan: Evaluation) -> Floats:
         """The columns' values under a plan."""
-        packs, units = self.lines.packs(plan.quantity), plan.quantity.sum(1, keepdims=True)
-        blocks = {
-            "packs": packs,
-            "switch": packs > 0,
-            "order": plan.ordered,
-            "contract": plan.ordered.any(1, keepdims=True),
-            "trucks": plan.trucks,
-            "stock": plan.stock,
-            "backlog": plan.backlog,
-            "vanished": plan.arrivals - self.problem.demand - np.diff(plan.net, axis=1, prepend=0),
-            "units": self.problem.by_product(units)[:, 0],
-            "firm_only": (plan.quantity == self.problem.firm_orders).all(1),
-            "shortfall": plan.shortfall,
-            "safety_missing": plan.safety_missing,
-        }
-        return self.spread(blocks)
+        x, matrix = self.by_block(lambda block: block.value(plan)), self.matrix
+        return np.where(matrix.integer & (matrix.low == matrix.high), matrix.low, x)
 
 
 def build_model(service: Service, allowance: Allowance) -> Model:
-    lines = order_lines(service.problem, service.limits, allowance.floor, service.wanted)
+    allowance = lattice.rounded_up(service, allowance)
+    lines = order_lines(service.outline, service.committed, allowance.floor, service.wanted)
     draft = Draft(service, allowance, lines)
-    for family in FAMILIES:
+    for family in families.FAMILIES + expected_costs.FAMILIES * (service.problem.formulation == "hedged"):
         family(draft)
-    return Model(service, allowance, lines, draft.matrix(), draft.columns, draft.rows)
+    lattice.around_zero(draft)
+    for term in in_use(service.problem):
+        term.rows(draft)
+    return Model(service, allowance, lines, draft.matrix(), draft.columns, draft.rows, draft.blocks)

@@ -1,58 +1,69 @@
-"""The model: one function for each family of variables or constraints, in both formulations.
+"""The core of the model: one function for each family of variables or constraints. The terms add their own.
 
-A term that the input does not use adds no row and no column. `docs/model.md` states each family in words.
+What the input does not use adds no row and no column. `docs/model.md` states each family in words.
 """
+
+from operator import attrgetter
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem
-from dssp.solve.model.lines import Lines
-from dssp.solve.model.matrix import ABSENT, Builder
-from dssp.solve.model.service import Allowance, Service
+from dssp.evaluate import Evaluation
+from dssp.hedging.closing import closing_terms
+from dssp.problem import TOLERANCE, Floats, Ints, Mask
+from dssp.solve.model.draft import Draft, Kind
+from dssp.solve.model.matrix import ABSENT
 
 _SLACK = 1e-6  # on a cap that a known plan meets exactly, so that rounding cannot cut that plan off
 
 
-class Draft(Builder):
-    """A model being built."""
-
-    def __init__(self, service: Service, allowance: Allowance, lines: Lines) -> None:
-        super().__init__()
-        self.service, self.allowance, self.lines = service, allowance, lines
-        self.problem: Problem = service.problem
-        self.limits = service.limits
-        self.shipment = lines.supplier, lines.period  # indexes [supplier, period] arrays by line
-        self.everywhere: Mask = np.ones(self.problem.demand.shape, bool)
-
-    def per_shipment(self, per_line: Floats) -> Floats:
-        total = np.zeros(self.problem.suppliers.order_cost.shape)
-        np.add.at(total, self.shipment, per_line)
-        return total
-
-
 def order_quantities(m: Draft) -> None:
-    lines = m.lines
-    m.add_columns("packs", np.ones(len(lines), bool), lines.most, lines.cost, lines.least * lines.firm, integer=True)
+    lines, everywhere = m.lines, np.ones(len(m.lines), bool)
+    packs = m.add_block(
+        "packs",
+        "line",
+        everywhere,
+        lines.most,
+        lambda plan: lines.packs(plan.quantity),
+        lines.cost,
+        lines.firm,
+        "count",
+    )
+    m.payments.append((lines.period, packs, lines.price))
+
+
+def _costs_nothing(m: Draft) -> Mask:
+    """Orders that are free and bind to nothing. They count as placed, so that their products share nothing."""
+    suppliers = m.problem.suppliers
+    free: Mask = (
+        suppliers.order_cost + suppliers.truck_cost + suppliers.contract_cost + m.outline.highest_threshold == 0
+    )
+    return free
 
 
 def orders_and_contracts(m: Draft) -> None:
     """An order needs its supplier's contract."""
-    suppliers, possible = m.problem.suppliers, m.per_shipment(m.lines.most) > 0
-    firm = m.service.committed.ordered
-    order = m.add_columns("order", possible, 1, suppliers.order_cost, firm, integer=True)
-    priced = possible.any(1, keepdims=True) & (suppliers.contract_cost[:, :1] > 0)
-    contract = m.add_columns("contract", priced, 1, suppliers.contract_cost[:, :1], integer=True)
-    row = m.add_rows("contract", possible & priced, high=0)
+    suppliers, placed = m.problem.suppliers, m.service.committed.ordered | _costs_nothing(m)
+    order = m.add_block(
+        "order", "supplier", m.may_order, 1, attrgetter("ordered"), suppliers.order_cost, placed, "choice"
+    )
+    cost = suppliers.contract_cost[:, :1]
+    priced = m.may_order.any(1, keepdims=True) & (cost > 0)
+    contract = m.add_block(
+        "contract", "supplier", priced, 1, lambda plan: plan.ordered.any(1, keepdims=True), cost, kind="choice"
+    )
+    row = m.add_rows("contract", m.may_order & priced, high=0)
     m.add((row, order, 1), (row, contract, -1))
 
 
 def line_ranges(m: Draft) -> None:
-    """A line needs an order. With a minimum or price breaks it needs a switch too, and takes one tier's range."""
+    """A line needs an order. With a minimum, breaks or a cost of its own it needs a switch too, and takes one tier."""
     lines, packs, order = m.lines, m.columns["packs"], m.columns["order"]
     _, cell, tiers = np.unique(lines.offer * m.problem.periods + lines.period, return_inverse=True, return_counts=True)
-    switched = ~lines.firm & ((lines.least > 1) | (tiers[cell] > 1))
-    switch = m.add_columns("switch", switched, 1, integer=True)
-    row = m.add_rows("line_most", ~lines.firm, high=0)
+    switched = (~lines.firm & ((lines.least > 1) | (tiers[cell] > 1))) | (lines.fixed > 0)
+    switch = m.add_block(
+        "switch", "line", switched, 1, lambda plan: lines.packs(plan.quantity) > 0, lines.fixed, lines.firm, "choice"
+    )
+    row = m.add_rows("line_most", ~lines.firm & (switched | ~_costs_nothing(m)[m.shipment]), high=0)
     m.add((row, packs, 1), (row, np.where(switched, switch, order[m.shipment]), -lines.most))
     row = m.add_rows("line_least", switched & (lines.least > 1), low=0)
     m.add((row, packs, 1), (row, switch, -lines.least))
@@ -61,75 +72,62 @@ def line_ranges(m: Draft) -> None:
     m.add((row, switch, 1), (row, order[m.shipment], -1.0 * first_tier))
 
 
+def most_trucks(m: Draft) -> tuple[Floats, Floats]:
+    """The trucks that every line at its most would fill, and the most that may run."""
+    needed = np.ceil((m.per_shipment(m.lines.load * m.lines.most) - TOLERANCE) / m.problem.suppliers.truck_capacity)
+    return needed, np.clip(m.outline.most_trucks, 1, np.maximum(needed, 1))
+
+
 def trucks(m: Draft) -> None:
     """An order takes one truck, and as many more as its load needs."""
-    suppliers, order = m.problem.suppliers, m.columns["order"]
-    needed = np.ceil((m.per_shipment(m.lines.load * m.lines.most) - TOLERANCE) / suppliers.truck_capacity)
-    most = np.clip(m.limits.max_trucks, 1, np.maximum(needed, 1))
-    truck = m.add_columns("trucks", order != ABSENT, most, suppliers.truck_cost, integer=True)
-    row = m.add_rows("first_truck", order != ABSENT, low=0)
+    suppliers, order, (needed, most) = m.problem.suppliers, m.columns["order"], most_trucks(m)
+    plenty = _costs_nothing(m) & (most >= needed)
+    truck = m.add_block(
+        "trucks", "supplier", m.may_order, most, attrgetter("trucks"), suppliers.truck_cost, most * plenty, "choice"
+    )
+    row = m.add_rows("first_truck", m.may_order & ~plenty, low=0)
     m.add((row, truck, 1), (row, order, -1))
-    row = m.add_rows("truck_capacity", needed > 1, high=0)
+    row = m.add_rows("truck_capacity", (needed > 1) & ~plenty, high=0)
     m.add((row[m.shipment], m.columns["packs"], m.lines.load), (row, truck, -suppliers.truck_capacity))
 
 
 def stock_and_backlog(m: Draft) -> None:
-    """The store limits the stock, and the allowance the backlog."""
-    products, floor, lines = m.problem.products, m.allowance.floor, m.lines
-    paper = m.problem.formulation == "paper"
-    bought = np.bincount(lines.product, (lines.on_time + lines.late) * lines.most, len(floor))
-    most = np.minimum(m.limits.storage_capacity, m.service.committed.stock + bought[:, None])
-    most = np.floor(most + TOLERANCE) if paper else np.maximum(most, floor)
-    m.add_columns("stock", m.everywhere, most, products.holding_cost, np.maximum(floor, 0), integer=paper)
-    m.add_columns("backlog", floor < 0, -floor, products.shortage_cost, integer=paper)
+    """The store limits the stock, and the allowance the backlog. In `hedged` the curves carry their costs."""
+    products, floor, paper = m.problem.products, m.allowance.floor, m.problem.formulation == "paper"
+    most = np.floor(m.service.most_stock + TOLERANCE) if paper else np.maximum(m.service.most_stock, floor)
+    kind: Kind = "count" if paper else "amount"
+    holding, shortage = products.holding_cost, products.shortage_cost
+    if m.problem.formulation == "hedged":
+        holding, shortage = 0 * holding, (closing_terms(m.problem).price * m.problem.loses_sales)[:, None]
+    m.add_block("stock", "product", m.everywhere, most, attrgetter("stock"), holding, np.maximum(floor, 0), kind)
+    m.add_block("backlog", "product", floor < 0, -floor, attrgetter("backlog"), shortage, kind=kind)
 
 
 def stock_balance(m: Draft) -> None:
-    """net[t−1] + arrivals[t] − net[t] equals the demand; in the paper any surplus may vanish."""
+    """net[t−1] + arrivals[t] − net[t] equals the outflow, and what vanishes. A lost sale is not carried on."""
     problem, lines, stock, backlog = m.problem, m.lines, m.columns["stock"], m.columns["backlog"]
-    need = problem.demand - problem.products.receipts
+    need = problem.outflow.copy()
     need[:, 0] -= problem.opening
     row = m.add_rows("balance", m.everywhere, need, need)
-    most = m.service.ceiling.arrivals + np.minimum(m.limits.storage_capacity, m.service.ceiling.arrivals.cumsum(1)).max(
-        1, keepdims=True
-    )
-    m.add(
-        (row, m.add_columns("vanished", m.everywhere & (problem.formulation == "paper"), most - m.allowance.floor), -1)
-    )
-    m.add((row, stock, -1), (row, backlog, 1), (row[:, 1:], stock[:, :-1], 1), (row[:, 1:], backlog[:, :-1], -1))
+    m.add((row, stock, -1), (row, backlog, 1), (row, _vanished(m), -1), (row[:, 1:], stock[:, :-1], 1))
+    m.add((row[:, 1:], backlog[:, :-1], -1.0 * ~problem.loses_sales[:, None]))
     for period, units in ((lines.arrival, lines.on_time), (lines.arrival + 1, lines.late)):
         m.add((_or_absent(row, lines.product, period), m.columns["packs"], units))
 
 
-def min_order_values(m: Draft) -> None:
-    least, order = m.limits.min_order_value, m.columns["order"]
-    row = m.add_rows("min_order_value", (least > 0) & (order != ABSENT), low=0)
-    m.add((row[m.shipment], m.columns["packs"], m.lines.price), (row, order, -least))
+def _vanished(m: Draft) -> Ints:
+    """In the paper any surplus may vanish, and otherwise what will not keep. More supply never wastes less."""
+    problem, ceiling = m.problem, m.service.ceiling
+    if problem.formulation != "paper":
+        most = np.where(np.isfinite(problem.most_kept), ceiling.waste - problem.written_off, 0)
+        credit = -problem.products.holding_cost * (problem.formulation == "hedged")  # as its curve charges for them
+        return m.add_block("vanished", "product", most > 0, most, lambda plan: plan.waste - problem.written_off, credit)
 
+    def vanished(plan: Evaluation) -> Floats:
+        return plan.arrivals - problem.demand - np.diff(plan.net, axis=1, prepend=0)
 
-def budgets(m: Draft) -> None:
-    budget = m.limits.budget
-    row = m.add_rows("budget", budget < m.per_shipment(m.lines.price * m.lines.most).sum(0), high=budget)
-    m.add((row[m.lines.period], m.columns["packs"], m.lines.price))
-
-
-def supplier_shares(m: Draft) -> None:
-    """An offer keeps to its share, unless it gets nothing beyond firm orders that alone exceed that."""
-    problem, lines, packs = m.problem, m.lines, m.columns["packs"]
-    share, product = problem.offers.max_share[:, 0], problem.offer_product
-    free = np.bincount(lines.offer, lines.pack * lines.most * ~lines.firm, len(share))
-    capped = (share < 1) & (free > 0)
-    shared = np.isin(np.arange(len(problem.product_codes)), product[capped])
-    total = m.add_columns("units", shared, np.bincount(lines.product, lines.pack * lines.most, len(shared)))
-    row = m.add_rows("units", shared, 0, 0)
-    m.add((row[lines.product], packs, lines.pack), (row, total, -1))
-    firm = problem.firm_orders.sum(1, keepdims=True)
-    excess = (firm - share[:, None] * problem.by_product(firm)[product])[:, 0]
-    firm_only = m.add_columns("firm_only", capped & (excess > TOLERANCE), 1, integer=True)
-    row = m.add_rows("max_share", capped, high=0)
-    m.add((row[lines.offer], packs, lines.pack), (row, total[product], -share), (row, firm_only, -excess))
-    row = m.add_rows("firm_only", firm_only != ABSENT, high=free)
-    m.add((row[lines.offer], packs, lines.pack * ~lines.firm), (row, firm_only, free))
+    held = np.minimum(m.outline.most_stock, ceiling.arrivals.cumsum(1)).max(1, keepdims=True)
+    return m.add_block("vanished", "product", m.everywhere, ceiling.arrivals + held - m.allowance.floor, vanished)
 
 
 def deficits(m: Draft) -> None:
@@ -138,7 +136,7 @@ def deficits(m: Draft) -> None:
         spare, most = m.allowance.spare[name], deficit.level - m.allowance.floor
         free = deficit.least + spare > deficit.unavoidable.sum(1)
         where = free[:, None] & (most > 0)
-        units = m.add_columns(name, where, most, low=np.minimum(deficit.unavoidable, most))
+        units = m.add_block(name, "product", where, most, attrgetter(name), low=np.minimum(deficit.unavoidable, most))
         row = m.add_rows(name, where, low=deficit.level)
         m.add((row, units, 1), (row, m.columns["stock"], 1), (row, m.columns["backlog"], -1))
         proven = deficit.least > deficit.unavoidable.sum(1)
@@ -153,15 +151,4 @@ def _or_absent(block: Ints, row: Ints, period: Ints) -> Ints:
     return np.where(period <= last, block[row, np.minimum(period, last)], ABSENT)
 
 
-FAMILIES = (
-    order_quantities,
-    orders_and_contracts,
-    line_ranges,
-    trucks,
-    stock_and_backlog,
-    stock_balance,
-    min_order_values,
-    budgets,
-    supplier_shares,
-    deficits,
-)
+FAMILIES = (order_quantities, orders_and_contracts, line_ranges, trucks, stock_and_backlog, stock_balance, deficits)

@@ -10,7 +10,7 @@ from scipy import sparse
 from dssp.problem import Floats, Ints, Mask
 
 ABSENT = -1  # in an array of row or column numbers: there is none here
-Term = tuple[Ints, Ints, ArrayLike]  # rows, columns and coefficients, broadcast against each other
+Entries = tuple[Ints, Ints, ArrayLike]  # rows, columns and coefficients, broadcast against each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Builder:
         self.rows[name] = _add_block(self._rows, where, low, high)
         return self.rows[name]
 
-    def add(self, *terms: Term) -> None:
+    def add(self, *terms: Entries) -> None:
         """Add coefficients, passing over the places where the row or the column is absent."""
         for term in terms:
             rows, columns, values = np.broadcast_arrays(*term)

@@ -9,8 +9,11 @@ from typing import Literal
 import numpy as np
 
 from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation, backlog_limit, binding_limits
+from dssp.hedging.closing import closing_terms
+from dssp.hedging.curves import curves
 from dssp.problem import Floats, Problem
 from dssp.solve.model.lines import order_lines
+from dssp.terms import outline_of
 
 DeficitName = Literal["shortfall", "safety_missing"]
 DEFICITS: tuple[DeficitName, ...] = ("shortfall", "safety_missing")  # in order of priority
@@ -33,17 +36,28 @@ class Allowance:
 
 class Service:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.limits = problem, binding_limits(problem)
         self.committed = Evaluation(problem, problem.firm_orders)
-        self.wanted = problem.safety_stock  # net stock beyond this serves nothing
-        self.lines = order_lines(problem, self.limits, self.committed.net, self.wanted)  # however badly it is served
+        self.problem = problem = self.committed.problem
+        self.limits = binding_limits(problem)
+        self.outline = outline_of(problem, self.limits)
+        self.wanted = _wanted(problem)
+        self.lines = order_lines(self.outline, self.committed, self.committed.net, self.wanted)  # however badly served
         self.ceiling = self._ceiling()
-        reachable = np.minimum(self.ceiling.net, self.limits.storage_capacity)
+        reachable = np.minimum(self.ceiling.net, self.outline.most_stock)
+        # The paper's plans let stock vanish, and the ceiling's own stock is the cheapest and not the highest.
+        highest = self.ceiling.arrivals.cumsum(1) if problem.formulation == "paper" else self.ceiling.stock
+        highest = highest * (1 + 1e-9)  # so that rounding cannot cut off the ceiling itself
+        self.most_stock = np.minimum(highest, self.outline.most_stock)
         levels = -backlog_limit(problem), np.where(problem.safety_stock > 0, problem.safety_stock, -np.inf)
         self.deficits: dict[DeficitName, Deficit] = {}
         for name, level in zip(DEFICITS, levels, strict=True):
             unavoidable = np.maximum(level - reachable, 0)
             self.deficits[name] = Deficit(level, unavoidable, unavoidable.sum(1))
+
+    @property
+    def least_cost(self) -> float:
+        """The bound that needs no proof: only the credit for closing stock is below 0."""
+        return 0 - float(np.dot(*closing_terms(self.problem))) if self.problem.formulation == "hedged" else 0.0
 
     def _ceiling(self) -> Evaluation:
         """Every line at its most, whatever they break together: no plan serves any product and period better."""
@@ -58,10 +72,22 @@ class Service:
 
     def allowing(self, plan: Evaluation | None, free: tuple[DeficitName, ...] = ()) -> Allowance:
         """Every plan whose deficits, but for the `free` ones, are no greater than this plan's."""
-        floor = self.committed.net if self.problem.formulation == "practical" else np.full_like(self.wanted, -np.inf)
+        floor = np.full_like(self.wanted, -np.inf) if self.problem.formulation == "paper" else self.committed.net
         spare = {}
         for name, deficit in self.deficits.items():
             spare[name] = np.inf if plan is None or name in free else float(self.avoidable(plan, name).sum())
             in_any_cell = deficit.least - deficit.unavoidable.sum(1) + spare[name]
             floor = np.maximum(floor, deficit.level - deficit.unavoidable - in_any_cell[:, None])
         return Allowance(floor, spare)
+
+
+def _wanted(problem: Problem) -> Floats:
+    """Net stock [product, period] beyond this serves nothing.
+
+    In `hedged` a unit past the cheapest level adds to the expected cost, and no line is cheaper than the closing price
+    that it earns back. A unit that is wasted is not held, so there it may pay up to the largest error.
+    """
+    if problem.formulation != "hedged":
+        return problem.safety_stock
+    curve = curves(problem)
+    return np.maximum(problem.safety_stock, np.where(np.isfinite(problem.most_kept), curve.errors[-1], curve.best))

@@ -10,6 +10,7 @@ from dssp.solve.model.assembly import Model, build_model
 from dssp.solve.model.service import DeficitName
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
 from dssp.solve.search.priorities import serve_demand
+from dssp.solve.search.rescheduling import Rescheduling
 from dssp.solve.search.start import Rounder, Rounding, polished
 
 # Shares of what is left of the limit when each stage begins.
@@ -43,9 +44,16 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     matrix = root.with_all_cuts() if parts else model.matrix
     proving = Proving(search, parts or Parts(model, matrix, search.raise_bound), matrix, search.gap, share=0.3)
     sketching = FractionalUnits(search, root.model, share=1)
-    tactics: list[Tactic] = [proving, tightening, sketching, Rounding(search, sketching, rounder)]
-    tactics.append(WholeUnits(search, root.model, root.model.matrix, share=0.15))
-    workers.run(tactics, lambda: search.within_gap() or proving.exhausted)
+    tactics: dict[str, Tactic] = {
+        "proving": proving,
+        "tightening": tightening,
+        "fractional_units": sketching,
+        "rounding": Rounding(search, sketching, rounder),
+        "whole_units": WholeUnits(search, root.model, root.model.matrix, share=0.15),
+        "rescheduling": Rescheduling(search, share=0.5),
+    }
+    chosen = [tactic for name, tactic in tactics.items() if name not in search.without]
+    workers.run(chosen, lambda: search.is_over(proving.exhausted))
 
 
 def _deficit_prices(model: Model) -> dict[DeficitName, float]:

@@ -1,6 +1,6 @@
 """Whole trucks from the relaxation: settle the clearest choices, let the rest adjust, and repeat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from dssp.problem import Floats, Mask
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.clock import Clock
 from dssp.solve.model.matrix import ABSENT
+from dssp.solve.model.service import DEFICITS
 
 _ITERATIONS = 60  # after each step
 _LEAST_STEPS, _WORK_STEPS, _MOST_STEPS = 8, 50, 150
@@ -24,6 +25,8 @@ class Sketch:
     trucks: Floats
     load_price: Floats
     budget_price: Floats
+    unit_price: Floats  # [product, period]: what one more unit in stock would be worth
+    deficit_prices: tuple[float, ...]
 
 
 class Dive:
@@ -51,7 +54,7 @@ class Dive:
             left = (
                 _WORK_STEPS - step
                 if clock.work_limit
-                else min(_MOST_STEPS - step, int((seconds - spent) * step / spent) - _CLOSING)
+                else min(_MOST_STEPS - step, int((seconds - spent) * step / max(spent, 1e-6)) - _CLOSING)
             )
             contract_steps = max((step + left) // 8, 1)
             if self._unsigned.any():
@@ -73,17 +76,16 @@ class Dive:
         self._lp.x = x.copy()
         self._lp.matrix.low[self._model.present("contract")] = x[self._model.present("contract")]
         self._settle(self._costly, np.round(self._model.values(x, "trucks")))
-        priced = self._sketch()
-        return Sketch(self._model.values(x, "packs"), priced.trucks, priced.load_price, priced.budget_price)
+        return replace(self._sketch(), packs=self._model.values(x, "packs"))
 
     def _sketch(self) -> Sketch:
         lp, rows = self._lp, self._model.rows
         for _ in range(3):
             lp.iterate(100, self._clock)
         trucks = np.where(self._costly, self._settled, np.ceil(self._needed() - _CLEAR))
-        return Sketch(
-            self._model.values(lp.x, "packs"), trucks, lp.price(rows["truck_capacity"]), lp.price(rows["budget"])
-        )
+        prices = lp.price(rows["truck_capacity"]), lp.price(self._model.spending), lp.y[rows["balance"]].clip(0)
+        deficits = tuple(float(lp.matrix.cost[self._model.present(name)].max(initial=0)) for name in DEFICITS)
+        return Sketch(self._model.values(lp.x, "packs"), trucks, *prices, deficits)
 
     def _needed(self) -> Floats:
         """Trucks by the orders and loads, as the column itself may rest at any level where trucks are free."""

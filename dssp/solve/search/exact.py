@@ -5,10 +5,15 @@ from dssp.solve.bounds.tightening import Tightening
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Workers
 from dssp.solve.model.assembly import build_model
+from dssp.solve.model.lines import Lines
 from dssp.solve.search.neighbourhoods import WholeUnits
 
 _TINY = 100  # lines; SCIP proves these sooner than the relaxation is loaded
 _CUT_SHARE = 0.15  # of the limit
+
+
+def needs_cuts(lines: Lines) -> bool:
+    return len(lines) > _TINY
 
 
 def search_exactly(search: Search, workers: Workers) -> None:
@@ -17,11 +22,9 @@ def search_exactly(search: Search, workers: Workers) -> None:
         return
     model = build_model(service, search.rivals())
     parts, matrix = Parts(model, model.matrix, search.raise_bound), model.matrix
-    if len(model.lines) > _TINY:
+    if needs_cuts(service.lines):
         tightening, until = Tightening(search, model, parts), clock.after(_CUT_SHARE)
         workers.run([tightening], lambda: search.within_gap() or clock.used() > until, finish=True)
         matrix = tightening.lp.with_all_cuts()
     proving = Proving(search, parts, matrix, search.gap, share=2)
-    workers.run(
-        [proving, WholeUnits(search, model, model.matrix, share=1)], lambda: search.within_gap() or proving.exhausted
-    )
+    workers.run([proving, WholeUnits(search, model, model.matrix, share=1)], lambda: search.is_over(proving.exhausted))

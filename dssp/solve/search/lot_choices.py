@@ -2,44 +2,98 @@
 
 import numpy as np
 
-from dssp.solve.search.lot_costs import NOISE, Records, compiled
+from dssp.hedging.curves import POINTS
+from dssp.solve.search.lot_costs import NOISE, Records, compiled, record
 
-_COVERS = (0, 1, 2, 3, 4, 6, 8, 12)  # further periods that a line may be sized to cover
+COVER = record("supply", "week")  # the best supply to last until that week's end
+COVERS = 10
+_COVERED_ARRIVALS = sum(1 << count for count in (1, 2, 3, 4, 5, 7, 9, 13))
 
 
 @compiled
-def quantities(
-    tried: Records, line: Records, state: Records, weeks: Records, shipment: Records, money: float, behind: float
-) -> int:
-    """Fill `tried` with the packs worth trying. `behind` is how far the state's supply trails the present plan's."""
-    good, count = line.on_time + line.late, 0
-    if line.arrival < len(weeks):
-        week = weeks[line.arrival]
-        tried[0] = np.ceil(
-            (week.used + (week.safety if week.safety > 0 else week.allowed) - state.supply) / line.on_time - NOISE
+def _best_supply(weeks: Records, first: int, last: int, hedged: bool) -> float:
+    """In `hedged`, where the summed slopes of those weeks' curves turn."""
+    low, high = weeks[first].used + weeks[first].errors[0], weeks[last].used + weeks[last].aim
+    for _ in range(12 if hedged and last > first else 0):
+        middle, slope = (low + high) / 2, 0.0
+        for t in range(first, last + 1):
+            week = weeks[t]
+            for point in range(POINTS):
+                slope += week.weights[point] * (
+                    week.holding if middle - week.used >= week.errors[point] else -week.shortage
+                )
+        low, high = (low, middle) if slope >= 0 else (middle, high)
+    return float(max(high, weeks[last].used + weeks[last].safety) if weeks[last].safety > 0 else high)
+
+
+@compiled
+def set_covers(covers: Records, later: Records, weeks: Records, shipments: Records, hedged: bool) -> int:
+    """A line is sized to last until one of the next arrivals, the next on a truck that runs anyway, or the end."""
+    first = before = later[0].arrival
+    count, arrivals, running = 0, 0, False
+    for stage in range(1, len(later) + 1):
+        arrival = min(later[stage].arrival, len(weeks)) if stage < len(later) else len(weeks)
+        arrivals += arrival > before
+        runs = arrival > first and (arrival == len(weeks) or shipments[later[stage].shipment].units > NOISE)
+        wanted = (arrival > before and (_COVERED_ARRIVALS >> min(arrivals, 14) & 1 or arrival == len(weeks))) or (
+            runs and not running
         )
-        tried[1] = np.floor((week.used + week.storage - state.supply) / line.on_time + NOISE)
-        least = max((line.must - state.supply - state.late) / good, (line.must_now - state.supply) / line.on_time)
-        tried[2] = np.ceil(least - NOISE)
-        count = 3
-        for cover in _COVERS:
-            last = weeks[min(line.arrival + cover, len(weeks) - 1)]
-            lacking = last.used + last.safety - state.supply
-            packs = (lacking - state.late) / good if cover else lacking / line.on_time
-            tried[count] = np.ceil(packs - NOISE)
+        if wanted and (count == 0 or covers[count - 1].week < arrival - 1):
+            covers[count].week, covers[count].supply = arrival - 1, _best_supply(weeks, first, arrival - 1, hedged)
             count += 1
-            if packs > tried[1] or packs > line.most or line.arrival + cover + 1 >= len(weeks):
-                break
-        if line.packs > 0:
-            tried[count], tried[count + 1] = np.floor(behind / good), np.ceil(behind / good)
-            count += 2
+        before, running = arrival, running or runs
+        if running and arrivals >= 13:
+            break
+    return count
+
+
+@compiled
+def stock_quantities(
+    tried: Records, line: Records, state: Records, week: Records, covers: Records, hedged: bool, behind: float
+) -> int:
+    """Fill `tried` with the packs that reach some stock. `behind` is how far the state trails the present plan."""
+    good, net = line.on_time + line.late, state.supply - week.used
+    tried[0] = np.ceil((week.lean - net) / line.on_time - NOISE)
+    tried[1] = np.floor((min(week.storage, week.keeps) - net) / line.on_time + NOISE)
+    least = max((line.must - state.supply - state.late) / good, (line.must_now - state.supply) / line.on_time)
+    tried[2] = np.ceil(least - NOISE)
+    count = 3
+    for cover in covers:
+        lacking = cover.supply - state.supply
+        packs = (lacking - state.late) / good if cover.week > line.arrival else lacking / line.on_time
+        tried[count], tried[count + 1] = np.ceil(packs - NOISE), np.floor(packs)
+        count += 2 if (hedged or week.keeps < np.inf) and packs < 30 else 1
+        if packs > tried[1] or packs > line.most:
+            break
+    for point in range(
+        2, POINTS - 2 if hedged and week.keeps < week.aim else 0
+    ):  # where a reserve is bought to be wasted
+        tried[count] = np.round((week.errors[point] - net) / line.on_time)
+        count += 1
+    if line.packs > 0:
+        tried[count], tried[count + 1] = np.floor(behind / good), np.ceil(behind / good)
+        count += 2
+    return count
+
+
+@compiled
+def order_quantities(tried: Records, count: int, line: Records, shipment: Records, money: float) -> int:
+    """Add the packs that fill a truck, use up the money, or carry the order to its next threshold."""
     full = (
         shipment.limit if shipment.soft else np.ceil(max(shipment.load, 1e-3) / shipment.capacity) * shipment.capacity
     )
+    reward = shipment.free_from if shipment.free_from > shipment.value + NOISE else np.inf
+    for tier in range(shipment.tiers):
+        reward = (
+            min(reward, shipment.discount_from[tier])
+            if shipment.discount_from[tier] > shipment.value + NOISE
+            else reward
+        )
     for packs in (
         (full - shipment.load) / line.load + NOISE,
-        money / line.price + NOISE,
+        min(money, shipment.max_value - shipment.value) / line.price + NOISE,
         np.ceil((shipment.min_value - shipment.value) / line.price),
+        np.ceil((reward - shipment.value) / line.price - NOISE),
         line.packs,
         np.ceil(line.packs),
     ):
@@ -50,14 +104,16 @@ def quantities(
 
 
 @compiled
-def share_quantities(tried: Records, count: int, line: Records, shares: Records, over: Records) -> int:
-    """Add the packs that use up this offer's share, and those that bring the others back to theirs."""
-    tried[count], tried[count + 1] = 0.0, 0.0
-    for rank in range(len(shares)):
-        if rank == line.rank and shares[rank] < 1:
-            tried[count] = np.floor(-over[rank] / (1 - shares[rank]) / line.pack + NOISE)
-        elif shares[rank] > 0:
-            tried[count + 1] = max(tried[count + 1], np.ceil(over[rank] / shares[rank] / line.pack - NOISE))
+def quota_quantities(tried: Records, count: int, line: Records, quotas: Records, over: Records) -> int:
+    """Add the packs that use up this offer's quota, and those that bring the others back to their shares."""
+    own, others = np.inf, 0.0
+    for index in range(len(quotas)):
+        quota = quotas[index]
+        if quota.rank == line.rank:
+            own = min(own, np.floor(-over[index] / (1 - quota.share) / line.pack + NOISE))
+        elif quota.share > 0:
+            others = max(others, np.ceil(over[index] / quota.share / line.pack - NOISE))
+    tried[count], tried[count + 1] = own if own < np.inf else 0.0, others
     return count + 2
 
 

@@ -6,14 +6,24 @@ heuristic, which `rounding` drives and whose plans the evaluator judges.
 """
 
 import numpy as np
-from numba import njit
 
-from dssp.solve.search.lot_choices import distinct, look_ahead, quantities, share_quantities
+from dssp.solve.engine.compiler import outer
+from dssp.solve.search.lot_choices import (
+    COVER,
+    COVERS,
+    distinct,
+    look_ahead,
+    order_quantities,
+    quota_quantities,
+    set_covers,
+    stock_quantities,
+)
 from dssp.solve.search.lot_costs import (
     BUDGET,
     LINE,
     NOISE,
     PRODUCT,
+    QUOTA,
     SHIPMENT,
     SUPPLIER,
     WEEK,
@@ -22,15 +32,20 @@ from dssp.solve.search.lot_costs import (
     breach,
     budget_cost,
     close_week,
+    closing_cost,
     compiled,
     line_cost,
     overspent,
     record,
+    shipment_cost,
+    stock_cost,
 )
 
 # A state remembers what it spent in the last two periods that it ordered in, as its lines share their budgets.
 _STATE = record("cost rank supply late packs spent spent_before", "cell contracts parent period period_before")
 _STATES = 32
+# What `replan` may use: any line, those of orders that are placed anyway, or none, when it only adds up the cost.
+ANY_ORDER, PLACED_ORDERS, NO_CHANGE = range(3)
 
 
 @compiled
@@ -38,9 +53,8 @@ def _cover_marks(weeks: Records) -> Records:
     """The supplies at which a plan's prospects change; states between the same two compete."""
     marks, before = np.empty(3 * len(weeks)), -np.inf
     for t in range(len(weeks)):
-        wanted = weeks[t].used + weeks[t].safety
-        marks[3 * t + 2] = max(before, wanted)
-        marks[3 * t + 1] = max(before, wanted if weeks[t].safety > 0 else wanted + weeks[t].allowed)
+        marks[3 * t + 2] = max(before, weeks[t].used + weeks[t].aim)
+        marks[3 * t + 1] = max(before, weeks[t].used + weeks[t].lean)
         marks[3 * t] = (before + marks[3 * t + 1]) / 2
         before = marks[3 * t + 2]
     return marks
@@ -59,43 +73,45 @@ def _slot(marks: Records, now: int, state: Records) -> int:
 
 
 @compiled
-def _move_excess(moved: Records, excess: Records, line: Records, packs: float, shares: Records) -> float:
-    """Each offer's units beyond its share, if `packs` replace the present plan's on this line. Returns the largest."""
+def _move_excess(moved: Records, excess: Records, line: Records, packs: float, quotas: Records) -> float:
+    """The units beyond each quota, if `packs` replace the present plan's on this line. Returns the largest."""
     largest = -np.inf
-    for rank in range(len(shares)):
-        moved[rank] = excess[rank] + (packs - line.packs) * line.pack * ((rank == line.rank) - shares[rank])
-        largest = max(largest, moved[rank])
+    for index in range(len(quotas)):
+        quota = quotas[index]
+        moved[index] = excess[index] + (packs - line.packs) * line.pack * ((quota.rank == line.rank) - quota.share)
+        largest = max(largest, moved[index])
     return largest
 
 
 @compiled
-def _first_states(lines: Records, shares: Records) -> tuple[Records, Records]:
-    """A state's excess over the shares assumes that the lines after it stay as they are in the present plan."""
-    states, excess = np.zeros(_STATES + 1, _STATE), np.zeros((_STATES + 1, len(shares)))
+def _first_states(lines: Records, quotas: Records) -> tuple[Records, Records]:
+    """A state's excess over the quotas assumes that the lines after it stay as they are in the present plan."""
+    states, excess = np.zeros(_STATES + 1, _STATE), np.zeros((_STATES + 1, len(quotas)))
     for index in range(2):
         states[index].cell = -1
-        for line in lines:
-            for rank in range(len(shares)):
-                excess[index, rank] += line.packs * line.pack * ((rank == line.rank) - shares[rank])
+        for each in range(len(quotas)):
+            excess[index, each] = -quotas[each].units
+            for line in lines:
+                excess[index, each] += line.packs * line.pack * ((quotas[each].rank == line.rank) - quotas[each].share)
     return states, excess
 
 
 @compiled
 def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one piece)
-    product: Records, lines: Records, weeks: Records, shares: Records, shipments: Records,
+    product: Records, lines: Records, weeks: Records, quotas: Records, shipments: Records,
     budgets: Records, suppliers: Records, whole_stock: bool, caution: float, to_beat: float,
 ) -> float:  # fmt: skip
     """Set the lines' `chosen` packs to the cheapest path found if it is below `to_beat`, and return the lower cost.
 
-    State 0 follows the present plan, so a plan in whole packs is never made worse. Under a share, each slot keeps the
+    State 0 follows the present plan, so a plan in whole packs is never made worse. Under a quota, each slot keeps the
     best state that is within it and the best that is not.
     """
     look_ahead(lines, weeks, shipments)
-    marks, offers, (states, excess) = _cover_marks(weeks), len(shares), _first_states(lines, shares)
+    marks, offers, (states, excess) = _cover_marks(weeks), len(quotas), _first_states(lines, quotas)
     slots, slot_excess = np.zeros(2 * len(marks) + 4, _STATE), np.zeros((2 * len(marks) + 4, offers))
     parents, choices = np.zeros((len(lines), len(states)), np.int64), np.zeros((len(lines), len(states)))
-    tried, over, new = np.zeros(24), np.zeros(offers), np.zeros(1, _STATE)
-    alive, closed, planned = 2, 0, 0.0
+    tried, over, new = np.zeros(48), np.zeros(offers), np.zeros(1, _STATE)
+    covers, covered, alive, closed, planned = np.zeros(COVERS, COVER), 0, 2, 0, 0.0
     for slot in range(len(slots)):
         slots[slot].rank = np.inf
     for stage in range(len(lines)):
@@ -106,19 +122,24 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
         contract = supplier.contract_cost if supplier.units <= NOISE and not shipment.soft else 0.0
         planned += line.packs * (line.on_time + line.late)
         now, lowest, highest = min(line.arrival, len(weeks) - 1), len(slots), 1
-        room = np.inf if line.arrival >= len(weeks) or whole_stock else weeks[now].used + weeks[now].storage + NOISE
+        week, inside = weeks[now], line.arrival < len(weeks)
+        room = week.used + week.storage + NOISE if inside and not whole_stock and week.storage < week.keeps else np.inf
+        if inside and (stage == 0 or lines[stage - 1].arrival < line.arrival):
+            covered = set_covers(covers, lines[stage:], weeks, shipments, product.hedged)
+        until = min(lines[stage + 1].arrival, len(weeks)) if stage + 1 < len(lines) else len(weeks)
+        ahead = covers[:covered]
         for index in range(alive):
             state, child, count = states[index], new[0], 1
             spent = budget.spent + _spent_in(state, line.period)
             unspent = budget_cost(budget, spent, product.broken)
             tried[0] = line.packs if index == 0 or line.firm else 0.0
             if index > 0 and not line.firm and state.cell != line.cell:
-                count = quantities(
-                    tried, line, state, weeks, shipment, budget.limit - spent, planned - state.supply - state.late
-                )
+                behind = planned - state.supply - state.late
+                count = stock_quantities(tried, line, state, week, ahead, product.hedged, behind) if inside else 0
+                count = order_quantities(tried, count, line, shipment, budget.limit - spent)
                 if offers:
-                    _move_excess(over, excess[index], line, 0.0, shares)
-                    count = share_quantities(tried, count, line, shares, over)
+                    _move_excess(over, excess[index], line, 0.0, quotas)
+                    count = quota_quantities(tried, count, line, quotas, over)
                 count = distinct(tried, count, line)
             for choice in range(count):
                 packs = tried[choice]
@@ -127,8 +148,11 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
                     child.cost += line_cost(line, packs, shipment, product.broken) - idle
                     child.cost += budget_cost(budget, spent + packs * line.price, product.broken) - unspent
                     child.cost += 0.0 if state.contracts >> (line.rank % 63) & 1 else contract
-                beyond = max(_move_excess(over, excess[index], line, packs, shares), 0.0) if offers else 0.0
-                child.rank = child.cost + product.worth * (caution * beyond - min(child.supply + child.late, marks[-1]))
+                beyond = max(_move_excess(over, excess[index], line, packs, quotas), 0.0) if offers else 0.0
+                kept = min(child.supply, week.used + week.keeps) + child.late
+                child.rank = child.cost + week.worth * (caution * beyond - min(kept, marks[-1]))
+                if product.hedged:
+                    child.rank += _prospects(child, kept - marks[-1], weeks, line.arrival, until, product)
                 child.rank += product.unsafe * max(
                     0.0, max(line.must - child.late, line.must_now) - child.supply - NOISE
                 )
@@ -144,10 +168,23 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
         for index in range(alive):
             parents[stage, index], choices[stage, index] = states[index].parent, states[index].packs
     _close_weeks(states[:alive], weeks, closed, product, whole_stock)
+    for index in range(alive):
+        states[index].cost += closing_cost(states[index], weeks, product)
     best, least = _best_end(states, excess, alive, lines, product.broken)
     for stage in range(len(lines) - 1 if least < to_beat else -1, -1, -1):
         lines[stage].chosen, best = choices[stage, best], parents[stage, best]
     return min(least, to_beat)
+
+
+@compiled
+def _prospects(state: Records, surplus: float, weeks: Records, now: int, until: int, product: Records) -> float:
+    """Roughly what a state's stock will cost until the next arrival, and what its surplus will cost and earn."""
+    cost = -product.closing_price * min(max(surplus, 0.0), product.closing_most)
+    if until > now:
+        last = weeks[until - 1]
+        level = state.supply + (state.late if until > now + 1 else 0.0) - last.used
+        cost += stock_cost(last, level, True) + (weeks[now].holding_on - last.holding_on) * level
+    return float(cost + (weeks[until].holding_on * max(surplus, 0.0) if until < len(weeks) else 0.0))
 
 
 @compiled
@@ -229,58 +266,80 @@ def _swap(lines: Records, shipments: Records, budgets: Records, suppliers: Recor
     book(lines, 1.0, shipments, budgets, suppliers)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
+def _usable(lines: Records, shipments: Records, any_order: bool) -> Records:
+    """The places of the lines that may be used. The others are chosen to be empty."""
+    places, count = np.empty(len(lines), np.int64), 0
+    for place in range(len(lines)):
+        line, shipment = lines[place], shipments[lines[place].shipment]
+        line.chosen, places[count] = 0.0, place
+        count += not shipment.barred and (any_order or line.packs > 0 or shipment.units > NOISE or shipment.soft != 0)
+    return places[:count]
+
+
+@compiled
+def _own_cost(product: Records, lines: Records, weeks: Records, quotas: Records, whole_stock: bool) -> float:
+    """Of a product's present plan, but for what it shares with others."""
+    (states, excess), closed = _first_states(lines, quotas), 0
+    state = states[0]
+    for line in lines:
+        if line.packs > 0:
+            closed = _close_weeks(states[:1], weeks[: line.arrival], closed, product, whole_stock)
+            state.supply, state.late = state.supply + line.packs * line.on_time, state.late + line.packs * line.late
+            state.cost += line.packs * line.cost + line.fixed
+    _close_weeks(states[:1], weeks, closed, product, whole_stock)
+    for each in range(len(quotas)):
+        state.cost += product.broken * breach(excess[0, each] - NOISE)
+    return float(state.cost + closing_cost(state, weeks, product))
+
+
+@compiled
+def _shared_cost(shipments: Records, budgets: Records, suppliers: Records, broken_price: float) -> float:
+    cost = broken_price * breach(overspent(budgets))
+    for shipment in shipments:
+        cost += shipment_cost(shipment, shipment.load, shipment.value, shipment.units, broken_price)
+    for supplier in suppliers:
+        cost += supplier.contract_cost if supplier.units > NOISE else 0.0
+    return cost
+
+
+@outer
 def replan(
-    order: Records,
-    products: Records,
-    lines: Records,
-    weeks: Records,
-    shares: Records,
-    shipments: Records,
-    budgets: Records,
-    suppliers: Records,
-    whole_stock: bool,
-) -> None:
-    """Plan each product of `order` anew, in turn."""
+    order: Records, products: Records, lines: Records, weeks: Records, quotas: Records, shipments: Records,
+    budgets: Records, suppliers: Records, whole_stock: bool, scope: int,
+) -> float:  # fmt: skip
+    """Plan each product of `order` anew, in turn. With `NO_CHANGE`, return their cost with all that is shared."""
+    cost = _shared_cost(shipments, budgets, suppliers, products[0].broken) if scope == NO_CHANGE else 0.0
     for p in order:
         product = products[p]
-        own, own_shares = lines[product.first_line : product.end_line], shares[product.first_offer : product.end_offer]
-        before = overspent(budgets)
+        own, own_quotas = lines[product.first_line : product.end_line], quotas[product.first_quota : product.end_quota]
+        if scope == NO_CHANGE:
+            cost += _own_cost(product, own, weeks[p], own_quotas, whole_stock)
+            continue
+        before, least = overspent(budgets), np.inf
         book(own, -1.0, shipments, budgets, suppliers)
-        least = np.inf
-        # Under a share, a cheap start can leave no way to finish: so try again with more caution.
-        for attempt in range(2 if len(own_shares) else 1):
+        places = _usable(own, shipments, scope == ANY_ORDER)
+        usable = np.empty(len(places), LINE)
+        for index in range(len(places)):
+            usable[index] = own[places[index]]
+        # Under a quota, a cheap start can leave no way to finish: so try again with more caution.
+        for attempt in range(2 if len(own_quotas) else 1):
+            caution = 0.04 + 0.3 * attempt
             least = _plan_product(
-                product,
-                own,
-                weeks[p],
-                own_shares,
-                shipments,
-                budgets,
-                suppliers,
-                whole_stock,
-                0.04 + 0.3 * attempt,
-                least,
+                product, usable, weeks[p], own_quotas, shipments, budgets, suppliers, whole_stock, caution, least
             )
+        for index in range(len(places)):
+            own[places[index]].chosen = usable[index].chosen
         _swap(own, shipments, budgets, suppliers)
         if overspent(budgets) > before + NOISE:  # by lines too far apart for a state to remember
             book(own, -1.0, shipments, budgets, suppliers)
             _swap(own, shipments, budgets, suppliers)
+    return cost
 
 
 def compile_now() -> None:
     """Call `replan` on no products, with arguments of the types that it really gets."""
-    products, lines, shipments, budgets, suppliers = (
-        np.zeros(0, k) for k in (PRODUCT, LINE, SHIPMENT, BUDGET, SUPPLIER)
+    products, lines, quotas, *shared = (
+        np.zeros(0, kind) for kind in (PRODUCT, LINE, QUOTA, SHIPMENT, BUDGET, SUPPLIER)
     )
-    replan(
-        np.zeros(0, np.int64),
-        products,
-        lines,
-        np.zeros((0, 0), WEEK),
-        np.zeros(0),
-        shipments,
-        budgets,
-        suppliers,
-        False,
-    )
+    replan(np.zeros(0, np.int64), products, lines, np.zeros((0, 0), WEEK), quotas, *shared, False, ANY_ORDER)

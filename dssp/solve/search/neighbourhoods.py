@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Ints, Mask, any_in_row
+from dssp.problem import Floats, Ints, Mask
 from dssp.solve.engine.clock import Clock
-from dssp.solve.engine.scip import Scip
+from dssp.solve.engine.scip import Scip, mended
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job
 from dssp.solve.model.assembly import Model
@@ -90,15 +90,13 @@ class Picker:
         )
 
     def _columns(self, lines: Mask, shipments: Mask, weeks: Mask) -> Ints:
-        products = any_in_row(weeks)
-        blocks = (
-            dict.fromkeys(self._model.columns, weeks)
-            | dict.fromkeys(("packs", "switch"), lines)
-            | dict.fromkeys(("order", "trucks"), shipments)
-            | {"contract": shipments.any(1, keepdims=True), "units": products}
-            | {"firm_only": products[self._model.problem.offer_product]}
-        )
-        return np.flatnonzero(self._model.spread(blocks))
+        model = self._model
+        chosen = {"line": lines, "product": weeks, "supplier": shipments, "offer": weeks[model.problem.offer_product]}
+        blocks = {}
+        for name, block in model.blocks.items():
+            whole_horizon = block.about != "line" and model.columns[name].shape[-1] == 1
+            blocks[name] = chosen[block.about].any(1, keepdims=True) if whole_horizon else chosen[block.about]
+        return np.flatnonzero(model.spread(blocks))
 
 
 def reoptimise(
@@ -112,7 +110,8 @@ def reoptimise(
     scip.start_from(x[free])
     scip.configure({"limits/absgap": 1e-6 * abs(part.value(x[free]) - part.offset)})
     outcome = scip.solve(clock, _WHOLE_NODES if whole_packs else _NODES)
-    return x[free] if outcome.x is None else outcome.x, outcome.finished
+    found = outcome.x if outcome.x is None or not whole_packs else mended(part, outcome.x, clock)
+    return x[free] if found is None else found, outcome.finished
 
 
 class WholeUnits:
@@ -156,12 +155,7 @@ class WholeUnits:
         return partial(self._apply, base, self._model.plan(changed), size, finished)
 
     def _apply(self, base: Evaluation, plan: Evaluation, size: Size, finished: bool) -> None:
-        """The best plan may have moved on meanwhile; then this change is tried on top of it."""
-        best = self._search.best
-        merged = np.where(plan.quantity != base.quantity, plan.quantity, best.quantity)
-        improved = self._search.offer(Evaluation(plan.problem, merged)) or (
-            best is not base and self._search.offer(plan)
-        )
+        improved = self._search.offer_change(base, plan)
         size.adapt(finished, improved)
         self.failures = 0 if improved else self.failures + 1
 
@@ -171,9 +165,7 @@ class FractionalUnits:
 
     def __init__(self, search: Search, model: Model, share: float) -> None:
         self._search, self._model, self.share, matrix = search, model, share, model.matrix
-        integer = matrix.integer.copy()
-        integer[model.present("packs", "stock", "backlog")] = False
-        self._matrix = replace(matrix, integer=integer)
+        self._matrix = replace(matrix, integer=matrix.integer & ~model.counts)
         self._picker = Picker(model, search.rng)
         self._size = Size(6, 5, 80)
         self.x: Floats | None = None

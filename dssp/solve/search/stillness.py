@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
+from dssp.evaluate import AXES, Evaluation, lines_behind
 from dssp.problem import Floats, Ints, Problem, relative_gap
 from dssp.solve.engine.state import Search
 from dssp.solve.model.service import DEFICITS, Service
@@ -30,10 +30,8 @@ def with_sound_orders_firm(service: Service, previous: Floats) -> Problem | None
     for name in DEFICITS:
         unsound |= (covered & (getattr(old, name) > service.deficits[name].unavoidable + 1e-4)).any(1)
     for limit, where in old.broken(service.limits).items():
-        if limit == "storage_capacity":
-            unsound |= where.any(1)
-        elif limit in ("validity", "capacity", "min_order_qty", "order_multiple"):
-            unsound[problem.offer_product[where.any(1)]] = True
+        if AXES[limit] in ("product", "offer") and where.shape[1] == problem.periods:  # new weeks may mend the others
+            unsound[problem.offer_product[lines_behind(problem, limit, where).any(1)]] = True
     kept = np.isnan(problem.offers.firm) & ~np.isnan(previous) & ~unsound[problem.offer_product, None]
     if kept.all() or not (kept & (previous > 0)).any():
         return None

@@ -1,0 +1,38 @@
+"""The most units on a line."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dssp.problem import TOLERANCE, Floats, Mask, Problem
+from dssp.terms.change import Change
+from dssp.terms.outline import Outline
+from dssp.terms.term import Term
+
+if TYPE_CHECKING:
+    from dssp.evaluate import Evaluation
+
+
+class Capacity(Term):
+    name = "capacity"
+    words = {"capacity": "the supplier's capacity"}
+    in_paper = True
+
+    def used(self, problem: Problem) -> bool:
+        return bool(np.isfinite(problem.offers.capacity).any())
+
+    def limit(self, problem: Problem, committed: Evaluation | None) -> Floats:
+        return np.maximum(problem.offers.capacity, committed.quantity) if committed else problem.offers.capacity
+
+    def broken(self, plan: Evaluation, limit: Floats) -> Mask:
+        return plan.quantity > limit + TOLERANCE
+
+    def outline(self, outline: Outline) -> None:
+        """A line's range is all that the model needs."""
+        outline.most_units = np.minimum(outline.most_units, outline.limits[self.name])
+
+    def stops(self, change: Change) -> Mapping[str, Mask]:
+        return {"capacity": change.units > change.plan.problem.offers.capacity[change.line] + TOLERANCE}

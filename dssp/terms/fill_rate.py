@@ -1,0 +1,68 @@
+"""The share of demand to meet in its own week, in `hedged`. `dssp/hedging` turns it into a shortage cost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dssp.problem import Floats, Mask, Problem
+from dssp.schema import (
+    RATE,
+    Column,
+)
+from dssp.terms.term import Remark, Term
+
+if TYPE_CHECKING:
+    from dssp.evaluate import Evaluation
+
+
+DEFAULT = 0.95
+_MOST_NAMED = 5
+
+
+class FillRate(Term):
+    name = "fill_rate"
+    columns = {
+        "products": (
+            Column("fill_rate", RATE, "In `hedged`, the share of demand to meet in its own week.", 0, by_period=False),
+            Column(
+                "correlation",
+                RATE,
+                "How alike the errors of different weeks are; 1 unless the belief is drafted.",
+                1,
+                by_period=False,
+                guarded=False,
+            ),
+        )
+    }
+
+    def used(self, problem: Problem) -> bool:
+        return problem.formulation == "hedged" or problem.states(self.name)
+
+    def remarks(self, plan: Evaluation) -> Iterator[Remark]:
+        problem = plan.problem
+        if problem.formulation != "hedged":
+            yield Remark("input", 'fill_rate has no effect here. Set formulation = "hedged" to plan for it.')
+        elif len(
+            open_to := np.flatnonzero(
+                _unstated(problem) & problem.demand.any(1) & (problem.first_arrival < problem.periods)
+            )
+        ):
+            named = ", ".join(problem.product_codes[product] for product in open_to[:_MOST_NAMED])
+            named += f" and {len(open_to) - _MOST_NAMED:,} more" if len(open_to) > _MOST_NAMED else ""
+            message = (
+                f"With neither a shortage_cost nor a fill_rate for {named}, the plan aims at a fill rate of {DEFAULT}."
+            )
+            yield Remark("default_fill_rate", message)
+
+
+def aimed_at(problem: Problem) -> Floats:
+    """For each product; 0 where its shortage cost alone decides."""
+    return np.where(_unstated(problem), DEFAULT, problem.per_product("fill_rate", 0)[:, 0])
+
+
+def _unstated(problem: Problem) -> Mask:
+    unstated: Mask = (problem.per_product("fill_rate", 0)[:, 0] == 0) & ~problem.products.shortage_cost.any(1)
+    return unstated
