@@ -3,8 +3,8 @@
 import polars as pl
 
 from dssp import fuzzy
-from dssp.beliefs.sums import added_up, larger_of
 from dssp.formatting import figure
+from dssp.fuzzy_sums import added_up, larger_of
 from dssp.inputs.columns import DEMAND
 from dssp.inputs.findings import Findings, Notice
 from dssp.inputs.meaning.demand_kinds import kind_of
