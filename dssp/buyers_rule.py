@@ -29,7 +29,9 @@ def closing_value(plan: Evaluation) -> float:
 
 
 def saving_over(rule: Evaluation, plan: Evaluation) -> float:
-    """Neither side gains by ending with less in store than the other."""
+    """Neither side gains by ending with less in store than the other. In `hedged` the costs see to that."""
+    if plan.problem.formulation == "hedged":
+        return rule.total_cost - plan.total_cost
     return (rule.total_cost - closing_value(rule)) - (plan.total_cost - closing_value(plan))
 
 

@@ -101,6 +101,7 @@ class Problem:
     start: date | None = None  # the Monday of the first period, if the input has dates
     terms: Mapping[str, Floats] = field(default_factory=dict)  # the other columns that are stated, [row, period]
     records: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # what a term needs beyond those, by its name
+    elapsed: int = 0  # the periods that `during` has left behind, since the records were true
     stated: "Problem | None" = None  # the problem before its terms shaped it, if they did
 
     @property
@@ -135,6 +136,10 @@ class Problem:
     def per_product(self, name: str, default: float) -> Floats:
         """A column of the products that may not be stated."""
         return self.terms.get(name, np.broadcast_to(np.float64(default), self.products.receipts.shape))
+
+    def products_of(self, codes: pl.Series) -> Ints:
+        places = {code: place for place, code in enumerate(self.product_codes)}
+        return np.array([places[code] for code in codes], np.int64)
 
     def when(self, period: int) -> str:
         """A period as a buyer says it."""
@@ -241,6 +246,7 @@ class Problem:
             beliefs=self.beliefs.filter(period >= first, period < end).with_columns(period - first),
             budget=self.budget[periods],
             start=self.period_start(first),
+            elapsed=self.elapsed + first,
             terms={name: values[:, periods] for name, values in self.terms.items()},
         )
 

@@ -46,7 +46,7 @@ def plan_of(
 ) -> Plan:
     """Only the solution's quantities and bound are taken on trust, and only after the evaluator has checked them."""
     plan = checked(problem, solution)
-    bound = min(solution.bound, plan.total_cost)
+    bound = min(solution.bound, plan.total_cost)  # by rounding alone, since `checked` refuses any more
     gap = relative_gap(plan.total_cost, bound)
     status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
     run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)

@@ -21,8 +21,9 @@ def _iso_date(value: object) -> object:
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    formulation: Literal["practical", "paper"] = Field(
-        "practical", description="`practical`, or `paper` for the model as published."
+    formulation: Literal["practical", "hedged", "paper"] = Field(
+        "practical",
+        description="`practical` for expected demand, `hedged` for the whole belief, or the `paper`'s model.",
     )
     time_limit: float | None = Field(
         None, gt=0, description="Seconds to search for. Default: 60, rising to 300 for the largest problems."
@@ -62,6 +63,12 @@ class Settings(BaseModel):
     )
     truck_capacity: float | None = Field(None, ge=1e-3, description="The truck capacity of suppliers that state none.")
     service_level: float | None = Field(None, ge=0, le=1, description="The service level of products that state none.")
+    fill_rate: float | None = Field(
+        None, ge=0, le=1, description="In `hedged`, the fill rate of products that state none."
+    )
+    correlation: float | None = Field(
+        None, ge=0, le=1, description="How alike the errors of different weeks are, for products that state none."
+    )
     decimal: Literal[".", ","] | None = Field(
         None, description="The decimal mark, where a file leaves it open, as `1,250` does."
     )

@@ -31,6 +31,7 @@ from dssp.schema import (
     Table,
     label,
 )
+from dssp.terms import TERMS
 
 IGNORE = "ignore"  # what a heading is mapped to, to leave it out on purpose
 IN_PERCENT = " %"  # behind a column's name in a mapping: its numbers are percentages
@@ -39,9 +40,10 @@ CURRENCY = label("currency", "Of the money in the row. Blank: your own, or for a
 
 
 def _complete(table: Table) -> Table:
-    """Any table may name a site, and any that holds money a currency."""
-    priced = any(column.kind.currency for column in table.columns)
-    return replace(table, columns=(*table.columns, *[CURRENCY] * priced, SITE))
+    """With the columns of the terms. Any table may name a site, and any that holds money a currency."""
+    columns = (*table.columns, *(column for term in TERMS for column in term.columns.get(table.name, ())))
+    priced = any(column.kind.currency for column in columns)
+    return replace(table, columns=(*columns, *[CURRENCY] * priced, SITE))
 
 
 def _belief(kind: Kind) -> tuple[Column, ...]:
@@ -342,6 +344,7 @@ TABLES = {
         FIRM_ORDERS,
         PRICE_BREAKS,
         BUDGETS,
+        *(_complete(term.table) for term in TERMS if term.table),
         EXCHANGE_RATES,
         CONVERSIONS,
     )

@@ -1,6 +1,6 @@
 """Loads → valid typed tables, with all the faults found in one pass."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -24,6 +24,7 @@ from dssp.inputs.meaning.units import in_stock_units
 from dssp.limits import MAX_MODEL_CELLS, MAX_PERIODS
 from dssp.schema import Table
 from dssp.settings import Settings
+from dssp.terms import TERMS
 
 # The terms that the paper lacks, and the value at which each has no effect.
 _NOT_IN_PAPER = {
@@ -149,13 +150,25 @@ def _missing_tables(loads: Sequence[Load], settings: Settings, findings: Finding
 
 def _refuse_terms_not_in_paper(rows: dict[str, pl.DataFrame], settings: Settings, findings: Findings) -> None:
     fix = "Remove it, or use the practical formulation."
-    if settings.credibility is not None:
-        findings.faults.append(Fault("options", "credibility is a term that the paper formulation lacks", fix))
-    for name, terms in _NOT_IN_PAPER.items():
-        for column, neutral in terms.items() if name in rows else ():
-            used = rows[name].filter(pl.col(column) != neutral).head(1)
-            term = name if TABLES[name] not in MASTERS else column
-            findings.refuse(used, column, f"uses {term}, a term that the paper formulation lacks", fix)
+    for setting in ("credibility", "fill_rate"):
+        if getattr(settings, setting) is not None:
+            findings.faults.append(Fault("options", f"{setting} is a term that the paper formulation lacks", fix))
+    for name, column, neutral, term in _not_in_paper():
+        if name in rows:
+            used = rows[name].drop_nulls(column) if neutral is None else rows[name].filter(pl.col(column) != neutral)
+            findings.refuse(used.head(1), column, f"uses {term}, a term that the paper formulation lacks", fix)
+
+
+def _not_in_paper() -> Iterator[tuple[str, str, float | None, str]]:
+    """The table, the column, the value at which it has no effect, and the name to refuse it by."""
+    for name, columns in _NOT_IN_PAPER.items():
+        for column, neutral in columns.items():
+            yield name, column, neutral, column if TABLES[name] in MASTERS else name
+    for term in (term for term in TERMS if not term.in_paper):
+        for name, declared in term.columns.items():
+            yield from ((name, each.name, each.default, each.name) for each in declared)
+        if term.table:
+            yield term.table.name, term.table.names[-1], None, term.table.name
 
 
 def _check_size(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
-from dssp.problem import TOLERANCE, Floats, Mask, Problem, in_units, packs_for
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, in_units, packs_for
 from dssp.terms import TERMS, in_use
 from dssp.terms.change import Change
 
@@ -20,10 +20,10 @@ WORDS = {
 }
 
 
-def smallest_line(problem: Problem, units: Floats | float = 0) -> Floats:
+def smallest_line(problem: Problem, units: Floats | float = 0, at: tuple[Ints | slice, ...] = (slice(None),)) -> Floats:
     """The least quantity [offer, period] of at least `units` that keeps the minimum and the pack."""
-    pack = problem.offers.order_multiple
-    return in_units(np.maximum(packs_for(np.maximum(problem.offers.min_order_qty, units), pack), 1), pack)
+    pack = problem.offers.order_multiple[at]
+    return in_units(np.maximum(packs_for(np.maximum(problem.offers.min_order_qty[at], units), pack), 1), pack)
 
 
 def stops(change: Change) -> dict[str, Mask]:

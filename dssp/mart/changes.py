@@ -11,6 +11,7 @@ from dssp.formatting import figure
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import CHANGES
 from dssp.problem import Floats, Problem
+from dssp.terms import DECLARED, with_stated
 
 Row = dict[str, Any]
 Key = tuple[str | None, str | None, *tuple[str, ...]]  # a supplier, a product or both, and an offer's name
@@ -36,7 +37,8 @@ def changes_table(old: Version, new: Version) -> pl.DataFrame:
     shift = old.weeks_until(new.plan.run, new.files)
     inputs = [*_files(old.files, new.files), *_settings(old.plan, new.plan)]
     if old.problem and new.problem:
-        inputs += _terms(old.problem, new.problem, shift)
+        inputs += _terms(*_with_the_same_columns(old.problem, new.problem), shift)
+        inputs += _records(old.problem, new.problem)
     parts = [
         CHANGES.frame(_orders(old.plan, new.plan, shift), subject="order", item="quantity"),
         CHANGES.frame(inputs, subject="input"),
@@ -101,6 +103,27 @@ def _settings(old: Plan, new: Plan) -> Iterator[Row]:
             yield {"change": "changed", "item": name, "message": f"setting {name}: {was or 'none'} → {now or 'none'}"}
 
 
+def _with_the_same_columns(old: Problem, new: Problem) -> tuple[Problem, Problem]:
+    for name in old.terms.keys() ^ new.terms.keys():
+        old, new = with_stated(old, name), with_stated(new, name)
+    return old, new
+
+
+def _records(old: Problem, new: Problem) -> Iterator[Row]:
+    for name in sorted({*old.records, *new.records}):
+        for change, own, other in (("new", new, old), ("dropped", old, new)):
+            rows = own.records.get(name, pl.DataFrame())
+            known = set(other.records.get(name, rows.clear()).iter_rows())
+            for row in (row for row in rows.iter_rows(named=True) if tuple(row.values()) not in known):
+                key = row.pop("supplier", None), row.pop("product", None)
+                cells = (
+                    f"{column} {figure(cell) if isinstance(cell, float) else cell}"
+                    for column, cell in row.items()
+                    if cell is not None
+                )
+                yield _about(key, name, change, f"{change} ({', '.join(cells)})")
+
+
 def _terms(old: Problem, new: Problem, shift: int) -> Iterator[Row]:
     for (kind, old_keys, old_terms), (_, new_keys, new_terms) in zip(_by_kind(old), _by_kind(new), strict=True):
         place = {key: row for row, key in enumerate(old_keys)}
@@ -115,8 +138,10 @@ def _terms(old: Problem, new: Problem, shift: int) -> Iterator[Row]:
 def _by_kind(problem: Problem) -> list[tuple[str, list[Key], dict[str, Floats]]]:
     """The keys and the terms of the suppliers, products, offers and the firm as a whole."""
 
-    def named(terms: Any) -> dict[str, Floats]:
-        return {_NAMES.get(field.name, field.name): getattr(terms, field.name) for field in fields(terms)}
+    def named(table: str) -> dict[str, Floats]:
+        names = [field.name for field in fields(getattr(problem, table))]
+        names += [name for name in sorted(problem.terms) if DECLARED[name][0] == table]
+        return {_NAMES.get(name, name): problem.column(name) for name in names}
 
     offers: list[Key] = [(*codes, name) for codes, name in zip(problem.offer_codes, problem.offer_names, strict=True)]
     own = {"demand": problem.demand, "opening_stock": problem.opening}
@@ -124,9 +149,9 @@ def _by_kind(problem: Problem) -> list[tuple[str, list[Key], dict[str, Floats]]]
         np.isfinite(problem.breaks.min_quantity), problem.breaks.min_quantity + np.pi * problem.breaks.unit_price, 0
     )
     return [
-        ("supplier", [(code, None) for code in problem.supplier_codes], named(problem.suppliers)),
-        ("product", [(None, code) for code in problem.product_codes], named(problem.products) | own),
-        ("offer", offers, named(problem.offers) | {"price_breaks": (breaks**1.5).sum(0)}),
+        ("supplier", [(code, None) for code in problem.supplier_codes], named("suppliers")),
+        ("product", [(None, code) for code in problem.product_codes], named("products") | own),
+        ("offer", offers, named("offers") | {"price_breaks": (breaks**1.5).sum(0)}),
         ("budget", [(None, None)], {"budget": problem.budget[None]}),
     ]
 

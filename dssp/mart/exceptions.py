@@ -5,23 +5,29 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from dssp.evaluate import Evaluation, stated_limits
-from dssp.formatting import figure
+from dssp.evaluate import AXES, Evaluation, stated_limits
+from dssp.formatting import counted, figure
+from dssp.hedging.closing import lowest_price
 from dssp.inputs.findings import Notice
 from dssp.mart import binding
-from dssp.mart.frames import when
 from dssp.mart.tables import EXCEPTIONS
+from dssp.mart.thresholds import Thresholds
 from dssp.problem import Floats, Ints, Mask, Problem, Solution
+from dssp.terms import in_use
 
 KINDS = {
     "suspect": "The input is valid, but may have been misread. Check this before you order.",
     "shortfall": "Backlog beyond what the service level allows, with its `cause`.",
     "unproven_shortfall": "The search ended before it proved that no plan serves demand better.",
+    "bound_withdrawn": "The plan is checked, but its proof failed and is withdrawn. This is a fault in dssp.",
     "interrupted": "The search was stopped by hand; the plan is the best found by then.",
     "stale_stock": "The stock file is the same as in an earlier week's plan.",
     "old_files": "The input files are older than those of the last plan, or none has been written since.",
     "skipped_weeks": "The schedule made no plan in some weeks before this one.",
     "safety_stock": "Stock falls below the safety stock, with its `cause`; one row for each product.",
+    "waste": "Units that will not be used before they expire, with their value; one row for each product.",
+    "near_miss": "An order that is a little short of free freight or a discount, and what would reach it.",
+    "successor": "A product is used up, and its demand goes to the one that replaces it.",
     "overdue_order": "An open order was due before period 1, and counts as arriving in it.",
     "overfull_store": "Opening stock and open or firm orders alone exceed `storage_capacity`.",
     "firm_order": "Firm orders alone break a limit, which gives way to them.",
@@ -42,6 +48,9 @@ def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Not
         *_short_horizons(problem),
         *_doubts(solution),
         *_outsized(plan),
+        *_waste(plan),
+        *(Notice(*remark) for remark in Thresholds(plan).near_misses()),
+        *(Notice(*remark) for term in in_use(problem) for remark in term.remarks(plan)),
         *notices,
     ]
     rank = {kind: place for place, kind in enumerate(KINDS)}
@@ -60,7 +69,7 @@ def _deficits(plan: Evaluation) -> Iterator[Notice]:
     def explained(kind: str, product: int, period: int, units: Floats, what: str) -> Notice:
         names = [name for name, mask in causes.items() if mask[product, period]] or ["search"]
         code, why = problem.product_codes[product], "; ".join(binding.WORDS[name] for name in names)
-        message = f"{code} is {figure(units[product, period])} {what} in {when(problem, period)}: {why}."
+        message = f"{code} is {figure(units[product, period])} {what} in {problem.when(period)}: {why}."
         return Notice(kind, message, code, None, period + 1, float(units[product, period]), names[0])
 
     for product, period in np.argwhere(plan.shortfall).tolist():
@@ -73,9 +82,23 @@ def _deficits(plan: Evaluation) -> Iterator[Notice]:
         )
 
 
+def _waste(plan: Evaluation) -> Iterator[Notice]:
+    problem, wasted = plan.problem, np.flatnonzero(plan.waste.any(1)).tolist()
+    for product, price in zip(wasted, lowest_price(problem)[wasted] if wasted else [], strict=True):
+        units, weeks, code = (
+            float(plan.waste[product].sum()),
+            np.flatnonzero(plan.waste[product]),
+            problem.product_codes[product],
+        )
+        when = problem.when(int(weeks[0])) + (f" and {counted(len(weeks) - 1, 'later week')}" if len(weeks) > 1 else "")
+        worth = f", worth {figure(units * price)}," if price else ""
+        message = f"{figure(units)} {code}{worth} will not be used in time, and are written off in {when}."
+        yield Notice("waste", message, code, None, int(weeks[0]) + 1, units)
+
+
 def _causes(plan: Evaluation) -> dict[str, Mask]:
     """For each limit, the cells [product, period] where it stops an order that could have arrived by then."""
-    problem, valid = plan.problem, plan.problem.offers.valid
+    problem, valid = plan.problem, (plan.problem.stated or plan.problem).offers.valid  # a term names what it rules out
     now = np.broadcast_to(np.arange(problem.periods), valid.shape)
 
     def in_cell(lines: Mask, period: Ints) -> Mask:
@@ -110,22 +133,22 @@ def _given_way(plan: Evaluation) -> Iterator[Notice]:
             if limit == "storage_capacity":
                 stock, room = plan.stock[rows[0], period], problem.products.storage_capacity[rows[0], period]
                 message = (
-                    f"{products[rows[0]]} has {figure(stock)} in store in {when(problem, period)}, "
+                    f"{products[rows[0]]} has {figure(stock)} in store in {problem.when(period)}, "
                     f"with room for {figure(room)}"
                 )
                 message += ": its opening stock and open or firm orders alone overfill it."
                 yield Notice("overfull_store", message, products[rows[0]], None, period + 1, float(stock - room))
                 continue
             product = supplier = None
-            if limit in ("max_trucks", "min_order_value"):
+            if AXES[limit] == "supplier":
                 supplier = suppliers[rows[0]]
             elif rows:
                 product, supplier = products[problem.offer_product[rows[0]]], suppliers[problem.offer_supplier[rows[0]]]
-            at = None if limit == "max_share" else period + 1
+            at = None if where.shape[-1] < problem.periods else period + 1
             about = [
                 product and f"for {product}",
                 supplier and f"from {supplier}",
-                at and f"in {when(problem, period)}",
+                at and f"in {problem.when(period)}",
             ]
             message = f"Firm orders {' '.join(part for part in about if part)} break {limit}, which gives way to them."
             yield Notice("firm_order", message, product, supplier, at)
@@ -138,7 +161,7 @@ def _short_horizons(problem: Problem) -> Iterator[Notice]:
         if period < (lead_time := problem.shortest_lead_time[product]):
             code = problem.product_codes[product]
             message = (
-                f"Demand for {code} runs out after {when(problem, period)}, "
+                f"Demand for {code} runs out after {problem.when(period)}, "
                 f"before an order with its lead time of {lead_time} can arrive."
             )
             yield Notice("short_horizon", f"{message} Extend the demand, or an order that is due now is missed.", code)
@@ -161,6 +184,9 @@ def _outsized(plan: Evaluation) -> Iterator[Notice]:
 
 
 def _doubts(solution: Solution) -> Iterator[Notice]:
+    if solution.withdrawn is not None:
+        message = f"A bound of {figure(solution.withdrawn)} was above the cost of a checked plan."
+        yield Notice("bound_withdrawn", f"{message} {KINDS['bound_withdrawn']}")
     if solution.interrupted:
         yield Notice("interrupted", KINDS["interrupted"])
     if not solution.priorities_proven:

@@ -35,8 +35,3 @@ def by_line(problem: Problem, offer: Ints, period: Ints, **columns: NDArray[Any]
     product = codes(problem.product_codes, problem.offer_product[offer])
     line = {"supplier": supplier, "product": product, "offer": codes(problem.offer_names, offer)}
     return by_period(problem, period, **line, **columns).sort("period", *line)
-
-
-def when(problem: Problem, period: int) -> str:
-    """A period as a buyer says it."""
-    return f"the week of {problem.period_start(period)}" if problem.start else f"period {period + 1}"

@@ -35,7 +35,7 @@ def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) ->
     return {
         tables.ORDERS.name: _orders(plan),
         tables.SHIPMENTS.name: _shipments(plan),
-        tables.STOCK.name: frames.by_product(problem, **stock, safety_stock=problem.safety_stock),
+        tables.STOCK.name: frames.by_product(problem, **stock, safety_stock=problem.safety_stock, waste=plan.waste),
         tables.COSTS.name: _costs(plan),
         tables.EXCEPTIONS.name: exceptions_table(plan, solution, notices),
         tables.RISK.name: risk,

@@ -1,13 +1,16 @@
 """Why each order line is as it is: the demand that it covers, what a good unit costs, and the limits it stands at."""
 
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from dssp.evaluate import Evaluation, binding_limits, unit_price
 from dssp.mart import binding, frames
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, any_in_row, in_units, packs_for, ratio
+from dssp.mart.thresholds import Thresholds
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, any_in_row, ratio
+from dssp.terms import in_use
 from dssp.terms.change import Change
 
 
@@ -38,7 +41,16 @@ class Reasons:
             **self._landed(*line, self._quantity, self._price, self._holding, added=0),
             shaped_by=limits.list.first(),
             limits=limits.list.join(","),
+            why=self._sentences(np.nan_to_num(last).astype(np.int64) - 1),
         )
+
+    def _sentences(self, covers_to: Ints) -> pl.Series:
+        said: list[str | None] = [None] * len(self._offer)
+        line = self._offer, self._period
+        by_terms = (term.explains(self._plan, *line, covers_to) for term in in_use(self._problem))
+        for place, sentence in chain(Thresholds(self._plan).explain(*line), *by_terms):
+            said[place] = f"{said[place] or ''} {sentence}".strip()
+        return pl.Series(said, dtype=pl.String)
 
     def alternatives(self) -> pl.DataFrame:
         """Each line as if another supplier sent it, with the rest of the plan as it is."""
@@ -48,8 +60,7 @@ class Reasons:
         usable = in_time & offers.valid[other]
         period = np.where(usable.any(1), problem.periods - 1 - usable[:, ::-1].argmax(1), 0)
         at = other, period
-        pack, wanted = offers.order_multiple[at], self._good[line] / (1 - offers.defect_rate[at])
-        quantity = in_units(np.maximum(packs_for(np.maximum(offers.min_order_qty[at], wanted), pack), 1), pack)
+        quantity = binding.smallest_line(problem, self._good[line] / (1 - offers.defect_rate[at]), at)
         price = unit_price(problem, quantity, at)
         obstacles = {"lead_time": ~any_in_row(in_time), "no_valid_offer": ~any_in_row(usable)}
         obstacles |= self._obstacles(line, other, period, quantity, price)
@@ -62,8 +73,15 @@ class Reasons:
             self._offer[line],
             self._period[line],
             alternative=frames.codes(problem.supplier_codes, problem.offer_supplier[other]),
+            alternative_offer=frames.codes(problem.offer_names, other).replace("", None),
             quantity=quantity,
-            **self._landed(*at, quantity, price, self._holding[line] + sooner.clip(0), added=1),
+            **self._landed(
+                *at,
+                quantity,
+                price * self._plan.share_paid[problem.offer_supplier[other], period],
+                self._holding[line] + sooner.clip(0),
+                added=1,
+            ),
             obstacle=_names(obstacles).list.first(),
         )
 
@@ -81,7 +99,7 @@ class Reasons:
             "firm_order": ~np.isnan(problem.offers.firm[at])
             | (problem.firm_orders[self._offer, self._period] > 0)[line],
             **binding.stops(change),
-            "minimum": (quantity == binding.smallest_line(problem)[at])
+            "minimum": (quantity == binding.smallest_line(problem, at=at))
             & (problem.offers.min_order_qty[at] > 1.5 * self._quantity[line]),
         }
 
@@ -110,6 +128,8 @@ class Reasons:
             return np.where(whole > 0, ratio(own, whole, 0), quantity / (all_units + added * quantity))
 
         load, trucks = self._shipment(offer, period, added * quantity)
+        charged = {name: plan.charges.get(name, 0 * plan.load)[supplier, period] for name in ("transport", "ordering")}
+        lines = np.maximum(problem.by_supplier(np.sign(plan.quantity))[supplier, period], 1)
         of_trucks = share(quantity * problem.products.load_per_unit[cell], load, units[supplier, period])
         of_order = share(value, plan.order_value[supplier, period] + added * value, units[supplier, period])
         of_contract = share(value, plan.order_value.sum(1)[supplier] + added * value, units.sum(1)[supplier])
@@ -120,8 +140,14 @@ class Reasons:
                 (price + problem.products.defect_penalty[cell]) * defect + problem.products.late_penalty[cell] * late
             )
             / (1 - defect),
-            "transport": of_trucks * trucks * terms.truck_cost[supplier, period] / good,
-            "ordering": (of_order * terms.order_cost[supplier, period] + of_contract * terms.contract_cost[supplier, 0])
+            "transport": of_trucks
+            * (trucks * terms.truck_cost[supplier, period] + charged["transport"]).clip(0)
+            / good,
+            "ordering": (
+                of_order * terms.order_cost[supplier, period]
+                + of_contract * terms.contract_cost[supplier, 0]
+                + charged["ordering"] / lines
+            )
             / good,
             "holding": holding,
         }
@@ -136,11 +162,15 @@ class Reasons:
     def _flow(self) -> tuple[Floats, Floats]:
         """By [line, period], the good units that meet that period's demand, and those in stock at its end.
 
-        A product's supply forms a queue: opening stock, then each period's open orders, late shares and lines.
+        A product's supply forms a queue: opening stock, then each period's open orders, late shares and lines. What is
+        wasted leaves it from the back, since a fresh delivery is what will not be used in time.
         """
         plan, problem, line = self._plan, self._problem, (self._offer, self._period)
         supplied = np.maximum(problem.opening, 0)[:, None] + plan.arrivals.cumsum(1)
-        needed = np.maximum.accumulate(supplied - plan.net, axis=1)[self._product]
+        spoiled = plan.waste - problem.written_off
+        supplied -= spoiled.cumsum(1) - spoiled
+        carried = np.where(problem.loses_sales[:, None], plan.stock, plan.net)
+        needed = np.maximum.accumulate(supplied - spoiled - carried, axis=1)[self._product]
         late = self._quantity * problem.offers.late_rate[line]
         units, due = (
             np.concatenate([late, self._good - late]),
@@ -151,7 +181,8 @@ class Reasons:
         end = supplied[queue["product"].to_numpy(), due.clip(max=problem.periods - 1)] - behind.to_series().to_numpy()
         covered, held = np.zeros((2, *needed.shape))
         for part in np.split(np.arange(len(units)), 2):
-            inside = (units * (due < problem.periods))[part, None]
+            kept = (supplied - spoiled)[self._product, due[part].clip(max=problem.periods - 1)] - (end - units)[part]
+            inside = (np.clip(kept, 0, units[part]) * (due[part] < problem.periods))[:, None]
             gone = np.clip(needed - (end - units)[part, None], 0, inside)
             covered += np.diff(gone, axis=1, prepend=0)
             held += (inside - gone) * (np.arange(problem.periods) >= due[part, None])

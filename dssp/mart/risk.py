@@ -2,12 +2,14 @@
 
 For independent beliefs, Q(α) of a sum is the sum of their Qs. The credibility that demand exceeds a supply is the
 length of the levels α at which that sum does. Between a product's knots every Q is straight, so no sampling is needed.
+A `correlation` below 1 narrows that sum around its expected value.
 """
 
 import numpy as np
 import polars as pl
 
 from dssp.evaluate import Evaluation
+from dssp.hedging.errors import damping
 from dssp.mart import frames
 from dssp.problem import TOLERANCE, Floats, Ints, Problem, ratio, trailing_sum
 
@@ -17,7 +19,8 @@ _CELLS_AT_ONCE = 4_000_000
 def risk_table(plan: Evaluation) -> pl.DataFrame:
     problem = plan.problem
     whole_horizon = np.full(len(problem.product_codes), problem.periods)
-    low, high = ((problem.demand - problem.demand_at(alpha)).cumsum(1) for alpha in (0, 1))
+    so_far = damping(problem, np.arange(1, problem.periods + 1))
+    low, high = ((problem.demand - problem.demand_at(alpha)).cumsum(1) * so_far for alpha in (0, 1))
     return frames.by_product(
         problem,
         net_at_low_demand=plan.net + low,
@@ -29,7 +32,8 @@ def risk_table(plan: Evaluation) -> pl.DataFrame:
 
 def credibility_short(problem: Problem, net: Floats, window: Ints) -> Floats:
     """For each [product, period]: that demand over the product's last `window` periods passes its plan by `net`."""
-    supply = net + trailing_sum(problem.demand, window) + TOLERANCE
+    weeks = np.minimum(window[:, None], np.arange(1, problem.periods + 1))
+    supply = net / damping(problem, weeks) + trailing_sum(problem.demand, window) + TOLERANCE
     credibility = 1.0 * (supply < 0)  # of a product without demand
     segments = problem.beliefs.sort("product")
     batch = (pl.int_range(pl.len()) * problem.periods // _CELLS_AT_ONCE).min().over("product")

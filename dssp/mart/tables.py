@@ -170,7 +170,7 @@ ORDERS = Relation(
         SUPPLIER,
         PRODUCT,
         Field("quantity", REAL, "The stock units to order.", low=1e-9),
-        amount("unit_price", "The price, after price breaks."),
+        amount("unit_price", "The price, after price breaks and the order's discount."),
         amount("value", "quantity × unit_price; sums to the purchase cost."),
         Field("due_period", WHOLE, "The period in which it arrives.", low=1),
         maybe("due_date", DAY, "The Monday of due_period; null if the input has no dates."),
@@ -213,9 +213,10 @@ STOCK = Relation(
         PRODUCT,
         amount("arrivals", "Good units that come in, open orders included."),
         amount("on_hand", "Units in the store."),
-        amount("backlog", "Units owed."),
+        amount("backlog", "Units owed or, with lost_sales, lost in the period."),
         amount("shortfall", "The part of the backlog beyond its limit; sums to the run's shortfall."),
         amount("safety_stock", "The stock aimed at: the stated one, or what the credibility level asks for."),
+        amount("waste", "Units written off, as they will not be used in time.", True),
     ),
     _CELL_KEY,
 )
@@ -224,7 +225,11 @@ COSTS = Relation(
     "One row for each run, period and cost component.",
     (
         *_WHEN,
-        Field("component", TEXT, "purchase, ordering, contract, transport, holding, shortage, defect or late."),
+        Field(
+            "component",
+            TEXT,
+            "purchase, ordering, contract, transport, holding, shortage, defect, late or, in hedged, closing.",
+        ),
         Field("amount", REAL, "Money; sums to the run's total_cost."),
     ),
     ("run_id", "period", "component"),
@@ -269,6 +274,7 @@ REASONS = Relation(
         Field("shaped_by", TEXT, "The chief limit that the quantity stands at, or demand if there is none."),
         Field("limits", TEXT, "Every limit that it stands at, separated by commas."),
         OFFER,
+        maybe("why", TEXT, "In words, where it is there to reach a threshold or to bridge a closure."),
     ),
     _LINE_KEY,
 )

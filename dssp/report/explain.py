@@ -44,7 +44,8 @@ class Explained:
 def explain_lines(plan: Plan, product: str | None = None) -> Iterator[Explained]:
     own = pl.lit(True) if product is None else pl.col("product") == product
     # A what-if switches offers off, and those are no less valid for it.
-    obstacles = _OBSTACLES | ({} if plan.run.kind == "plan" else {"no_valid_offer": "not on offer in this what-if"})
+    obstacles = {name: f"held back by {words}" for name, words in WORDS.items()} | _OBSTACLES
+    obstacles |= {} if plan.run.kind == "plan" else {"no_valid_offer": "not on offer in this what-if"}
     rivals = defaultdict(list)
     for row in plan.alternatives.filter(own).sort("landed_cost", "alternative").iter_rows(named=True):
         rivals[tuple(row[name] for name in _LINE)].append(row)
@@ -106,6 +107,8 @@ def _story(line: Row, others: list[Row]) -> Iterator[str]:
         yield f"{figure(line['spare_units'])} units are left at the end, as safety stock or surplus."
     *some, final = (WORDS[limit] for limit in line["limits"].split(","))
     yield f"The quantity is set by {', '.join(some)}{' and ' if some else ''}{final}."
+    if line["why"]:
+        yield line["why"]
     if any(not row["obstacle"] and row["landed_cost"] < line["landed_cost"] - 0.005 for row in others):
         yield "Another offer looks cheaper by shared costs; `dssp explain --instead` gives the real difference."
 

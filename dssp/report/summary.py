@@ -13,17 +13,27 @@ from dssp.report.blocks import Block, Cell, block
 from dssp.report.text import money, percent, with_unit
 
 IS_DOUBT = pl.col("kind").is_in(["suspect", "old_files", "stale_stock", "skipped_weeks"])  # these are shown first
-_FRACTIONS = ("fill_rate", "truck_utilisation", "largest_supplier_share", "gap")
+_FRACTIONS = (
+    "expected_fill_rate",
+    "fill_rate",
+    "gap_of_avoidable",
+    "truck_utilisation",
+    "largest_supplier_share",
+    "gap",
+)
 
 
 def headline(plan: Plan) -> str:
     proof = f"{plan.status}, proven within {percent(plan.gap, 3)} of the best"
+    if (share := plan.kpi.get("gap_of_avoidable")) and plan.status != "optimal":
+        proof += f", which is {percent(share, 1)} of the avoidable cost"
     short = f" Shortfall: {figure(plan.shortfall)} units, summed over the weeks." if plan.shortfall else ""
     return f"Expected cost {money(plan.total_cost)} over {counted(plan.run.periods or 0, 'week')} ({proof}).{short}"
 
 
 def cost_totals(plan: Plan) -> pl.DataFrame:
-    return pl.DataFrame({"component": COMPONENTS, "amount": [plan.kpi[f"{name}_cost"] for name in COMPONENTS]})
+    components = [name for name in (*COMPONENTS, "closing") if plan.kpi.get(f"{name}_cost") is not None]
+    return pl.DataFrame({"component": components, "amount": [plan.kpi[f"{name}_cost"] for name in components]})
 
 
 def costs(plan: Plan) -> Block:

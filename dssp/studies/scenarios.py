@@ -11,12 +11,14 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from dssp import limits
 from dssp.errors import Fault, InputError, rejection
-from dssp.inputs.columns import BUDGETS, DEMAND, MASTERS
+from dssp.inputs.columns import BUDGETS, DEMAND, MASTERS, OFFERS, PRODUCTS
 from dssp.inputs.config import Toml
 from dssp.inputs.files.sources import Source, is_named, read_file
 from dssp.inputs.names import did_you_mean
 from dssp.problem import Floats, Mask, Problem
 from dssp.schema import Table
+from dssp.studies import term_changes
+from dssp.terms import in_use, with_stated
 
 FILE, BASE = "scenarios.toml", "base"
 SAFETY_LEVELS = (0.6, 0.7, 0.8, 0.9, 0.95)
@@ -27,6 +29,11 @@ SCALABLE: dict[str, Table] = {"demand": DEMAND, "budget": BUDGETS} | {
     for column in table.columns
     if column.kind.parser == "number" and column.name not in _UNSCALED
 }
+SETTABLE = {name: table for name, table in SCALABLE.items() if table in MASTERS} | {
+    "order_multiple": OFFERS,
+    "lost_sales": PRODUCTS,
+}
+_TABLE_OF = SCALABLE | SETTABLE
 
 
 class Scale(BaseModel):
@@ -38,11 +45,23 @@ class Scale(BaseModel):
     product: str | None = None
 
 
+class Set(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+
+    column: str
+    to: float = Field(ge=0)
+    supplier: str | None = None
+    product: str | None = None
+
+
 class Scenario(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
     drop_suppliers: list[str] = []
     scale: list[Scale] = []
+    set: list[Set] = []
+    remove: list[str] = []
+    add: dict[str, list[dict[str, Any]]] = {}
     credibility: float | None = Field(default=None, gt=0, le=1)
 
     def apply(self, problem: Problem) -> Problem:
@@ -52,9 +71,11 @@ class Scenario(BaseModel):
             problem.offers, valid=problem.offers.valid & ~dropped, firm=np.where(dropped, np.nan, problem.offers.firm)
         )
         problem = replace(problem, offers=offers, credibility=self.credibility or problem.credibility)
+        for change in self.set:
+            problem = _set(problem, change)
         for scale in self.scale:
             problem = _scaled(problem, scale)
-        return problem
+        return term_changes.with_rows(problem, self.remove, self.add)
 
 
 def idle_scales(scenario: Scenario, problem: Problem) -> Iterator[str]:
@@ -87,7 +108,7 @@ def read_scenarios(source: Source, problem: Problem) -> dict[str, Scenario]:
     toml, scenarios, faults = Toml(source), {}, []
     for name, values in toml.values.items():
         try:
-            scenarios[name] = toml.read(Scenario, values, [name], known=list(Scale.model_fields))
+            scenarios[name] = toml.read(Scenario, values, [name], known=[*Scale.model_fields, "to"])
             faults += _faults(toml, name, scenarios[name], problem)
         except InputError as error:
             faults += error.faults
@@ -105,8 +126,16 @@ def _faults(toml: Toml, name: str, scenario: Scenario, problem: Problem) -> list
         for fault in _unknown(code, problem.supplier_codes, "supplier")
     ]
     found += [("scale", *fault) for scale in scenario.scale for fault in _misfits(scale, problem)]
+    found += [("set", *fault) for change in scenario.set for fault in _misfits(change, problem)]
+    found += term_changes.misfits(problem, scenario.remove, scenario.add)
     if not found:
-        found += [("scale", *fault) for fault in _out_of_range(scenario, scenario.apply(problem))]
+        changed = scenario.apply(problem)
+        found += [("scale" if scenario.scale else "set", *fault) for fault in _out_of_range(scenario, changed)]
+        lacking = [term.name for term in in_use(changed) if not term.in_paper and problem.formulation == "paper"]
+        key = "add" if scenario.add else "set" if scenario.set else "scale"
+        found += [
+            (key, f"uses {name}, which the paper formulation lacks", "Use the practical one.") for name in lacking
+        ]
     if scenario.credibility and problem.formulation == "paper":
         found.append(("credibility", "is a term that the paper formulation lacks", "Use the practical one."))
     taken = [toml.fault([name], "is the name of the unchanged problem", "Choose another name.")] * (name == BASE)
@@ -118,23 +147,25 @@ def _unknown(name: str | None, known: Sequence[str], kind: str) -> Iterator[tupl
         yield f"names '{name}', which is not a known {kind}", f"{did_you_mean(name, known)}Correct it."
 
 
-def _misfits(scale: Scale, problem: Problem) -> Iterator[tuple[str, str]]:
+def _misfits(scale: Scale | Set, problem: Problem) -> Iterator[tuple[str, str]]:
+    known, verb = (SCALABLE, "scaled") if isinstance(scale, Scale) else (SETTABLE, "set")
     unknown = [
-        *_unknown(scale.column, list(SCALABLE), "column that can be scaled"),
+        *_unknown(scale.column, list(known), f"column that can be {verb}"),
         *_unknown(scale.supplier, problem.supplier_codes, "supplier"),
         *_unknown(scale.product, problem.product_codes, "product"),
     ]
     yield from unknown
     for code in () if unknown else ("supplier", "product"):
-        if getattr(scale, code) is not None and code not in SCALABLE[scale.column].key:
+        if getattr(scale, code) is not None and code not in _TABLE_OF[scale.column].key:
             yield f"names a {code}, which {scale.column} does not have", f"Remove the {code}."
-    if not unknown and SCALABLE[scale.column].name == "offers" and not _chosen(problem, scale).any():
-        yield f"scales the {scale.column} of an offer that is not there", "Check the supplier and the product."
+    if not unknown and _TABLE_OF[scale.column].name == "offers" and not _chosen(problem, scale).any():
+        yield f"changes the {scale.column} of an offer that is not there", "Check the supplier and the product."
 
 
 def _out_of_range(scenario: Scenario, problem: Problem) -> Iterator[tuple[str, str]]:
-    for column in dict.fromkeys(scale.column for scale in scenario.scale if scale.column != "budget"):
-        table = SCALABLE[column]
+    changes: list[Scale | Set] = [*scenario.scale, *scenario.set]
+    for column in dict.fromkeys(scale.column for scale in changes if scale.column != "budget"):
+        table = _TABLE_OF[column]
         kind = table["value" if table is DEMAND else column].kind
         values = _values(problem, column)
         if (np.isfinite(values) & ((values < kind.low) | (values > kind.high))).any():
@@ -144,35 +175,43 @@ def _out_of_range(scenario: Scenario, problem: Problem) -> Iterator[tuple[str, s
 
 
 def _values(problem: Problem, column: str) -> Floats:
-    if (table := SCALABLE[column]) is DEMAND:
+    if column == "demand":
         return problem.demand_at(1)
-    values: Floats = problem.budget if table is BUDGETS else getattr(getattr(problem, table.name), column)
-    return values
+    return problem.budget if column == "budget" else with_stated(problem, column).column(column)
 
 
-def _chosen(problem: Problem, scale: Scale) -> Mask:
+def _chosen(problem: Problem, scale: Scale | Set) -> Mask:
     """The rows, of the scaled column's table, that a scale applies to."""
     suppliers = np.array([scale.supplier in (None, code) for code in problem.supplier_codes], bool)
     products = np.array([scale.product in (None, code) for code in problem.product_codes], bool)
     offers = suppliers[problem.offer_supplier] & products[problem.offer_product]
-    chosen: Mask = {"suppliers": suppliers, "offers": offers}.get(SCALABLE[scale.column].name, products)
+    chosen: Mask = {"suppliers": suppliers, "offers": offers}.get(_TABLE_OF[scale.column].name, products)
     return chosen
 
 
 def _scaled(problem: Problem, scale: Scale) -> Problem:
-    table, factor = SCALABLE[scale.column], np.where(_chosen(problem, scale), scale.by, 1)
+    table, factor = _TABLE_OF[scale.column], np.where(_chosen(problem, scale), scale.by, 1)
     if table is BUDGETS:
         return replace(problem, budget=_times(problem.budget, np.array(scale.by)))
     if table is DEMAND:
         by_row = pl.Series(factor[problem.beliefs["product"].to_numpy()])
         return replace(problem, beliefs=problem.beliefs.with_columns(pl.col("value_from", "value_to") * by_row))
-    terms = getattr(problem, table.name)
-    values = _times(getattr(terms, scale.column), factor[:, None])
-    whole = {"lead_time": np.ceil(values - 1e-9), "max_trucks": np.floor(values + 1e-9)}
-    changes: dict[str, Any] = {table.name: replace(terms, **{scale.column: whole.get(scale.column, values)})}
-    if scale.column == "unit_price":
-        changes["breaks"] = replace(problem.breaks, unit_price=problem.breaks.unit_price * factor[:, None])
-    return replace(problem, **changes)
+    problem = _with_values(problem, scale.column, _times(_values(problem, scale.column), factor[:, None]))
+    if scale.column != "unit_price":
+        return problem
+    return replace(problem, breaks=replace(problem.breaks, unit_price=problem.breaks.unit_price * factor[:, None]))
+
+
+def _set(problem: Problem, change: Set) -> Problem:
+    values = np.where(_chosen(problem, change)[:, None], change.to, _values(problem, change.column))
+    return _with_values(problem, change.column, values)
+
+
+def _with_values(problem: Problem, column: str, values: Floats) -> Problem:
+    """A count stays whole, and is rounded against the buyer."""
+    longer, fewer = np.ceil(values - 1e-9), np.floor(values + 1e-9)
+    whole = {"lead_time": longer, "max_trucks": fewer, "shelf_life": np.maximum(fewer, values > 0)}
+    return problem.with_column(column, whole.get(column, values))
 
 
 def _times(values: Floats, factor: Floats) -> Floats:

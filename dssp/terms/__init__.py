@@ -3,29 +3,47 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dssp.problem import Floats, Problem, derived
 from dssp.terms.budget import Budget
 from dssp.terms.capacity import Capacity
+from dssp.terms.closures import Closures
+from dssp.terms.expires import Expires
 from dssp.terms.fill_rate import FillRate
+from dssp.terms.free_freight import FreeFreight
+from dssp.terms.line_cost import LineCost
 from dssp.terms.lost_sales import LostSales
 from dssp.terms.max_order_value import MaxOrderValue
 from dssp.terms.max_share import MaxShare
 from dssp.terms.max_trucks import MaxTrucks
 from dssp.terms.min_order_qty import MinOrderQty
 from dssp.terms.min_order_value import MinOrderValue
+from dssp.terms.order_discounts import OrderDiscounts
 from dssp.terms.outline import Limits, Outline
+from dssp.terms.replaced_by import ReplacedBy
+from dssp.terms.shelf_life import ShelfLife
 from dssp.terms.storage_capacity import StorageCapacity
 from dssp.terms.term import Term
+from dssp.terms.total_capacity import TotalCapacity
 
 if TYPE_CHECKING:
     from dssp.evaluate import Evaluation
 
 # They shape the problem, add their rows and rank as reasons in this order.
 TERMS: tuple[Term, ...] = (
+    ReplacedBy(),
+    ShelfLife(),
+    Expires(),
+    Closures(),
     FillRate(),
     LostSales(),
     MinOrderQty(),
     Capacity(),
+    TotalCapacity(),
+    LineCost(),
+    FreeFreight(),
+    OrderDiscounts(),
     MinOrderValue(),
     MaxOrderValue(),
     MaxShare(),
@@ -33,6 +51,9 @@ TERMS: tuple[Term, ...] = (
     MaxTrucks(),
     StorageCapacity(),
 )
+DECLARED = {
+    column.name: (table, column) for term in TERMS for table, columns in term.columns.items() for column in columns
+}
 
 
 @derived
@@ -58,3 +79,12 @@ def outline_of(problem: Problem, limits: Limits) -> Outline:
     for term in in_use(problem):
         term.outline(outline)
     return outline
+
+
+def with_stated(problem: Problem, name: str) -> Problem:
+    """With a column at its default everywhere, if the input does not state it."""
+    if name not in DECLARED or problem.states(name):
+        return problem
+    table, column = DECLARED[name]
+    rows = {"suppliers": problem.supplier_codes, "products": problem.product_codes, "offers": problem.offer_names}
+    return problem.with_column(name, np.full((len(rows[table]), problem.periods), column.default, np.float64))

@@ -55,7 +55,7 @@ class FillRate(Term):
             message = (
                 f"With neither a shortage_cost nor a fill_rate for {named}, the plan aims at a fill rate of {DEFAULT}."
             )
-            yield Remark("default_fill_rate", message)
+            yield Remark("default", message)
 
 
 def aimed_at(problem: Problem) -> Floats:

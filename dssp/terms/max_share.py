@@ -113,19 +113,33 @@ class MaxShare(Term):
     def _under_contracts(self, m: Draft, capped: Mask) -> None:
         """Half a contract gets half the share. It cuts off no plan, whatever `need` is taken to be."""
         problem, lines, product = m.problem, m.lines, m.problem.offer_product
-        contract, share, total = m.columns["contract"][problem.offer_supplier], problem.offers.max_share[:, :1], m.columns["units"]
-        good = sum_by(product, 1 - problem.offers.defect_rate.mean(1), len(total)) / sum_by(product, np.ones(len(product)), len(total)).clip(1)
+        contract, share, total = (
+            m.columns["contract"][problem.offer_supplier],
+            problem.offers.max_share[:, :1],
+            m.columns["units"],
+        )
+        good = sum_by(product, 1 - problem.offers.defect_rate.mean(1), len(total)) / sum_by(
+            product, np.ones(len(product)), len(total)
+        ).clip(1)
         need = ratio((problem.outflow.sum(1) - problem.opening + m.service.wanted[:, -1]).clip(0), good, 0)[:, None]
         capped = capped & m.present(contract)
         shared = np.isin(np.arange(len(total)), product[capped[:, 0]])[:, None]
         most = sum_by(lines.product, lines.pack * lines.most, len(total))[:, None]
         spare = m.add_block(
-            "spare_units", "product", shared, most, lambda plan: (problem.by_product(plan.quantity.sum(1, keepdims=True)) - need).clip(0)
+            "spare_units",
+            "product",
+            shared,
+            most,
+            lambda plan: (problem.by_product(plan.quantity.sum(1, keepdims=True)) - need).clip(0),
         )
         row = m.add_rows("spare_units", shared, high=need)
         m.add((row, total, 1), (row, spare, -1))
         row = m.add_rows("share_of_contract", capped, high=0)
-        m.add((row[lines.offer, 0], m.columns["packs"], lines.pack), (row, contract, -share * need[product]), (row, spare[product], -share))
+        m.add(
+            (row[lines.offer, 0], m.columns["packs"], lines.pack),
+            (row, contract, -share * need[product]),
+            (row, spare[product], -share),
+        )
 
     def stops(self, change: Change) -> Mapping[str, Mask]:
         problem, units = change.plan.problem, change.plan.quantity.sum(1)

@@ -24,6 +24,10 @@ class Reward(NamedTuple):
     discount: Floats | float = 0
     free_freight: bool = False
 
+    def words(self, supplier: int, period: int) -> str:
+        discount = np.broadcast_to(self.discount, self.from_value.shape)[supplier, period]
+        return "free freight" if self.free_freight else f"a discount of {100 * discount:.4g}%"
+
 
 class Outline:
     """Terms narrow these arrays. They may allow more than a term does, but never less."""

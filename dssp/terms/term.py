@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import polars as pl
 
-from dssp.problem import Floats, Mask, Problem
+from dssp.problem import Floats, Ints, Mask, Problem
 from dssp.schema import Column, Table
 
 if TYPE_CHECKING:
@@ -47,10 +47,12 @@ class Term:
     # Input. The numbers of suppliers, products and offers reach `Problem.column` by themselves.
     columns: ClassVar[Mapping[str, tuple[Column, ...]]] = {}  # that it adds to a table, by the table's name
     table: ClassVar[Table | None] = None  # a file of its own
+    # Any other input that it needs: a table, and the columns that become `Problem.records[name]`.
+    recorded: ClassVar[tuple[str, tuple[str, ...]] | None] = None
 
-    def records(self, rows: Rows) -> pl.DataFrame | None:
-        """Any other input that it needs, which becomes `Problem.records[name]` unless it is empty."""
-        return rows(self.table.name).select(self.table.names) if self.table else None
+    def concerns(self) -> pl.Expr:
+        """The rows of that table that are recorded."""
+        return pl.lit(True)
 
     def contradictions(self, rows: Rows) -> Iterable[Contradiction]:
         return ()
@@ -95,6 +97,10 @@ class Term:
     def holds_up(self, change: Change) -> Mapping[str, Mask]:
         """By reason, the lines that would break or lose something if they shrank like this."""
         return {}
+
+    def explains(self, plan: Evaluation, offer: Ints, period: Ints, covers_to: Ints) -> Iterable[tuple[int, str]]:
+        """A sentence for some of these lines, by their places. `covers_to` is the last period that each serves."""
+        return ()
 
     def remarks(self, plan: Evaluation) -> Iterable[Remark]:
         return ()

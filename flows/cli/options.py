@@ -19,7 +19,7 @@ SiteOption = Annotated[str | None, typer.Option(help="Only this site's runs.")]
 # They are taken as text, so that `Settings` judges a flag exactly as it judges the same key in settings.toml.
 _METAVARS = {
     "store": "DIR",
-    "formulation": "practical|paper",
+    "formulation": "practical|hedged|paper",
     "time_limit": "SECONDS",
     "gap": "FRACTION",
     "as_of": "DATE",

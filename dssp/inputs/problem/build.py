@@ -16,6 +16,7 @@ from dssp.inputs.problem.demand import weekly_demand
 from dssp.inputs.problem.offers import completed_offers, exchange_rates, lead_times, price_breaks, unit_prices
 from dssp.inputs.problem.supply import opening_stock, receipts
 from dssp.inputs.problem.term_grid import TermGrid, rows_in
+from dssp.inputs.problem.term_input import records, stated_columns
 from dssp.inputs.validate import Tables
 from dssp.limits import MIN_ON_TIME_SHARE, MIN_PACK
 from dssp.problem import Floats, Ints, OfferTerms, Problem, ProductTerms, SupplierTerms
@@ -46,6 +47,8 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
         formulation=settings.formulation,
         credibility=settings.credibility,
         start=settings.monday if tables.dated else None,
+        terms=stated_columns({"suppliers": suppliers, "products": products, "offers": offers}, tables),
+        records=records(tables, findings),
     )
     look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()

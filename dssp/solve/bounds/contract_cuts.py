@@ -21,7 +21,9 @@ def contract_cuts(model: Model, x: Floats) -> Matrix:
     product, contract = problem.offer_product, model.columns["contract"][problem.offer_supplier]
     signed, packs = values_at(x, contract), model.values(x, "packs") * (lines.arrival < periods)
     cell = lines.offer * periods + lines.arrival.clip(max=periods - 1)
-    on_time, late = (sum_by(cell, packs * each, len(product) * periods).reshape(-1, periods) for each in (lines.on_time, lines.late))
+    on_time, late = (
+        sum_by(cell, packs * each, len(product) * periods).reshape(-1, periods) for each in (lines.on_time, lines.late)
+    )
     moved = on_time + late - model.values(x, "vanished")[product]
     at_end = moved.cumsum(1) - late - signed * levels.at_end[product] - levels.surplus[product]
     at_start = moved.cumsum(1) - moved - signed * levels.at_start[product] + levels.owed[product]

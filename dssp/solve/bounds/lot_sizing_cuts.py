@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dssp.problem import Floats, Ints
+from dssp.problem import Floats
 from dssp.solve.bounds.levels import Levels
 from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import ABSENT, Builder, Matrix, values_at
+from dssp.solve.model.matrix import Builder, Matrix, values_at
 
 _LONGEST_COVER = 26  # periods
 _WORTHWHILE = 0.01  # a cut must be broken by this share of a period's mean demand

@@ -29,7 +29,9 @@ class Relaxation:
     def __init__(self, model: Model, pooling: bool = False, without: Collection[str] = ()) -> None:
         """With `pooling`, the cuts that no longer bind are remembered too."""
         self.model, self.matrix = model, model.matrix
-        families = (lot_sizing_cuts, contract_cuts, cover_cuts, truck_cuts)[: 3 + (len(model.matrix.cost) <= _MOST_FOR_TRUCK_CUTS)]
+        families = (lot_sizing_cuts, contract_cuts, cover_cuts, truck_cuts)[
+            : 3 + (len(model.matrix.cost) <= _MOST_FOR_TRUCK_CUTS)
+        ]
         self._families = [family for family in families if family.__name__ not in without]
         self._pool = model.matrix if pooling else None
         self._size, self._stake, price = _magnitudes(model)
@@ -73,9 +75,7 @@ class Relaxation:
         # Where a budget is too small, money is worth many times its face, and so is all that is at stake.
         stake = self._stake[free] * (1 + 10 * self.price(self.model.spending).mean())
         with clock.interrupting(lambda: halt.fill(True)):
-            pdhg.iterate(
-                *rows, box, place, primal, self._size[free], stake, drift, self.y, iterations, halt
-            )
+            pdhg.iterate(*rows, box, place, primal, self._size[free], stake, drift, self.y, iterations, halt)
         x[free] = primal[5]
         self.x = np.clip(x, matrix.low, matrix.high)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Ints, Mask, Problem
+from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem
 from dssp.solve.model.lines import Lines
 from dssp.solve.model.matrix import ABSENT, Builder, Entries
 from dssp.solve.model.service import Allowance, Service
@@ -70,6 +70,16 @@ class Draft(Builder):
     def highest_value(self) -> Floats:
         """No order [supplier, period] is worth more."""
         return self.per_shipment(self.lines.price * self.lines.most)
+
+    @cached_property
+    def fullest_trucks(self) -> Floats:
+        """The trucks that every line at its most would fill."""
+        load = self.per_shipment(self.lines.load * self.lines.most)
+        return np.ceil((load - TOLERANCE) / self.problem.suppliers.truck_capacity)
+
+    @property
+    def most_trucks(self) -> Floats:
+        return np.clip(self.outline.most_trucks, 1, np.maximum(self.fullest_trucks, 1))
 
     def order_value(self, row: Ints, times: float = 1) -> Entries:
         """The entries that add each order's value to its row of a [supplier, period] block."""

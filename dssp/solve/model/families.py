@@ -72,15 +72,9 @@ def line_ranges(m: Draft) -> None:
     m.add((row, switch, 1), (row, order[m.shipment], -1.0 * first_tier))
 
 
-def most_trucks(m: Draft) -> tuple[Floats, Floats]:
-    """The trucks that every line at its most would fill, and the most that may run."""
-    needed = np.ceil((m.per_shipment(m.lines.load * m.lines.most) - TOLERANCE) / m.problem.suppliers.truck_capacity)
-    return needed, np.clip(m.outline.most_trucks, 1, np.maximum(needed, 1))
-
-
 def trucks(m: Draft) -> None:
     """An order takes one truck, and as many more as its load needs."""
-    suppliers, order, (needed, most) = m.problem.suppliers, m.columns["order"], most_trucks(m)
+    suppliers, order, needed, most = m.problem.suppliers, m.columns["order"], m.fullest_trucks, m.most_trucks
     plenty = _costs_nothing(m) & (most >= needed)
     truck = m.add_block(
         "trucks", "supplier", m.may_order, most, attrgetter("trucks"), suppliers.truck_cost, most * plenty, "choice"

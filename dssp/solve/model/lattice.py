@@ -32,7 +32,10 @@ def _at_or_above(service: Service, step: Floats, level: Floats) -> Floats:
 
 def rounded_up(service: Service, allowance: Allowance) -> Allowance:
     floor = _at_or_above(service, _steps(service), allowance.floor)
-    return replace(allowance, floor=np.where(floor > allowance.floor + TOLERANCE, floor * (1 - 1e-12 * np.sign(floor)), allowance.floor))
+    return replace(
+        allowance,
+        floor=np.where(floor > allowance.floor + TOLERANCE, floor * (1 - 1e-12 * np.sign(floor)), allowance.floor),
+    )
 
 
 def around_zero(m: Draft) -> None:

@@ -28,7 +28,9 @@ PRODUCT = record(
 # `used` is the need up to this period's end. `lean` and `aim` are levels of net stock at which its cost turns,
 # and `worth` is what a unit bought by then saves later.
 WEEK = record(
-    "used allowed safety lean aim storage keeps written_off holding holding_on shortage worth", errors=POINTS, weights=POINTS
+    "used allowed safety lean aim storage keeps written_off holding holding_on shortage worth",
+    errors=POINTS,
+    weights=POINTS,
 )
 QUOTA = record("share units", "rank")
 # A soft limit has a price that rises by `stiffness` for each unit over it: an augmented Lagrangian. Its limits on

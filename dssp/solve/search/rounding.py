@@ -5,7 +5,6 @@ limits, whose prices rise from sweep to sweep until the loads fit; the last swee
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 

@@ -12,6 +12,8 @@ ALTER TABLE plan_orders ADD COLUMN supplier_item VARCHAR;
 UPDATE plan_orders SET purchase_quantity = quantity, purchase_price = unit_price, purchase_value = value;
 
 ALTER TABLE plan_reasons ADD COLUMN offer VARCHAR DEFAULT '';
+ALTER TABLE plan_reasons ADD COLUMN why VARCHAR;
+ALTER TABLE plan_stock ADD COLUMN waste DOUBLE;
 ALTER TABLE plan_alternatives ADD COLUMN offer VARCHAR DEFAULT '';
 ALTER TABLE plan_alternatives ADD COLUMN alternative_offer VARCHAR;
 

@@ -1,0 +1,73 @@
+"""Opening stock serves no week that starts after the day on which it expires. The lot that expires first goes first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from dssp.formatting import figure
+from dssp.problem import Floats, Problem, sum_by
+from dssp.schema import (
+    DATE_IF_ANY,
+    Column,
+)
+from dssp.terms.term import Remark, Term
+
+if TYPE_CHECKING:
+    from dssp.evaluate import Evaluation
+
+
+COLUMN = Column("expires", DATE_IF_ANY, "This row's stock serves no week that starts after this day.", guarded=False)
+_OWED = pl.col("backlog").fill_null(0) - pl.col("on_hand").fill_null(0).clip(upper_bound=0)
+
+
+class Expires(Term):
+    name = "expires"
+    columns = {"stock": (COLUMN,)}
+    recorded = ("stock", ("product", "on_hand", "backlog", "expires"))
+
+    def concerns(self) -> pl.Expr:
+        dated = pl.col("expires").is_not_null() & (pl.col("on_hand") > 0)
+        return dated | ((_OWED > 0) & dated.any().over("product"))
+
+    def shape(self, problem: Problem) -> Problem:
+        """No order changes what these lots serve, so what is left of each is written off after its last week."""
+        expired, lots = self._lots(problem)
+        opening = problem.opening - expired
+        # What is owed has had the first lots, and no more of them is left than there is stock.
+        taken = np.maximum(self._owed(problem), lots.sum(1) - opening.clip(0))
+        lots = np.diff((lots.cumsum(1) - taken[:, None]).clip(0), axis=1, prepend=0)
+        written_off, spare = np.zeros(problem.demand.shape), np.zeros(len(opening))
+        for t in range(problem.periods):  # `spare` is the demand so far that the earlier lots have not met
+            spare += problem.demand[:, t]
+            written_off[:, t], spare = (lots[:, t] - spare).clip(0), (spare - lots[:, t]).clip(0)
+        # A lot's own date counts in place of the shelf life, and it is in the store until then.
+        doomed = written_off.sum(1, keepdims=True) - written_off.cumsum(1)
+        usable = ((lots.sum(1) - written_off.sum(1))[:, None] - problem.demand.cumsum(1)).clip(0)
+        problem = problem.with_column("most_kept", np.maximum(problem.most_kept, usable) + doomed)
+        return replace(problem.with_column("written_off", written_off), opening=opening)
+
+    def _lots(self, problem: Problem) -> tuple[Floats, Floats]:
+        """The units that have expired already, and the others by their last week; one more column holds the later."""
+        rows = problem.records[self.name].drop_nulls("expires").filter(pl.col("on_hand") > 0)
+        week = rows.select((pl.col("expires") - pl.lit(problem.start)).dt.total_days() // 7).to_series().to_numpy()
+        lots = np.zeros((len(problem.opening), problem.periods + 2))
+        np.add.at(
+            lots, (problem.products_of(rows["product"]), week.clip(-1, problem.periods) + 1), rows["on_hand"].to_numpy()
+        )
+        return lots[:, 0] * (not problem.elapsed), lots[:, 1:]
+
+    def _owed(self, problem: Problem) -> Floats:
+        rows = problem.records[self.name].select("product", owed=_OWED * (not problem.elapsed))
+        return sum_by(problem.products_of(rows["product"]), rows["owed"].to_numpy(), len(problem.opening))
+
+    def remarks(self, plan: Evaluation) -> Iterator[Remark]:
+        expired = self._lots(plan.problem)[0]
+        for product in np.flatnonzero(expired).tolist():
+            code, units = plan.problem.product_codes[product], float(expired[product])
+            message = f"{figure(units)} {code} in stock expired before the first week, and do not count."
+            yield Remark("waste", message, code, quantity=units)
