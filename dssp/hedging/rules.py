@@ -23,12 +23,17 @@ class Habit(NamedTuple):
     landed: Floats  # the cost of a good unit, with its freight
 
 
+def order_cycle(problem: Problem) -> Floats:
+    """For each product, the economic number of weeks between orders to its cheapest supplier."""
+    return _habit(problem).cycle
+
+
 def error_weeks(problem: Problem) -> Ints:
     """For each cell, the weeks since the last order that can reach it, and the usual wait for the next one."""
     offer, period = np.nonzero(problem.offers.valid & (problem.arrival < problem.periods))
     last_order, now = np.zeros(problem.demand.shape, np.int64), np.arange(problem.periods)
     np.maximum.at(last_order, (problem.offer_product[offer], problem.arrival[offer, period]), period)
-    wait = _habit(problem).cycle.round().clip(1, _LONGEST_WAIT).astype(np.int64)
+    wait = order_cycle(problem).round().clip(1, _LONGEST_WAIT).astype(np.int64)
     weeks: Ints = np.minimum(now - np.maximum.accumulate(last_order, axis=1) + wait[:, None], now + 1)
     return weeks
 
