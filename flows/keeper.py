@@ -26,7 +26,8 @@ from dssp.warehouse.store import DIED, Store
 from .plan import is_scheduled
 from .schedule import CATCH_UP
 
-SKIPPED, STOPPED = "Skipped", "dssp serve was stopped."
+SKIPPED = "Skipped"
+STOPPED = "Runner is shutting down."  # Prefect's own words, for the times that it records the stop first
 _ACTIVE = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
 _ENDED = (StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED)
 _RETRY_AFTER = (0, 0, 0, 600, 3600, 6 * 3600)  # seconds, by the deaths in a row: a run may die of its size each time
@@ -52,6 +53,11 @@ class Keeper:
         if self._store.is_behind() and time.monotonic() - self._published > _PUBLISH_EVERY:
             self._publish()
         return bool(due) or again
+
+    def close_stopped(self, client: SyncPrefectClient) -> None:
+        """After a stop in mid-run, so that the next start repeats that run without raising an alarm."""
+        for run in self._runs(client, _ACTIVE, None):
+            client.set_flow_run_state(run.id, Cancelled(message=STOPPED), force=True)
 
     def _close_dead(self, client: SyncPrefectClient, deployment: DeploymentResponse) -> None:
         dead = self._runs(client, _ACTIVE, None)
@@ -80,9 +86,9 @@ class Keeper:
             client.update_flow_run(last.id, parameters=deployment.parameters)
 
     def _catch_up(self, client: SyncPrefectClient, wanted: bool) -> bool:
-        """Plan again if the last scheduled run died, rather than lose the week."""
+        """Plan again if the last scheduled run was cut short, rather than lose the week."""
         attempts = [run for run in self._runs(client, _ENDED, 20) if is_scheduled(run)]
-        if not (died := list(takewhile(_died, attempts))) or not (state := died[0].state):
+        if not (died := list(takewhile(_cut_short, attempts))) or not (state := died[0].state):
             return False
         if died[0].id != self._mourned and state.is_crashed():
             self._mourned = died[0].id
@@ -109,8 +115,10 @@ class Keeper:
                 self._store.publish()
 
 
-def _died(run: FlowRun) -> bool:
-    return run.state is not None and (run.state.is_crashed() or run.state.message == STOPPED)
+def _cut_short(run: FlowRun) -> bool:
+    """By a kill, a stop or a full disk. Rejected input would only be rejected again."""
+    message = (run.state and run.state.message) or ""
+    return run.state_type == StateType.CRASHED or message == STOPPED or f" {StoreError.__name__}: " in message
 
 
 def _is_on(deployment: DeploymentResponse) -> bool:

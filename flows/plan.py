@@ -84,7 +84,7 @@ def plan_purchases(
         store: The folder in which runs are kept and plans.duckdb is published.
         site: The plant that is planned; each has its own latest plan.
         as_of: A day in the plan's first week. Blank: today.
-        formulation: The model to plan with; paper is the one that was published.
+        formulation: practical, hedged to buy safety stock where it pays, or paper for the model as published.
         time_limit: Seconds to search for. Blank: 60, rising to 300 for the largest problems.
         gap: Stop once the plan is proven within this fraction of the best. Blank: 0.0001.
         credibility: Hold enough stock to meet demand with this credibility, such as 0.9.

@@ -4,18 +4,19 @@ import asyncio
 import os
 import re
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 from uuid import UUID
 
 import tzlocal
 from filelock import Timeout
-from prefect.client.orchestration import get_client
+from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
@@ -30,7 +31,7 @@ from dssp.settings import Settings
 from dssp.warehouse.store import Store
 
 from . import notices
-from .keeper import STOPPED, Keeper
+from .keeper import Keeper
 from .password import home_of, how_to_log_in, to_serve_with
 from .plan import plan_purchases
 from .schedule import Served, serving_lock
@@ -38,6 +39,8 @@ from .server import configured_url, joined, own_server
 
 _LOOK_EVERY = 4  # seconds
 _ALARM_AFTER = 600  # seconds for which serving has been failing
+_HUNG_AFTER = 2 * 3600  # seconds of a run, beyond its time limit
+T = TypeVar("T")
 _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 
 
@@ -53,9 +56,6 @@ class _Runner(Runner):
             raise KeyboardInterrupt
         if self.started:
             super().handle_sigterm()
-
-    async def cancel_all(self) -> None:
-        await self._cancellation_manager.cancel_all(STOPPED)
 
 
 @dataclass(frozen=True)
@@ -93,13 +93,25 @@ class Serving:
             with trouble.borne():
                 keeper = keeper or self._deploy(runner, schedule)
                 try:
-                    if _is_due(keeper) and not runner.told_to_stop:
-                        asyncio.run(runner.start(run_once=True))
+                    if _with_client(keeper.tend) and not runner.told_to_stop:
+                        self._run_once(runner, keeper)
                 except ObjectNotFound:  # the deployment was deleted, or the server that was joined has been set up anew
                     keeper = None
             deadline = time.monotonic() + _LOOK_EVERY
             while time.monotonic() < deadline and not runner.told_to_stop:
                 time.sleep(0.2)
+
+    def _run_once(self, runner: _Runner, keeper: Keeper) -> None:
+        seconds = _HUNG_AFTER + (self.settings.time_limit or 0)
+        cause = f"A run has been going for {seconds / 3600:.0f} hours, and holds up the next."
+        hung = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._alarm, [f"{cause} Cancel it in the UI."])
+        hung.start()
+        try:
+            asyncio.run(runner.start(run_once=True))
+        finally:
+            hung.cancel()
+        if runner.told_to_stop:
+            _with_client(keeper.close_stopped)
 
     def _deploy(self, runner: Runner, schedule: CronSchedule) -> Keeper:
         known = plan_purchases.parameters.properties
@@ -169,10 +181,10 @@ class Trouble:
             self._since = None
 
 
-def _is_due(keeper: Keeper) -> bool:
+def _with_client(action: Callable[[SyncPrefectClient], T]) -> T:
     """Prefect's own retries would put off a stop for a minute, and the next look is only seconds away."""
     with temporary_settings({"client.max_retries": 0}), get_client(sync_client=True) as client:
-        return keeper.tend(client)
+        return action(client)
 
 
 def _schedule(settings: Settings) -> CronSchedule:

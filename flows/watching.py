@@ -32,6 +32,7 @@ class FlowWatcher(Watcher):
     def __init__(self) -> None:
         self._polled = self._logged = 0.0
         self._bar: UUID | None = None
+        self._told_of_compiling = False
         for name in ("prefect.flow_runs", "prefect.task_runs"):
             logging.getLogger(name).addFilter(_without_traceback)
 
@@ -61,6 +62,9 @@ class FlowWatcher(Watcher):
 
     def progress(self, progress: Progress) -> None:
         self.look_up()
+        if progress.compiling and not self._told_of_compiling:
+            self._told_of_compiling = True
+            self.tell(str(progress))
         now = time.monotonic()
         if now - self._logged > _LOG and progress.seconds > 1:
             self._logged = now

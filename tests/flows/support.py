@@ -75,9 +75,9 @@ def inbox():
 class Serve:
     """`dssp serve` on `home`/in, which can be started again after a kill."""
 
-    def __init__(self, home, stack, env):
+    def __init__(self, home, stack, env, site="default"):
         self.home, self.store, self.log, self._stack, self._env = home, home / "store", home / "log", stack, env
-        self.port = free_port()
+        self.port, self._site = free_port(), site
         self.ui = f"http://127.0.0.1:{self.port}"
 
     def start(self, *flags):
@@ -92,7 +92,9 @@ class Serve:
         auth = tuple(self.password.split(":"))
         self.api = httpx.Client(base_url=f"{self.ui}/api", auth=auth, trust_env=False, timeout=60)
         self.env = {"PREFECT_API_URL": f"{self.ui}/api", "PREFECT_API_AUTH_STRING": self.password}
-        self.deployment = self.api.get("/deployments/name/plan-purchases/weekly-default").json()
+        self.deployment = (
+            self.api.get(f"/deployments/name/plan-purchases/weekly-{self._site}").raise_for_status().json()
+        )
 
 
 def flow_runs(api, deployment, *states):

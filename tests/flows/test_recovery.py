@@ -14,7 +14,7 @@ from prefect.states import Cancelled, Completed, Crashed, Failed, Pending, Runni
 
 from dssp.warehouse.history import History
 from dssp.warehouse.store import Store
-from dssp_flows.keeper import STOPPED, Keeper
+from dssp_flows.keeper import Keeper
 from dssp_flows.schedule import CATCH_UP
 from dssp_flows.server import joined
 from tests.flows.support import ended, flow_runs
@@ -22,6 +22,7 @@ from tests.support import SMALL_COST, folder, query, run, wait_until
 from tests.warehouse.test_files_in_use import refuse
 
 pytestmark = pytest.mark.xdist_group("prefect")
+FULL_DISK = "Flow run encountered an exception: StoreError: The store cannot be used."
 
 
 @pytest.fixture
@@ -80,12 +81,18 @@ def test_of_the_missed_runs_only_the_last_plans_and_with_todays_flags(kept):
 
 @pytest.mark.parametrize(
     ("end", "again"),
-    [(Completed(), False), (Failed(), False), (Cancelled(), False), (Cancelled(message=STOPPED), True)],
-    ids=["completed", "failed", "cancelled-by-hand", "stopped-with-serve"],
+    [(Completed(), False), (Failed(), False), (Cancelled(), False), (Failed(message=FULL_DISK), True)],
+    ids=["completed", "failed", "cancelled-by-hand", "full-disk"],
 )
-def test_a_run_that_ended_is_repeated_only_if_a_stop_cut_it_short(kept, end, again):
+def test_a_run_that_ended_is_repeated_only_if_the_store_was_at_fault(kept, end, again):
     kept.add(Pending(), Running(), end)
     assert (kept.restart()(), kept.alarms) == (again, [])
+
+
+def test_a_run_that_is_stopped_with_serve_is_repeated_without_an_alarm(kept):
+    stopped = kept.add(Pending(), Running())
+    Keeper(kept.id, kept.store, str, str).close_stopped(kept.client)
+    assert (kept.restart()(), kept.state(stopped), kept.alarms) == (True, "Cancelled", [])
 
 
 def test_a_run_that_keeps_dying_is_left_for_a_while_or_until_a_restart(kept):
