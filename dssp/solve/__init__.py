@@ -94,6 +94,8 @@ def _compile(search: Search, on_progress: Callable[[Progress], None]) -> None:
     notice = replace(search.progress(), compiling=True)
     for module in (pdhg, lots) if _at_scale(search) else (pdhg,):
         wait_until_compiled(module, search.clock.stop.is_set, lambda: on_progress(notice))
+        if not search.clock.stopped():
+            module.compile_now()  # which by now only loads it
 
 
 def _improve(search: Search, workers: Workers) -> None:

@@ -69,7 +69,8 @@ class Proving:
         groups = np.split(order, np.cumsum(np.bincount(parts.of_column))[:-1])
         small = [(part, columns) for part, columns in enumerate(groups) if 0 < len(columns) <= _MOST_COLUMNS]
         self._proofs = [_Proof(part, columns, False) for part, columns in small]
-        self._relax = relax
+        self._many = len(small) > _MANY_PARTS
+        self._relax = relax and not self._many
         self._seen: Evaluation | None = None
         self._x = np.zeros(0)
         self.covers_all = sum(len(columns) for _, columns in small) == len(order)
@@ -109,6 +110,7 @@ class Proving:
             proof.scip.start_from(x[proof.columns])
             proof.offered = value
         nodes = 1 if proof.slices == 0 and not proof.fractional else min(_SLICE // len(proof.columns), 300)
+        nodes = 20 * 4**proof.slices if self._many else nodes
         outcome = proof.scip.solve(self._search.clock, nodes)
         found = [self._made_whole(proof, outcome.x, x, seed) if proof.fractional else outcome.x]
         if outcome.x is not None and proof.matrix and not proof.fractional:
@@ -130,8 +132,8 @@ class Proving:
         proof.busy, proof.finished, proof.slices = False, outcome.finished, proof.slices + 1
         if proof.slices == 1 and not (proof.finished or proof.fractional) and self._relax:
             self._proofs.append(_Proof(proof.part, proof.columns, True))
-        if proof.finished:
-            proof.scip = proof.matrix = None
+        if proof.finished or self._many:  # SCIP takes megabytes for each, so one of many starts afresh
+            proof.scip, proof.matrix, proof.offered = None, None, np.inf
         if np.isfinite(outcome.bound):  # "infeasible" can only be a numerical slip, as a plan is known
             self._parts.raise_bound(proof.part, outcome.bound)
         for values in found:

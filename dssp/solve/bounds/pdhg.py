@@ -11,6 +11,7 @@ import numpy as np
 from dssp.solve.engine.compiler import inner, outer
 
 Array = Any
+_MOST_CORNERS = 6
 _single = np.float32
 compiled = inner(fastmath={"reassoc", "contract", "nsz"})
 
@@ -119,8 +120,42 @@ def iterate(
         y[rows[row]] = dual[row, 4]
 
 
+@compiled
+def _best_move(columns: Array, values: Array, sides: Array, box: Array, reduced: Array, y: float, sign: float) -> float:
+    """How far one row's dual should move in a direction: past the corners of the bound for as long as it rises."""
+    moved = 0.0
+    for _ in range(_MOST_CORNERS):
+        at = y + sign * moved
+        slope = sign * sides[0 if at > 0 or (at == 0 and sign > 0) else 1]
+        corner = abs(y) if sign * at < 0 else np.inf
+        for entry in range(len(columns)):
+            column, value = columns[entry], sign * values[entry]
+            turns = reduced[column] / value if value != 0 else 0.0
+            slope -= value * box[column, int((turns > moved) != (value > 0))]
+            corner = min(corner, turns) if turns > moved else corner
+        if not slope > 1e-9 or corner == np.inf:
+            break
+        moved = corner
+    return sign * moved
+
+
+@outer
+def ascend(starts: Array, columns: Array, values: Array, sides: Array, box: Array, reduced: Array, y: Array) -> None:
+    """Raise the bound at `y` one row at a time. That moves its errors from columns with wide ranges to narrow ones."""
+    for sweep in range(4):
+        for place in range(len(y)):
+            row = len(y) - 1 - place if sweep % 2 == 0 else place
+            own, coefficients = columns[starts[row] : starts[row + 1]], values[starts[row] : starts[row + 1]]
+            move = _best_move(own, coefficients, sides[row], box, reduced, y[row], 1.0)
+            move = move or _best_move(own, coefficients, sides[row], box, reduced, y[row], -1.0)
+            y[row] += move
+            for entry in range(len(own) if move else 0):
+                reduced[own[entry]] -= coefficients[entry] * move
+
+
 def compile_now() -> None:
-    """Call `iterate` on nothing, with arguments of the types that it really gets."""
+    """Call both on nothing, with arguments of the types that they really get."""
     none, pairs, starts = np.zeros(0), np.zeros((0, 2)), np.zeros(1, np.int32)
     rows, primal = (starts, starts[:0], none, pairs), np.zeros((7, 0), _single)
     iterate(*rows, pairs, np.zeros(0, np.int64), primal, none, none, none, none, 0, np.zeros(1, bool))
+    ascend(*rows, pairs, none, none)

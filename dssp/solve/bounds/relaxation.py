@@ -16,7 +16,7 @@ from dssp.solve.bounds.cover_cuts import cover_cuts
 from dssp.solve.bounds.lot_sizing_cuts import lot_sizing_cuts
 from dssp.solve.bounds.truck_cuts import truck_cuts
 from dssp.solve.engine.clock import Clock
-from dssp.solve.model.assembly import Model
+from dssp.solve.model.assembly import Model, weekly_demand
 from dssp.solve.model.matrix import Matrix, values_at
 
 _PRICE_SPREAD = 0.02  # the share of a price that choices between suppliers and weeks typically turn on
@@ -65,17 +65,15 @@ class Relaxation:
         """One restart's worth of iterations, over the columns that are not fixed."""
         from dssp.solve.bounds import pdhg
 
-        matrix, a, free = self.matrix, self.matrix.a, self.matrix.low < self.matrix.high
+        matrix, free = self.matrix, self.matrix.low < self.matrix.high
         x = np.clip(self.x, matrix.low, matrix.high)
         primal = np.stack([each[free] for each in (matrix.cost, matrix.low, matrix.high, x, x, x, x)], dtype=np.float32)
-        sides, box = np.column_stack([matrix.row_low, matrix.row_high]), np.column_stack([matrix.low, matrix.high])
-        rows = a.indptr.astype(np.int32, copy=False), a.indices.astype(np.int32, copy=False), a.data, sides
         place, halt = np.where(free, free.cumsum() - 1, -1), np.full(1, clock.stopped())
         drift = np.abs(self.y - np.pad(self._first_y, (0, len(self.y) - len(self._first_y))))
         # Where a budget is too small, money is worth many times its face, and so is all that is at stake.
         stake = self._stake[free] * (1 + 10 * self.price(self.model.spending).mean())
         with clock.interrupting(lambda: halt.fill(True)):
-            pdhg.iterate(*rows, box, place, primal, self._size[free], stake, drift, self.y, iterations, halt)
+            pdhg.iterate(*_arrays(matrix), place, primal, self._size[free], stake, drift, self.y, iterations, halt)
         x[free] = primal[5]
         self.x = np.clip(x, matrix.low, matrix.high)
 
@@ -101,9 +99,13 @@ class Relaxation:
 
         It holds for any `y`, and is computed in double precision from the unscaled rows.
         """
+        from dssp.solve.bounds import pdhg
+
         matrix, a = self.matrix, self.matrix.a
-        side = np.where(self.y > 0, matrix.row_low, matrix.row_high)
-        y = np.where(np.isfinite(side) & (np.diff(a.indptr) > 0), self.y, 0)
+        y = self.y.copy()
+        pdhg.ascend(*_arrays(matrix), matrix.cost - a.T @ y, y)
+        side = np.where(y > 0, matrix.row_low, matrix.row_high)
+        y = np.where(np.isfinite(side) & (np.diff(a.indptr) > 0), y, 0)
         # A fixed column may be in the rows of several parts, so it counts as a constant in each of them.
         free, active = self.model.matrix.low < self.model.matrix.high, np.flatnonzero(y)
         reduced, rest = matrix.cost - (a.T @ y) * free, side[active] - (a @ (matrix.low * ~free))[active]
@@ -112,10 +114,17 @@ class Relaxation:
         return terms
 
 
+def _arrays(matrix: Matrix) -> tuple[object, ...]:
+    """As the compiled code takes a matrix."""
+    a = matrix.a
+    sides, box = np.column_stack([matrix.row_low, matrix.row_high]), np.column_stack([matrix.low, matrix.high])
+    return a.indptr.astype(np.int32, copy=False), a.indices.astype(np.int32, copy=False), a.data, sides, box
+
+
 def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
     """For each column its typical size and the money at stake over that size; and each product's mean price."""
     problem, lines, terms = model.problem, model.lines, model.problem.suppliers
-    demand = np.maximum(problem.demand.sum(1) / np.maximum((problem.demand > 0).sum(1), 1), 1)
+    demand = weekly_demand(problem)
     count = len(demand)
     price = ratio(
         sum_by(lines.product, lines.cost / lines.pack, count), sum_by(lines.product, np.ones(len(lines)), count), 0
@@ -128,20 +137,14 @@ def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
     stake = demand * np.maximum(_PRICE_SPREAD * price + 0.3 * waste, problem.products.holding_cost.mean(1))
     stake = np.maximum(stake, 1e-3 * stake.mean() or 1)
     fixed = np.maximum(terms.order_cost + terms.truck_cost, stake.mean())
-    scales = {
-        "line": (
-            np.maximum(demand[lines.product] / lines.pack, np.maximum(1, 0.3 * lines.least)),
-            stake[lines.product],
-        ),
-        "offer": (demand[problem.offer_product, None], stake[problem.offer_product, None]),
-        "product": (demand[:, None], stake[:, None]),
-        "supplier": (np.ones(1), fixed),
+    money = {
+        "line": stake[lines.product],
+        "offer": stake[problem.offer_product, None],
+        "product": stake[:, None],
+        "supplier": fixed,
     }
-    sizes, stakes = {}, {}
-    for name, block in model.blocks.items():
-        size, money = scales[block.about]
-        size = np.asarray(1.0 if block.kind == "choice" else size if block.size is None else block.size)
-        sizes[name], stakes[name] = size * block.weight, money * block.weight
-    sizes["backlog"] = 0.3 * sizes["backlog"]
+    stakes = {name: money[block.about] * block.weight for name, block in model.blocks.items()}
     stakes["contract"] = np.maximum(terms.contract_cost[:, :1] / problem.periods, stake.mean())
-    return model.spread(sizes), model.spread(stakes), price
+    sizes = np.array(model.matrix.size)
+    sizes[model.present("backlog")] *= 0.3
+    return sizes, model.spread(stakes), price

@@ -14,18 +14,21 @@ from dssp.solve.model.assembly import Model
 from dssp.solve.model.service import DeficitName
 
 _ITERATIONS = 200  # between rounds of cuts
+NEARLY = 4e-5  # converged well enough to dive from
 _MOST_ROUNDS = 120
 _POOLED_COLUMNS = 1_500  # up to here SCIP gets every cut that was ever found, and not just those that bind
 
 
 class Tightening:
-    share = 0.15
-
     def __init__(self, search: Search, model: Model, parts: Parts | None) -> None:
         self._search, self._parts = search, parts
         self.lp = Relaxation(model, len(model.matrix.cost) <= _POOLED_COLUMNS, search.without)
         self._bounds: list[float] = []
         self._busy = False
+
+    @property
+    def share(self) -> float:
+        return 0.15 if self.converged(NEARLY) else 2
 
     def converged(self, tolerance: float) -> bool:
         """Whether the last rounds each gained less than this share of the bound, and it is near the LP's value."""
@@ -66,7 +69,7 @@ class PricedTightening(Tightening):
         self._prices, self._steps = dict(prices), dict.fromkeys(prices, 0.0)
 
     def adapt(self) -> None:
-        self.share, self._steps = 0.6, dict.fromkeys(self._prices, -0.7)
+        self._steps = dict.fromkeys(self._prices, -0.7)
         self._bounds.clear()
         spare, cost = self._search.rivals().spare, self._search.best.total_cost
         # No price can pay that charges much of the cost for the deficit in doubt; one without a cap must be 0.

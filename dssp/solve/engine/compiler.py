@@ -38,7 +38,7 @@ def inner(**options: object) -> Decorator:
 
 
 def outer(function: Callable[..., F]) -> Callable[..., F]:
-    """The one function of a module that Python calls. Numba keeps it beside the source, or in the user's cache."""
+    """For a function that Python calls. Numba keeps it beside the source, or in the user's cache."""
     njit: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
     try:
         compiled: Callable[..., F] = njit(function)

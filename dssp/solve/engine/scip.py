@@ -13,6 +13,7 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from dssp.problem import TOLERANCE, Floats
 from dssp.solve.engine.clock import Clock
+from dssp.solve.engine.scaling import rescaled
 from dssp.solve.model.matrix import Matrix
 
 # A neighbourhood is small and starts from a good plan, so branching pays there and SCIP's heavier machinery does not.
@@ -45,22 +46,20 @@ class Scip:
             self.model.setSeparating(SCIP_PARAMSETTING.FAST)
         self.configure({"misc/catchctrlc": False, "randomization/randomseedshift": seed, "numerics/feastol": 1e-7})
         self.configure(LIGHT if light else {})
-        self._matrix, self._scale = matrix, _cost_scale(matrix.cost)
-        columns = zip(
-            matrix.integer.tolist(),
-            matrix.low.tolist(),
-            matrix.high.tolist(),
-            (matrix.cost * self._scale).tolist(),
-            strict=True,
-        )
+        self._whole = matrix.integer
+        matrix, self._unit, self._scale = rescaled(matrix)
+        columns = zip(*(each.tolist() for each in (matrix.integer, matrix.low, matrix.high, matrix.cost)), strict=True)
         self.variables = [
             self.model.addVar("", "I" if whole else "C", low, high, cost) for whole, low, high, cost in columns
         ]
-        self.model.addObjoffset(matrix.offset * self._scale)
-        self._add_rows(names or [""] * len(matrix.row_low))
+        self.model.addObjoffset(matrix.offset)
+        self._add_rows(matrix, names or [""] * len(matrix.row_low))
 
     def configure(self, parameters: Mapping[str, object]) -> None:
         self.model.setParams(dict(parameters))
+
+    def stop_within(self, money: float) -> None:
+        self.configure({"limits/absgap": money * self._scale})
 
     def with_diving(self) -> None:
         """Branching alone seldom gets as deep as a whole number for every line."""
@@ -76,7 +75,7 @@ class Scip:
     def start_from(self, x: Floats) -> None:
         """Offer a solution; SCIP ignores it if it is infeasible."""
         solution = self.model.createOrigSol()
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
+        for variable, value in zip(self.variables, (x / self._unit).tolist(), strict=True):
             self.model.setSolVal(solution, variable, value)
         if self.model.getStage() == SCIP_STAGE.PROBLEM:
             self.model.addSol(solution)
@@ -107,11 +106,12 @@ class Scip:
         if not self.model.getNSols():
             return None
         solution = self.model.getBestSol()
-        x = np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
-        return np.where(self._matrix.integer, np.round(x), x)
+        x = np.array([self.model.getSolVal(solution, variable) for variable in self.variables]) * self._unit
+        values: Floats = np.where(self._whole, np.round(x), x)
+        return values
 
-    def _add_rows(self, names: list[str]) -> None:
-        matrix, terms = self._matrix, [Term(variable) for variable in self.variables]
+    def _add_rows(self, matrix: Matrix, names: list[str]) -> None:
+        terms = [Term(variable) for variable in self.variables]
         ends, values = matrix.a.indptr.tolist(), matrix.a.data.tolist()
         columns = [terms[column] for column in matrix.a.indices.tolist()]
         for name, first, end, low, high in zip(
@@ -123,7 +123,7 @@ class Scip:
 
 
 def mended(matrix: Matrix, x: Floats, clock: Clock) -> Floats:
-    """SCIP's tolerance is relative, so among millions it is whole units. Counted from `x`, the same rows are small."""
+    """Among millions, SCIP's answer is off by whole units. Counted from `x`, the same rows are small."""
     if matrix.admits(x, TOLERANCE / 2):
         return x
     free = np.flatnonzero(~matrix.integer | (matrix.high > 1))
@@ -131,7 +131,13 @@ def mended(matrix: Matrix, x: Floats, clock: Clock) -> Floats:
     activity, reach = part.a @ at, 100 + 1e-5 * np.abs(at).max(initial=0)
     low, high = np.maximum(part.low - at, -reach), np.minimum(part.high - at, reach)
     moved = replace(
-        part, row_low=part.row_low - activity, row_high=part.row_high - activity, low=low, high=high, offset=0
+        part,
+        row_low=part.row_low - activity,
+        row_high=part.row_high - activity,
+        low=low,
+        high=high,
+        offset=0,
+        size=None,
     )
     step, result = Scip(moved.without_slack_rows()).solve(clock, 50).x, x.copy()
     result[free] += 0 if step is None else step
@@ -141,9 +147,3 @@ def mended(matrix: Matrix, x: Floats, clock: Clock) -> Floats:
 def solver_version() -> str:
     model: Any = pyscipopt.Model()
     return f"SCIP {model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
-
-
-def _cost_scale(cost: Floats) -> float:
-    """SCIP's tolerances are absolute, so money in very small or very large units is rescaled by a power of two."""
-    typical = np.median(cost[cost > 0]) if (cost > 0).any() else 1.0
-    return 1.0 if 1e-2 <= typical <= 1e4 else float(2.0 ** -np.round(np.log2(typical)))

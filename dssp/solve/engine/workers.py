@@ -49,6 +49,27 @@ class Once:
             step()
 
 
+class Foremost:
+    """A tactic that gets a core whenever it has a job."""
+
+    share = 1e3
+
+    def __init__(self, tactic: Tactic) -> None:
+        self.job = tactic.job
+
+
+class After:
+    """A tactic that waits until some jobs are done."""
+
+    share = 1.0
+
+    def __init__(self, first: Once, then: Tactic) -> None:
+        self._first, self._then = first, then
+
+    def job(self) -> Job | None:
+        return None if self._first.left else self._then.job()
+
+
 class Workers:
     def __init__(self, threads: int, clock: Clock, tick: Callable[[], None]) -> None:
         self.threads, self._clock, self._tick = threads, clock, tick

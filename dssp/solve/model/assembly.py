@@ -143,4 +143,27 @@ def build_model(service: Service, allowance: Allowance) -> Model:
     lattice.around_zero(draft)
     for term in in_use(service.problem):
         term.rows(draft)
-    return Model(service, allowance, lines, draft.matrix(), draft.columns, draft.rows, draft.blocks)
+    model = Model(service, allowance, lines, draft.matrix(), draft.columns, draft.rows, draft.blocks)
+    return replace(model, matrix=replace(model.matrix, size=_sizes(model)))
+
+
+def weekly_demand(problem: Problem) -> Floats:
+    """Each product's, in the weeks that have any, and at least 1."""
+    demand: Floats = np.maximum(problem.demand.sum(1) / np.maximum((problem.demand > 0).sum(1), 1), 1)
+    return demand
+
+
+def _sizes(model: Model) -> Floats:
+    demand, lines = weekly_demand(model.problem), model.lines
+    usual = {
+        "line": np.maximum(demand[lines.product] / lines.pack, np.maximum(1, 0.3 * lines.least)),
+        "offer": demand[model.problem.offer_product, None],
+        "product": demand[:, None],
+        "supplier": np.ones(1),
+    }
+
+    def size(block: Block) -> Floats:
+        typical = 1.0 if block.kind == "choice" else usual[block.about] if block.size is None else block.size
+        return np.multiply(typical, block.weight, dtype=np.float64)
+
+    return model.by_block(size)

@@ -25,6 +25,7 @@ class Matrix:
     cost: Floats
     integer: Mask
     offset: float = 0.0
+    size: Floats | None = None  # of each column's typical value
 
     @cached_property
     def _by_column(self) -> sparse.csc_array:
@@ -57,7 +58,8 @@ class Matrix:
         fixed[free] = 0
         a, taken = self._by_column[:, free].tocsr(), self.a @ fixed
         bounds = self.row_low - taken, self.row_high - taken, self.low[free], self.high[free]
-        part = Matrix(a, *bounds, self.cost[free], self.integer[free], self.value(fixed))
+        size = None if self.size is None else self.size[free]
+        part = Matrix(a, *bounds, self.cost[free], self.integer[free], self.value(fixed), size)
         rows = np.flatnonzero(np.diff(a.indptr))
         return part.keeping_rows(rows), rows
 

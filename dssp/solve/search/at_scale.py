@@ -3,9 +3,9 @@
 from functools import partial
 
 from dssp.solve.bounds.parts import Parts, Proving
-from dssp.solve.bounds.tightening import PricedTightening, Tightening
+from dssp.solve.bounds.tightening import NEARLY, PricedTightening, Tightening
 from dssp.solve.engine.state import Search
-from dssp.solve.engine.workers import Once, Tactic, Workers
+from dssp.solve.engine.workers import After, Foremost, Once, Tactic, Workers
 from dssp.solve.model.assembly import Model, build_model
 from dssp.solve.model.service import DeficitName
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
@@ -15,6 +15,7 @@ from dssp.solve.search.start import Rounder, Rounding, polished
 
 # Shares of what is left of the limit when each stage begins.
 _RELAXING, _DIVING, _SERVING = 0.15, 0.3, 0.3
+_FEW_LINES = 6_000
 
 
 def search_at_scale(search: Search, workers: Workers) -> None:
@@ -27,16 +28,18 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     prices = _deficit_prices(model) if any(model.allowance.spare.values()) else None
     parts = None if prices else Parts(model, model.matrix, search.raise_bound)
     tightening = PricedTightening(search, model, prices) if prices else Tightening(search, model, parts)
-    until = search.clock.after(_RELAXING)
+    until, rescheduling = search.clock.after(_RELAXING), Rescheduling(search, share=1)
+    # On a small problem the calendar moves alone come close at once, so they do not wait for the relaxation.
+    early = [After(polishing, rescheduling)] if len(model.lines) < _FEW_LINES and workers.threads > 1 else []
     workers.run(
-        [tightening, polishing],
-        lambda: search.within_gap() or tightening.converged(4e-5) or search.clock.used() > until,
+        [Foremost(tightening), polishing, *early],
+        lambda: search.within_gap() or tightening.converged(NEARLY) or search.clock.used() > until,
         finish=True,
     )
     root = tightening.lp
     rounder = Rounder(search, root)
-    dives = Once(*(rounder.dive(_DIVING) for _ in range(workers.threads)))
-    workers.run([dives], search.within_gap)
+    dives = Once(*(rounder.dive(_DIVING) for _ in range(workers.threads - len(early))))
+    workers.run([dives, *early], lambda: search.within_gap() or not dives.left, finish=bool(early))
     serve_demand(search, workers, _SERVING)
     if isinstance(tightening, PricedTightening):
         tightening.adapt()
@@ -50,7 +53,7 @@ def search_at_scale(search: Search, workers: Workers) -> None:
         "fractional_units": sketching,
         "rounding": Rounding(search, sketching, rounder),
         "whole_units": WholeUnits(search, root.model, root.model.matrix, share=0.15),
-        "rescheduling": Rescheduling(search, share=0.5),
+        "rescheduling": rescheduling,
     }
     chosen = [tactic for name, tactic in tactics.items() if name not in search.without]
     workers.run(chosen, lambda: search.is_over(proving.exhausted))

@@ -108,7 +108,7 @@ def reoptimise(
     if whole_packs:
         scip.with_diving()
     scip.start_from(x[free])
-    scip.configure({"limits/absgap": 1e-6 * abs(part.value(x[free]) - part.offset)})
+    scip.stop_within(1e-6 * abs(part.value(x[free]) - part.offset))
     outcome = scip.solve(clock, _WHOLE_NODES if whole_packs else _NODES)
     found = outcome.x if outcome.x is None or not whole_packs else mended(part, outcome.x, clock)
     return x[free] if found is None else found, outcome.finished
