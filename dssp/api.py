@@ -14,7 +14,7 @@ import polars as pl
 
 from dssp.errors import rejection
 from dssp.inputs import read_input
-from dssp.inputs.columns import TABLES
+from dssp.inputs.columns import HISTORY, TABLES
 from dssp.inputs.files.sources import Source, table_named
 from dssp.inputs.files.workbook import as_text
 from dssp.inputs.findings import Findings
@@ -22,6 +22,7 @@ from dssp.inputs.folder import read_folder
 from dssp.inputs.meaning.numbers import EXACT
 from dssp.inputs.names import did_you_mean
 from dssp.mart.record import Plan
+from dssp.orders.reconciling import exported_orders
 from dssp.run_record import new_run, plan_of, stop_on_interrupt
 from dssp.run_steps import Pipeline, Watcher
 from dssp.solve import solve
@@ -36,6 +37,8 @@ def plan(data: str | os.PathLike[str] | Mapping[str, Any], **settings: object) -
     Raises `InputError` for bad input, and `InfeasibleError` if the `paper` formulation has no plan.
     """
     source = [_as_file(name, frame) for name, frame in data.items()] if isinstance(data, Mapping) else Path(data)
+    if isinstance(data, Mapping) and HISTORY.name in data:
+        settings = {"history": f"{HISTORY.name}.csv"} | settings
     if settings.get("store"):
         return Pipeline(source, settings, _Warning()).make_plan()
     findings = Findings()
@@ -45,7 +48,7 @@ def plan(data: str | os.PathLike[str] | Mapping[str, Any], **settings: object) -
     run = new_run(given.tables.settings)
     with stop_on_interrupt() as stop:
         solution = solve(given.problem, given.tables.settings, stop=stop)
-    return plan_of(run, given.problem, solution, findings.notices, given.catalog)
+    return plan_of(run, given.problem, solution, findings.notices, given.catalog, exported_orders(given.tables))
 
 
 class _Warning(Watcher):
@@ -55,7 +58,7 @@ class _Warning(Watcher):
 
 def _as_file(name: str, frame: Any) -> Source:
     """Frames take the same way in as files, so they get the same checks."""
-    if not table_named(name):
+    if not table_named(name) and name != HISTORY.name:
         raise rejection(name, "is not an input table", f"{did_you_mean(name, TABLES)}Correct the name.")
     if not isinstance(frame, pl.DataFrame):
         frame = {

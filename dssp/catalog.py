@@ -1,9 +1,10 @@
-"""What the model does not need and the buyer does: descriptions, addresses, purchase units and currencies."""
+"""What the model does not need and the buyer does: descriptions, addresses, purchase units, currencies and sales."""
 
 from dataclasses import dataclass
 
 import polars as pl
 
+from dssp.beliefs.drafting import Drafted
 from dssp.problem import Floats, Ints
 
 
@@ -16,6 +17,7 @@ class Catalog:
     listings: pl.DataFrame  # the price list's rows: purchase_unit, conversion, currency, supplier_item
     listing: Ints  # [offer, period]: the row of `listings` that holds
     rate: Floats  # [offer, period]: home currency for one unit of that row's
+    drafted: Drafted | None = None
 
     def as_bought(self, lines: pl.DataFrame) -> pl.DataFrame:
         """Order lines in stock units and home currency, with the same in their suppliers' terms beside them."""

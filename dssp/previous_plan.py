@@ -26,9 +26,8 @@ def stored_problem(history: History, run: Run) -> Problem:
 
 
 def previous(history: History, run: Run) -> Version | None:
-    """The site's latest plan."""
-    plans = history.good_plans(run.site)
-    return version_of(history, plans[0]) if plans else None
+    earlier = history.plan_before(run)
+    return version_of(history, earlier) if earlier else None
 
 
 def quantities(plan: Plan, problem: Problem, shift: int = 0) -> Floats:

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 import signal
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -17,9 +17,13 @@ from dssp.catalog import Catalog
 from dssp.formatting import storable
 from dssp.inputs.findings import Notice
 from dssp.mart.checks import check_outputs
+from dssp.mart.drafts import draft_tables
+from dssp.mart.order_tables import OPEN_ORDERS
 from dssp.mart.plan import checked, tabulate
 from dssp.mart.record import Plan, Run, now
 from dssp.mart.tables import ORDERS, PRODUCTS, TABLES
+from dssp.orders.advice import advice
+from dssp.orders.matching import OpenOrder
 from dssp.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
 from dssp.settings import Settings
 from dssp.solve import solver_version
@@ -42,7 +46,12 @@ def new_run(settings: Settings, folder: Path | None = None) -> Run:
 
 
 def plan_of(
-    run: Run, problem: Problem, solution: Solution, notices: Iterable[Notice], catalog: Catalog | None = None
+    run: Run,
+    problem: Problem,
+    solution: Solution,
+    notices: Iterable[Notice],
+    catalog: Catalog | None = None,
+    open_orders: Sequence[OpenOrder] = (),
 ) -> Plan:
     """Only the solution's quantities and bound are taken on trust, and only after the evaluator has checked them."""
     plan = checked(problem, solution)
@@ -50,9 +59,14 @@ def plan_of(
     gap = relative_gap(plan.total_cost, bound)
     status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
     run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)
-    tables = tabulate(plan, solution, notices)
+    tables = tabulate(plan, solution, [*notices, *advice(plan, open_orders, run.as_of)])
+    tables[OPEN_ORDERS.name] = OPEN_ORDERS.frame(map(vars, open_orders))
     if catalog:
-        tables |= {ORDERS.name: catalog.as_bought(tables[ORDERS.name]), PRODUCTS.name: catalog.products}
+        tables |= {
+            ORDERS.name: catalog.as_bought(tables[ORDERS.name]),
+            PRODUCTS.name: catalog.products.with_columns(opening_stock=problem.opening),
+        }
+        tables |= draft_tables(catalog.drafted, problem) if catalog.drafted else {}
     return finished(replace(run, periods=problem.periods, currency=catalog.currency if catalog else None), tables)
 
 

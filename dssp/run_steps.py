@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from dssp import previous_plan
 from dssp.catalog import Catalog
-from dssp.errors import InputChangedError, InputError, StoreError
+from dssp.errors import InputChangedError, InputError, StoreError, rejection
+from dssp.inputs import with_commitments
 from dssp.inputs.config import peek_settings, read_settings
 from dssp.inputs.files.addresses import without_addresses
 from dssp.inputs.files.sources import Source
@@ -19,11 +20,14 @@ from dssp.inputs.validate import Tables, validate
 from dssp.mart.changes import Version, changes_table
 from dssp.mart.record import Plan
 from dssp.mart.tables import CHANGES
+from dssp.orders.last_plan import reconcile
+from dssp.orders.reconciling import Reconciled, commitments_of, exported_orders
 from dssp.problem import Problem, Solution
 from dssp.run_record import new_run, plan_of, stop_on_interrupt
 from dssp.settings import Settings, store_folder
 from dssp.solve import Progress, solve
 from dssp.warehouse.history import History
+from dssp.warehouse.order_book import OrderBook
 from dssp.warehouse.store import Store
 
 T = TypeVar("T")
@@ -54,6 +58,7 @@ class Pipeline:
     tables: Tables
     problem: Problem
     catalog: Catalog
+    reconciled: Reconciled
     solution: Solution
     plan: Plan
 
@@ -106,6 +111,18 @@ class Pipeline:
 
     def expect(self) -> None:
         self.problem, self.catalog = build_problem(self.tables, self.findings)
+        self.reconciled = Reconciled(exported_orders(self.tables))
+        if self.run.kind != "backtest" and (book := OrderBook(self.store).known_to(self.run)).height:
+            self.reconciled = reconcile(book, History(self.store), self.run, self.tables, self.problem, self.findings)
+            self.findings.notices += self.reconciled.notices
+            placed = commitments_of(book, self.reconciled.orders, self.run.as_of).as_source()
+            if any(source.is_commitments for source in self.sources):
+                raise rejection(
+                    placed.name, "would count beside this store's own orders", "Remove it, or use another --store."
+                )
+            self.add_source(placed)
+            self.sources = [*self.sources, placed]
+        self.problem = with_commitments(self.problem, self.sources, self.settings)
         self.watcher.tell(f"Planning for {self.problem.size_in_words}.")
 
     def solve(self) -> None:
@@ -118,7 +135,12 @@ class Pipeline:
 
     def check(self) -> None:
         self.plan = plan_of(
-            self.run, self.problem, self.solution, [*self._stale_stock(), *self.findings.notices], self.catalog
+            self.run,
+            self.problem,
+            self.solution,
+            [*self._stale_stock(), *self.findings.notices],
+            self.catalog,
+            self.reconciled.orders,
         )
         if self._previous:
             changes = changes_table(self._previous, Version(self.plan, self._files(), self.problem))
@@ -126,7 +148,7 @@ class Pipeline:
             self.plan = Plan(run, {**self.plan.tables, CHANGES.name: changes})
 
     def persist(self) -> None:
-        self.store.add_results(self.plan)
+        self.store.add_results(self.plan, self.reconciled.states)
 
     def publish(self) -> None:
         try:

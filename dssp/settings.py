@@ -80,6 +80,19 @@ class Settings(BaseModel):
     )
     encoding: str | None = Field(None, description="The code page of files that are not Unicode, such as `cp1250`.")
     currency: str | None = Field(None, min_length=1, max_length=40, description="Your own currency, such as `EUR`.")
+    history: str | None = Field(
+        None,
+        min_length=1,
+        description="A sales history, from which each run drafts beliefs for products that state none.",
+    )
+    weeks: int | None = Field(
+        None, ge=1, le=260, description="The least horizon with a `history`. Default: 14, or more for long lead times."
+    )
+    company: str | None = Field(None, description="Your firm's name, for purchase orders.")
+    address: str | None = Field(None, description="Where goods are delivered, for purchase orders.")
+    erp: Literal["odoo", "erpnext"] | None = Field(
+        None, description="The layout of the file that `dssp place` writes for import."
+    )
     holding_rate: float | None = Field(
         None, ge=0, le=10, description="For products without a `holding_cost`: this share of the lowest price, a year."
     )

@@ -18,7 +18,7 @@ from dssp.mart.record import Plan
 from dssp.problem import Solution
 from dssp.report import charts, studies
 from dssp.solve import available_cores
-from dssp.studies.backtest import Backtest
+from dssp.studies.backtest import Backtest, Options
 from dssp.studies.study import Case, Outcome, Study
 from dssp.warehouse.history import History
 
@@ -53,14 +53,17 @@ def compare_scenarios(
 
 
 @flow(name="backtest", flow_run_name=_run_name, persist_result=False)
-def run_backtest(folder: str, actuals: str, flags: dict[str, Any]) -> Plan:
-    """Replay weekly replanning against actual demand, beside the buyer's rule."""
-    work = Backtest(Path(folder), Path(actuals), flags, FlowWatcher())
+def run_backtest(folder: str, actuals: str | None, flags: dict[str, Any], options: Options | None = None) -> Plan:
+    """Replay weekly replanning against actual demand, beside a buyer's rules."""
+    work = Backtest(Path(folder), Path(actuals) if actuals else None, flags, FlowWatcher(), options)
     with showing_faults(work.site):
         result = work.run()
     blocks = [studies.backtest_results(result), studies.backtest_beliefs(result, 50)]
     artifacts.show(
-        "backtest", work.site, blocks, pictures={"Cost": charts.backtest_weeks(result, "cost", "Cost so far")}
+        "backtest",
+        work.site,
+        blocks,
+        pictures={"Cost": charts.backtest_weeks(result, "cost", "Cost so far"), "Frontier": charts.frontier(result)},
     )
     return result
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from dssp.catalog import Catalog
+from dssp.inputs.commitments import Commitments
 from dssp.inputs.config import read_settings
 from dssp.inputs.files.sources import Source
 from dssp.inputs.findings import Findings
@@ -12,6 +13,7 @@ from dssp.inputs.load import load_sources
 from dssp.inputs.problem.build import build_problem
 from dssp.inputs.validate import Tables, validate
 from dssp.problem import Problem
+from dssp.settings import Settings
 
 __all__ = ["read_folder", "read_input"]
 
@@ -29,4 +31,10 @@ def read_input(sources: Sequence[Source], flags: Mapping[str, object], findings:
     findings = findings or Findings()
     settings = read_settings(sources, flags)
     tables = validate(load_sources(sources, settings, findings), settings, findings)
-    return Input(tables, *build_problem(tables, findings), findings)
+    problem, catalog = build_problem(tables, findings)
+    return Input(tables, with_commitments(problem, sources, settings), catalog, findings)
+
+
+def with_commitments(problem: Problem, sources: Sequence[Source], settings: Settings) -> Problem:
+    placed = next((source for source in sources if source.is_commitments), None)
+    return Commitments.of(placed).apply(problem, settings.monday) if placed else problem

@@ -322,10 +322,24 @@ CONVERSIONS = _complete(
         key=("product", "purchase_unit"),
     )
 )
+HISTORY = _complete(
+    Table(
+        "history",
+        "Past sales by day or week, which add up. It is read where the setting `history` names it.",
+        (
+            PRODUCT,
+            _PERIOD,
+            Column("value", BALANCE, "The units sold; below 0, returned.", required=True),
+            Column("in_stock", FLAG, "No: it was out of stock, so that week says nothing of demand.", 1),
+            _UNIT,
+        ),
+        key=("product",),
+    )
+)
 ACTUALS = _complete(
     Table(
         "actuals",
-        "Demand as it really was, for `dssp backtest` and `dssp draft`.",
+        "Demand as it really was, for `dssp backtest`.",
         (PRODUCT, _PERIOD, Column("value", UNITS, "The units demanded.", required=True)),
         key=("product",),
     )
@@ -347,6 +361,7 @@ TABLES = {
         *(_complete(term.table) for term in TERMS if term.table),
         EXCHANGE_RATES,
         CONVERSIONS,
+        HISTORY,
     )
 }
 MASTERS = (SUPPLIERS, PRODUCTS, OFFERS)

@@ -59,6 +59,9 @@ class Findings:
     guesses: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
     remedies: list[Setting] = field(default_factory=list)  # fixes that are safe to take without asking
     passed_over: dict[str, str] = field(default_factory=dict)  # files and sheets that were not read, with their names
+    finished_orders: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # order and product of dead rows that were left out
     _site: str | None = None
 
     def is_only_site(self, site: str) -> bool:

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from dssp.errors import Fault, rejection
 from dssp.formatting import counted
-from dssp.inputs.columns import DEMAND, IGNORE, TABLES
+from dssp.inputs.columns import DEMAND, IGNORE
 from dssp.inputs.config import peek_settings
 from dssp.inputs.files.sources import (
+    COMMITMENTS_FILE,
+    NAMED,
     SETTINGS_FILE,
     TEXTS,
     WORKBOOKS,
@@ -107,7 +109,7 @@ def _refuse_stray_export(path: Path, given: list[str | None], findings: Findings
     if table_named(path.stem) == DEMAND.name and given.count(DEMAND.name) > 1 and _COPY.search(path.stem):
         raise rejection(path.name, "looks like a copy, and would be added to the demand", f"Rename it. {or_ignore}")
     if path.suffix.lower() in TEXTS and not table_named(path.stem):
-        for table in (name for name in TABLES if fold_name(path.stem).startswith(fold_name(name))):
+        for table in (name for name in NAMED if fold_name(path.stem).startswith(fold_name(name))):
             fix = f"To read it, add {Setting(('files', table), DATE_IN_NAME.sub('*', path.name))}. {or_ignore}"
             if table not in given:
                 raise rejection(path.name, f"is not a known name, but starts like {table}", fix)
@@ -117,7 +119,7 @@ def _refuse_stray_export(path: Path, given: list[str | None], findings: Findings
 def _is_input(path: Path, siblings: list[Path], named: set[str], findings: Findings) -> bool:
     """`named` are the tables that the settings name files for."""
     suffix, first_part = path.suffix.lower(), path.name.split(".")[0]
-    if is_named(path.name, SETTINGS_FILE):
+    if is_named(path.name, SETTINGS_FILE) or path.name == COMMITMENTS_FILE:
         return True
     if near_miss(first_part, ["settings"]) and suffix not in (".bak", ".md"):
         raise rejection(path.name, "is not a known name", f"Rename it to {SETTINGS_FILE}, or remove it.")

@@ -1,15 +1,16 @@
 """Loads → valid typed tables, with all the faults found in one pass."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
 from dssp.errors import Fault
 from dssp.inputs.checks.schemas import validate_table
-from dssp.inputs.columns import DEMAND, MASTERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
+from dssp.inputs.columns import DEMAND, HISTORY, MASTERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
 from dssp.inputs.files.sources import matches, patterns_of, table_named
 from dssp.inputs.findings import Findings, written
 from dssp.inputs.load import Load, headings_of
@@ -26,6 +27,7 @@ from dssp.schema import Table
 from dssp.settings import Settings
 from dssp.terms import TERMS
 
+_EMPTY: dict[Table, pl.DataFrame] = {}
 # The terms that the paper lacks, and the value at which each has no effect.
 _NOT_IN_PAPER = {
     "suppliers": {"min_order_value": 0, "max_trucks": -1},
@@ -47,7 +49,7 @@ class Tables:
     settings: Settings
     horizon: int
     money: Money
-    derived: set[str]  # the masters that follow from the offers
+    given: set[str]  # the tables that have a file
 
     def __getitem__(self, table: Table) -> pl.DataFrame:
         return self.rows[table.name]
@@ -74,21 +76,42 @@ class Tables:
 
 def validate(loads: Sequence[Load], settings: Settings, findings: Findings) -> Tables:
     findings.faults.extend(_missing_tables(loads, settings, findings))
-    derived = {SUPPLIERS.name, PRODUCTS.name} - {load.table.name for load in loads}
-    rows = settle_masters(parse_tables(TABLES.values(), loads, settings, findings), derived, settings, findings)
+    given = {load.table.name for load in loads}
+    tables = [
+        replace(DEMAND, required=False)
+        if table is DEMAND and DEMAND.name not in given and HISTORY.name in given
+        else table
+        for table in TABLES.values()
+    ]
+    rows = settle_masters(
+        parse_tables(tables, loads, settings, findings), {SUPPLIERS.name, PRODUCTS.name} - given, settings, findings
+    )
     for name, each in rows.items():
         if each.height:
             validate_table(each, TABLES[name], findings)
     if settings.formulation == "paper":
         _refuse_terms_not_in_paper(rows, settings, findings)
     horizon = last_period(rows[DEMAND.name], settings.monday) if DEMAND.name in rows else 0
-    if DEMAND.name in rows:
-        _check_size(rows, horizon, settings, next(load.file for load in loads if load.table is DEMAND), findings)
+    if HISTORY.name in given:
+        horizon = _with_history(
+            rows, horizon, settings, next(load.file for load in loads if load.table is HISTORY), findings
+        )
+    elif DEMAND.name in rows:
+        _check_demand(
+            rows[DEMAND.name], horizon, settings, next(load.file for load in loads if load.table is DEMAND), findings
+        )
+    _check_size(rows, horizon, settings, findings)
     findings.raise_faults()
     rows = in_stock_units(without_inactive(rows, findings), settings, findings)
     rows, money = settle_currencies(rows, settings, horizon, findings)
     findings.raise_faults()
-    return Tables(rows, settings, horizon, money, derived)
+    return Tables(rows, settings, horizon, money, given)
+
+
+def with_horizon(tables: Tables, horizon: int) -> Tables:
+    """Longer, with the last period's exchange rates."""
+    rates = np.pad(tables.money.rates, ((0, 0), (0, horizon - tables.horizon)), mode="edge")
+    return replace(tables, horizon=horizon, money=replace(tables.money, rates=rates))
 
 
 def parse_tables(
@@ -104,11 +127,17 @@ def parse_tables(
         if own and len(parts) == len(own):
             parsed[table.name] = pl.concat(parts)
         elif not (own or table.required):
-            empty = TextTable(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64, "rest": pl.UInt64}))
-            parsed[table.name] = Parser(settings, Findings()).parse(empty, table)
+            parsed[table.name] = _no_rows(table, settings)
         if table is STOCK and parts and not any(part.height for part in parts):
             findings.note(own[0].file, "has no rows, so every product's stock is 0.")
     return parsed
+
+
+def _no_rows(table: Table, settings: Settings) -> pl.DataFrame:
+    if table not in _EMPTY:  # most tables have no file, and parsing nothing takes as long as parsing a little
+        empty = TextTable(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64, "rest": pl.UInt64}))
+        _EMPTY[table] = Parser(settings, Findings()).parse(empty, table)
+    return _EMPTY[table]
 
 
 def _layouts(loads: Sequence[Load], settings: Settings, findings: Findings) -> dict[Load, Layout]:
@@ -144,6 +173,7 @@ def _missing_tables(loads: Sequence[Load], settings: Settings, findings: Finding
         for fault in findings.faults
         if matches(fault.file, pattern)
     }
+    seen |= {DEMAND.name} if HISTORY.name in seen else set()
     fix = "Add it to the folder; `dssp init` writes an example, and `dssp init --from` reads exports of other names."
     return [Fault(f"{name}.csv", "is missing", fix) for name, t in TABLES.items() if t.required and name not in seen]
 
@@ -171,18 +201,36 @@ def _not_in_paper() -> Iterator[tuple[str, str, float | None, str]]:
             yield term.table.name, term.table.names[-1], None, term.table.name
 
 
-def _check_size(
-    rows: dict[str, pl.DataFrame], horizon: int, settings: Settings, demand_file: str, findings: Findings
-) -> None:
-    demand, monday = rows[DEMAND.name], settings.monday
-    fix = "Check the date and --as-of, or plan a shorter horizon."
-    cause = f"is past the limit of {MAX_PERIODS} periods from {monday}"
-    findings.refuse(demand.filter(pl.col("period") > MAX_PERIODS), "period", cause, fix)
+def _with_history(rows: dict[str, pl.DataFrame], stated: int, settings: Settings, file: str, findings: Findings) -> int:
+    """The horizon: long enough for an order to arrive and be used, and for the next one too."""
+    if HISTORY.name in rows and not rows[HISTORY.name].filter(pl.col("day").is_null() | (pl.col("period") < 1)).height:
+        findings.faults.append(
+            Fault(
+                file,
+                f"has no sales of a planned product before the week of {settings.monday}",
+                "Check the export, and --as-of.",
+            )
+        )
+    longest = pl.max_horizontal("lead_time", pl.col("lead_time_days") / 7).max().fill_null(0)
+    lead_time = max((rows[table.name].select(longest).item() for table in MASTERS if table.name in rows), default=0)
+    return max(stated, settings.weeks or int(np.clip(2 * np.ceil(lead_time) + 4, 14, max(52, lead_time + 4))))
+
+
+def _check_demand(demand: pl.DataFrame, horizon: int, settings: Settings, file: str, findings: Findings) -> None:
     if not demand.height:
-        findings.faults.append(Fault(demand_file, "has no rows", "Add the demand to plan for."))
+        findings.faults.append(Fault(file, "has no rows", "Add the demand to plan for."))
     elif horizon < 1 and demand["day"].null_count() == 0:
         fix = "Export the demand for the weeks ahead, or plan as of an earlier date with --as-of."
-        findings.faults.append(Fault(demand_file, f"has no demand in or after the week of {monday}", fix))
+        findings.faults.append(Fault(file, f"has no demand in or after the week of {settings.monday}", fix))
+
+
+def _check_size(rows: dict[str, pl.DataFrame], horizon: int, settings: Settings, findings: Findings) -> None:
+    if DEMAND.name in rows:
+        cause, fix = (
+            f"is past the limit of {MAX_PERIODS} periods from {settings.monday}",
+            "Check the date and --as-of, or plan a shorter horizon.",
+        )
+        findings.refuse(rows[DEMAND.name].filter(pl.col("period") > MAX_PERIODS), "period", cause, fix)
     for table in (table for table in MASTERS if table.name in rows and horizon <= MAX_PERIODS):
         listed = rows[table.name].filter(pl.col(written("period")).is_null())
         if listed.height * horizon > MAX_MODEL_CELLS:

@@ -8,7 +8,8 @@ from pandera.errors import SchemaErrors
 
 from dssp.errors import DsspError
 from dssp.mart.record import Plan
-from dssp.mart.tables import REAL, TABLES, Field, Relation
+from dssp.mart.relations import REAL, Field, Relation
+from dssp.mart.tables import TABLES
 from dssp.strictness import always_checking
 
 

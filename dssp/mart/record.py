@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 import polars as pl
 
 from dssp.mart import tables as declared
-from dssp.mart.tables import Relation
+from dssp.mart.relations import Relation
 from dssp.settings import Settings, monday_of
 
 GOOD = ("optimal", "feasible")

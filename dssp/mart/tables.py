@@ -1,77 +1,28 @@
 """Every published table, declared once: frames, Pandera checks, comments and the data dictionary derive from these."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
-
-import polars as pl
-
-TEXT, WHOLE, REAL, DAY, MOMENT, FLAG = "VARCHAR", "BIGINT", "DOUBLE", "DATE", "TIMESTAMP", "BOOLEAN"
-_DTYPES = {TEXT: pl.String, WHOLE: pl.Int64, REAL: pl.Float64, DAY: pl.Date, MOMENT: pl.Datetime, FLAG: pl.Boolean}
-
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    type: str
-    meaning: str
-    low: float | None = None
-    high: float | None = None
-    optional: bool = False
-
-
-@dataclass(frozen=True)
-class Relation:
-    """A table or a view. No two of its rows share the `key`."""
-
-    name: str
-    grain: str
-    fields: tuple[Field, ...]
-    key: tuple[str, ...] = ()
-
-    @property
-    def schema(self) -> pl.Schema:
-        return pl.Schema({field.name: _DTYPES[field.type]() for field in self.fields})
-
-    def __getitem__(self, name: str) -> Field:
-        return next(field for field in self.fields if field.name == name)
-
-    def frame(self, rows: pl.DataFrame | Iterable[dict[str, Any]] = (), **constants: Any) -> pl.DataFrame:
-        """Rows in this table's shape; a column that they lack is null."""
-        if not isinstance(rows, pl.DataFrame):
-            rows = pl.DataFrame(list(rows), schema=self.schema)
-        filled = dict.fromkeys(name for name in self.schema if name not in rows.columns) | constants
-        rows = rows.with_columns(pl.repeat(value, pl.len()).alias(name) for name, value in filled.items())
-        return rows.select(pl.col(name).cast(dtype) for name, dtype in self.schema.items())
-
-
-def amount(name: str, meaning: str, optional: bool = False) -> Field:
-    return Field(name, REAL, meaning, low=0, optional=optional)
-
-
-def share(name: str, meaning: str, optional: bool = False) -> Field:
-    return Field(name, REAL, meaning, 0, 1, optional)
-
-
-def maybe(name: str, type: str, meaning: str) -> Field:
-    return Field(name, type, meaning, optional=True)
-
-
-RUN_ID = Field("run_id", TEXT, "The run; joins to runs.")
-PERIOD = Field("period", WHOLE, "The period, counted from 1 in its run.", low=1)
-PERIOD_START = maybe("period_start", DAY, "The period's Monday; null if the input has no dates.")
-SUPPLIER = Field("supplier", TEXT, "The supplier's code.")
-PRODUCT = Field("product", TEXT, "The product's code.")
-_WHEN = (RUN_ID, PERIOD, PERIOD_START)
-OFFER = Field("offer", TEXT, "Tells apart a supplier's offers of the product; empty where there is just one.")
-AS_BOUGHT = (
-    maybe("purchase_unit", TEXT, "The unit in which it is bought, such as box."),
-    amount("purchase_quantity", "The quantity in purchase units.", True),
-    maybe("currency", TEXT, "The offer's currency; null if the input names none."),
-    amount("purchase_price", "The price of a purchase unit in that currency, after discounts.", True),
-    amount("purchase_value", "purchase_quantity × purchase_price.", True),
-    maybe("supplier_item", TEXT, "The supplier's own code for the product."),
+from dssp.mart.order_tables import LEDGERS, OPEN_ORDERS
+from dssp.mart.relations import (
+    AS_BOUGHT,
+    DAY,
+    FLAG,
+    MOMENT,
+    OFFER,
+    PERIOD_START,
+    PRODUCT,
+    REAL,
+    RUN_ID,
+    SUPPLIER,
+    TEXT,
+    WHEN,
+    WHOLE,
+    Field,
+    Relation,
+    amount,
+    maybe,
+    share,
 )
+from dssp.mart.study_tables import BACKTEST_TABLES, CALIBRATION, DRAFTS, SALES
+
 _LINE_KEY, _CELL_KEY = ("run_id", "period", "supplier", "product", "offer"), ("run_id", "period", "product")
 _ABOUT = (
     maybe("product", TEXT, "The product concerned, if any."),
@@ -88,7 +39,6 @@ _LANDED = (
     amount("holding", "Per good unit: the cost of holding it until it is used, first in, first out."),
     amount("landed_cost", "The cost of a good unit: the sum of price, defects, transport, ordering and holding."),
 )
-_POLICY = Field("policy", TEXT, "Who ordered: dssp, or the buyer's rule (rule).")
 
 RUNS = Relation(
     "runs",
@@ -154,7 +104,7 @@ EXPECTED_DEMAND = Relation(
     "expected_demand",
     "One row for each run, period and product.",
     (
-        *_WHEN,
+        *WHEN,
         PRODUCT,
         amount("expected", "The expected value of the demand belief, in units."),
         amount("low", "The least demand that is believed possible."),
@@ -166,7 +116,7 @@ ORDERS = Relation(
     "plan_orders",
     "One row for each order line: run, period of ordering, supplier, product and offer.",
     (
-        *_WHEN,
+        *WHEN,
         SUPPLIER,
         PRODUCT,
         Field("quantity", REAL, "The stock units to order.", low=1e-9),
@@ -189,6 +139,7 @@ PRODUCTS = Relation(
         maybe("description", TEXT, "What it is."),
         maybe("unit", TEXT, "The unit of its stock, demand and order quantities."),
         maybe("category", TEXT, "Its group of like products."),
+        Field("opening_stock", REAL, "Usable stock less backlog, before period 1."),
     ),
     ("run_id", "product"),
 )
@@ -196,7 +147,7 @@ SHIPMENTS = Relation(
     "plan_shipments",
     "One row for each run, period and supplier with an order.",
     (
-        *_WHEN,
+        *WHEN,
         SUPPLIER,
         Field("trucks", WHOLE, "The trucks that it takes.", low=1),
         amount("load", "The sum of load_per_unit × quantity."),
@@ -209,7 +160,7 @@ STOCK = Relation(
     "plan_stock",
     "One row for each run, period and product, at the period's end under expected demand.",
     (
-        *_WHEN,
+        *WHEN,
         PRODUCT,
         amount("arrivals", "Good units that come in, open orders included."),
         amount("on_hand", "Units in the store."),
@@ -224,7 +175,7 @@ COSTS = Relation(
     "plan_costs",
     "One row for each run, period and cost component.",
     (
-        *_WHEN,
+        *WHEN,
         Field(
             "component",
             TEXT,
@@ -250,7 +201,7 @@ RISK = Relation(
     "plan_risk",
     "One row for each run, period and product.",
     (
-        *_WHEN,
+        *WHEN,
         PRODUCT,
         Field("net_at_low_demand", REAL, "Stock less backlog if all demand so far is at its least."),
         Field("net_at_high_demand", REAL, "Stock less backlog if all demand so far is at its greatest."),
@@ -263,7 +214,7 @@ REASONS = Relation(
     "plan_reasons",
     "One row for each order line.",
     (
-        *_WHEN,
+        *WHEN,
         SUPPLIER,
         PRODUCT,
         maybe("covers_from", WHOLE, "The first period whose demand it meets, first in, first out; null if none."),
@@ -282,7 +233,7 @@ ALTERNATIVES = Relation(
     "plan_alternatives",
     "One row for each order line and other supplier of its product: the same good units, arriving as early.",
     (
-        *_WHEN,
+        *WHEN,
         SUPPLIER,
         PRODUCT,
         Field("alternative", TEXT, "The other supplier."),
@@ -314,40 +265,6 @@ KPIS = Relation(
     (RUN_ID, Field("kpi", TEXT, "The KPI's name."), maybe("value", REAL, "Its value; null where it has no meaning.")),
     ("run_id", "kpi"),
 )
-BACKTEST_RESULTS = Relation(
-    "backtest_results",
-    "One row for each backtest, policy and measure.",
-    (RUN_ID, _POLICY, Field("measure", TEXT, "The measure's name."), Field("value", REAL, "Its value.")),
-    ("run_id", "policy", "measure"),
-)
-BACKTEST_WEEKS = Relation(
-    "backtest_weeks",
-    "One row for each backtest, policy and week.",
-    (
-        *_WHEN,
-        _POLICY,
-        amount("demand", "The actual demand, in units of all products."),
-        amount("ordered", "The units ordered."),
-        amount("on_hand", "Units in the store at the week's end."),
-        amount("backlog", "Units owed at the week's end."),
-        amount("cost", "The week's realised cost."),
-    ),
-    ("run_id", "period", "policy"),
-)
-BACKTEST_BELIEFS = Relation(
-    "backtest_beliefs",
-    "One row for each backtest and product.",
-    (
-        RUN_ID,
-        PRODUCT,
-        Field("weeks", WHOLE, "The weeks replayed."),
-        Field("below", WHOLE, "Weeks in which the actual was below the least believed possible."),
-        Field("above", WHOLE, "Weeks in which it was above the greatest."),
-        amount("expected", "The expected demand of those weeks."),
-        amount("actual", "Their actual demand."),
-    ),
-    ("run_id", "product"),
-)
 
 PLAN_TABLES = (
     ORDERS,
@@ -362,6 +279,10 @@ PLAN_TABLES = (
     KPIS,
     EXPECTED_DEMAND,
     PRODUCTS,
+    OPEN_ORDERS,
+    DRAFTS,
+    SALES,
+    CALIBRATION,
 )
-BACKTEST_TABLES = (BACKTEST_RESULTS, BACKTEST_WEEKS, BACKTEST_BELIEFS)
-TABLES = {table.name: table for table in (RUNS, RUN_FILES, RUN_LOADS, RUN_FAULTS, *PLAN_TABLES, *BACKTEST_TABLES)}
+RUN_TABLES = {table.name: table for table in (RUNS, RUN_FILES, RUN_LOADS, RUN_FAULTS, *PLAN_TABLES, *BACKTEST_TABLES)}
+TABLES = RUN_TABLES | {table.name: table for table in LEDGERS}

@@ -1,17 +1,14 @@
 """The published views' grains and columns. Their SQL is in `dssp/warehouse/views`, but for the `latest_*` views."""
 
-from dssp.mart.tables import (
+from dssp.mart.relations import (
     DAY,
     FLAG,
-    KPIS,
     MOMENT,
     PERIOD,
     PERIOD_START,
-    PLAN_TABLES,
     PRODUCT,
     REAL,
     RUN_ID,
-    RUNS,
     SUPPLIER,
     TEXT,
     WHOLE,
@@ -19,11 +16,14 @@ from dssp.mart.tables import (
     Relation,
     maybe,
 )
+from dssp.mart.tables import KPIS, PLAN_TABLES, RUNS
 
 _SITE = RUNS["site"]
 _VERSION = (RUN_ID, _SITE, RUNS["started_at"], RUNS["as_of"])
 _WEEK = Field("week", DAY, "The period's Monday, counted from the run's as_of if the input has no dates.")
-_IS_LATEST = Field("is_latest", FLAG, "Whether the run is its site's newest good plan.")
+_IS_LATEST = Field(
+    "is_latest", FLAG, "Whether the run is its site's good plan with the latest as_of, then the latest start."
+)
 _SEEN = (
     Field("first_seen", MOMENT, "The start of the first run that names it, in UTC."),
     Field("last_seen", MOMENT, "The start of the last run that names it, in UTC."),
@@ -42,7 +42,10 @@ LATEST = {
 # A view may use those before it.
 VIEWS = (
     Relation(
-        "good_plans", "One row for each real plan that is optimal or feasible.", (*RUNS.fields, _IS_LATEST), RUNS.key
+        "good_plans",
+        "One row for each real plan that is optimal or feasible, and not withdrawn.",
+        (*RUNS.fields, _IS_LATEST),
+        RUNS.key,
     ),
     Relation("latest_runs", "One row for each site: its newest good plan.", RUNS.fields, ("site",)),
     Relation(
@@ -101,5 +104,48 @@ VIEWS = (
             RUNS["message"],
         ),
         RUNS.key,
+    ),
+    Relation(
+        "open_commitment",
+        "One row for each site, supplier and week in which something that was placed through dssp is due.",
+        (
+            _SITE,
+            SUPPLIER,
+            Field("week", DAY, "The Monday of the week in which it is expected."),
+            Field("orders", WHOLE, "The orders concerned."),
+            Field("outstanding", REAL, "The stock units to come; sums to that of placed_orders."),
+            Field("value", REAL, "Their value at the orders' prices."),
+        ),
+        ("site", "supplier", "week"),
+    ),
+    Relation(
+        "planned_against_placed",
+        "One row for each plan that orders were placed from, and each supplier and product of its first week.",
+        (
+            RUN_ID,
+            _SITE,
+            RUNS["as_of"],
+            SUPPLIER,
+            PRODUCT,
+            Field("planned_quantity", REAL, "The stock units in the plan; 0 for a line that the buyer added."),
+            Field("placed_quantity", REAL, "Those placed and not cancelled; 0 for a line that was left out."),
+            Field("planned_value", REAL, "Sums to the plan's purchase cost in period 1."),
+            Field("placed_value", REAL, "Sums to the value of placed_orders that are not cancelled."),
+        ),
+        ("run_id", "supplier", "product"),
+    ),
+    Relation(
+        "supplier_performance",
+        "One row for each site and supplier, over its placed lines whose day of arrival is known.",
+        (
+            _SITE,
+            SUPPLIER,
+            Field("lines", WHOLE, "Those lines."),
+            Field("stated_lead_days", REAL, "The mean days from order to due date."),
+            Field("real_lead_days", REAL, "The mean days from order to arrival."),
+            Field("stated_late_rate", REAL, "The mean late_rate of their offers."),
+            Field("real_late_rate", REAL, "The share that came in a later week than was due."),
+        ),
+        ("site", "supplier"),
     ),
 )

@@ -7,14 +7,14 @@ from typing import Any
 import polars as pl
 import vl_convert
 
-from dssp.mart.record import Plan
-from dssp.mart.tables import BACKTEST_WEEKS
+from dssp.mart.record import Plan, Run
+from dssp.mart.study_tables import BACKTEST_FRONTIER, BACKTEST_WEEKS
 from dssp.report import summary
-from dssp.report.studies import Comparison
+from dssp.report.studies import POLICIES, Comparison
 
 Spec = dict[str, Any]
 BLUE, ORANGE, GREY = "#1f5f99", "#c8641e", "#8a939c"
-TRENDS = {"total_cost": "~s", "fill_rate": ".1~%", "truck_utilisation": ".0%", "average_stock": "~s"}
+TRENDS = {"total_cost": "~s", "expected_fill_rate": ".1~%", "truck_utilisation": ".0%", "average_stock": "~s"}
 _MOST_BARS = 15
 _MEMBERS = "^(__.*__|constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|to(Locale)?String|valueOf)$"
 _STYLE = {
@@ -25,11 +25,10 @@ _STYLE = {
     "title": {"anchor": "start", "fontSize": 13},
     "mark": {"color": BLUE, "tooltip": True},
 }
-_PERIOD = {"field": "period", "type": "ordinal", "axis": {"labelAngle": 0, "labelOverlap": True}}
 
 
 def cost_components(plan: Plan) -> Spec:
-    return _bars(summary.cost_totals(plan), "component", "amount", ",.0f")
+    return _bars(summary.avoidable_costs(plan), "component", "amount", ",.0f") | {"title": "What a plan can change"}
 
 
 def supplier_mix(plan: Plan) -> Spec:
@@ -55,29 +54,35 @@ def trucks(plan: Plan) -> Spec:
         {"mark": {"type": "text", "fontSize": size}, "encoding": number},
     ]
     axes = {
-        "x": _PERIOD | {"scale": {"domain": list(range(1, periods + 1))}},
+        "x": _weeks(plan.run) | {"scale": {"domain": list(range(1, periods + 1))}},
         "y": _names("supplier", sort="ascending"),
     }
     return _chart(rows, {"step": 20}, layer=layers, encoding=axes)
 
 
-def product_stock() -> Spec:
+def product_stock(run: Run) -> Spec:
     """The page fills this and the next with the rows of the product that is chosen."""
     band = _band("net_at_low_demand", "net_at_high_demand", "between low and high demand")
     zero = {"mark": {"type": "rule", "color": "black"}, "encoding": {"y": {"datum": 0}, "x": None}}
     lines = [_line("net", "at expected demand"), _line("safety_stock", "safety stock", strokeDash=[4, 3], point=False)]
     return _product_chart(
-        "Stock less backlog, if the plan is left as it is", [band, zero, *lines], ["#bcd5ea", BLUE, ORANGE]
+        run, "Stock less backlog, if the plan is left as it is", [band, zero, *lines], ["#bcd5ea", BLUE, ORANGE]
     )
 
 
-def product_demand() -> Spec:
+def product_demand(run: Run, with_sales: bool) -> Spec:
     arrivals = {
         "mark": {"type": "bar", "width": {"band": 0.35}},
         "encoding": {"y": _units("arrivals"), "color": {"datum": "arrivals"}},
     }
     layers = [_band("low", "high", "believed demand"), arrivals, _line("expected", "expected demand")]
-    return _product_chart("Demand and arrivals", layers, ["#bcd5ea", ORANGE, BLUE])
+    sold = [_line("sold", "sold", point=False, strokeWidth=1.2)] * with_sales
+    return _product_chart(
+        run,
+        "Sales, demand and arrivals" if with_sales else "Demand and arrivals",
+        layers + sold,
+        ["#bcd5ea", ORANGE, BLUE, "#444c54"],
+    )
 
 
 def trend(history: pl.DataFrame, kpi: str) -> Spec:
@@ -133,8 +138,8 @@ def scenario_mix(comparison: Comparison) -> Spec:
 
 def backtest_weeks(backtest: Plan, column: str, title: str) -> Spec:
     rows = backtest.table(BACKTEST_WEEKS).with_columns(cost=pl.col("cost").cum_sum().over("policy", order_by="period"))
-    color = {"field": "policy", "title": None, "scale": {"domain": ["dssp", "rule"], "range": [BLUE, ORANGE]}}
-    encoding = {"x": _PERIOD, "y": _units(column) | {"title": None}, "color": color}
+    rows, color = _by_policy(rows)
+    encoding = {"x": _weeks(backtest.run), "y": _units(column) | {"title": None}, "color": color}
     return _chart(
         rows.select("period", "policy", column),
         170,
@@ -142,6 +147,73 @@ def backtest_weeks(backtest: Plan, column: str, title: str) -> Spec:
         mark={"type": "line", "point": True},
         encoding=encoding,
     )
+
+
+def frontier(backtest: Plan) -> Spec:
+    """Each policy's line runs through those of its settings that no other beats on both counts."""
+    points, color = _by_policy(backtest.table(BACKTEST_FRONTIER).sort("fill_rate", "cost", descending=[True, False]))
+    points = points.with_columns(best=pl.col("cost") <= pl.col("cost").cum_min().over("policy")).filter(
+        pl.col("best") | pl.col("chosen")
+    )
+    x = {
+        "field": "fill_rate",
+        "type": "quantitative",
+        "title": "fill rate",
+        "scale": {"zero": False, "padding": 12},
+        "axis": {"format": ".1~%", "tickCount": 6},
+    }
+    y = {
+        "field": "cost",
+        "type": "quantitative",
+        "title": "avoidable cost without shortages",
+        "scale": {"zero": False, "padding": 12},
+        "axis": {"format": "~s"},
+    }
+    marks = {
+        "mark": {"type": "point", "filled": True, "opacity": 1},
+        "encoding": {
+            "size": {"condition": {"test": "datum.chosen", "value": 170}, "value": 35},
+            "tooltip": [{"field": name} for name in ("policy", "setting")],
+        },
+    }
+    layers = [{"mark": "line", "transform": [{"filter": "datum.best"}]}, marks]
+    return _chart(
+        points.drop("run_id"),
+        280,
+        title="Cost against fill rate",
+        layer=layers,
+        encoding={"x": x, "y": y, "color": color},
+    )
+
+
+def _by_policy(rows: pl.DataFrame) -> tuple[pl.DataFrame, Spec]:
+    colours = {
+        name: colour
+        for (policy, name), colour in zip(POLICIES.items(), (BLUE, ORANGE, "#3d8b5f", GREY), strict=True)
+        if policy in rows["policy"]
+    }
+    color = {
+        "field": "policy",
+        "title": None,
+        "scale": {"domain": list(colours), "range": list(colours.values())},
+        "legend": {"columns": 2},
+    }
+    return rows.with_columns(pl.col("policy").replace(POLICIES)), color
+
+
+def _weeks(run: Run) -> Spec:
+    """Periods, each labelled with its Monday."""
+    first = run.week(1)
+    monday = f"utcFormat(utc({first.year}, {first.month - 1}, {first.day} + 7 * (datum.value - 1)), '%-d %b')"
+    axis = {
+        "labelAngle": 0,
+        "labelOverlap": "parity",
+        "labelSeparation": 6,
+        "labelExpr": monday,
+        "ticks": False,
+        "labelPadding": 5,
+    }
+    return {"field": "period", "type": "ordinal", "title": None, "axis": axis}
 
 
 def as_data_uri(spec: Spec) -> str:
@@ -204,6 +276,6 @@ def _line(field: str, label: str, **mark: object) -> Spec:
     }
 
 
-def _product_chart(title: str, layers: list[Spec], colours: list[str]) -> Spec:
+def _product_chart(run: Run, title: str, layers: list[Spec], colours: list[str]) -> Spec:
     style = _STYLE | {"range": {"category": colours}, "legend": {"orient": "bottom", "columns": 2, "labelLimit": 180}}
-    return _chart(pl.DataFrame(), 200, title=title, layer=layers, encoding={"x": _PERIOD}) | {"config": style}
+    return _chart(pl.DataFrame(), 200, title=title, layer=layers, encoding={"x": _weeks(run)}) | {"config": style}

@@ -57,7 +57,12 @@ def explain_lines(plan: Plan, product: str | None = None) -> Iterator[Explained]
             _offer(_named(row["alternative"], row["alternative_offer"]), row, obstacles.get(row["obstacle"], ""))
             for row in others
         ]
-        yield Explained(line["product"], _title(line), " ".join(_story(line, others)), offers)
+        yield Explained(line["product"], _title(line), " ".join(_story(line, others, plan)), offers)
+
+
+def reason_for(line: Row, plan: Plan) -> str:
+    """For a row of plan_orders joined to its plan_reasons."""
+    return " ".join(_story(line, [], plan))
 
 
 def known_product(plan: Plan, product: str) -> str:
@@ -94,14 +99,17 @@ def _named(supplier: str, offer: str | None) -> str:
 
 def _title(line: Row) -> str:
     when = f"Week of {line['period_start']}" if line["period_start"] else f"Period {line['period']}"
-    due = f"{line['due_date']} (period {line['due_period']})" if line["due_date"] else f"in period {line['due_period']}"
+    due = f"{line['due_date']}" if line["due_date"] else f"in period {line['due_period']}"
     return f"{when}: {with_unit(line['quantity'])} from {_named(line['supplier'], line['offer'])}, due {due}"
 
 
-def _story(line: Row, others: list[Row]) -> Iterator[str]:
+def _story(line: Row, others: list[Row], plan: Plan) -> Iterator[str]:
     first, last = line["covers_from"], line["covers_to"]
     if first:
-        periods = f"period {first}" if first == last else f"periods {first} to {last}"
+        first, last, noun = (
+            (plan.run.week(first), plan.run.week(last), "the week") if line["period_start"] else (first, last, "period")
+        )
+        periods = f"{noun}{'s' * (first != last)}{' of' * (noun != 'period')} {first}" + f" to {last}" * (first != last)
         yield f"Covers {figure(line['covered_units'])} units of demand in {periods}."
     if line["spare_units"] >= 0.005:
         yield f"{figure(line['spare_units'])} units are left at the end, as safety stock or surplus."

@@ -8,7 +8,7 @@ import xlsxwriter
 from dssp.inputs.load import EXPORT_SHEET
 from dssp.mart.kpis import KPIS
 from dssp.mart.record import Plan, whole_if_all_are
-from dssp.mart.tables import AS_BOUGHT
+from dssp.mart.relations import AS_BOUGHT
 from dssp.report.text import spreadsheet
 
 _MOST_ROWS = 1_048_575  # under the header of a sheet

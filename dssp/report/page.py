@@ -4,18 +4,21 @@ import base64
 import gzip
 import json
 from collections import defaultdict
+from datetime import date
 from typing import Any
 
-import jinja2
 import polars as pl
 import vl_convert
 from markupsafe import Markup
 
 from dssp.formatting import counted
 from dssp.mart.record import GOOD, Plan, Run
+from dssp.mart.study_tables import BACKTEST_FRONTIER, CALIBRATION, DRAFTS, SALES
+from dssp.orders.standing import cautions
 from dssp.report import charts, studies, summary
 from dssp.report.blocks import Block, block
 from dssp.report.explain import HEADINGS, explain_lines, why_not_ordered
+from dssp.report.pages import templates
 from dssp.report.text import money, percent
 from dssp.warehouse.history import History
 
@@ -25,7 +28,7 @@ _SERIES = ("net", "net_at_low_demand", "net_at_high_demand", "safety_stock", "ar
 
 def report_page(history: History, run: Run) -> str:
     """A real plan's page also shows its site's newest scenarios and backtest."""
-    parts: dict[str, Any] = {"run": run, "charts": {}}
+    parts: dict[str, Any] = {"run": run, "charts": {}, "cautions": list(cautions(history, run, date.today()))}
     own = history.plan(run, backtest=True)
     others = [other for other in history.runs(run.site) if other.status in GOOD] if run.kind == "plan" else [run]
     if run.kind != "backtest":
@@ -34,12 +37,8 @@ def report_page(history: History, run: Run) -> str:
         _add_study(parts, study, studies.Comparison.of(history, str(study.study_id)))
     if backtest := next((other for other in others if other.kind == "backtest"), None):
         _add_backtest(parts, history.plan(backtest, backtest=True))
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("dssp.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    templates.filters.update(money=money, percent=percent, counted=counted)
     library = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;").replace("</script", r"<\/script")
-    return templates.get_template("report.html").render(parts, library=Markup(library))
+    return templates().get_template("report.html").render(parts, library=Markup(library))
 
 
 def _add_plan(parts: dict[str, Any], plan: Plan, history: History) -> None:
@@ -50,7 +49,13 @@ def _add_plan(parts: dict[str, Any], plan: Plan, history: History) -> None:
         orders=_orders_by_supplier(plan),
         spend_now=plan.orders.filter(period=1)["value"].sum(),
         suspects=summary.suspects(plan, _MOST_ROWS),
-        exceptions=summary.exceptions(plan, _MOST_ROWS),
+        exceptions=summary.exceptions(plan, _MOST_ROWS, chasing=False),
+        chase=summary.to_chase(plan, _MOST_ROWS),
+        counts={
+            "doubts": plan.exceptions.filter(summary.IS_DOUBT).height,
+            "chase": plan.exceptions.filter(summary.IS_CHASE).height,
+        },
+        calibration=studies.calibration(plan.table(CALIBRATION)) if plan.table(SALES).height else None,
         change_counts=summary.change_counts(plan),
         changes=[each for each in summary.changes(plan.changes, _MOST_ROWS) if each.rows],
         costs=summary.costs(plan),
@@ -63,8 +68,8 @@ def _add_plan(parts: dict[str, Any], plan: Plan, history: History) -> None:
         "costs": charts.cost_components(plan),
         "trucks": charts.trucks(plan),
         "mix": charts.supplier_mix(plan),
-        "stock": charts.product_stock(),
-        "demand": charts.product_demand(),
+        "stock": charts.product_stock(plan.run),
+        "demand": charts.product_demand(plan.run, bool(plan.table(SALES).height)),
     } | {kpi: charts.trend(trends, kpi) for kpi in parts["trends"]}
 
 
@@ -86,22 +91,30 @@ def _add_backtest(parts: dict[str, Any], backtest: Plan) -> None:
     parts["charts"] |= {
         f"backtest_{column}": charts.backtest_weeks(backtest, column, title) for column, title in titles.items()
     }
+    if backtest.table(BACKTEST_FRONTIER).height:
+        parts["charts"]["frontier"] = charts.frontier(backtest)
 
 
-def _orders_by_supplier(plan: Plan) -> list[Block]:
+def _orders_by_supplier(plan: Plan) -> list[tuple[Block, list[str]]]:
+    """Each with the reasons of the lines that are there for a threshold or a closure."""
+    reasons = plan.reasons.filter(period=1).drop_nulls("why").with_columns(why=pl.format("{}: {}", "product", "why"))
     orders, blocks = summary.order_lines(plan), []
     for shipment in plan.shipments.filter(period=1).iter_rows(named=True):
         fill = "" if shipment["utilisation"] is None else f", {percent(shipment['utilisation'], 0)} full"
-        note = f"{money(shipment['value'])} on {counted(shipment['trucks'], 'truck')}{fill}"
+        note = (
+            f"{money(shipment['value'])}{f' {plan.run.currency}' if plan.run.currency else ''} on "
+            f"{counted(shipment['trucks'], 'truck')}{fill}"
+        )
         lines = orders.filter(supplier=shipment["supplier"])
-        blocks.append(block(shipment["supplier"], lines, summary.order_columns(lines, plan.run.currency), note=note))
+        table = block(shipment["supplier"], lines, summary.order_columns(lines, plan.run.currency), note=note)
+        blocks.append((table, reasons.filter(supplier=shipment["supplier"])["why"].to_list()))
     return blocks
 
 
 def _trends(history: History, run: Run) -> pl.DataFrame:
     select = """
         SELECT as_of, kpi, value FROM kpi_history WHERE site = ? AND started_at <= ?
-        QUALIFY rank() OVER (PARTITION BY date_trunc('week', as_of) ORDER BY started_at DESC) = 1
+        QUALIFY rank() OVER (PARTITION BY date_trunc('week', as_of) ORDER BY as_of DESC, started_at DESC) = 1
         ORDER BY as_of"""
     return history.query(select, run.site, run.started_at)
 
@@ -114,11 +127,29 @@ def _products(plan: Plan) -> list[dict[str, Any]]:
     key = ["product", "period"]
     cells = plan.stock.join(plan.risk, on=key).join(plan.expected_demand.drop("run_id", "period_start"), on=key)
     cells = cells.with_columns(net=pl.col("on_hand") - pl.col("backlog")).sort(key)
+    # A draft's outer ends lie far out, so its band shows where demand falls nine weeks in ten.
+    cells = cells.join(
+        plan.table(DRAFTS).filter("planned").select(*key, "q05", "q95"), on=key, how="left", maintain_order="left"
+    )
+    cells = cells.with_columns(low=pl.coalesce("q05", "low"), high=pl.coalesce("q95", "high"))
+    sales = (
+        plan.table(SALES)
+        .sort("weeks_ago")
+        .group_by("product")
+        .agg("weeks_ago", pl.col("units").round(2))
+        .rows_by_key("product", unique=True)
+    )
+    about = {
+        code: " · ".join(filter(None, words))
+        for code, *words in plan.products.select("product", "description", "unit").iter_rows()
+    }
     series = cells.group_by("product", maintain_order=True).agg(pl.col(_SERIES).round(2))
     first = next(iter(summary.exposed(plan).rows), [None])[0]
     return [
         {
             "code": code,
+            "about": about.get(code, ""),
+            "sales": sales.get(code, ([], [])),
             "series": values,
             "lines": lines[code],
             "note": "" if lines[code] else why_not_ordered(plan, code),

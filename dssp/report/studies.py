@@ -6,12 +6,13 @@ import polars as pl
 
 from dssp.formatting import counted, figure
 from dssp.mart.record import Plan
-from dssp.mart.tables import BACKTEST_BELIEFS, BACKTEST_RESULTS
+from dssp.mart.study_tables import BACKTEST_BELIEFS, BACKTEST_FRONTIER, BACKTEST_RESULTS
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.text import money, percent
 from dssp.warehouse.history import History
 
 _SUPPLIERS_NAMED = 3
+POLICIES = {"dssp": "dssp", "rule": "your rule", "order_up_to": "order up to", "weeks_of_cover": "weeks of cover"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,17 +59,63 @@ class Comparison:
 
 def backtest_results(backtest: Plan) -> Block:
     rows = backtest.table(BACKTEST_RESULTS).pivot("policy", index="measure", values="value")
+    rival = best_rule(backtest)
+
+    def shown(row: Row, value: float) -> str:
+        return percent(value) if row["measure"] in ("fill_rate", "churn") else money(value)
 
     def value(policy: str) -> Cell:
-        return lambda row: (percent if row["measure"] in ("fill_rate", "churn") else money)(row[policy])
+        return lambda row: shown(row, row[policy])
 
-    columns = {
-        "measure": lambda row: row["measure"].replace("_", " "),
-        ">dssp": value("dssp"),
-        ">buyer's rule": value("rule"),
-    }
-    note = "The net cost is the total less the value of the closing stock and open orders."
-    return block(f"Backtest over {counted(backtest.run.periods or 0, 'week')}", rows, columns, note=note)
+    columns: dict[str, Cell] = {"measure": lambda row: row["measure"].replace("_", " ")}
+    columns |= {f">{name}": value(policy) for policy, name in POLICIES.items() if policy in rows.columns}
+    columns[">dssp less the best"] = lambda row: shown(row, row["dssp"] - row[rival])
+    used = rows.filter(
+        pl.any_horizontal(pl.exclude("measure") != 0), (pl.col("measure") != "churn") | (rival == "rule")
+    )
+    return block(f"Backtest over {counted(backtest.run.periods or 0, 'week')}", used, columns, note=verdict(backtest))
+
+
+def _measure(backtest: Plan, name: str) -> dict[str, float]:
+    return dict(backtest.table(BACKTEST_RESULTS).filter(measure=name).select("policy", "value").iter_rows())
+
+
+def best_rule(backtest: Plan) -> str:
+    """Among the rules that were given their best setting, if the backtest has any."""
+    costs = _measure(backtest, "net_cost")
+    return min((policy for policy in costs if policy not in ("dssp", "rule")), key=costs.__getitem__, default="rule")
+
+
+def verdict(backtest: Plan) -> str:
+    rival, net, avoidable, fill = (
+        best_rule(backtest),
+        *(_measure(backtest, name) for name in ("net_cost", "avoidable_cost", "fill_rate")),
+    )
+    setting = backtest.table(BACKTEST_FRONTIER).filter(policy=rival, chosen=True)["setting"].to_list()
+    change = net["dssp"] - net[rival]
+    share = f", {percent(abs(change) / avoidable[rival])} of its avoidable cost," if avoidable.get(rival, 0) > 0 else ""
+    return (
+        f"dssp cost {money(abs(change))} {'more' if change > 0 else 'less'} than "
+        f"{', '.join([POLICIES[rival], *setting])}{share or ','} "
+        f"and filled {percent(fill['dssp'])} of demand against {percent(fill[rival])}. The net cost is the "
+        "total less the closing "
+        "stock and orders; the avoidable cost is that less the goods used, at their lowest price."
+    )
+
+
+def calibration(rows: pl.DataFrame) -> Block:
+    levels = rows["level"].unique().sort().to_list()
+    wide = rows.pivot("level", index=["weeks", "cases"], values="share_under") if rows.height else rows
+
+    def share(level: float) -> Cell:
+        return lambda row: percent(row[str(level)], 0)
+
+    columns: dict[str, Cell] = {"sales over": lambda row: counted(row["weeks"], "week"), ">cases": "cases"}
+    columns |= {f">within Q({level:g})": share(level) for level in levels}
+    note = (
+        "Each past week is judged by the belief drafted before it. Whole units make the shares of slow movers uneven."
+    )
+    return block("How well drafted beliefs held", wide, columns, note=note, empty="The history is too short to tell.")
 
 
 def backtest_beliefs(backtest: Plan, most: int | None = None) -> Block:

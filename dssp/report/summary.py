@@ -10,9 +10,10 @@ from dssp.mart.kpis import KPIS
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import RUNS
 from dssp.report.blocks import Block, Cell, block
-from dssp.report.text import money, percent, with_unit
+from dssp.report.text import money, percent, unit_money, with_unit
 
 IS_DOUBT = pl.col("kind").is_in(["suspect", "old_files", "stale_stock", "skipped_weeks"])  # these are shown first
+IS_CHASE = pl.col("kind").is_in(["expedite", "excess", "overdue_order", "not_in_export"])
 _FRACTIONS = (
     "expected_fill_rate",
     "fill_rate",
@@ -21,6 +22,7 @@ _FRACTIONS = (
     "largest_supplier_share",
     "gap",
 )
+_KIND_AND_WORDS: dict[str, Cell] = {"kind": lambda row: row["kind"].replace("_", " "), "what": "message"}
 
 
 def headline(plan: Plan) -> str:
@@ -28,12 +30,30 @@ def headline(plan: Plan) -> str:
     if (share := plan.kpi.get("gap_of_avoidable")) and plan.status != "optimal":
         proof += f", which is {percent(share, 1)} of the avoidable cost"
     short = f" Shortfall: {figure(plan.shortfall)} units, summed over the weeks." if plan.shortfall else ""
-    return f"Expected cost {money(plan.total_cost)} over {counted(plan.run.periods or 0, 'week')} ({proof}).{short}"
+    return (
+        f"Expected cost {money(plan.total_cost)}{f' {plan.run.currency}' if plan.run.currency else ''} over "
+        f"{counted(plan.run.periods or 0, 'week')} ({proof}).{short}"
+    )
 
 
 def cost_totals(plan: Plan) -> pl.DataFrame:
     components = [name for name in (*COMPONENTS, "closing") if plan.kpi.get(f"{name}_cost") is not None]
     return pl.DataFrame({"component": components, "amount": [plan.kpi[f"{name}_cost"] for name in components]})
+
+
+def avoidable_costs(plan: Plan) -> pl.DataFrame:
+    """Without the goods at their lowest price, which no plan avoids and which would dwarf the rest."""
+    rows = cost_totals(plan).filter(~pl.col("component").is_in(["purchase", "closing"]))
+    if (avoidable := plan.kpi.get("avoidable_cost")) is not None:
+        rows = pl.concat(
+            [
+                pl.DataFrame(
+                    {"component": "dearer or spare goods", "amount": max(avoidable - float(rows["amount"].sum()), 0.0)}
+                ),
+                rows,
+            ]
+        )
+    return rows.filter((pl.col("amount") >= 0.005) | (pl.col("component") == "holding"))
 
 
 def costs(plan: Plan) -> Block:
@@ -78,13 +98,17 @@ def suspects(plan: Plan, most: int | None = None) -> Block:
     return block("Check these before you order", plan.exceptions.filter(IS_DOUBT), {"warning": "message"}, most)
 
 
-def exceptions(plan: Plan, most: int | None = None) -> Block:
+def to_chase(plan: Plan, most: int | None = None) -> Block:
+    return block("Orders to chase", plan.exceptions.filter(IS_CHASE), _KIND_AND_WORDS, most)
+
+
+def exceptions(plan: Plan, most: int | None = None, chasing: bool = True) -> Block:
     """Where not all fit, each kind is seen before any is seen often."""
-    rows = plan.exceptions.filter(~IS_DOUBT).with_row_index()
+    rows = plan.exceptions.filter(~IS_DOUBT, ~IS_CHASE | chasing).with_row_index()
     if most is not None and rows.height > most:
         rows = rows.sort(pl.int_range(pl.len()).over("kind"), "index")
         rows = pl.concat([rows.head(most).sort("index"), rows.slice(most)])
-    return block("Exceptions", rows, {"kind": lambda row: row["kind"].replace("_", " "), "what": "message"}, most)
+    return block("Exceptions", rows, _KIND_AND_WORDS, most)
 
 
 def exposed(plan: Plan, most: int = 5) -> Block:
@@ -101,12 +125,12 @@ def exposed(plan: Plan, most: int = 5) -> Block:
     columns: dict[str, Cell] = {
         "product": "product",
         ">short within lead time": lambda row: f"{row['worst']:.2f}",
-        ">in period": "period",
+        "in the week of": lambda row: str(plan.run.week(row["period"])),
         ">if never replanned": lambda row: f"{row['unchanged']:.2f}",
         ">units short at high demand": lambda row: f"{row['lacking']:,.0f}",
     }
     rows = rows.filter(pl.col("worst") > 0).sort(["rank", "product"], descending=[True, False]).head(most)
-    note = "These are credibilities of running short, from 0 to 1. The credibility setting buys safety."
+    note = "These are credibilities of running short, from 0 to 1. A higher fill_rate or credibility buys safety."
     return block(
         "Most exposed products",
         rows,
@@ -161,8 +185,3 @@ def supplier_mix(shipments: pl.DataFrame) -> pl.DataFrame:
     return spend.with_columns(share=(pl.col("value") / pl.col("value").sum()).fill_nan(0)).sort(
         ["value", "supplier"], descending=[True, False]
     )
-
-
-def unit_money(value: float) -> str:
-    """Prices of small parts have more than two decimals."""
-    return money(value) if abs(value - round(value, 2)) < 1e-9 or value >= 100 else f"{value:,.4f}".rstrip("0")

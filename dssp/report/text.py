@@ -26,7 +26,7 @@ def spreadsheet(text: str) -> str:
 
 
 def money(value: float | None) -> str:
-    return "" if value is None else f"{value:,.2f}"
+    return "" if value is None else f"{value:z,.2f}"
 
 
 def percent(value: float | None, decimals: int = 1) -> str:
@@ -36,3 +36,8 @@ def percent(value: float | None, decimals: int = 1) -> str:
 def with_unit(quantity: float, unit: str | None = None) -> str:
     """A quantity to order, which must not be rounded for show."""
     return f"{quantity:,.6f}".rstrip("0").rstrip(".") + (f" {unit}" if unit else "")
+
+
+def unit_money(value: float) -> str:
+    """Prices of small parts have more than two decimals."""
+    return money(value) if abs(value - round(value, 2)) < 1e-9 or value >= 100 else f"{value:,.4f}".rstrip("0")

@@ -11,7 +11,8 @@ from dssp.inputs.findings import Findings
 from dssp.inputs.load import Load
 from dssp.inputs.meaning.codes import Codes
 from dssp.inputs.validate import parse_tables
-from dssp.problem import Floats, Problem
+from dssp.limits import MAX_PERIODS
+from dssp.problem import Floats
 from dssp.settings import Settings
 
 
@@ -35,18 +36,21 @@ def read_actuals(
     return weekly.sort("product", "period")
 
 
-def actual_demand(rows: pl.DataFrame, problem: Problem, file: str, findings: Findings) -> Floats:
+def actual_demand(
+    rows: pl.DataFrame, products: tuple[str, ...], periods: int | None, file: str, findings: Findings
+) -> Floats:
     """Units [product, period], for the plan's periods up to the last that has an actual."""
-    inside = rows.filter(pl.col("period").is_between(1, problem.periods))
+    periods = periods or MAX_PERIODS // 2
+    inside = rows.filter(pl.col("period").is_between(1, periods))
     if not inside.height:
         raise rejection(
-            file, f"has nothing in the plan's {problem.periods} periods", "Set --as-of to the first week to replay."
+            file, f"has nothing in the plan's {periods} periods", "Set --as-of to the first week to replay."
         )
     if inside.height < rows.height:
         findings.note(file, f"{counted(rows.height - inside.height, 'value')} outside the plan's periods left out.")
-    if lacking := len(problem.product_codes) - inside["product"].n_unique():
+    if lacking := len(products) - inside["product"].n_unique():
         findings.note(file, f"no row for {counted(lacking, 'product')}; their actual demand is 0.")
-    place = {code: row for row, code in enumerate(problem.product_codes)}
+    place = {code: row for row, code in enumerate(products)}
     period = inside["period"].to_numpy()
     actual = np.zeros((len(place), period.max()))
     actual[[place[code] for code in inside["product"]], period - 1] = inside["value"].to_numpy()

@@ -1,67 +1,69 @@
-"""A first demand file, drafted from sales history. `docs/risk.md` gives the rule."""
+"""A demand file drafted from sales history, for the buyer to edit."""
 
 from collections.abc import Callable, Mapping
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
+from dssp.beliefs.drafting import Draft
+from dssp.beliefs.spread import LEVELS
 from dssp.errors import rejection
-from dssp.inputs.columns import ACTUALS
+from dssp.inputs.checks.schemas import validate_table
+from dssp.inputs.columns import HISTORY
 from dssp.inputs.config import read_settings
 from dssp.inputs.files.sources import SETTINGS_FILE, read_file
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import load_table
-from dssp.studies.actuals import read_actuals
+from dssp.inputs.problem.history import weekly_sales
+from dssp.inputs.validate import parse_tables
+from dssp.problem import Floats
+from dssp.settings import Settings
 
 
 def draft_from(
-    sales: Path, flags: Mapping[str, object], weeks: int, window: int, warn: Callable[[str], None]
-) -> pl.DataFrame:
+    sales: Path, flags: Mapping[str, object], weeks: int, window: int | None, warn: Callable[[str], None]
+) -> tuple[pl.DataFrame, Draft]:
     """A `settings.toml` beside the history says how to read it."""
-    source, findings, toml = read_file(sales), Findings(), sales.with_name(SETTINGS_FILE)
+    findings, toml = Findings(), sales.with_name(SETTINGS_FILE)
     settings = read_settings([read_file(toml)] if toml.exists() else [], flags)
-    history = read_actuals(load_table(source, ACTUALS, settings, findings), settings, findings)
-    # The week that has begun is not over, so its sales would pass for a poor week.
-    ended = history.filter(~pl.col("dated") | (pl.col("period") < 1))
-    if not ended.height:
-        raise rejection(source.name, f"has no sales before the week of {settings.monday}", "Set a later --as-of.")
-    if ended.height < history.height:
-        findings.note(source.name, f"sales from the week of {settings.monday} on are left out.")
+    rows = _history(sales, settings, findings)
+    products = rows.select("product").unique().sort("product").with_columns(category=pl.lit(""))
+    history = weekly_sales(rows, products, findings)
     for notice in findings.notices:
         warn(notice.message)
-    return draft_demand(ended, weeks, window, settings.monday)
-
-
-def draft_demand(history: pl.DataFrame, weeks: int, window: int, monday: date) -> pl.DataFrame:
-    """The same trapezoid for each week ahead; dated history gives ISO weeks from `monday`."""
-    days = [monday + timedelta(weeks=week) for week in range(weeks)]
-    periods = [f"{day:%G-W%V}" for day in days] if history["dated"].any() else [str(week + 1) for week in range(weeks)]
-    beliefs = _trapezoids(_recent_weeks(history, window))
-    return beliefs.join(pl.DataFrame({"period": periods}), how="cross", maintain_order="left_right").select(
-        "product", "period", *"abcd"
+    draft = Draft(replace(history, units=history.units[:, -(window or 0) :]), weeks)
+    days = [settings.monday + timedelta(weeks=week) for week in range(weeks)]
+    periods = (
+        [f"{day:%G-W%V}" for day in days]
+        if rows["day"].is_not_null().any()
+        else [str(week + 1) for week in range(weeks)]
     )
+    cells = products.select("product").join(pl.DataFrame({"period": periods}), how="cross", maintain_order="left_right")
+    corners = dict(zip("abcd", _trapezoids(draft.corners.reshape(-1, len(LEVELS))).round(2), strict=True))
+    return cells.with_columns(**corners), draft
 
 
-def _recent_weeks(history: pl.DataFrame, window: int) -> pl.DataFrame:
-    """A week without a row sold nothing, from the product's first row on."""
-    last = history.select(pl.col("period").max()).item()
-    first = pl.col("period").min().clip(lower_bound=last - window + 1)
-    weeks = (
-        history.group_by("product").agg(first).with_columns(period=pl.int_ranges("period", last + 1)).explode("period")
-    )
-    return weeks.join(history, on=["product", "period"], how="left").with_columns(pl.col("value").fill_null(0))
+def _history(path: Path, settings: Settings, findings: Findings) -> pl.DataFrame:
+    own_names = settings.columns.get("actuals", {}) | settings.columns.get(HISTORY.name, {})
+    settings = settings.model_copy(update={"columns": {HISTORY.name: own_names}})
+    load = load_table(read_file(path), HISTORY, settings, findings)
+    rows = parse_tables([HISTORY], [load], settings, findings).get(HISTORY.name)
+    if rows is not None:
+        validate_table(rows := rows.with_columns(pl.col("product").str.strip_chars()), HISTORY, findings)
+    findings.raise_faults()
+    if rows is None or not rows.filter(pl.col("day").is_null() | (pl.col("period") < 1)).height:
+        raise rejection(
+            load.file, f"has no sales before the week of {settings.monday}", "Add some, or set a later --as-of."
+        )
+    return rows
 
 
-def _trapezoids(sales: pl.DataFrame) -> pl.DataFrame:
-    """The corners average to the mean, so that the plan buys what was sold."""
-    value, mean = pl.col("value"), pl.col("mean")
-    quartiles = value.quantile(0.75, "linear") - value.quantile(0.25, "linear")
-    stats = sales.group_by("product").agg(mean=value.mean(), least=value.min(), most=value.max(), spread=quartiles)
-    a = pl.max_horizontal("least", 4 * mean - 3 * pl.col("most"))
-    d = pl.min_horizontal("most", 4 * mean - 3 * pl.col("least"))
-    middle = (4 * mean - a - d) / 2
-    half = pl.min_horizontal(pl.col("spread") / 4, middle - a, d - middle).clip(0)
-    b = (middle - half).clip(a, d)
-    corners = {"a": a, "b": b, "c": (middle + half).clip(b, d), "d": d}
-    return stats.select("product", **{name: corner.round(2) for name, corner in corners.items()}).sort("product")
+def _trapezoids(values: Floats) -> Floats:
+    """Each half of Q becomes a straight line with the same mean, so that the plan buys what is expected."""
+    middle = int(np.searchsorted(LEVELS, 0.5))
+    low, high = (2 * np.trapezoid(values[:, half], LEVELS[half]) for half in (slice(middle + 1), slice(middle, None)))
+    b = np.minimum(values[:, middle], 2 * low)
+    return np.array([2 * low - b, b, values[:, middle], 2 * high - values[:, middle]])

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from dssp.errors import StoreError
-from dssp.mart.record import Run
-from dssp.problem import Problem, Solution
+from dssp.errors import DsspError, StoreError
+from dssp.mart.record import Plan, Run
+from dssp.problem import Floats, Problem, Solution
 from dssp.run_record import new_run, plan_of
 from dssp.run_steps import Pipeline, Watcher
 from dssp.settings import Settings
 from dssp.solve import solve
 from dssp.studies import scenarios
+from dssp.studies.asks import Ask, asks_for
 from dssp.studies.scenarios import BASE, Scenario
 
 
@@ -21,14 +22,18 @@ class Case:
     It is no dataclass, since Prefect and Dask would take that apart in search of futures.
     """
 
-    def __init__(self, name: str, scenario: Scenario, problem: Problem, settings: Settings) -> None:
-        self.name, self.scenario, self.problem, self.settings = name, scenario, problem, settings
+    def __init__(
+        self, name: str, scenario: Scenario | Ask, problem: Problem, settings: Settings, start: Floats | None = None
+    ) -> None:
+        self.name, self.scenario, self.problem, self.settings, self.start = name, scenario, problem, settings, start
 
     def with_threads(self, threads: int) -> "Case":
-        return Case(self.name, self.scenario, self.problem, self.settings.model_copy(update={"threads": threads}))
+        return Case(
+            self.name, self.scenario, self.problem, self.settings.model_copy(update={"threads": threads}), self.start
+        )
 
     def solve(self) -> Solution:
-        return solve(self.scenario.apply(self.problem), self.settings)
+        return solve(self.scenario.apply(self.problem), self.settings, self.start)
 
 
 Outcome = tuple[Case, Solution | Exception]
@@ -44,7 +49,7 @@ def one_by_one(cases: Sequence[Case]) -> Iterator[Outcome]:
 
 
 class Study:
-    """`study` is supplier-loss or safety; without one, the folder's `scenarios.toml` is read."""
+    """`study` is supplier-loss, safety or terms; without one, the folder's `scenarios.toml` is read."""
 
     def __init__(
         self,
@@ -64,24 +69,37 @@ class Study:
         base = self._base
         with self.store.running(base.run):
             base.read()
-            cases = [
-                Case(name, each, base.problem, base.settings)
-                for name, each in ({BASE: Scenario()} | self._scenarios()).items()
-            ]
-            base_error = None
-            for done, (case, outcome) in enumerate(solver(cases), 1):
-                base.watcher.tell(
-                    f"{done} of {len(cases)}: {case.name} {'failed' if isinstance(outcome, Exception) else 'solved'}."
-                )
-                if case.name != BASE:
+            named = {BASE: Scenario()} | ({} if self._study == "terms" else self._scenarios())
+            plan, solution = self._solve(
+                [Case(name, each, base.problem, base.settings) for name, each in named.items()], solver
+            )
+            if self._study == "terms" and (asks := asks_for(base.problem, plan)):
+                # Each starts from the base's plan, so that the search's luck is not taken for a saving or a loss.
+                cases = [Case(name, ask, base.problem, base.settings, solution.quantity) for name, ask in asks.items()]
+                for case, outcome in self._counted(cases, solver):
                     self._keep_scenario(case, outcome)
-                elif isinstance(outcome, Exception):
-                    base_error = outcome
-                else:
-                    self._keep(base.run, case, outcome)
-            if base_error:
-                raise base_error
         base.watcher.step("publish", base.publish)
+
+    def _solve(self, cases: Sequence[Case], solver: Solver) -> tuple[Plan, Solution]:
+        """Returns the base's. If that fails, the other scenarios are kept first."""
+        kept: tuple[Plan, Solution] | Exception = DsspError("The base was not solved.")
+        for case, outcome in self._counted(cases, solver):
+            if case.name != BASE:
+                self._keep_scenario(case, outcome)
+            else:
+                kept = (
+                    outcome if isinstance(outcome, Exception) else (self._keep(self._base.run, case, outcome), outcome)
+                )
+        if isinstance(kept, Exception):
+            raise kept
+        return kept
+
+    def _counted(self, cases: Sequence[Case], solver: Solver) -> Iterator[Outcome]:
+        for done, (case, outcome) in enumerate(solver(cases), 1):
+            self._base.watcher.tell(
+                f"{done} of {len(cases)}: {case.name} {'failed' if isinstance(outcome, Exception) else 'solved'}."
+            )
+            yield case, outcome
 
     def _scenarios(self) -> dict[str, Scenario]:
         base = self._base
@@ -114,7 +132,15 @@ class Study:
         except Exception as error:  # recorded with its run; the others go on
             base.watcher.warn(f"{case.name} has no plan. {error}")
 
-    def _keep(self, run: Run, case: Case, solution: Solution) -> None:
-        self.store.add_results(
-            plan_of(run, case.scenario.apply(case.problem), solution, self._base.findings.notices, self._base.catalog)
+    def _keep(self, run: Run, case: Case, solution: Solution) -> Plan:
+        base = self._base
+        plan = plan_of(
+            run,
+            case.scenario.apply(case.problem),
+            solution,
+            base.findings.notices,
+            base.catalog,
+            base.reconciled.orders,
         )
+        self.store.add_results(plan)
+        return plan

@@ -9,7 +9,8 @@ import polars as pl
 from dssp.errors import DsspError
 from dssp.inputs.files.sources import Source
 from dssp.mart.record import GOOD, Plan, Run
-from dssp.mart.tables import BACKTEST_TABLES, PLAN_TABLES, TABLES
+from dssp.mart.study_tables import BACKTEST_TABLES
+from dssp.mart.tables import PLAN_TABLES, TABLES
 from dssp.mart.views import VIEWS
 from dssp.warehouse.database import fetch, literal
 from dssp.warehouse.publishing import view_queries
@@ -23,13 +24,11 @@ class History:
         if not store.exists():
             raise DsspError(f"There is no store at {store.folder}. Check --store, or make a plan with `dssp run`.")
         self.store = store
-        self._views = "WITH " + ", ".join(
-            f"{view.name} AS ({query})" for view, query in view_queries() if view in VIEWS
-        )
+        self.views = "WITH " + ", ".join(f"{view.name} AS ({query})" for view, query in view_queries() if view in VIEWS)
 
     def query(self, select: str, *parameters: object) -> pl.DataFrame:
         with self.store.connect() as db:
-            return fetch(db, f"{self._views} {select}", *parameters)
+            return fetch(db, f"{self.views} {select}", *parameters)
 
     def runs(self, site: str | None = None) -> list[Run]:
         """Newest first."""
@@ -39,7 +38,17 @@ class History:
         return [Run(**row) for row in rows.iter_rows(named=True)]
 
     def good_plans(self, site: str | None = None) -> list[Run]:
-        return [run for run in self.runs(site) if run.kind == "plan" and run.status in GOOD]
+        """The latest first: by their as-of dates, and then by when they began."""
+        select = (
+            "SELECT * EXCLUDE is_latest FROM good_plans WHERE site = coalesce(?, site) ORDER BY as_of DESC, "
+            "started_at DESC, run_id DESC"
+        )
+        return [Run(**row) for row in self.query(select, site).iter_rows(named=True)]
+
+    def plan_before(self, run: Run) -> Run | None:
+        """The site's latest plan that is not for a later day, if there is one; else its latest."""
+        plans = self.good_plans(run.site)
+        return next((each for each in plans if each.as_of <= run.as_of), plans[0] if plans else None)
 
     def sites(self) -> list[str]:
         return self.query("SELECT site FROM latest_runs ORDER BY site")["site"].to_list()
@@ -91,14 +100,21 @@ class History:
         since: date | None = self.query(select, run.site, load_id, run.week(1)).item()
         return since
 
-    def older_than_last(self, keep: int, site: str | None) -> list[str]:
-        """The runs that began before their site's last `keep` good plans. A study goes whole or not at all."""
+    def older_than_last(self, keep: int, site: str | None, weekly: bool = False) -> list[str]:
+        """The runs that began before their site's last `keep` good plans. A study goes whole or not at all.
+
+        The latest plan stays, as do those that orders were placed from and, if `weekly`, each week's last.
+        """
         select = """
             SELECT own.run_id FROM runs AS own LEFT JOIN runs AS base ON base.run_id = own.study_id
             WHERE own.status <> 'running' AND own.site = coalesce(?, own.site) AND ? <= (
                 SELECT count(*) FROM good_plans AS later
-                WHERE later.site = own.site AND later.started_at > coalesce(base.started_at, own.started_at))"""
-        return self.query(select, site, keep)["run_id"].to_list()
+                WHERE later.site = own.site AND later.started_at > coalesce(base.started_at, own.started_at))
+            AND own.run_id NOT IN (SELECT run_id FROM order_lines)
+            AND own.run_id NOT IN (
+                SELECT run_id FROM good_plans QUALIFY is_latest OR (? AND 1 = row_number() OVER (
+                    PARTITION BY site, date_trunc('week', as_of) ORDER BY as_of DESC, started_at DESC, run_id DESC)))"""
+        return self.query(select, site, keep, weekly)["run_id"].to_list()
 
     def write_parquet(self, folder: Path) -> None:
         """Every published table and view, for tools that have no DuckDB driver."""

@@ -7,7 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from dssp.errors import StoreError
-from dssp.mart.tables import TABLES, Relation
+from dssp.mart.order_tables import LEDGERS
+from dssp.mart.relations import Relation
+from dssp.mart.tables import RUN_TABLES, TABLES
 from dssp.mart.views import LATEST, VIEWS
 from dssp.warehouse.database import Connection, literal, remove_database, replace_file, transaction, wal_of
 
@@ -63,7 +65,10 @@ def _write(db: Connection, draft: Path, fresh: bool) -> None:
             db.execute(_layout())
         unpublished = "SELECT run_id FROM history.runs WHERE status <> 'running' EXCEPT SELECT run_id FROM mart.runs"
         new = [run_id for (run_id,) in db.execute(unpublished).fetchall()]
-        for name in TABLES if new else ():
+        for ledger in LEDGERS:
+            db.execute(f"DELETE FROM mart.{ledger.name}")
+            db.execute(f"INSERT INTO mart.{ledger.name} BY NAME SELECT * FROM history.{ledger.name}")
+        for name in RUN_TABLES if new else ():
             # With the least id stated, DuckDB skips the row groups of earlier runs.
             rows = f"SELECT * FROM history.{name} WHERE run_id >= ? AND run_id IN (SELECT unnest(?))"
             db.execute(f"INSERT INTO mart.{name} BY NAME {rows}", [min(new), new])
@@ -75,7 +80,7 @@ def _write(db: Connection, draft: Path, fresh: bool) -> None:
 def _layout() -> str:
     statements = []
     for table in TABLES.values():
-        columns = ", ".join(f"{field.name} {field.type}" for field in table.fields)
+        columns = ", ".join(f'"{field.name}" {field.type}' for field in table.fields)
         statements += [f"CREATE TABLE {table.name} ({columns})", *_comments("TABLE", table)]
     for view, query in view_queries():
         statements += [f"CREATE VIEW {view.name} AS {query}", *_comments("VIEW", view)]
@@ -85,4 +90,4 @@ def _layout() -> str:
 def _comments(kind: str, relation: Relation) -> Iterator[str]:
     yield f"COMMENT ON {kind} {relation.name} IS {literal(relation.grain)}"
     for field in relation.fields:
-        yield f"COMMENT ON COLUMN {relation.name}.{field.name} IS {literal(field.meaning)}"
+        yield f'COMMENT ON COLUMN {relation.name}."{field.name}" IS {literal(field.meaning)}'

@@ -18,6 +18,7 @@ from dssp.inputs.load import Load
 from dssp.mart.record import Plan, Run, now
 from dssp.mart.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
 from dssp.warehouse.database import Connection, insert, open_history, transaction
+from dssp.warehouse.order_states import record_states
 from dssp.warehouse.publishing import publish
 
 DIED = "Its process ended before it did."
@@ -96,8 +97,10 @@ class Store:
                     [json.dumps(guessed), run_id, file],
                 )
 
-    def add_results(self, plan: Plan) -> None:
+    def add_results(self, plan: Plan, order_states: Sequence[Mapping[str, object]] = ()) -> None:
+        """What the run saw of the placed orders is kept with its plan, or not at all."""
         with self.connect() as db, transaction(db):
+            record_states(db, plan.run, order_states)
             for name, rows in plan.tables.items():
                 insert(db, name, rows)
             _end(db, plan.run)
@@ -113,9 +116,13 @@ class Store:
         return (self._private / _BEHIND).exists()
 
     def remove(self, run_ids: Sequence[str]) -> None:
-        """Delete runs, and the inputs that no other run read."""
+        """Delete runs, and the inputs that no other run read. One that orders were placed from stays."""
         with self.connect() as db:
+            run_ids = sorted(set(run_ids) - _column(db, "SELECT run_id FROM order_lines"))
             with transaction(db):
+                # What a run saw of the orders outlives it, unless it was withdrawn.
+                gone = "SELECT run_id FROM withdrawn_runs INTERSECT SELECT unnest(?)"
+                db.execute(f"DELETE FROM order_states WHERE run_id IN ({gone})", [run_ids])
                 for name in TABLES:
                     db.execute(f"DELETE FROM {name} WHERE run_id IN (SELECT unnest(?))", [list(run_ids)])
                 db.execute("DELETE FROM raw_files WHERE sha256 NOT IN (SELECT sha256 FROM run_files)")

@@ -2,10 +2,11 @@
 
 import gc
 import sys
+from collections.abc import Callable
 
 import typer
 
-from . import operating, planning, reading, starting, studying, upkeep
+from . import operating, ordering, planning, reading, starting, studying, upkeep
 
 app = typer.Typer(
     help="Plan purchases under fuzzy demand: what to order from whom, when, and on how many trucks.",
@@ -13,13 +14,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _panel, _commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Plan": (starting.init, planning.check, planning.run),
+    "Order": (ordering.review, ordering.place, ordering.orders),
     "Run unattended": operating.COMMANDS,
     "Read a plan": (reading.history, reading.diff, reading.explain, reading.report, reading.export),
     "Study": (studying.scenarios, studying.backtest, studying.draft),
-    "Keep the store": (upkeep.publish, upkeep.inputs, upkeep.parquet, upkeep.prune),
-}.items():
+    "Keep the store": (upkeep.publish, upkeep.inputs, upkeep.parquet, upkeep.prune, ordering.withdraw),
+}
+for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
 

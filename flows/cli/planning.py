@@ -80,7 +80,8 @@ def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
         summary.costs(plan),
         summary.suspects(plan, _MOST_EXCEPTIONS),
         orders := summary.orders_now(plan, _MOST_ORDERS),
-        summary.exceptions(plan, _MOST_EXCEPTIONS),
+        summary.to_chase(plan, _MOST_EXCEPTIONS),
+        summary.exceptions(plan, _MOST_EXCEPTIONS, chasing=False),
         summary.exposed(plan, 3),
     ]
     terminal.show(*(block for block in blocks if block.rows or block is orders))

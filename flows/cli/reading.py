@@ -1,6 +1,7 @@
 """The commands that read stored runs."""
 
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,11 +29,15 @@ def open_store(store: object) -> "History":
 
 def choose_run(kept: "History", run_id: str | None, site: str | None) -> "Run":
     """Says which run is used, since another plant's orders look just like one's own."""
+    from dssp.orders.standing import cautions
+
     run = kept.find(run_id, site)
     others = [] if run_id or site else [name for name in kept.sites() if name != run.site]
     scenario = f", scenario {run.scenario}" if run.scenario else ""
     hint = f" For {', '.join(others)}, add --site." if others else ""
     terminal.warn(f"Run {run.run_id}, site {run.site}, as of {run.as_of}{scenario}.{hint}")
+    for caution in cautions(kept, run, date.today()):
+        terminal.warn(caution)
     return run
 
 

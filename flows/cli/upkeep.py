@@ -54,13 +54,14 @@ def parquet(out: Out, store: StoreOption = None) -> None:
 def prune(
     keep: Annotated[int, typer.Option(min=1, help="For each site, keep this many good plans, and all runs since.")],
     yes: Annotated[bool, typer.Option("--yes", help="Delete them. Without this, they are only counted.")] = False,
+    weekly: Annotated[bool, typer.Option("--weekly", help="Also keep the last plan of every week.")] = False,
     store: StoreOption = None,
     site: SiteOption = None,
 ) -> None:
-    """Delete old runs, and the inputs and reports that only they used."""
+    """Delete old runs, and the inputs and reports that only they used. Those that orders were placed from stay."""
     with terminal.reporting_errors():
         kept = open_store(store)
-        old = kept.older_than_last(keep, site)
+        old = kept.older_than_last(keep, site, weekly)
         if yes and old:
             kept.store.remove(old)
             kept.store.publish()

@@ -8,6 +8,7 @@ from dssp.mart import tables
 from dssp.mart.binding import WORDS
 from dssp.mart.exceptions import KINDS
 from dssp.mart.kpis import KPIS
+from dssp.mart.order_tables import STATES
 from dssp.mart.views import LATEST, VIEWS
 from dssp.settings import Settings
 from tests.support import ROOT
@@ -21,7 +22,13 @@ def table(headings, rows):
 
 def _column(column):
     default = "" if column.default is None else "no limit" if math.isinf(column.default) else f"{column.default:g}"
-    default = "**required**" if column.required else "no" if column.kind.parser == "flag" else default
+    default = (
+        "**required**"
+        if column.required
+        else ("no", "yes")[bool(column.default)]
+        if column.kind.parser == "flag"
+        else default
+    )
     return f"`{column.name}`", column.kind.name, default, column.meaning + " May be a belief." * column.uncertain
 
 
@@ -80,6 +87,7 @@ def data_dictionary():
     for title, heading, words in (
         ("KPIs", "kpi", KPIS),
         ("Kinds of exception", "kind", KINDS),
+        ("States of a placed order", "state", STATES),
         ("Limits and causes", "shaped_by, obstacle or cause", WORDS),
     ):
         yield from (

@@ -20,10 +20,7 @@ def test_exports_plan_as_the_same_firm_does_in_clean_files(firm, tmp_path):
     assert "Left for you" not in said
     done = command("run", tmp_path / "in", "--store", tmp_path / "store", "--gap", 0, *AS_OF)
     assert done.returncode == 0, done.stderr
-    formulation = tomllib.loads((tmp_path / "in" / "settings.toml").read_text(encoding="utf-8")).get(
-        "formulation", "practical"
-    )
-    clean = plan({"formulation": formulation}, **FIRMS[firm])
+    clean = plan({"formulation": "hedged", "fill_rate": 0.95}, **FIRMS[firm])
     stored = query(tmp_path / "store", "SELECT supplier, product, period, quantity FROM latest_orders")
     assert {tuple(line): quantity for *line, quantity in stored} == lines(clean)
     assert query(tmp_path / "store", "SELECT total_cost FROM latest_runs") == [(pytest.approx(clean.total_cost),)]

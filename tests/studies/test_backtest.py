@@ -5,7 +5,9 @@ import polars as pl
 import pytest
 
 from dssp.buyers_rule import buyers_rule
-from dssp.studies.backtest import replay
+from dssp.run_steps import Pipeline, Watcher
+from dssp.studies.past_weeks import past_weeks
+from dssp.studies.replaying import replay
 from tests.support import cli, folder, query, read
 
 
@@ -74,17 +76,23 @@ def test_a_draft_keeps_the_mean_and_can_be_planned(tmp_path):
     (tmp_path / "sales.csv").write_text("\n".join(["product,period,value", *rows]))
     cli("draft", tmp_path / "sales.csv", "--out", tmp_path / "demand.csv", "--weeks", 2, "--as-of", "2027-01-04")
     drafted = pl.read_csv(tmp_path / "demand.csv")
-    assert drafted.select("product", "period", "a", "d").rows()[:3] == [
-        ("'=P1", "2027-W01", 8, 16),
-        ("'=P1", "2027-W02", 8, 16),
-        ("lumpy", "2027-W01", 0, 40),
+    assert drafted.select("product", "period").rows()[:3] == [
+        ("'=P1", "2027-W01"),
+        ("'=P1", "2027-W02"),
+        ("lumpy", "2027-W01"),
     ]
     tables = {
         "products": "product\n=P1\nlumpy",
         "offers": "supplier,product,unit_price",
         "demand": (tmp_path / "demand.csv").read_bytes(),
     }
-    assert read({"as_of": "2027-01-04"}, **tables).problem.demand.tolist() == [[11, 11], [10, 10]]
+    history = {
+        "demand": None,
+        "sales": (tmp_path / "sales.csv").read_bytes(),
+        "settings": 'history = "sales.csv"\nweeks = 2',
+    }
+    from_file, from_history = (read({"as_of": "2027-01-04"}, **tables | each).problem.demand for each in ({}, history))
+    assert from_file == pytest.approx(from_history, abs=0.01)
     assert (
         "may hold your edits" in cli("draft", tmp_path / "sales.csv", "--out", tmp_path / "demand.csv", code=1).stderr
     )
@@ -93,11 +101,51 @@ def test_a_draft_keeps_the_mean_and_can_be_planned(tmp_path):
 def test_a_draft_leaves_out_the_week_that_has_begun(tmp_path):
     (tmp_path / "sales.csv").write_text("product,period,value\nP1,2026-12-29,70\nP1,2027-01-04,9")
     said = cli("draft", tmp_path / "sales.csv", "--out", tmp_path / "demand.csv", "--as-of", "2027-01-05").stderr
-    assert pl.read_csv(tmp_path / "demand.csv").row(0) == ("P1", "2027-W01", 70, 70, 70, 70)
-    assert "from the week of 2027-01-04 on are left out" in said
+    product, week, *corners = pl.read_csv(tmp_path / "demand.csv").row(0)
+    assert (product, week, np.mean(corners)) == ("P1", "2027-W01", pytest.approx(70, abs=0.01))
+    assert "1 row from period 1 on left out" in said
 
 
 def test_actuals_that_begin_late_are_told(tmp_path):
     path = folder(tmp_path / "in", actuals="product,period,value\nP1,3,7")
     said = cli("backtest", path, "--actuals", path / "actuals.csv", "--store", tmp_path / "store", "--direct").stderr
     assert "no row at all in 2 periods" in said
+
+
+def test_the_history_is_replayed_with_a_fresh_draft_and_a_full_horizon_each_week(tmp_path):
+    sales = "product,period,value\n" + "\n".join(f"P1,{week},{10 if week <= 12 else 25}" for week in range(1, 16))
+    path = folder(tmp_path / "in", demand=None, sales=sales, settings='history = "sales.csv"\nweeks = 5')
+    pipeline = Pipeline(path, {"store": tmp_path / "store"}, Watcher())
+    pipeline.read()
+    past = past_weeks(pipeline, None, 3)
+    expected = [past.outlook(week).demand[0] for week in range(3)]
+    assert (past.actual.tolist(), list(map(len, expected))) == ([[25, 25, 25]], [5, 5, 5])
+    assert expected[0][0] == pytest.approx(10) and expected[0][0] < expected[1][0] < expected[2][0]
+
+
+def test_each_rule_plays_at_its_best_setting_and_the_frontier_rises(tmp_path):
+    units = np.random.default_rng(1).poisson(20, 24)
+    path = folder(
+        tmp_path / "in",
+        products="product,holding_cost,shortage_cost\nP1,0.2,4",
+        offers="supplier,product,unit_price,lead_time\nS1,P1,10,1",
+        demand=None,
+        sales="product,period,value\n" + "\n".join(f"P1,{week},{each}" for week, each in enumerate(units, 1)),
+        settings='history = "sales.csv"\nweeks = 6\nformulation = "hedged"\ngap = 0.01\nthreads = 1',
+    )
+    said = cli(
+        "backtest", path, "--weeks", 4, "--frontier", "--safety-weeks", 3, "--store", tmp_path / "store", "--direct"
+    ).stdout
+    points = query(tmp_path / "store", "SELECT policy, setting, chosen, fill_rate, cost FROM backtest_frontier")
+    assert sorted(policy for policy, _, chosen, *_ in points if chosen) == [
+        "dssp",
+        "order_up_to",
+        "rule",
+        "weeks_of_cover",
+    ]
+    costs = {setting: cost for policy, setting, *_, cost in points if policy == "dssp"}
+    assert costs["fill_rate 0.9"] < costs["fill_rate 0.995"]
+    net = dict(query(tmp_path / "store", "SELECT policy, value FROM backtest_results WHERE measure = 'net_cost'"))
+    assert net["weeks_of_cover"] <= net["rule"]
+    change = net["dssp"] - min(net["order_up_to"], net["weeks_of_cover"])
+    assert f"dssp cost {abs(change):,.2f} {'more' if change > 0 else 'less'}" in said

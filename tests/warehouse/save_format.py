@@ -18,6 +18,16 @@ TABLES = {
 def fill(path, store):
     flags = ["--store", store, "--direct", "--as-of", "2027-01-04"]
     run(folder(path, **TABLES), store, "--as-of", "2027-01-04")
+    cli("place", "--store", store)
+    sales = "product,period,value\n" + "\n".join(f"P1,2026-W{week},{week % 7}" for week in range(40, 54))
+    folder(
+        path,
+        **TABLES,
+        sales=sales,
+        settings='history = "sales.csv"\nweeks = 3',
+        open_orders="product,due,quantity\nP1,1,9",
+    )
+    cli("withdraw", run(path, store, "--as-of", "2027-01-11")["run_id"], "--store", store)
     run(path, store, "--as-of", "2027-01-11")
     cli("scenarios", path, "--study", "supplier-loss", *flags)
     cli("backtest", path, "--actuals", path / "actuals.csv", *flags)

@@ -10,7 +10,7 @@ import polars as pl
 from pandera.errors import SchemaErrors
 
 from dssp import fuzzy, limits
-from dssp.inputs.columns import BELIEFS, DEMAND, OFFERS, OPEN_ORDERS, PRICE_BREAKS, STOCK, UNCERTAIN
+from dssp.inputs.columns import BELIEFS, DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRICE_BREAKS, STOCK, UNCERTAIN
 from dssp.inputs.findings import Findings, Row, Wording, written
 from dssp.schema import Kind, Table
 from dssp.strictness import always_checking
@@ -87,7 +87,7 @@ def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
     for column in table.columns:
         name, filled = column.name, pl.col(written(column.name)).is_not_null()
         # A price may come from a belief or from the blank-period row, so it is checked once those are applied.
-        if column.required and (table, name) != (OFFERS, "unit_price"):
+        if column.required and (table, name) not in ((OFFERS, "unit_price"), (HISTORY, "value")):
             yield Rule(name, ~filled, "is blank", "Fill it in, or remove the row.")
         if column.kind.parser == "number":
             yield from range_rules(name, column.kind)
@@ -99,9 +99,9 @@ def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
                 "cannot change from period to period",
                 "Put it on the blank-period row.",
             )
-    if "period" in table.names:
+    if "period" in table.names and table is not HISTORY:
         yield Rule("period", (pl.col("period") < 1) & pl.col("day").is_null(), "is below 1", "Number periods from 1.")
-    if table not in (OPEN_ORDERS, STOCK):
+    if table not in (OPEN_ORDERS, STOCK, HISTORY):
         yield from _key_rules(table)
     if table in (DEMAND, BELIEFS):
         yield from _belief_rules(table)

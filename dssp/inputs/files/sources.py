@@ -8,12 +8,13 @@ from pathlib import Path
 
 from dssp.errors import InputChangedError, rejection
 from dssp.formatting import storable
-from dssp.inputs.columns import DEMAND, TABLES
+from dssp.inputs.columns import DEMAND, HISTORY, TABLES
 from dssp.inputs.names import fold_name, near_miss
 from dssp.limits import MAX_FILE_BYTES
 from dssp.settings import Settings
 
-SETTINGS_FILE = "settings.toml"
+SETTINGS_FILE, COMMITMENTS_FILE = "settings.toml", "placed-orders.json"
+NAMED = [name for name in TABLES if name != HISTORY.name]  # the history is only read where the settings name it
 TEXTS = (".csv", ".tsv", ".txt")
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
@@ -39,6 +40,10 @@ class Source:
     def is_settings(self) -> bool:
         return is_named(self.name, SETTINGS_FILE)
 
+    @property
+    def is_commitments(self) -> bool:
+        return self.name == COMMITMENTS_FILE
+
 
 def is_named(name: str, known: str) -> bool:
     return fold_name(name) == fold_name(known)
@@ -48,12 +53,12 @@ def table_named(name: str) -> str | None:
     """The table that a file stem or a sheet name stands for."""
     if fold_name(name).startswith(DEMAND.name):
         return DEMAND.name
-    return next((table for table in TABLES if is_named(name, table)), None)
+    return next((table for table in NAMED if is_named(name, table)), None)
 
 
 def refuse_near_miss(name: str, file: str) -> None:
     """A slip in the name of a file or sheet must not make a table vanish."""
-    if meant := near_miss(name, TABLES) or near_miss(name[: len(DEMAND.name)], [DEMAND.name]):
+    if meant := near_miss(name, NAMED) or near_miss(name[: len(DEMAND.name)], [DEMAND.name]):
         raise rejection(file, f"is not a known name, but is close to {meant}", f"Rename it to {meant}, or remove it.")
 
 
@@ -78,7 +83,7 @@ def changed(name: str) -> InputChangedError:
 def patterns_of(settings: Settings) -> list[tuple[str, str, str | None]]:
     """What `[files]` names: each table with a file pattern and perhaps a sheet."""
     found: list[tuple[str, str, str | None]] = []
-    for table, given in settings.files.items():
+    for table, given in (settings.files | ({HISTORY.name: settings.history} if settings.history else {})).items():
         for text in [given] if isinstance(given, str) else given:
             pattern, mark, sheet = text.partition("#")
             found.append(

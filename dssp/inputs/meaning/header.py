@@ -137,7 +137,7 @@ def _with_stand_ins(layout: Layout) -> Layout:
     if "outstanding" in known:
         known.pop("received", None)
         known["quantity"] = known["outstanding"]
-    if "due_date" in known and "due" not in known:
+    if "due_date" in known and "due" in set(layout.table.names) - set(known):
         known["due"] = known.pop("due_date")
     return replace(layout, known=known)
 

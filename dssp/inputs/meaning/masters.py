@@ -25,7 +25,7 @@ def settle_masters(rows: Rows, derived: set[str], settings: Settings, findings: 
             del rows[master.name]
         if master.name in rows:
             rows = _matched(rows, master, master.name in derived, settings, findings)
-    if "beliefs" in rows:
+    if "beliefs" in rows and rows["beliefs"].height:
         rows["beliefs"] = _with_parameters(rows["beliefs"], findings)
     if OFFERS.name in rows:
         rows[OFFERS.name] = _named_offers(rows[OFFERS.name], settings)
@@ -115,7 +115,9 @@ def _matched(rows: Rows, master: Table, derived: bool, settings: Settings, findi
     listed = rows[master.name].with_columns(pl.col(column).str.strip_chars())
     codes = Codes(column, listed[column].drop_nulls(), listed["file"][0] if listed.height else f"{master.name}.csv")
     matched = rows | {master.name: listed}
-    for name in (name for name, table in rows.items() if column in table.columns and name != master.name):
+    for name in (
+        name for name, table in rows.items() if column in table.columns and table.height and name != master.name
+    ):
         unknown, hint = _policy(name, master, derived, settings)
         faults = len(findings.faults)
         matched[name] = codes.match(

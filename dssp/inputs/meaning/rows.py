@@ -12,7 +12,7 @@ from dssp.inputs.files.sources import SETTINGS_FILE
 from dssp.inputs.findings import Findings, Setting
 from dssp.inputs.meaning.header import TOTAL, Layout, cell
 from dssp.inputs.meaning.numbers import EXACT
-from dssp.inputs.meaning.statuses import FLAGS, is_dead, is_yes_or_no
+from dssp.inputs.meaning.statuses import FLAGS, has_ended, is_dead, is_yes_or_no
 from dssp.inputs.names import did_you_mean, fold_code, fold_name
 from dssp.limits import MAX_ROWS
 from dssp.settings import DEFAULT_SITE, Settings
@@ -136,6 +136,13 @@ def _kept(layout: Layout, heading: str, values: list[str], findings: Findings) -
     cells, wanted = layout.cells(index).fill_null("").str.strip_prefix(EXACT), set(map(fold_code, values))
     others = [text for text in cells.unique(maintain_order=True) if fold_code(text) not in wanted]
     body = layout.body.filter(~cells.is_in(others))
+    if {"order", "product"} <= set(layout.known):
+        ended = layout.body.filter(cells.is_in([text for text in others if has_ended(text)]))
+        findings.finished_orders += (
+            ended.select(cell(layout.known[name]).str.strip_prefix(EXACT).alias(name) for name in ("order", "product"))
+            .drop_nulls()
+            .rows()
+        )
     if others:
         message = f"{counted(len(cells) - body.height, 'row')} left out, as {heading} is {quoted(others)}."
         # A status that appears for the first time may well be a live one, such as "Partly received".

@@ -44,12 +44,12 @@ _NO = (
     "disabled",
 )
 FLAGS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+_DRAFT = re.compile("^draft|entwurf|brouillon|borrador|^rfq|quot(e|ation)$|toapprove|^onhold$")
 _VOID = re.compile(
     "cancel|storn|annul|anulad|void|reject|abgelehnt|rechazad|delet|gelo?e?scht|supprim|closed|geschlossen"
     "|clotur|cerrad"
-    "|^draft|entwurf|brouillon|borrador|^rfq|quot(e|ation)$|toapprove|^inact|inaktiv|obsolet|discontinu|archiv"
-    "|expired|disabled"
-    "|^block|gesperrt|bloque|quarant|^damaged|^scrap|^onhold$|^stopped"
+    "|^inact|inaktiv|obsolet|discontinu|archiv|expired|disabled|^block|gesperrt|bloque|quarant|^damaged|^scrap|^stopped"
+    f"|{_DRAFT.pattern}"
 )
 _ARRIVED = re.compile(
     "^(fully)?(received|delivered|billed)$|^complete|^done$|erledigt|^geliefert|^recu|^livre|^recibid|^entregad"
@@ -70,3 +70,8 @@ def has_arrived(text: str) -> bool:
 
 def is_dead(text: str) -> bool:
     return is_void(text) or has_arrived(text)
+
+
+def has_ended(text: str) -> bool:
+    """Unlike a draft, which is yet to count."""
+    return is_dead(text) and not _DRAFT.search(fold_word(text))

@@ -15,6 +15,7 @@ Sizes = dict[tuple[str, str], set[float]]  # by product and unit
 _MEASURED = {
     "stock": ("unit", ["on_hand", "blocked", "backlog"]),
     "demand": ("unit", [cell for cell in fuzzy.CELLS if cell != "membership"]),
+    "history": ("unit", ["value"]),
     "offers": ("purchase_unit", []),
     "open_orders": ("purchase_unit", ["quantity", "received"]),
 }

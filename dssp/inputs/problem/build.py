@@ -1,6 +1,6 @@
 """Valid tables → a Problem: beliefs become expectations, and dates become periods."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from dssp.inputs.checks.schemas import NOTHING_ON_TIME
 from dssp.inputs.checks.suspects import look_for_misreadings
 from dssp.inputs.findings import Findings, Notice
 from dssp.inputs.problem.demand import weekly_demand
+from dssp.inputs.problem.history import drafted_for, with_draft
 from dssp.inputs.problem.offers import completed_offers, exchange_rates, lead_times, price_breaks, unit_prices
 from dssp.inputs.problem.supply import opening_stock, receipts
 from dssp.inputs.problem.term_grid import TermGrid, rows_in
@@ -50,9 +51,19 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
         terms=stated_columns({"suppliers": suppliers, "products": products, "offers": offers}, tables),
         records=records(tables, findings),
     )
+    catalog = _catalog(suppliers, products, offers, tables)
+    if tables[columns.HISTORY].height:
+        drafted = drafted_for(
+            problem,
+            catalog.products,
+            products.values("correlation", np.nan if settings.correlation is None else settings.correlation)[:, 0],
+            tables,
+            findings,
+        )
+        problem, catalog = with_draft(problem, drafted), replace(catalog, drafted=drafted)
     look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()
-    return problem, _catalog(suppliers, products, offers, tables)
+    return problem, catalog
 
 
 def _terms(kind: type[Any], grid: TermGrid, **special: object) -> dict[str, Any]:
@@ -100,7 +111,7 @@ def _note_default(grid: TermGrid, name: str, words: str | None, tables: Tables, 
         return
     if words:
         findings.notices.append(Notice("default", f"{name} is {words} for {counted(lacking, kind)} without one."))
-    elif setting and f"{kind}s" in tables.derived:
+    elif setting and f"{kind}s" not in tables.given:
         findings.notices.append(
             Notice("default", f"{name} is 0 for every {kind}, as nothing states it. Set {setting} in settings.toml.")
         )

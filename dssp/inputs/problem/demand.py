@@ -31,6 +31,12 @@ def weekly_demand(tables: Tables, findings: Findings) -> pl.DataFrame:
     return beliefs.filter(pl.col("period") >= 1)
 
 
+def products_with_a_forecast(tables: Tables) -> pl.Series:
+    """Booked orders are none, and neither are rows that are all past."""
+    rows = by_week(_with_kinds(tables[DEMAND], Findings()), tables.settings.monday)
+    return rows.filter(~pl.col("booked"), pl.col("period") >= 1)["product"].unique()
+
+
 def _with_kinds(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """A column whose values are neither forecasts nor orders, such as channels, only tells rows apart."""
     kinds = {text: kind_of(text) for text in rows["kind"].drop_nulls().unique()}

@@ -135,7 +135,9 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
     ):
         taken[text] = str(own.meaning(text))
     names = {name.split()[0] for name in taken.values()}
-    across = table is DEMAND and "period" not in names and sum(map(periods.looks_like_period, cells)) > 1
+    across = (
+        table.name in ("demand", "history") and "period" not in names and sum(map(periods.looks_like_period, cells)) > 1
+    )
     hints = [
         len(word)
         for word in map(fold_word, vocabulary.tables[table.name].get("files", []))

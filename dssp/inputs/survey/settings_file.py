@@ -20,6 +20,8 @@ from dssp.inputs.survey.matching import Export, Match, assign, known_headings
 
 _MOST_ROUNDS = 8  # one fix may bring the next fault to light
 _ASSUMED = {
+    Setting(("formulation",), "hedged"): "Assumed: plan for the whole range of demand, not only for what is expected.",
+    Setting(("fill_rate",), 0.95): "Assumed: the share of demand to meet from stock.",
     Setting(("holding_rate",), 0.25): "Assumed: keeping stock costs this share of its price, a year.",
     Setting(("order_cost",), 0): "Assumed: what placing and receiving an order costs. Give your own figure.",
 }
@@ -108,12 +110,22 @@ def _places(folder: Path, exports: Path, survey: Survey) -> Iterator[tuple[Setti
             Setting(("exports",), _path_from(folder, exports.parent if exports.is_file() else exports)),
             "Where the exports are dropped.",
         )
+    if erp := next(
+        (name for match in survey.matches if (name := match.vocabulary.name.lower()) in ("odoo", "erpnext")), None
+    ):
+        yield Setting(("erp",), erp), "The layout in which `dssp place` writes orders for import."
     if survey.unused:
         yield Setting(("files", IGNORE), list(survey.unused)), ""
     for table, own in groupby(survey.matches, lambda match: match.table.name):
         patterns, vocabulary = zip(*((match.export.pattern, match.vocabulary.name) for match in own), strict=True)
         comment = f"{vocabulary[0]} headings" + ("; the newest file that matches" if "*" in patterns[0] else "")
-        yield Setting(("files", table), patterns[0] if len(patterns) == 1 else list(patterns)), comment
+        yield (
+            Setting(
+                ("history",) if table == "history" else ("files", table),
+                patterns[0] if len(patterns) == 1 else list(patterns),
+            ),
+            comment,
+        )
 
 
 def _path_from(folder: Path, target: Path) -> str:

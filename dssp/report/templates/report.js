@@ -25,19 +25,22 @@ function offersTable(headings, offers) {
 }
 
 async function show(data, product) {
-  byId("product").replaceChildren(product.code);
+  byId("product").replaceChildren(product.code, ...(product.about ? [" ", element("small", [product.about])] : []));
   const lines = product.lines.map(([title, story, offers]) =>
     element("details", [element("summary", [title]), element("p", [story], "note"), offersTable(data.headings, offers)]));
   lines.slice(0, OPEN_LINES).forEach((line) => (line.open = true));
   byId("lines").replaceChildren(product.note, ...lines);
   const values = product.series[0].map((_, at) =>
     Object.fromEntries([["period", at + 1], ...data.series.map((name, row) => [name, product.series[row][at]])]));
-  await Promise.all(PRODUCT_CHARTS.map((name) => draw(name, { ...specs[name], data: { values } })));
+  const [ago, units] = product.sales;
+  const sold = Array.from({ length: ago.at(-1) ?? 0 }, (_, at) => ({ period: -at, sold: units[ago.indexOf(at + 1)] ?? null }));
+  await draw("stock", { ...specs.stock, data: { values } });
+  await draw("demand", { ...specs.demand, data: { values: [...sold, ...values] } });
 }
 
 async function search(data) {
   const typed = byId("search").value.trim().toLowerCase();
-  const found = data.products.filter((product) => product.code.toLowerCase().includes(typed));
+  const found = data.products.filter((product) => `${product.code} ${product.about}`.toLowerCase().includes(typed));
   const buttons = found.slice(0, MOST_MATCHES).map((product) =>
     Object.assign(element("button", [product.code]), { onclick: () => show(data, product) }));
   const more = found.length > MOST_MATCHES ? `and ${found.length - MOST_MATCHES} more` : found.length ? "" : "No product matches.";

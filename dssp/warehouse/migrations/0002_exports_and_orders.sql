@@ -22,5 +22,49 @@ CREATE TABLE plan_products (
     product VARCHAR NOT NULL,
     description VARCHAR,
     unit VARCHAR,
-    category VARCHAR
+    category VARCHAR,
+    opening_stock DOUBLE NOT NULL
 );
+
+-- Beliefs from history, and backtests against several rules.
+CREATE TABLE plan_drafts (
+    run_id VARCHAR NOT NULL, period BIGINT NOT NULL, period_start DATE, product VARCHAR NOT NULL,
+    expected DOUBLE NOT NULL, q05 DOUBLE NOT NULL, q50 DOUBLE NOT NULL, q80 DOUBLE NOT NULL, q95 DOUBLE NOT NULL,
+    correlation DOUBLE NOT NULL, planned BOOLEAN NOT NULL
+);
+CREATE TABLE plan_sales (
+    run_id VARCHAR NOT NULL, product VARCHAR NOT NULL, weeks_ago BIGINT NOT NULL, units DOUBLE NOT NULL
+);
+CREATE TABLE plan_calibration (
+    run_id VARCHAR NOT NULL, weeks BIGINT NOT NULL, level DOUBLE NOT NULL, share_under DOUBLE NOT NULL,
+    cases BIGINT NOT NULL
+);
+CREATE TABLE backtest_frontier (
+    run_id VARCHAR NOT NULL, policy VARCHAR NOT NULL, setting VARCHAR NOT NULL, chosen BOOLEAN NOT NULL,
+    fill_rate DOUBLE NOT NULL, cost DOUBLE NOT NULL
+);
+
+-- The order book. order_lines and order_states are private, and placed_orders is made from them.
+CREATE TABLE plan_open_orders (
+    run_id VARCHAR NOT NULL, supplier VARCHAR, product VARCHAR NOT NULL, quantity DOUBLE NOT NULL,
+    outstanding DOUBLE NOT NULL, due_date DATE NOT NULL, "order" VARCHAR, order_date DATE, placed_order VARCHAR,
+    line BIGINT, exported BOOLEAN NOT NULL
+);
+CREATE TABLE withdrawn_runs (run_id VARCHAR NOT NULL, withdrawn_at TIMESTAMP NOT NULL);
+CREATE TABLE order_lines (
+    "order" VARCHAR NOT NULL, line BIGINT NOT NULL, run_id VARCHAR NOT NULL, site VARCHAR NOT NULL,
+    supplier VARCHAR NOT NULL, product VARCHAR NOT NULL, offer VARCHAR NOT NULL,
+    planned_quantity DOUBLE NOT NULL, quantity DOUBLE NOT NULL, unit_price DOUBLE NOT NULL, value DOUBLE NOT NULL,
+    purchase_unit VARCHAR, purchase_quantity DOUBLE, currency VARCHAR, purchase_price DOUBLE, purchase_value DOUBLE,
+    supplier_item VARCHAR, order_date DATE NOT NULL, due_date DATE NOT NULL, trucks DOUBLE NOT NULL,
+    late_rate DOUBLE NOT NULL, contract_until DATE, placed_at TIMESTAMP NOT NULL, mark VARCHAR, marked_on DATE
+);
+CREATE TABLE order_states (
+    run_id VARCHAR NOT NULL, as_of DATE NOT NULL, seen_at TIMESTAMP NOT NULL, "order" VARCHAR NOT NULL,
+    line BIGINT NOT NULL, state VARCHAR NOT NULL, outstanding DOUBLE NOT NULL, expected_date DATE NOT NULL,
+    arrived_on DATE, export_order VARCHAR
+);
+CREATE TABLE placed_orders AS
+SELECT * EXCLUDE (mark, marked_on), mark IS NOT NULL AS marked
+FROM order_lines
+JOIN (SELECT * EXCLUDE (run_id, as_of, seen_at) FROM order_states) USING ("order", line);

@@ -1,6 +1,6 @@
 WITH versions AS (
     SELECT run_id, site, started_at, as_of,
-        lag(run_id) OVER (PARTITION BY site ORDER BY started_at, run_id) AS earlier_id
+        lag(run_id) OVER (PARTITION BY site ORDER BY as_of, started_at, run_id) AS earlier_id
     FROM good_plans
 ), lines AS (
     SELECT run_id, week, supplier, product, quantity FROM plan_orders JOIN dim_period USING (run_id, period)

@@ -1,0 +1,46 @@
+"""Bringing the order book into a run."""
+
+from datetime import date
+
+import polars as pl
+
+from dssp.errors import InputError
+from dssp.inputs import read_input
+from dssp.inputs.findings import Findings
+from dssp.inputs.validate import Tables
+from dssp.mart.order_tables import OPEN_ORDERS
+from dssp.mart.record import Plan, Run
+from dssp.orders.matching import OpenOrder
+from dssp.orders.reconciling import LastPlan, Reconciled, Reconciliation, as_orders, exported_orders
+from dssp.problem import Problem
+from dssp.warehouse.history import History
+
+
+def reconcile(
+    book: pl.DataFrame, history: History, run: Run, tables: Tables, problem: Problem, findings: Findings
+) -> Reconciled:
+    rows = exported_orders(tables)
+    earlier = history.plan_before(run)
+    last = _seen_by(history.plan(earlier), history, run.as_of) if earlier and earlier.as_of <= run.as_of else None
+    stock = dict(zip(problem.product_codes, problem.opening.tolist(), strict=True))
+    return Reconciliation(book, last, stock, run.as_of).with_export(rows, findings, "open_orders" in tables.given)
+
+
+def _seen_by(plan: Plan, history: History, today: date) -> LastPlan:
+    days = (today - plan.run.as_of).days
+    gone = (days / 7 - pl.col("period") + 1).clip(0, 1)
+    used = plan.expected_demand.group_by("product").agg((pl.col("expected") * gone).sum())
+    stock, orders = plan.products.select("product", "opening_stock"), as_orders(plan.table(OPEN_ORDERS))
+    if not stock.height:  # a plan from before the store kept these
+        stock, orders = _read_again(history, plan.run)
+    return LastPlan(plan.run.as_of, orders, dict(stock.iter_rows()), dict(used.iter_rows()))
+
+
+def _read_again(history: History, run: Run) -> tuple[pl.DataFrame, list[OpenOrder]]:
+    try:
+        given = read_input(history.sources(run), run.flags)
+    except InputError:
+        return pl.DataFrame(), []
+    return pl.DataFrame({"product": given.problem.product_codes, "stock": given.problem.opening}), exported_orders(
+        given.tables
+    )
