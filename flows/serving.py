@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 from uuid import UUID
 
+import httpx
 import tzlocal
 from filelock import Timeout
 from prefect.client.orchestration import SyncPrefectClient, get_client
@@ -73,6 +74,7 @@ class Serving:
     def until_stopped(self, port: int, wants_password: bool | None) -> None:
         """The schedule stays active after a stop, so a run that falls due meanwhile starts late, not never."""
         schedule, site = _schedule(self.settings), self.settings.site
+        configured_ui = get_current_settings().ui_url if configured_url() else None
         with self._alone(), self._server(port, wants_password) as url:
             notices.remember(self.settings.notify)
             os.environ.setdefault("PYTHONUTF8", "1")  # Prefect reads a run's output as UTF-8, whatever Windows writes
@@ -83,7 +85,7 @@ class Serving:
             for number in _STOP_SIGNALS:
                 signal.signal(number, runner.handle_sigterm)
             self.tell(f"Replanning {self.folder} on '{schedule.cron}' ({zone}). Stop with Ctrl-C.")
-            self.tell(f"Prefect UI: {get_current_settings().ui_url or url.removesuffix('/api')}")
+            self.tell(f"Prefect UI: {configured_ui or url.removesuffix('/api')}")
             self._keep_going(runner, keeper, schedule)
 
     def _keep_going(self, runner: _Runner, keeper: Keeper | None, schedule: CronSchedule) -> None:
@@ -151,7 +153,7 @@ class Serving:
                 yield url
             return
         password = to_serve_with(self.store, wants_password)
-        with own_server(home_of(self.store), port, password) as url:
+        with own_server(home_of(self.store), port, password) as url, _linking_to_default_ui(url):
             self.tell(how_to_log_in(self.store, password))
             yield url
 
@@ -179,6 +181,16 @@ class Trouble:
             if self._since is not None:
                 self._tell("Serving goes on.")
             self._since = None
+
+
+@contextmanager
+def _linking_to_default_ui(url: str) -> Iterator[None]:
+    """Left to itself, a run's log links to Prefect's old UI, which opens on a warning."""
+    base = url.removesuffix("/api")
+    found = httpx.get(f"{base}/ui-settings", timeout=120).json()
+    path = found.get(f"{found.get('default_ui')}_base_url") or ""
+    with temporary_settings({"ui_url": base + path.rstrip("/")}):
+        yield
 
 
 def _with_client(action: Callable[[SyncPrefectClient], T]) -> T:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -91,6 +92,9 @@ def test_the_ui_shows_the_artifacts(served, browser):
     page.locator("input[type=password]").fill(served.password, timeout=90_000)
     page.keyboard.press("Enter")
     expect(page.locator("input[type=password]")).to_be_hidden(timeout=90_000)
+    page.goto(re.search(r"View at (\S+)", served.log.read_text())[1])
+    expect(page.get_by_text("Completed").first).to_be_visible(timeout=90_000)
+    assert "/v2/" in page.url
     for key, selector in {
         "summary": "text=Expected cost 400.00",
         "orders": "td:text-is('300.00')",
