@@ -1,4 +1,4 @@
-"""The two judgements in `hedged`: how many weeks of error a period carries, and what a fill rate is worth."""
+"""The judgements in `hedged`: the weeks of error that a period carries, and what a fill rate or a lost sale weighs."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from dssp.terms.fill_rate import aimed_at
 
 _LONGEST_WAIT = 4  # weeks; a buyer who sees stock run low orders ahead of the usual cycle
 _LONGEST_CYCLE = 13
+_LINGERING = 0.5  # set on replays of retail sales, where 0.4 to 0.7 do about as well
 _LEAST_HOLDING = 1e-3  # of the price
 
 
@@ -40,7 +41,7 @@ def error_weeks(problem: Problem) -> Ints:
 
 def shortage_cost(problem: Problem, rows: slice, errors: Floats) -> Floats:
     """The stated cost [product, period], raised to what reaches the fill rate."""
-    stated, aim = problem.products.shortage_cost[rows], aimed_at(problem)[rows]
+    stated, aim = (problem.products.shortage_cost * _weight_of_a_lost_sale(problem))[rows], aimed_at(problem)[rows]
     if not aim.any():
         return stated
     habit, price = Habit(*(each[rows] for each in _habit(problem))), closing_terms(problem).price[rows]
@@ -56,6 +57,17 @@ def shortage_cost(problem: Problem, rows: slice, errors: Floats) -> Floats:
     return np.where(
         aim[:, None] > 0, np.maximum(stated, np.maximum(holding * odds[:, None], at_the_end[:, None])), stated
     )
+
+
+def _weight_of_a_lost_sale(problem: Problem) -> Floats:
+    """The plan supposes that each order undoes the errors before it, but no order can take stock back.
+
+    So where sales are lost, what is left over is held for weeks while a miss is paid once, and the best stock lies
+    below the newsvendor's. It shows over a lead time of noisy weeks, not in one week or where all weeks err alike.
+    """
+    weeks = np.minimum(problem.shortest_lead_time[:, None], np.arange(problem.periods)) + 1.0
+    weight: Floats = weeks ** (-_LINGERING * (1 - problem.per_product("correlation", 1)) * problem.loses_sales[:, None])
+    return weight
 
 
 def _chance_short(errors: Floats, rate: Floats, cycle: Floats, missed: Floats) -> Floats:

@@ -32,8 +32,12 @@ def home(tmp_path_factory):
     home = tmp_path_factory.mktemp("docs")
     for last, as_of in ((10, "2027-01-04"), (25, "2027-01-11")):
         demand = f"product,period,low,likely,high\nP1,2027-W02,5,10,15\nP1,2027-W03,5,{last},30\nP2,2027-W02,1,1,1"
-        path = folder(home / "purchasing", products="product,holding_cost\nP1,1\nP2,1", demand=demand)
+        demand += "\nP3,2027-W02,1,1,1"
+        offers = "supplier,product,unit_price\nS1,P1,10\nS1,P2,1"
+        path = folder(home / "purchasing", offers=offers, products="product,holding_cost\nP1,1\nP2,1\nP3,1", demand=demand)
         run(path, home / "dssp-store", "--as-of", as_of)
+    cli("place", "--store", home / "dssp-store")
+    cli("orders", "--store", home / "dssp-store", "--received", "DSSP-00001", "--product", "P2")
     cli("scenarios", path, "--store", home / "dssp-store", "--direct", "--as-of", as_of, "--study", "supplier-loss")
     return home
 
