@@ -109,6 +109,21 @@ class MaxShare(Term):
         row = m.add_rows("firm_only", capped & (excess > TOLERANCE), high=free)
         m.add((row[lines.offer, 0], packs, lines.pack * ~lines.firm), (row, firm_only, free))
         self._under_contracts(m, capped & (firm == 0))
+        self._enough_suppliers(m, free[:, 0] > 0)
+
+    def _enough_suppliers(self, m: Draft, usable: Mask) -> None:
+        """A product that must be bought needs as many offers as it takes for their shares to add up to 1."""
+        problem, product = m.problem, m.problem.offer_product
+        offers = pl.DataFrame({"product": product, "share": problem.offers.max_share[:, 0]}).filter(usable)
+        too_few = (pl.col("share").sort(descending=True).cum_sum() < 1 - TOLERANCE).sum()
+        counts, fewest = offers.group_by("product").agg(too_few), np.zeros(len(problem.opening))
+        fewest[counts["product"].to_numpy()] = counts["share"].to_numpy() + 1
+        needed = (m.allowance.floor > m.service.committed.net + TOLERANCE).any(1)
+        contract = m.columns["contract"][problem.offer_supplier, 0]
+        lacking = fewest - sum_by(product, usable * (contract < 0).astype(float), len(fewest))
+        firm = problem.by_product(problem.firm_orders).any(1)
+        row = m.add_rows("enough_suppliers", needed & ~firm & (fewest > 1) & (lacking > 0), low=lacking)
+        m.add((row[product], contract, usable))
 
     def _under_contracts(self, m: Draft, capped: Mask) -> None:
         """Half a contract gets half the share. It cuts off no plan, whatever `need` is taken to be."""

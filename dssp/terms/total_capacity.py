@@ -53,7 +53,8 @@ class TotalCapacity(Term):
         counts = np.isfinite(problem.column(self.name))
         left = most - self._counted(problem, problem.firm_orders)
         outline.most_units = np.minimum(outline.most_units, np.where(counts, left, np.inf))
-        outline.quotas.append(Quota(np.zeros(len(most)), most[:, 0]))
+        always = (counts | ~problem.offers.valid).all(1)
+        outline.quotas.append(Quota(np.zeros(len(most)), np.where(always, most[:, 0], np.inf)))
 
     def rows(self, m: Draft) -> None:
         most, lines = m.limits[self.name], m.lines

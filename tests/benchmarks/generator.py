@@ -2,10 +2,13 @@
 
 import sys
 from dataclasses import dataclass
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+
+AS_OF = date(2027, 1, 4)  # the `deals` regime has dates, so plan it as of this day
 
 
 @dataclass(frozen=True)
@@ -17,6 +20,7 @@ class Regime:
     storage: float = 6  # in weeks of demand
     active_weeks: float = 1.0
     terms: bool = False
+    deals: bool = False
     budget: float | None = None  # as a share of the mean weekly spend
 
 
@@ -29,6 +33,7 @@ REGIMES = {
     "all-terms": Regime(terms=True, capacity=(4, 9), storage=10, budget=1.25),
     "tight-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.98),
     "short-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.7),
+    "deals": Regime(terms=True, deals=True, capacity=(4, 9), storage=10, budget=1.25),
 }
 
 
@@ -75,7 +80,8 @@ def generate(regime, suppliers, products, weeks, seed=0):
         _add_terms(tables, rng, level, p, weekly_spend)
         budget = np.full(weeks, round(weekly_spend * suppliers * regime.budget))
         tables["budgets"] = {"period": np.arange(1, weeks + 1), "budget": budget}
-    return {name: pl.DataFrame(columns) for name, columns in tables.items()}
+    frames = {name: pl.DataFrame(columns) for name, columns in tables.items()}
+    return _with_deals(frames, rng, level, weekly_spend, weeks) if regime.deals else frames
 
 
 def _demand(rng, regime, product, level, weeks):
@@ -112,6 +118,44 @@ def _add_terms(tables, rng, level, p, weekly_spend):
         "product": offers["product"][tiered],
         "min_quantity": np.ceil(level[p] * rng.uniform(2, 4, len(p)))[tiered],
         "unit_price": np.round(offers["unit_price"][tiered] * 0.96, 2),
+    }
+
+
+def _with_deals(tables, rng, level, weekly_spend, weeks):
+    suppliers, products, offers = tables["suppliers"], tables["products"], tables["offers"]
+
+    def some(share, values):
+        return pl.Series(values).scatter(np.flatnonzero(rng.random(len(values)) >= share), None)
+
+    count, place = suppliers.height, offers["product"].str.slice(1).cast(int).to_numpy()
+    suppliers = suppliers.with_columns(
+        free_freight_from=some(0.5, np.round(weekly_spend * rng.uniform(1, 2.5, count))),
+        line_cost=some(0.5, np.round(weekly_spend * rng.uniform(0.0002, 0.001, count), 1)),
+    )
+    first = suppliers.filter(rng.random(count) < 0.4).select("supplier")
+    first = first.with_columns(min_value=np.round(weekly_spend * rng.uniform(1, 2, first.height)), discount=0.015)
+    offers = offers.with_columns(offer=pl.lit("a"), total_capacity=some(0.08, np.ceil(level[place] * weeks * 0.4)))
+    bulk = offers.with_columns(
+        offer=pl.lit("bulk"),
+        unit_price=(pl.col("unit_price") * 0.97).round(2),
+        order_multiple=np.ceil(level[place] * 2),
+        min_order_qty=0.0,
+    )
+    # An old product's successor is the next in the list, so a few chains arise.
+    products = products.with_columns(
+        shelf_life=some(0.2, rng.integers(4, 9, products.height)), replaced_by=some(0.03, products["product"].shift(-1))
+    )
+    closed = [*suppliers["supplier"].filter(rng.random(count) < 0.3), None]
+    monday = [AS_OF + timedelta(weeks=int(week)) for week in rng.integers(weeks // 3, weeks, len(closed))]
+    expires = some(0.1, [AS_OF + timedelta(int(days)) for days in rng.integers(14, 35, products.height)])
+    return tables | {
+        "suppliers": suppliers,
+        "products": products,
+        "offers": pl.concat([offers, bulk.filter(rng.random(offers.height) < 0.1)]),
+        "price_breaks": tables["price_breaks"].with_columns(offer=pl.lit("a")),
+        "stock": tables["stock"].with_columns(expires=expires),
+        "order_discounts": pl.concat([first, first.with_columns(pl.col("min_value") * 2, discount=0.03)]),
+        "closures": pl.DataFrame({"supplier": closed, "from": monday, "to": [day + timedelta(4) for day in monday]}),
     }
 
 

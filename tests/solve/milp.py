@@ -53,9 +53,9 @@ class Milp:
     def per_unit(self, row, name):
         return self.m(_get(row, name)) * self.firm.size
 
-    def optimum(self, seconds=10):
+    def optimum(self):
         """The units of a best plan by (supplier, product, offer, period), and its (shortfall, missing, cost)."""
-        self.h.setOptionValue("time_limit", float(seconds))
+        self.h.setOptionValue("mip_max_nodes", 1500)
         score = []
         for terms in (self.short, self.unsafe, self.costs):
             total = self._sum(terms)

@@ -41,10 +41,10 @@ def as_plan(problem, units):
     return Evaluation(problem, np.where(np.isnan(problem.offers.firm), in_packs, problem.offers.firm))
 
 
-def compare(seed, monkeypatch, seconds):
+def compare(seed, monkeypatch):
     """Asserts that they agree, and says how far that could be told."""
     firm, way = Firm(seed), list(WAYS)[seed // 6 % 3]
-    given = read(firm.flags | {"gap": 0, "threads": 1, "time_limit": seconds}, **as_frames(firm.rows))
+    given = read(firm.flags | {"gap": 0, "threads": 1, "work_limit": 60}, **as_frames(firm.rows))
     problem, settings = given.problem, given.tables.settings
     monkeypatch.setattr(dssp.solve, "_LEAST_AT_SCALE", WAYS[way][0])
     monkeypatch.setattr(exact, "_TINY", WAYS[way][1])
@@ -54,7 +54,7 @@ def compare(seed, monkeypatch, seconds):
     if seed % 5 == 0:  # the stored tables pass their own checks
         plan_of(new_run(settings), problem, solution, [])
     assert solution.withdrawn is None
-    if not (found := milp.optimum(seconds)):
+    if not (found := milp.optimum()):
         return "HiGHS did not finish"
     theirs = as_plan(problem, found[0])
     units, money = (
@@ -77,14 +77,14 @@ def compare(seed, monkeypatch, seconds):
 
 @pytest.mark.parametrize("seed", range(13, 37))
 def test_the_same_optimum_as_an_independent_model(seed, monkeypatch):
-    assert compare(seed, monkeypatch, 60) == "the same optimum"
+    assert compare(seed, monkeypatch) == "the same optimum"
 
 
 if __name__ == "__main__":
     outcomes = Counter()
     for seed in range(*map(int, sys.argv[1:])):
         try:
-            outcome = compare(seed, pytest.MonkeyPatch(), 3)
+            outcome = compare(seed, pytest.MonkeyPatch())
         except Exception as error:
             outcome = "they differ"
             print(seed, repr(error), error.__traceback__.tb_next.tb_lineno, flush=True)

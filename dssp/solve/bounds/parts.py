@@ -22,6 +22,7 @@ from dssp.solve.model.matrix import Matrix
 
 _MOST_COLUMNS = 3_000  # of a part for SCIP; beyond this its root node alone takes much of a run
 _MANY_PARTS, _BATCH = 16, 300  # so many parts are proven in batches of this many columns
+_SLOW_COUNTS = 600
 _SLICE = 80_000  # nodes × columns
 
 
@@ -71,10 +72,17 @@ class Proving:
         self._proofs = [_Proof(part, columns, False) for part, columns in small]
         self._many = len(small) > _MANY_PARTS
         self._relax = relax and not self._many
+        # Where even the root node in whole packs takes seconds, that proof waits for the one in fractions.
+        self._proofs += [
+            _Proof(part, columns, True) for part, columns in small if self._relax and self._is_slow(columns)
+        ]
         self._seen: Evaluation | None = None
         self._x = np.zeros(0)
         self.covers_all = sum(len(columns) for _, columns in small) == len(order)
         self._packs = parts.model.counts
+
+    def _is_slow(self, columns: Ints) -> bool:
+        return int(self._parts.model.counts[columns].sum()) >= _SLOW_COUNTS and self._parts.model.problem.periods >= 4
 
     @property
     def exhausted(self) -> bool:
@@ -84,6 +92,8 @@ class Proving:
     def job(self) -> Job | None:
         solved = {proof.part for proof in self._proofs if proof.finished and not proof.fractional}
         waiting = [proof for proof in self._proofs if not (proof.busy or proof.finished or proof.part in solved)]
+        sketching = {proof.part for proof in self._proofs if proof.fractional and not proof.finished}
+        waiting = [each for each in waiting if each.fractional or each.slices or each.part not in sketching]
         if not waiting:
             return None
         x = self._point()
@@ -130,7 +140,12 @@ class Proving:
 
     def _apply(self, proof: _Proof, outcome: Outcome, found: list[Floats]) -> None:
         proof.busy, proof.finished, proof.slices = False, outcome.finished, proof.slices + 1
-        if proof.slices == 1 and not (proof.finished or proof.fractional) and self._relax:
+        if (
+            proof.slices == 1
+            and not (proof.finished or proof.fractional)
+            and self._relax
+            and not self._is_slow(proof.columns)
+        ):
             self._proofs.append(_Proof(proof.part, proof.columns, True))
         if proof.finished or self._many:  # SCIP takes megabytes for each, so one of many starts afresh
             proof.scip, proof.matrix, proof.offered = None, None, np.inf

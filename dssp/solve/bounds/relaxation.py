@@ -19,6 +19,7 @@ from dssp.solve.engine.clock import Clock
 from dssp.solve.model.assembly import Model, weekly_demand
 from dssp.solve.model.matrix import Matrix, values_at
 
+CUTS = (lot_sizing_cuts, contract_cuts, cover_cuts, truck_cuts)
 _PRICE_SPREAD = 0.02  # the share of a price that choices between suppliers and weeks typically turn on
 _MOST_FOR_TRUCK_CUTS = 6_000  # columns; on larger problems these cuts move the bound by next to nothing
 
@@ -29,10 +30,9 @@ class Relaxation:
     def __init__(self, model: Model, pooling: bool = False, without: Collection[str] = ()) -> None:
         """With `pooling`, the cuts that no longer bind are remembered too."""
         self.model, self.matrix = model, model.matrix
-        families = (lot_sizing_cuts, contract_cuts, cover_cuts, truck_cuts)[
-            : 3 + (len(model.matrix.cost) <= _MOST_FOR_TRUCK_CUTS)
-        ]
-        self._families = [family for family in families if family.__name__ not in without]
+        small = len(model.matrix.cost) <= _MOST_FOR_TRUCK_CUTS
+        self._families = [each for each in CUTS if each.__name__ not in without and (small or each is not truck_cuts)]
+        self._lasting = len(model.matrix.row_low)  # rows that are never dropped
         self._pool = model.matrix if pooling else None
         self._size, self._stake, price = _magnitudes(model)
         self.x, self.y = model.matrix.low.copy(), np.zeros(len(model.matrix.row_low))
@@ -79,13 +79,19 @@ class Relaxation:
 
     def renew_cuts(self) -> None:
         """Drop the cuts that do not bind, and add those that the point breaks."""
-        binding = np.flatnonzero((self.y != 0) | (np.arange(len(self.y)) < len(self.model.matrix.row_low)))
+        binding = np.flatnonzero((self.y != 0) | (np.arange(len(self.y)) < self._lasting))
         self.matrix = self.matrix.keeping_rows(binding)
         for separate in self._families:
             cuts = separate(self.model, self.x)
             self.matrix = self.matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
             self._pool = self._pool and self._pool.with_rows(cuts.a, cuts.row_low, cuts.row_high)
         self.y = np.pad(self.y[binding], (0, len(self.matrix.row_low) - len(binding)))
+
+    def add_lasting(self, cuts: Matrix) -> None:
+        """Before any others."""
+        self.matrix = self.matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
+        self._pool = self._pool and self.matrix
+        self.y, self._lasting = np.pad(self.y, (0, len(cuts.row_low))), len(self.matrix.row_low)
 
     def with_all_cuts(self) -> Matrix:
         return self._pool or self.matrix

@@ -7,6 +7,7 @@ import numpy as np
 
 from dssp.problem import Floats, sum_by
 from dssp.solve.bounds.parts import Parts
+from dssp.solve.bounds.quota_cuts import quota_cuts
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job
@@ -16,7 +17,7 @@ from dssp.solve.model.service import DeficitName
 _ITERATIONS = 200  # between rounds of cuts
 NEARLY = 4e-5  # converged well enough to dive from
 _MOST_ROUNDS = 120
-_POOLED_COLUMNS = 1_500  # up to here SCIP gets every cut that was ever found, and not just those that bind
+_POOLED_COLUMNS = 800  # up to here SCIP gets every cut that was ever found, and not just those that bind
 
 
 class Tightening:
@@ -24,7 +25,7 @@ class Tightening:
         self._search, self._parts = search, parts
         self.lp = Relaxation(model, len(model.matrix.cost) <= _POOLED_COLUMNS, search.without)
         self._bounds: list[float] = []
-        self._busy = False
+        self._busy = self._begun = False
 
     @property
     def share(self) -> float:
@@ -45,13 +46,15 @@ class Tightening:
         return partial(self._round, self.lp.fork())
 
     def _round(self, lp: Relaxation) -> partial[None]:
-        if self._bounds:
+        if self._begun:
             lp.renew_cuts()
+        elif "quota_cuts" not in self._search.without:
+            lp.add_lasting(quota_cuts(lp.model, self._search.clock))
         lp.iterate(_ITERATIONS, self._search.clock)
         return partial(self._apply, lp, lp.bound_terms())
 
     def _apply(self, lp: Relaxation, terms: Floats) -> None:
-        self.lp, self._busy = lp, False
+        self.lp, self._busy, self._begun = lp, False, True
         self._bounds.append(max([float(terms.sum()), *self._bounds[-1:]]))
         if self._parts:
             self._parts.raise_bounds(sum_by(self._parts.of_column, terms))
@@ -80,7 +83,7 @@ class PricedTightening(Tightening):
 
     def _apply(self, lp: Relaxation, terms: Floats) -> None:
         search, score = self._search, self._search.best.score
-        self.lp, self._busy = lp, False
+        self.lp, self._busy, self._begun = lp, False, True
         bound = float(terms.sum()) - sum(price * getattr(score, name) for name, price in self._prices.items())
         self._bounds.append(max([bound if any(self._steps.values()) else float(terms.sum()), *self._bounds[-1:]]))
         if search.rivals().spare["safety_missing"] < np.inf or not self._prices["safety_missing"]:

@@ -73,7 +73,7 @@ def line_ranges(m: Draft) -> None:
 
 
 def trucks(m: Draft) -> None:
-    """An order takes one truck, and as many more as its load needs."""
+    """An order takes one truck, and as many more as its load needs, up to the limit."""
     suppliers, order, needed, most = m.problem.suppliers, m.columns["order"], m.fullest_trucks, m.most_trucks
     plenty = _costs_nothing(m) & (most >= needed)
     truck = m.add_block(
@@ -81,6 +81,8 @@ def trucks(m: Draft) -> None:
     )
     row = m.add_rows("first_truck", m.may_order & ~plenty, low=0)
     m.add((row, truck, 1), (row, order, -1))
+    row = m.add_rows("last_truck", m.may_order & (most < needed), high=0)
+    m.add((row, truck, 1), (row, order, -most))
     row = m.add_rows("truck_capacity", (needed > 1) & ~plenty, high=0)
     m.add((row[m.shipment], m.columns["packs"], m.lines.load), (row, truck, -suppliers.truck_capacity))
 

@@ -75,7 +75,13 @@ class Builder:
         self._entries: list[tuple[Ints, Ints, Floats]] = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
 
     def add_columns(
-        self, name: str, where: Mask, high: ArrayLike, cost: ArrayLike = 0, low: ArrayLike = 0, integer: bool = False
+        self,
+        name: str,
+        where: Mask,
+        high: ArrayLike,
+        cost: ArrayLike = 0,
+        low: ArrayLike = 0,
+        integer: ArrayLike = False,
     ) -> Ints:
         self.columns[name] = _add_block(self._columns, where, low, high, cost, integer)
         return self.columns[name]

@@ -11,10 +11,10 @@ from dssp.solve.model.service import DeficitName
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
 from dssp.solve.search.priorities import serve_demand
 from dssp.solve.search.rescheduling import Rescheduling
-from dssp.solve.search.start import Rounder, Rounding, polished
+from dssp.solve.search.start import Rounder, Rounding, few_are_needy, polished
 
 # Shares of what is left of the limit when each stage begins.
-_RELAXING, _DIVING, _SERVING = 0.15, 0.3, 0.3
+_MENDING, _RELAXING, _DIVING, _SERVING = 0.08, 0.15, 0.3, 0.3
 _FEW_LINES = 6_000
 
 
@@ -22,6 +22,8 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     polishing = Once(partial(polished, search, search.fork_rng()))
     if search.unproven():  # lot sizing mends most deficits, and a model that allows none is the tighter one
         workers.run([polishing], lambda: False)
+        if few_are_needy(search, search.best):
+            serve_demand(search, workers, _MENDING)
     if search.clock.stopped():
         return
     model = build_model(search.service, search.rivals())

@@ -39,6 +39,8 @@ class Dive:
         self._fixed_cost = terms.order_cost + terms.truck_cost
         self._costly = (self._trucks != ABSENT) & (self._fixed_cost > 0)
         self._open, self._unsigned = self._costly.copy(), self._contracts != ABSENT
+        # Half an order with two trucks is four trucks every other week, so whether to order is settled before them.
+        self._undecided = self._costly & (terms.order_cost > 0)
         self._settled = np.zeros(self._open.shape)
         self._threshold = rng.uniform(0.35, 0.5)  # a missing truck costs more than a spare one
 
@@ -59,6 +61,9 @@ class Dive:
             contract_steps = max((step + left) // 8, 1)
             if self._unsigned.any():
                 self._settle_contracts(contract_steps - step + 1)
+                left = max(left, 1)
+            elif self._undecided.any():
+                self._settle_orders((step + left) // 2 - step + 1)
                 left = max(left, 1)
             else:
                 left = max(left, _LEAST_STEPS - step)
@@ -111,12 +116,22 @@ class Dive:
         matrix.cost[contract] *= _STEEP * 3
         self._unsigned &= ~chosen
 
+    def _settle_orders(self, steps_left: int) -> None:
+        placed, doubt = self._rounded(self._model.values(self._lp.x, "order"))
+        chosen = self._next(self._undecided, doubt, steps_left)
+        self._settle(chosen & (placed == 0), placed)
+        self._lp.matrix.low[self._orders[chosen & (placed > 0)]] = 1
+        self._undecided &= ~chosen
+
+    def _next(self, among: Mask, doubt: Floats, steps_left: int) -> Mask:
+        """The clear ones, and each supplier's earliest, since settling one shifts those that follow it."""
+        unclear = among & (doubt >= _CLEAR)
+        rank = doubt + 0.02 * self._rng.random(doubt.shape) + 0.1 * np.arange(doubt.shape[1]) + 1e3 * unclear.cumsum(1)
+        return (among & ~unclear) | _clearest(unclear, rank, steps_left)
+
     def _settle_shipments(self, steps_left: int) -> None:
-        """Each supplier's earliest open shipment goes first, since settling one shifts those that follow it."""
         nearest, doubt = self._rounded(self._needed())
-        self._settle(self._open & (doubt < _CLEAR), nearest)
-        doubt += 0.02 * self._rng.random(doubt.shape) + 0.1 * np.arange(doubt.shape[1]) + 1e3 * self._open.cumsum(1)
-        self._settle(_clearest(self._open, doubt, steps_left), nearest)
+        self._settle(self._next(self._open, doubt, steps_left), nearest)
 
     def _settle(self, where: Mask, trucks: Floats) -> None:
         matrix, truck, order = self._lp.matrix, self._trucks[where], self._orders[where]

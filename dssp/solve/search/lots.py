@@ -273,7 +273,8 @@ def _usable(lines: Records, shipments: Records, any_order: bool) -> Records:
     for place in range(len(lines)):
         line, shipment = lines[place], shipments[lines[place].shipment]
         line.chosen, places[count] = 0.0, place
-        count += not shipment.barred and (any_order or line.packs > 0 or shipment.units > NOISE or shipment.soft != 0)
+        placed = shipment.units > NOISE or shipment.soft != 0
+        count += not shipment.barred and (any_order or line.packs > 0 or placed)
     return places[:count]
 
 

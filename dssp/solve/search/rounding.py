@@ -37,12 +37,12 @@ class LotSizer:
         self._soften(sketch)
         if sketch.budget_price.max() > _DEAREST_MONEY:
             return self._rationed(sketch, sweeps)
-        self._press(sweeps, _STIFFENING)
+        self._press(sweeps, _STIFFENING, lots.PLACED_ORDERS)
         return self._settle()
 
-    def _press(self, sweeps: int, stiffening: float) -> None:
+    def _press(self, sweeps: int, stiffening: float, scope: int = lots.ANY_ORDER) -> None:
         for _ in range(sweeps):
-            self._sweep()
+            self._sweep(scope=scope)
             for limit, level in ((self.shipments, "load"), (self.budgets, "spent")):
                 over = np.where(limit["stiffness"] > 0, limit[level] - limit["limit"], 0)
                 limit["price"] = np.maximum(limit["price"] + limit["stiffness"] * over, 0)

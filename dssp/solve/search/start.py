@@ -24,6 +24,17 @@ def polished(search: Search, rng: np.random.Generator) -> Step:
     return partial(search.offer, sizer.polish(search.best))
 
 
+def _needy(search: Search, plan: Evaluation) -> Ints:
+    """The products with a deficit that may be avoidable, the worst first."""
+    avoidable = np.sum([search.service.avoidable(plan, name) for name in DEFICITS], axis=0)
+    return np.argsort(-avoidable)[: np.count_nonzero(avoidable)]
+
+
+def few_are_needy(search: Search, plan: Evaluation) -> bool:
+    """Many are only if they compete for something, and then mending them one by one is of no use."""
+    return len(_needy(search, plan)) <= _FEW * len(plan.net) + 10
+
+
 class Rounder:
     """Turns sketches into plans, in the time that is left."""
 
@@ -49,18 +60,13 @@ class Rounder:
         sizer = LotSizer(search.service, self._model.lines, rng, search.clock.stopped)
         plan = sizer.polish(sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS))
         self._sweep_seconds = (time.monotonic() - began) / sweeps
-        if len(self._needy(plan)) <= _FEW * len(plan.net) + 10:  # many are needy only if they compete for something
+        if few_are_needy(search, plan):
             plan = self._mended(plan, rng)
             if len(worse := self._worse(plan, best)):
                 theirs = np.isin(plan.problem.offer_product, worse)[:, None]
                 plan = sizer.polish(Evaluation(plan.problem, np.where(theirs, best.quantity, plan.quantity)))
         self.seconds = time.monotonic() - began + self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS - sweeps)
         return partial(search.offer, plan)
-
-    def _needy(self, plan: Evaluation) -> Ints:
-        """The products with a deficit that may be avoidable, the worst first."""
-        avoidable = np.sum([self._search.service.avoidable(plan, name) for name in DEFICITS], axis=0)
-        return np.argsort(-avoidable)[: np.count_nonzero(avoidable)]
 
     def _worse(self, plan: Evaluation, best: Evaluation) -> Ints:
         more = [(getattr(plan, name) - getattr(best, name)).sum(1) for name in DEFICITS]
@@ -70,7 +76,7 @@ class Rounder:
     def _mended(self, plan: Evaluation, rng: np.random.Generator) -> Evaluation:
         """Have SCIP replan the few products that the lot sizing served worse than they can be served."""
         model, clock = self._model, self._search.clock
-        if not len(needy := self._needy(plan)):
+        if not len(needy := _needy(self._search, plan)):
             return plan
         x, picker, until = model.point(plan), Picker(model, rng), clock.elapsed() + clock.seconds_left() / 3
         for product in needy:
