@@ -3,69 +3,23 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-
-import polars as pl
 
 from dssp.formatting import quoted
 from dssp.inputs.columns import IGNORE, IN_PERCENT, MASTERS
-from dssp.inputs.findings import Findings, Setting
-from dssp.inputs.meaning import numbers, periods, statuses
+from dssp.inputs.findings import Findings
+from dssp.inputs.meaning import periods, statuses
 from dssp.inputs.meaning.demand_kinds import kind_of
 from dssp.inputs.meaning.header import Layout
-from dssp.inputs.meaning.unit_names import unit_of
+from dssp.inputs.meaning.strays import PROGRESS, STATUS, Stray, warn_if_added_up
 from dssp.inputs.meaning.vocabulary import usual_meanings
-from dssp.inputs.names import fold_name, fold_word
+from dssp.inputs.names import fold_name
 
-_LEAD_TIMES, _PROGRESS = {"lead_time", "lead_time_days"}, {"received", "outstanding"}
-_STATUS = re.compile("stat(us|e|ut)|stage|etat|estado|zustand|(document|stock|order)type|condition")
+_LEAD_TIMES = {"lead_time", "lead_time_days"}
 _NEGATION = re.compile(
     "block|delet|cancel|closed|disabled|inactive|obsolet|discontinu|archiv|sperr|lo?e?sch|storn|annul|bloque|onhold"
 )
 _ARRIVAL = re.compile("receiv|deliver|complet|geliefert|endlief|erledigt")
 _MOST_STATUSES = 25
-
-
-@dataclass(frozen=True, eq=False)
-class Stray:
-    """A column that is not mapped."""
-
-    layout: Layout
-    index: int
-
-    @property
-    def heading(self) -> str:
-        return self.layout.header[self.index].strip()
-
-    @cached_property
-    def word(self) -> str:
-        return fold_word(self.heading)
-
-    @cached_property
-    def cells(self) -> pl.Series:
-        return self.layout.cells(self.index).str.strip_chars()
-
-    @cached_property
-    def values(self) -> list[str]:
-        """The first distinct ones, with a blank as an empty text."""
-        return self.cells.fill_null("").unique(maintain_order=True).head(200).to_list()
-
-    @cached_property
-    def numbers(self) -> pl.Series:
-        """Its distinct numbers; none if most cells are something else."""
-        read = numbers.readings(
-            self.cells.map_elements(periods.as_days, pl.String) if len(self.values) < 200 else self.cells
-        )
-        found = read.select(pl.coalesce(".", ",")).to_series()
-        return found.drop_nulls() if 2 * found.null_count() < len(found) else found.clear()
-
-    def differs_from(self, neutral: float) -> bool:
-        return bool((self.numbers != neutral).any())
-
-    def varies_by_product(self) -> bool:
-        names = {text: unit_of(text) for text in self.cells.drop_nulls().unique()}
-        rows = pl.DataFrame({"product": self.layout.column("product"), "unit": self.cells.replace(names)})
-        return bool(rows.unique()["product"].is_duplicated().any()) and self.cells.is_not_null().any()
 
 
 @dataclass(frozen=True)
@@ -192,10 +146,6 @@ _SIGNS = (
     ),
 )
 _CHECKED_ANYWAY = ("currency", "purchase_unit", "unit")  # harmless in their own file, but they may clash with another
-_ADDED_UP = {
-    "stock": re.compile("warehouse|lager$|entrepot|almacen|^(snapshot|stock|report|asof)?date$|snapshot|^asof"),
-    "demand": re.compile("version|scenario|forecastname|revision|warehouse"),
-}
 
 
 def audit(layout: Layout, mapped: Mapping[str, set[str]], used: set[int], findings: Findings) -> Layout:
@@ -205,7 +155,7 @@ def audit(layout: Layout, mapped: Mapping[str, set[str]], used: set[int], findin
         signs = [sign for sign in _SIGNS if sign.column not in taken and _points_to(stray, sign)]
         if sign := next((sign for sign in signs if sign.matters(stray)), None):
             _refuse_unmapped(stray, sign, findings)
-            taken |= _PROGRESS if sign.column in _PROGRESS else {sign.column}
+            taken |= PROGRESS if sign.column in PROGRESS else {sign.column}
         elif live := _live_values(stray):
             _refuse_dead_rows(stray, live[1:], findings)
         elif name := next((s.column for s in signs if s.column in _CHECKED_ANYWAY and stray.numbers.is_empty()), None):
@@ -213,7 +163,7 @@ def audit(layout: Layout, mapped: Mapping[str, set[str]], used: set[int], findin
             findings.guesses[layout.file][name] = f"is in '{stray.heading}'"
             taken.add(name)
         elif stray.index not in used:
-            _warn_if_added_up(stray, findings)
+            warn_if_added_up(stray, findings)
             ignored.append(stray.heading)
     if ignored:
         words = "the column {} is ignored" if len(ignored) == 1 else "the columns {} are ignored"
@@ -234,8 +184,8 @@ def _covered(layout: Layout, mapped: Mapping[str, set[str]]) -> set[str]:
         covered |= _LEAD_TIMES
     if table.name == "products":
         covered |= mapped.get("offers", set()) & {"min_order_qty", "order_multiple"}
-    if known & _PROGRESS:
-        covered |= _PROGRESS
+    if known & PROGRESS:
+        covered |= PROGRESS
     priced = any(table[name].kind.currency for name in known) or table.name == "suppliers"
     return covered | (set() if priced else {"currency"})
 
@@ -246,7 +196,7 @@ def _points_to(stray: Stray, sign: Sign) -> bool:
     if (
         sign.column not in table.names
         or usual == {IGNORE}
-        or (re.search("date$", stray.word) and sign.column in _PROGRESS)
+        or (re.search("date$", stray.word) and sign.column in PROGRESS)
     ):
         return False
     # Sites and kinds go by many names that also mean bins or item types, so only the plainest count.
@@ -278,8 +228,8 @@ def _live_values(stray: Stray) -> list[str]:
     if len(values) > _MOST_STATUSES or table in ("beliefs", "exchange_rates"):
         return []
     # Where the export says how much has come, a finished order adds nothing anyway.
-    arrivals = table == "open_orders" and not _PROGRESS & set(stray.layout.known)
-    if _STATUS.search(stray.word):
+    arrivals = table == "open_orders" and not PROGRESS & set(stray.layout.known)
+    if STATUS.search(stray.word):
         dead = [text for text in values if statuses.is_void(text) or (arrivals and statuses.has_arrived(text))]
     elif _NEGATION.search(stray.word) or (arrivals and _ARRIVAL.search(stray.word)):
         dead = [text for text in values if statuses.FLAGS.get(text.lower()) == 1 or text.lower() in ("l", "all")]
@@ -295,22 +245,6 @@ def _refuse_dead_rows(stray: Stray, live: list[str], findings: Findings) -> None
         f"marks rows as {quoted(text for text in stray.values if text not in live)}, which would count like the rest"
     )
     findings.faults.append(layout.fault(stray.heading, cause, f"To take only the other rows, add {keep}."))
-
-
-def _warn_if_added_up(stray: Stray, findings: Findings) -> None:
-    layout, pattern = stray.layout, _ADDED_UP.get(stray.layout.table.name)
-    if pattern and pattern.search(stray.word) and stray.varies_by_product():
-        keep = Setting(("keep", layout.table.name, stray.heading), stray.values[:1])
-        message = f"rows that differ in '{stray.heading}' ({quoted(stray.values, 4)}) are added up."
-        findings.suspect(layout.file, f"{message} To take one, add {keep}. {layout.or_ignore(stray.heading)}")
-    partly = [text for text in stray.values if re.search("^part|^teil|parcial", fold_word(text))]
-    if (
-        partly
-        and layout.table.name == "open_orders"
-        and _STATUS.search(stray.word)
-        and not _PROGRESS & set(layout.known)
-    ):
-        findings.suspect(layout.file, f"orders that are {quoted(partly)} count in full. Export what was received too.")
 
 
 def _home_of(heading: str) -> str:
