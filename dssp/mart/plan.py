@@ -33,7 +33,7 @@ def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) ->
     stock = {"arrivals": plan.arrivals, "on_hand": plan.stock, "backlog": plan.backlog, "shortfall": plan.shortfall}
     demand = {"expected": problem.demand, "low": problem.demand_at(0), "high": problem.demand_at(1)}
     return {
-        tables.ORDERS.name: _orders(plan),
+        tables.ORDERS.name: order_table(plan),
         tables.SHIPMENTS.name: _shipments(plan),
         tables.STOCK.name: frames.by_product(problem, **stock, safety_stock=problem.safety_stock, waste=plan.waste),
         tables.COSTS.name: _costs(plan),
@@ -46,7 +46,7 @@ def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) ->
     }
 
 
-def _orders(plan: Evaluation) -> pl.DataFrame:
+def order_table(plan: Evaluation) -> pl.DataFrame:
     problem, line = plan.problem, np.nonzero(plan.quantity)
     price = plan.price_paid[line]
     return frames.by_line(

@@ -13,7 +13,7 @@ from dssp.errors import DsspError
 from dssp.evaluate import Evaluation
 from dssp.inputs import Input, read_input
 from dssp.inputs.names import did_you_mean
-from dssp.mart.plan import _orders as order_table
+from dssp.mart.plan import order_table
 from dssp.mart.record import Plan, Run
 from dssp.orders import edits
 from dssp.orders.edits import ReviewSheet

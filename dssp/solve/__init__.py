@@ -9,6 +9,8 @@ from dssp.buyers_rule import buyers_rule
 from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Problem, Solution
 from dssp.settings import Settings
+from dssp.solve.bounds.quota_cuts import quota_cuts
+from dssp.solve.bounds.relaxation import CUTS
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.cores import available_cores
 from dssp.solve.engine.scip import solver_version
@@ -18,10 +20,14 @@ from dssp.solve.model.conflict import refuse_if_infeasible
 from dssp.solve.model.service import Service
 from dssp.solve.search import exact, stillness
 from dssp.solve.search.exact import search_exactly
-from dssp.solve.search.priorities import serve_demand
 
-__all__ = ["Progress", "available_cores", "solve", "solver_version", "time_limit"]
+__all__ = ["PARTS", "Progress", "available_cores", "solve", "solver_version", "time_limit"]
 
+# What `solve` can be told to do without.
+PARTS = (
+    *(cuts.__name__ for cuts in (*CUTS, quota_cuts)),
+    *("dive", "proving", "fractional_units", "whole_units", "rescheduling"),
+)
 _LEAST_AT_SCALE = 600  # order lines; below this SCIP does as well by itself
 _COMPLETION_SHARE = 0.15  # of the limit, for completing the last plan
 
@@ -36,7 +42,7 @@ def solve(
 ) -> Solution:
     """The best checked plan that the limits allow, or that was found by the time `stop` is set.
 
-    `without` names tactics and families of cuts to leave out, so that the benchmark can weigh them.
+    `without` names `PARTS` to leave out, so that the benchmark can weigh them.
     """
     clock = Clock(time_limit(problem, settings), settings.work_limit, stop)
     search = _begin(problem, settings, clock)
@@ -49,6 +55,7 @@ def solve(
         starts.append(stillness.as_it_was(problem, previous))
         if completion := stillness.with_sound_orders_firm(search.service, previous):
             inner = _begin(completion, settings, clock.part(_COMPLETION_SHARE))
+            inner.sizes_lots = search.sizes_lots
             _improve(inner, Workers(threads, inner.clock, lambda: on_progress(search.progress())))
             starts.append(Evaluation(problem, inner.best.quantity))
     for start in starts:
@@ -87,12 +94,13 @@ def _compile(search: Search, on_progress: Callable[[Progress], None]) -> None:
     if not (_at_scale(search) or exact.needs_cuts(search.service.lines)):
         return
     from dssp.solve.bounds import pdhg  # these need Numba, which is slow to import
-    from dssp.solve.engine.compiler import begin_compiling, wait_until_compiled
+    from dssp.solve.engine.compiler import is_compiled, wait_until_compiled
     from dssp.solve.search import lots
 
-    begin_compiling(lots)
+    # A small problem does without the lot sizing until it is ready, unless the run must be repeatable.
+    search.sizes_lots = is_compiled(lots) or _at_scale(search) or bool(search.clock.work_limit)
     notice = replace(search.progress(), compiling=True)
-    for module in (pdhg, lots) if _at_scale(search) else (pdhg,):
+    for module in (pdhg, lots) if search.sizes_lots else (pdhg,):
         wait_until_compiled(module, search.clock.stop.is_set, lambda: on_progress(notice))
         if not search.clock.stopped():
             module.compile_now()  # which by now only loads it
@@ -104,5 +112,4 @@ def _improve(search: Search, workers: Workers) -> None:
 
         search_at_scale(search, workers)
     else:
-        serve_demand(search, workers)
         search_exactly(search, workers)

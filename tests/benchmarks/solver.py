@@ -1,10 +1,13 @@
 """dssp against the plain model on SCIP and on HiGHS.
 
     python -m tests.benchmarks.solver SUPPLIERS,PRODUCTS,WEEKS SECONDS [REGIME or FOLDER …]
+    python -m tests.benchmarks.solver alone SUPPLIERS,PRODUCTS,WEEKS SECONDS FORMULATION [REGIME or FOLDER …]
+    python -m tests.benchmarks.solver parts SUPPLIERS,PRODUCTS,WEEKS SECONDS [REGIME or FOLDER …]
     python -m tests.benchmarks.solver proof
 
 The plain model is dssp's own constraint families, without its cuts, start or search, under each solver's defaults.
-It is told the shortfall that dssp reached, so it only has to minimise cost.
+It is told the shortfall that dssp reached, so it only has to minimise cost. `alone` leaves out the baselines, and
+`parts` leaves out each of dssp's tactics and families of cuts in turn.
 """
 
 import math
@@ -22,18 +25,19 @@ import pyscipopt
 from dssp.evaluate import Evaluation
 from dssp.inputs import read_folder, read_input
 from dssp.inputs.findings import Findings
+from dssp.mart.kpis import avoidable_cost
 from dssp.mart.plan import checked
 from dssp.settings import Settings
-from dssp.solve import solve
+from dssp.solve import PARTS, solve
 from dssp.solve.engine.scip import Scip
 from dssp.solve.model.assembly import build_model
 from dssp.solve.model.service import Service
-from tests.benchmarks.generator import REGIMES, generate, write
+from tests.benchmarks.generator import AS_OF, REGIMES, generate, write
 from tests.support import DATA
 
 
-def problem_in(folder):
-    return read_input(read_folder(Path(folder), Findings()), {}).problem
+def problem_in(folder, **flags):
+    return read_input(read_folder(Path(folder), Findings()), {"as_of": AS_OF, **flags}).problem
 
 
 def by_dssp(folder, seconds, gap):
@@ -44,6 +48,14 @@ def by_dssp(folder, seconds, gap):
     # A plan counts from when it serves demand as well as the last one does.
     trail = [(each.seconds, each.cost, each.bound) for each in seen if each.shortfall <= plan.score.shortfall + 1e-3]
     return [*trail, (solution.seconds, plan.total_cost, solution.bound)], solution
+
+
+def without_part(folder, seconds, part, formulation="practical"):
+    problem, seen = problem_in(folder, formulation=formulation), []
+    solution = solve(problem, Settings(time_limit=seconds), on_progress=seen.append, without=[part])
+    plan = checked(problem, solution)
+    served = next((each.seconds for each in seen if each.shortfall <= plan.score.shortfall + 1e-3), solution.seconds)
+    return plan.score, solution.bound, avoidable_cost(plan), served
 
 
 def plain_matrix(folder, quantity):
@@ -119,13 +131,42 @@ def proof():
         )
 
 
-def main(size, seconds, *names):
-    header("regime", "solver", "cost over dssp's", "own gap", "first plan, s", "within 1%, s", "peak MB")
+def folders(size, names):
     for name in names or REGIMES:
         with tempfile.TemporaryDirectory() as scratch:
-            folder = write(scratch, generate(name, *map(int, size.split(",")))) if name in REGIMES else Path(name)
-            compare(Path(name).name, folder, float(seconds))
+            sizes = map(int, size.split(","))
+            yield Path(name).name, write(scratch, generate(name, *sizes)) if name in REGIMES else Path(name)
+
+
+def alone(size, seconds, formulation, *names):
+    header("regime", "cost", "gap", "of the avoidable cost", "shortfall", "first plan, s", "peak MB")
+    for name, folder in folders(size, names):
+        (((score, bound, avoidable, served), _, peak),) = apart((without_part, folder, float(seconds), "", formulation))
+        gaps = f"{1 - bound / score.cost:.2%}", f"{(score.cost - bound) / avoidable:.1%}"
+        row(name, f"{score.cost:,.0f}", *gaps, f"{score.shortfall:,.0f}", f"{served:.1f}", f"{peak:,.0f}")
+
+
+def parts(size, seconds, *names):
+    header("regime", "without", "gap", "cost over the whole search's", "bound over its")
+    for name, folder in folders(size, names):
+        results = {part: without_part(folder, float(seconds), part) for part in ("nothing", *PARTS)}
+        whole, whole_bound = results["nothing"][:2]
+        for part, (score, bound, *_) in results.items():
+            row(
+                name,
+                part,
+                f"{1 - bound / score.cost:.2%}",
+                f"{score.cost / whole.cost:.4f}",
+                f"{bound / whole_bound:.4f}",
+            )
+
+
+def main(size, seconds, *names):
+    header("regime", "solver", "cost over dssp's", "own gap", "first plan, s", "within 1%, s", "peak MB")
+    for name, folder in folders(size, names):
+        compare(name, folder, float(seconds))
 
 
 if __name__ == "__main__":
-    proof() if sys.argv[1:] == ["proof"] else main(*sys.argv[1:])
+    modes = {"proof": proof, "alone": alone, "parts": parts}
+    modes[sys.argv[1]](*sys.argv[2:]) if sys.argv[1] in modes else main(*sys.argv[1:])

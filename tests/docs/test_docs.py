@@ -34,7 +34,9 @@ def home(tmp_path_factory):
         demand = f"product,period,low,likely,high\nP1,2027-W02,5,10,15\nP1,2027-W03,5,{last},30\nP2,2027-W02,1,1,1"
         demand += "\nP3,2027-W02,1,1,1"
         offers = "supplier,product,unit_price\nS1,P1,10\nS1,P2,1"
-        path = folder(home / "purchasing", offers=offers, products="product,holding_cost\nP1,1\nP2,1\nP3,1", demand=demand)
+        path = folder(
+            home / "purchasing", offers=offers, products="product,holding_cost\nP1,1\nP2,1\nP3,1", demand=demand
+        )
         run(path, home / "dssp-store", "--as-of", as_of)
     cli("place", "--store", home / "dssp-store")
     cli("orders", "--store", home / "dssp-store", "--received", "DSSP-00001", "--product", "P2")

@@ -71,9 +71,13 @@ def begin_compiling(module: ModuleType) -> None:
             _children[module.__name__] = _child(module)
 
 
-def wait_until_compiled(module: ModuleType, stopped: Callable[[], bool], waiting: Callable[[], None]) -> None:
+def is_compiled(module: ModuleType) -> bool:
     begin_compiling(module)
-    while (child := _children[module.__name__]) and child.poll() is None and not stopped():
+    return not (child := _children[module.__name__]) or child.poll() is not None
+
+
+def wait_until_compiled(module: ModuleType, stopped: Callable[[], bool], waiting: Callable[[], None]) -> None:
+    while not (is_compiled(module) or stopped()):
         waiting()
         time.sleep(0.1)
 

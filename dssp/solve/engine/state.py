@@ -40,6 +40,7 @@ class Search:
         self.best = first
         self.bound = self.floor = service.least_cost
         self.without: Collection[str] = ()
+        self.sizes_lots = False  # whether the compiled lot sizing is at hand
         self.withdrawn: float | None = None
         self.proven: set[DeficitName] = set()  # by branching, where no product's own least shows it
 

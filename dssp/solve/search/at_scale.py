@@ -40,7 +40,9 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     )
     root = tightening.lp
     rounder = Rounder(search, root)
-    dives = Once(*(rounder.dive(_DIVING) for _ in range(workers.threads - len(early))))
+    dives = Once(
+        *(rounder.dive(_DIVING) for _ in range((workers.threads - len(early)) * ("dive" not in search.without)))
+    )
     workers.run([dives, *early], lambda: search.within_gap() or not dives.left, finish=bool(early))
     serve_demand(search, workers, _SERVING)
     if isinstance(tightening, PricedTightening):

@@ -1,15 +1,18 @@
 """The least cost of a small problem: cuts, then branch and bound, with neighbourhoods beside it."""
 
+from functools import partial
+
 from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.bounds.tightening import Tightening
 from dssp.solve.engine.state import Search
-from dssp.solve.engine.workers import Workers
+from dssp.solve.engine.workers import Once, Tactic, Workers
 from dssp.solve.model.assembly import build_model
 from dssp.solve.model.lines import Lines
 from dssp.solve.search.neighbourhoods import WholeUnits
+from dssp.solve.search.priorities import serve_demand
 
 _TINY = 100  # lines; SCIP proves these sooner than the relaxation is loaded
-_CUT_SHARE = 0.15  # of the limit
+_FIRST_SHARE, _CUT_SHARE = 0.15, 0.15  # of the limit
 
 
 def needs_cuts(lines: Lines) -> bool:
@@ -18,6 +21,8 @@ def needs_cuts(lines: Lines) -> bool:
 
 def search_exactly(search: Search, workers: Workers) -> None:
     service, clock = search.service, search.clock
+    heuristics = _first_plans(search, workers) if search.sizes_lots else []
+    serve_demand(search, workers)
     if clock.stopped():
         return
     model = build_model(service, search.rivals())
@@ -27,4 +32,18 @@ def search_exactly(search: Search, workers: Workers) -> None:
         workers.run([tightening], lambda: search.within_gap() or clock.used() > until, finish=True)
         matrix = tightening.lp.with_all_cuts()
     proving = Proving(search, parts, matrix, search.gap, share=2)
-    workers.run([proving, WholeUnits(search, model, model.matrix, share=1)], lambda: search.is_over(proving.exhausted))
+    workers.run(
+        [proving, WholeUnits(search, model, model.matrix, share=1), *heuristics],
+        lambda: search.is_over(proving.exhausted),
+    )
+
+
+def _first_plans(search: Search, workers: Workers) -> list[Tactic]:
+    """Lot sizing and calendar moves have a good plan long before SCIP does. Returns the tactics that go on."""
+    from dssp.solve.search.rescheduling import Rescheduling  # these need Numba, which is slow to import
+    from dssp.solve.search.start import polished
+
+    workers.run([Once(partial(polished, search, search.fork_rng()))], lambda: False)
+    rescheduling, until = Rescheduling(search, share=0.7), search.clock.after(_FIRST_SHARE)
+    workers.run([rescheduling], lambda: rescheduling.failures > 0 or search.clock.used() > until, finish=True)
+    return [rescheduling]

@@ -99,13 +99,13 @@ class Rescheduling:
     """Improves the best plan itself, in whole packs."""
 
     def __init__(self, search: Search, share: float) -> None:
-        self._search, self._share, self._failures = search, share, 0
+        self._search, self._share, self.failures = search, share, 0
         self._idle: list[Calendar] = []
         self._useful = movable(search.service).any() and "rescheduling" not in search.without
 
     @property
     def share(self) -> float:
-        return self._share / (1 + self._failures / 10)
+        return self._share / (1 + self.failures / 10)
 
     def job(self) -> Job | None:
         if not self._useful:
@@ -122,7 +122,7 @@ class Rescheduling:
         search.offer_change(base or search.best, plan)
         # Gains that are nothing beside the gap do not keep its share up.
         gained = abs(cost - search.best.total_cost) > 1e-3 * min(cost - search.bound, 0.01 * abs(cost))
-        self._failures = 0 if gained else self._failures + 1
-        if self._failures >= _STALLED and base and not calendar.walk:
+        self.failures = 0 if gained else self.failures + 1
+        if self.failures >= _STALLED and base and not calendar.walk:
             calendar.walk = list(_WALK)
         self._idle.append(calendar)

@@ -21,7 +21,10 @@ _FEW = 0.1  # of the products
 
 def polished(search: Search, rng: np.random.Generator) -> Step:
     sizer = LotSizer(search.service, search.service.lines, rng, search.clock.stopped)
-    return partial(search.offer, sizer.polish(search.best))
+    plan = sizer.polish(search.best)
+    for _ in range(2):  # emptying what broke one limit may have broken another
+        plan = sizer.polish(plan) if plan.broken(search.service.limits) else plan
+    return partial(search.offer, plan)
 
 
 def _needy(search: Search, plan: Evaluation) -> Ints:
