@@ -2,7 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from tests.support import FREE_DELIVERY, cli, folder, query, run
+from tests.support import FREE_DELIVERY, cli, folder, plan, query, run
 
 FIRST = date(2026, 12, 14)  # 2026 has 53 weeks
 
@@ -93,3 +93,14 @@ def test_orders_placed_earlier_in_the_week_are_not_kept_again(tmp_path):
     run(folder(tmp_path / "in"), tmp_path / "store")
     run(folder(tmp_path / "in", open_orders="product,due,quantity\nP1,1,30"), tmp_path / "store", "--gap", 0.99)
     assert query(tmp_path / "store", "SELECT * FROM latest_orders") == []
+
+
+def test_a_hedged_plan_says_where_it_lets_a_product_run_out():
+    made = plan(
+        {"formulation": "hedged"},
+        products="product,holding_cost,shortage_cost\nP1,1,50",
+        offers="supplier,product,unit_price,lead_time\nS1,P1,10,1",
+    )
+    assert made.exceptions.filter(kind="runs_short")["message"].to_list() == [
+        "P1 runs up to 10 short in period 1: no order can arrive sooner."
+    ]

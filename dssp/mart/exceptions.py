@@ -18,6 +18,7 @@ from dssp.terms import in_use
 KINDS = {
     "suspect": "The input is valid, but may have been misread. Check this before you order.",
     "shortfall": "Backlog beyond what the service level allows, with its `cause`.",
+    "runs_short": "In `hedged`, a product runs out even at expected demand; one row for each product.",
     "unproven_shortfall": "The search ended before it proved that no plan serves demand better.",
     "bound_withdrawn": "The plan is checked, but its proof failed and is withdrawn. This is a fault in dssp.",
     "interrupted": "The search was stopped by hand; the plan is the best found by then.",
@@ -48,6 +49,7 @@ def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Not
     problem = plan.problem
     found = [
         *_deficits(plan),
+        *_running_short(plan),
         *_given_way(plan),
         *_short_horizons(problem),
         *_doubts(solution),
@@ -83,6 +85,32 @@ def _deficits(plan: Evaluation) -> Iterator[Notice]:
         others = f", its worst of {np.count_nonzero(missing)} periods," if np.count_nonzero(missing) > 1 else ""
         yield explained(
             "safety_stock", product, int(missing.argmax()), plan.safety_missing, f"below safety stock{others}"
+        )
+
+
+def _running_short(plan: Evaluation) -> Iterator[Notice]:
+    """Money may decide for a shortage, but the buyer should know of it. A sliver of a week's demand is no news."""
+    problem = plan.problem
+    short = (plan.backlog > 0.25 * problem.demand) & (problem.formulation == "hedged")
+    for product in np.flatnonzero(short.any(1)).tolist():
+        weeks, code, units = (
+            np.flatnonzero(short[product]),
+            problem.product_codes[product],
+            float(plan.backlog[product].max()),
+        )
+        why = (
+            "no order can arrive sooner"
+            if weeks[-1] < problem.first_arrival[product]
+            else "avoiding it would cost more than its shortage_cost or fill_rate is worth, or break a limit"
+        )
+        when = problem.when(int(weeks[0])) + (f" and {counted(len(weeks) - 1, 'later week')}" if len(weeks) > 1 else "")
+        yield Notice(
+            "runs_short",
+            f"{code} runs up to {figure(units)} short in {when}: {why}.",
+            code,
+            None,
+            int(weeks[0]) + 1,
+            units,
         )
 
 

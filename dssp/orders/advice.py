@@ -16,7 +16,7 @@ from dssp.problem import TOLERANCE, Floats
 from dssp.settings import monday_of
 
 _SURELY = 0.95  # the credibility of the demand that an order must exceed to be in excess
-_WORTH_A_CALL = 0.1  # of the order
+_WORTH_A_CALL = 0.1  # of a product's open orders: less than this is what packs and minimums leave over
 
 
 def advice(plan: Evaluation, orders: Sequence[OpenOrder], today: date) -> Iterator[Notice]:
@@ -73,7 +73,7 @@ def _excess(
     problem = plan.problem
     for due, order in (each for each in reversed(orders) if each[0] < problem.periods):
         units = min(order.outstanding, float(np.floor(spare[due:].min() + TOLERANCE)))
-        if units > _WORTH_A_CALL * order.outstanding:
+        if units > 0 and spare[due:].min() > _WORTH_A_CALL * sum(each.outstanding for _, each in orders):
             spare[due:] -= units
             ask = (
                 "to cancel it"

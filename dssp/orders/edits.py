@@ -132,4 +132,4 @@ def terms_broken(edited: Evaluation) -> Iterator[str]:
     }
     for limit, where in edited.broken(binding_limits(problem)).items():
         for row in np.flatnonzero(np.atleast_2d(where).any(1)):
-            yield f"This breaks {limit}{names[AXES[limit]][row]}."
+            yield f"This breaks {limit}{names[AXES[limit]][row]}".removesuffix(".") + "."

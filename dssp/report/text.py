@@ -35,7 +35,7 @@ def percent(value: float | None, decimals: int = 1) -> str:
 
 def with_unit(quantity: float, unit: str | None = None) -> str:
     """A quantity to order, which must not be rounded for show."""
-    return f"{quantity:,.6f}".rstrip("0").rstrip(".") + (f" {unit}" if unit else "")
+    return f"{quantity:,.6f}".rstrip("0").rstrip(".") + (f" {'× ' * any(map(str.isdigit, unit))}{unit}" if unit else "")
 
 
 def unit_money(value: float) -> str:

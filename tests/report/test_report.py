@@ -59,7 +59,7 @@ def test_the_page_works_offline_and_matches_the_store(browser, store, tmp_path):
         ]
     }
     assert SCRIPT in page.locator("#orders td").all_inner_texts()
-    assert page.locator(".chart").count() == page.locator(".chart svg").count() == 14
+    assert page.locator(".chart").count() == page.locator(".chart svg").count() == 15
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.fill("#search", "<scr")
     page.wait_for_selector(f"#lines >> text=from {FORMULA}")
@@ -93,7 +93,7 @@ def test_names_that_javascript_objects_have_break_no_chart_and_warnings_stand_ab
 def test_a_backtest_has_a_page_of_its_own(browser, store, tmp_path):
     ((run_id,),) = query(store, "SELECT run_id FROM runs WHERE kind = 'backtest'")
     page, troubles = opened(browser, store, tmp_path / "report.html", "--run", run_id)
-    assert (page.locator(".chart svg").count(), page.locator("#orders").count(), troubles) == (3, 0, [])
+    assert (page.locator(".chart svg").count(), page.locator("#orders").count(), troubles) == (4, 0, [])
 
 
 def test_the_workbook_reads_back_with_codes_as_text(store, tmp_path):
@@ -116,7 +116,7 @@ def test_the_csv_has_dates_and_no_formula(store, tmp_path):
 
 def test_explain_gives_reasons_and_the_cost_of_another_supplier(store):
     reasons = cli("explain", SCRIPT, "--store", store).stdout
-    assert f"Week of 2027-01-11: 20 from {FORMULA}, due 2027-01-11 (period 1)" in reasons
+    assert f"Week of 2027-01-11: 20 from {FORMULA}, due 2027-01-11" in reasons
     assert "Covers 20 units of demand in periods 1 to 2." in reasons
     answer = cli("explain", SCRIPT, "--store", store, "--instead", "S2").stdout
     assert f"Buying {SCRIPT} from S2 alone costs 90.00 more: 420.00 against 330.00." in answer

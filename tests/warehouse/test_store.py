@@ -107,10 +107,8 @@ def test_every_published_column_has_a_comment_and_its_declared_type(two_runs):
     )
     assert dict(query(two_runs[0], grains)) == {name: each.grain for name, each in declared.items()}
     for name, each in declared.items():
-        if each.key:
-            assert query(two_runs[0], f"SELECT count(*) - count(DISTINCT ({', '.join(each.key)})) FROM {name}") == [
-                (0,)
-            ]
+        if key := ", ".join(f'"{column}"' for column in each.key):
+            assert query(two_runs[0], f"SELECT count(*) - count(DISTINCT ({key})) FROM {name}") == [(0,)]
 
 
 def test_the_migrations_give_the_declared_tables(two_runs):

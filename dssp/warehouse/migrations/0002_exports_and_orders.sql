@@ -64,7 +64,13 @@ CREATE TABLE order_states (
     line BIGINT NOT NULL, state VARCHAR NOT NULL, outstanding DOUBLE NOT NULL, expected_date DATE NOT NULL,
     arrived_on DATE, export_order VARCHAR
 );
-CREATE TABLE placed_orders AS
-SELECT * EXCLUDE (mark, marked_on), mark IS NOT NULL AS marked
-FROM order_lines
-JOIN (SELECT * EXCLUDE (run_id, as_of, seen_at) FROM order_states) USING ("order", line);
+CREATE TABLE placed_orders (
+    "order" VARCHAR NOT NULL, line BIGINT NOT NULL, run_id VARCHAR NOT NULL, site VARCHAR NOT NULL,
+    supplier VARCHAR NOT NULL, product VARCHAR NOT NULL, offer VARCHAR NOT NULL,
+    planned_quantity DOUBLE NOT NULL, quantity DOUBLE NOT NULL, unit_price DOUBLE NOT NULL, value DOUBLE NOT NULL,
+    purchase_unit VARCHAR, purchase_quantity DOUBLE, currency VARCHAR, purchase_price DOUBLE, purchase_value DOUBLE,
+    supplier_item VARCHAR, order_date DATE NOT NULL, due_date DATE NOT NULL, state VARCHAR NOT NULL,
+    outstanding DOUBLE NOT NULL, expected_date DATE NOT NULL, arrived_on DATE, export_order VARCHAR,
+    marked BOOLEAN NOT NULL, trucks DOUBLE NOT NULL, late_rate DOUBLE NOT NULL, contract_until DATE,
+    placed_at TIMESTAMP NOT NULL
+);
