@@ -82,6 +82,7 @@ def _write_orders(book: xlsxwriter.Workbook, rows: pl.DataFrame, columns: list[s
     )
     for place, name in enumerate(columns):
         shown = {"num_format": _COLUMNS[name][0], "valign": "top", "text_wrap": name == "reason"}
+        shown |= {"indent": 1} if shown["num_format"] == "@" else {}
         style = book.add_format(shown | ({"bg_color": "#fff6d6"} if name == "quantity" else {}))
         sheet.set_column(place, place, _COLUMNS[name][1], book.add_format(shown))
         sheet.write_string(0, place, name, header)
@@ -90,6 +91,8 @@ def _write_orders(book: xlsxwriter.Workbook, rows: pl.DataFrame, columns: list[s
                 sheet.write_formula(line, place, f"={quantity}{line + 1}*{price}{line + 1}", style, row["value"])
             else:
                 (sheet.write_string if isinstance(row[name], str) else sheet.write)(line, place, row[name], style)
+    for line, reason in enumerate(rows["reason"], 1):  # LibreOffice does not fit a row to its wrapped text
+        sheet.set_row(line, 15 * (1 + len(reason) // _COLUMNS["reason"][1]))
     at = columns.index("quantity")
     rule = {
         "validate": "decimal",
