@@ -65,8 +65,11 @@ class ReplacedBy(Term):
 
     def remarks(self, plan: Evaluation) -> Iterator[Remark]:
         problem, rows = plan.problem, plan.problem.records[self.name]
-        handed = ((problem.stated or problem).demand - problem.demand)[problem.products_of(rows["product"])].clip(0)
-        for (old, new), units in zip(rows.iter_rows(), handed, strict=True):
+        successor, place = dict(rows.iter_rows()), {code: row for row, code in enumerate(problem.product_codes)}
+        unmet = (problem.stated or problem).demand - problem.demand
+        for old in sorted(successor, key=lambda product: -len(_chain(product, successor))):
+            new, units = successor[old], unmet[place[old]].clip(0)
+            unmet[place[new]] += units
             if units.sum() > TOLERANCE:
                 first = int((units > TOLERANCE).argmax())
                 message = f"{old} is used up in {problem.when(first)}; {figure(units.sum())} of its demand go to {new}."

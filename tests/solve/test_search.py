@@ -16,10 +16,12 @@ from dssp.solve import solve, time_limit
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.scip import Scip
+from dssp.solve.engine.state import Search
 from dssp.solve.model.assembly import build_model
 from dssp.solve.model.service import Service
+from dssp.solve.search.rescheduling import Calendar
 from dssp.solve.search.rounding import LotSizer
-from tests.benchmarks.generator import REGIMES, generate
+from tests.benchmarks.generator import AS_OF, REGIMES, generate
 from tests.solve.oracle import as_frames, random_rows
 from tests.support import FREE_DELIVERY, lines, plan, read
 
@@ -46,9 +48,10 @@ def test_row_order_names_and_currency_change_only_what_they_should(seed):
         assert (scaled.total_cost / factor, scaled.shortfall) == pytest.approx((first.total_cost, first.shortfall))
 
 
-@pytest.mark.parametrize("regime", ["ordinary", "many-trucks", "lumpy", "all-terms"])
+@pytest.mark.parametrize("regime", ["ordinary", "many-trucks", "lumpy", "all-terms", "deals"])
 def test_no_cut_removes_a_plan(regime):
-    problem = read(**generate(regime, 3, 4, 6, seed=2)).problem
+    flags = {"as_of": AS_OF, "formulation": "hedged" if regime in ("lumpy", "deals") else "practical"}
+    problem = read(flags, **generate(regime, 3, 4, 6, seed=2)).problem
     service = Service(problem)
     model = build_model(service, service.allowing(None)).priced({"shortfall": 300, "safety_missing": 100})
     lp = Relaxation(model, pooling=True)
@@ -68,7 +71,7 @@ def test_no_cut_removes_a_plan(regime):
 
 @pytest.mark.parametrize("regime", REGIMES)
 def test_the_buyers_rule_keeps_every_limit_and_lot_sizing_never_worsens_it(regime):
-    problem = read(**generate(regime, 5, 20, 8)).problem
+    problem = read({"as_of": AS_OF}, **generate(regime, 5, 20, 8)).problem
     service, rule = Service(problem), buyers_rule(problem)
     polished = LotSizer(service, service.lines, np.random.default_rng(0), lambda: False).polish(rule)
     assert not rule.broken(service.limits)
@@ -94,9 +97,24 @@ def test_shares_are_kept_without_buying_surplus():
 
 
 def test_a_short_budget_is_rationed_as_the_relaxation_has_it():
-    """When every product bids for the money, 21,111 units stay short; under the buyer's rule, 59,359."""
+    """Under the buyer's rule 59,359 units stay short, and in the relaxation about 6,400."""
     problem = read(**generate("short-budget", 8, 40, 13, seed=1)).problem
-    assert checked(problem, solve(problem, Settings(work_limit=40, threads=2))).score.shortfall < 20_300
+    assert checked(problem, solve(problem, Settings(work_limit=40, threads=2))).score.shortfall < 11_000
+
+
+def test_calendar_moves_reach_a_threshold_that_no_product_would_alone():
+    """Ten products at 100 a week: free freight from 1,900 needs two weeks of all of them on one order."""
+    codes = [f"P{p}" for p in range(10)]
+    problem = read(
+        suppliers="supplier,truck_cost,free_freight_from\nS1,15,1900",
+        products=pl.DataFrame({"product": codes, "holding_cost": 0.2}),
+        offers=pl.DataFrame({"supplier": "S1", "product": codes, "unit_price": 10}),
+        demand=pl.DataFrame({"product": codes * 4, "period": np.repeat([1, 2, 3, 4], 10), "value": 10}),
+    ).problem
+    service, weekly = Service(problem), buyers_rule(problem)
+    search, rng = Search(service, weekly, Clock(work_limit=1), 0, 0), np.random.default_rng(0)
+    assert LotSizer(service, service.lines, rng, lambda: False).polish(weekly).costs["transport"].sum() == 60
+    assert Calendar(search, rng).improved(weekly).total_cost <= 4040
 
 
 def test_a_stop_returns_the_best_plan_so_far():

@@ -142,7 +142,7 @@ def _best_move(columns: Array, values: Array, sides: Array, box: Array, reduced:
 @outer
 def ascend(starts: Array, columns: Array, values: Array, sides: Array, box: Array, reduced: Array, y: Array) -> None:
     """Raise the bound at `y` one row at a time. That moves its errors from columns with wide ranges to narrow ones."""
-    for sweep in range(4):
+    for sweep in range(4 if len(y) < 200_000 else 1):
         for place in range(len(y)):
             row = len(y) - 1 - place if sweep % 2 == 0 else place
             own, coefficients = columns[starts[row] : starts[row + 1]], values[starts[row] : starts[row + 1]]

@@ -11,7 +11,7 @@ from dssp.solve.model.service import DeficitName
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
 from dssp.solve.search.priorities import serve_demand
 from dssp.solve.search.rescheduling import Rescheduling
-from dssp.solve.search.start import Rounder, Rounding, few_are_needy, polished
+from dssp.solve.search.start import Rounder, Rounding, few_are_needy, is_hurried, polished
 
 # Shares of what is left of the limit when each stage begins.
 _MENDING, _RELAXING, _DIVING, _SERVING = 0.08, 0.15, 0.3, 0.3
@@ -30,37 +30,46 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     prices = _deficit_prices(model) if any(model.allowance.spare.values()) else None
     parts = None if prices else Parts(model, model.matrix, search.raise_bound)
     tightening = PricedTightening(search, model, prices) if prices else Tightening(search, model, parts)
-    until, rescheduling = search.clock.after(_RELAXING), Rescheduling(search, share=1)
+    rescheduling = Rescheduling(search, share=1)
     # On a small problem the calendar moves alone come close at once, so they do not wait for the relaxation.
-    early = [After(polishing, rescheduling)] if len(model.lines) < _FEW_LINES and workers.threads > 1 else []
-    workers.run(
-        [Foremost(tightening), polishing, *early],
-        lambda: search.within_gap() or tightening.converged(NEARLY) or search.clock.used() > until,
-        finish=True,
-    )
+    early: list[Tactic] = [After(polishing, rescheduling)] * (len(model.lines) < _FEW_LINES and workers.threads > 1)
+    _relax(search, workers, tightening, [polishing, *early])
     root = tightening.lp
     rounder = Rounder(search, root)
-    dives = Once(
-        *(rounder.dive(_DIVING) for _ in range((workers.threads - len(early)) * ("dive" not in search.without)))
-    )
-    workers.run([dives, *early], lambda: search.within_gap() or not dives.left, finish=bool(early))
+    _dive(search, workers, rounder, [tightening] if is_hurried(search) and workers.threads > 1 else early)
     serve_demand(search, workers, _SERVING)
+    if search.clock.stopped():
+        return
     if isinstance(tightening, PricedTightening):
         tightening.adapt()
         model = build_model(search.service, search.rivals())
     matrix = root.with_all_cuts() if parts else model.matrix
     proving = Proving(search, parts or Parts(model, matrix, search.raise_bound), matrix, search.gap, share=0.3)
     sketching = FractionalUnits(search, root.model, share=1)
-    tactics: dict[str, Tactic] = {
+    optional: dict[str, Tactic] = {
         "proving": proving,
-        "tightening": tightening,
         "fractional_units": sketching,
-        "rounding": Rounding(search, sketching, rounder),
         "whole_units": WholeUnits(search, root.model, root.model.matrix, share=0.15),
-        "rescheduling": rescheduling,
     }
-    chosen = [tactic for name, tactic in tactics.items() if name not in search.without]
-    workers.run(chosen, lambda: search.is_over(proving.exhausted))
+    tactics = [tactic for name, tactic in optional.items() if name not in search.without]
+    tactics += [tightening, Rounding(search, sketching, rounder), rescheduling]
+    workers.run(tactics, lambda: search.is_over(proving.exhausted))
+
+
+def _relax(search: Search, workers: Workers, tightening: Tightening, beside: list[Tactic]) -> None:
+    until = search.clock.after(_RELAXING)
+
+    def done() -> bool:
+        return search.within_gap() or tightening.converged(NEARLY) or search.clock.used() > until
+
+    workers.run([Foremost(tightening), *beside], done, finish=True)
+
+
+def _dive(search: Search, workers: Workers, rounder: Rounder, beside: list[Tactic]) -> None:
+    """One on each core that is left."""
+    count = 0 if "dive" in search.without else workers.threads - len(beside)
+    dives = Once(*(rounder.dive(_DIVING) for _ in range(count)))
+    workers.run([dives, *beside], lambda: search.within_gap() or not dives.left, finish=bool(beside))
 
 
 def _deficit_prices(model: Model) -> dict[DeficitName, float]:

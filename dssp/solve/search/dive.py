@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dssp.problem import Floats, Mask
+from dssp.problem import Floats, Mask, sum_by
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.clock import Clock
 from dssp.solve.model.matrix import ABSENT
@@ -15,6 +15,7 @@ _LEAST_STEPS, _WORK_STEPS, _MOST_STEPS = 8, 50, 150
 _CLOSING = 8  # the steps' worth of work that comes after the last choice
 _STEEP = 3  # times the real fixed costs
 _CLEAR = 0.03
+_RARELY, _NEARLY = 0.01, 1.005  # of a product's units, and of the dearest price that it pays
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,22 @@ class Dive:
         self._undecided = self._costly & (terms.order_cost > 0)
         self._settled = np.zeros(self._open.shape)
         self._threshold = rng.uniform(0.35, 0.5)  # a missing truck costs more than a spare one
+
+    def without_unlikely_lines(self) -> Mask:
+        """Close the offers that the relaxation passes over and that are dearer than those it uses. Returns the rest."""
+        model, lines, offers = self._model, self._model.lines, len(self._model.problem.offer_product)
+        product, units = (
+            model.problem.offer_product,
+            sum_by(lines.offer, model.values(self._lp.x, "packs") * lines.pack, offers),
+        )
+        used = units > _RARELY * sum_by(product, units)[product]
+        price, dearest = lines.cost / (lines.on_time + lines.late), np.zeros(len(model.problem.opening))
+        np.maximum.at(dearest, lines.product, price * used[lines.offer])
+        kept: Mask = (
+            used[lines.offer] | lines.firm | (price < _NEARLY * dearest[lines.product]) | (dearest[lines.product] == 0)
+        )
+        self._lp.matrix.high[model.columns["packs"][~kept]] = 0
+        return kept
 
     def run(self, seconds: float) -> Sketch | None:
         """In as many steps as fit, since slower dives find better trucks. None if the clock stops it."""

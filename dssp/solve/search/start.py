@@ -1,12 +1,13 @@
 """Plans from the relaxation: dive for the trucks, then round to whole packs."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation
-from dssp.problem import Floats, Ints
+from dssp.problem import Floats, Ints, Mask
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job, Step
@@ -15,8 +16,15 @@ from dssp.solve.search.dive import Dive, Sketch
 from dssp.solve.search.neighbourhoods import FractionalUnits, Picker, reoptimise
 from dssp.solve.search.rounding import LotSizer
 
-_MOST_SWEEPS, _LAST_SWEEPS = 8, 3  # with soft limits, and with the real ones
+_MOST_SWEEPS, _LAST_SWEEPS = 10, 3  # with soft limits, and with the real ones
+_SWEEP_SECONDS = 1e-5  # for each line
 _FEW = 0.1  # of the products
+
+
+def is_hurried(search: Search) -> bool:
+    """Whether one whole rounding would take much of the limit."""
+    rounding = _SWEEP_SECONDS * len(search.service.lines) * (_MOST_SWEEPS + _LAST_SWEEPS)
+    return rounding > 0.3 * search.clock.seconds and not search.clock.work_limit
 
 
 def polished(search: Search, rng: np.random.Generator) -> Step:
@@ -43,26 +51,38 @@ class Rounder:
 
     def __init__(self, search: Search, root: Relaxation) -> None:
         self._search, self._root, self._model = search, root, root.model
-        self._sweep_seconds = 1.5e-5 * len(root.model.lines)  # a guess, until it is measured
+        self._sweep_seconds = _SWEEP_SECONDS * len(root.model.lines)  # a guess, until it is measured
         self.seconds = self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS)  # for a whole rounding
 
     def dive(self, share: float) -> Job:
         clock, rng = self._search.clock, self._search.fork_rng()
         seconds, best = share * clock.seconds_left(), self._search.best
-        return lambda: self._rounded(Dive(self._root, rng, clock).run(seconds), best, rng)
+
+        def job() -> Step | None:
+            dive = Dive(self._root, rng, clock)
+            kept = dive.without_unlikely_lines() if is_hurried(self._search) else None
+            return self._rounded(dive.run(seconds), best, rng, kept)
+
+        return job
 
     def rounding(self, x: Floats) -> Job:
         rng, best = self._search.fork_rng(), self._search.best
         return lambda: self._rounded(Dive(self._root, rng, self._search.clock).price(x), best, rng)
 
-    def _rounded(self, sketch: Sketch | None, best: Evaluation, rng: np.random.Generator) -> Step | None:
+    def _rounded(
+        self, sketch: Sketch | None, best: Evaluation, rng: np.random.Generator, kept: Mask | None = None
+    ) -> Step | None:
         if sketch is None:
             return None
         search, began = self._search, time.monotonic()
-        sweeps = max(search.clock.affordable(0.8, self._sweep_seconds, _MOST_SWEEPS + _LAST_SWEEPS), _LAST_SWEEPS)
-        sizer = LotSizer(search.service, self._model.lines, rng, search.clock.stopped)
-        plan = sizer.polish(sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS))
-        self._sweep_seconds = (time.monotonic() - began) / sweeps
+        lines = self._model.lines if kept is None else self._model.lines.take(kept)
+        sketch = sketch if kept is None else replace(sketch, packs=sketch.packs[kept])
+        share = len(lines) / max(len(self._model.lines), 1)
+        affordable = search.clock.affordable(0.8, share * self._sweep_seconds, _MOST_SWEEPS + _LAST_SWEEPS)
+        sweeps, sizer = max(affordable, _LAST_SWEEPS), LotSizer(search.service, lines, rng, search.clock.stopped)
+        plan = sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS + (kept is not None))
+        plan = sizer.polish(plan) if kept is None or plan.broken(search.service.limits) else plan
+        self._sweep_seconds = (time.monotonic() - began) / sweeps / max(share, 0.1)
         if few_are_needy(search, plan):
             plan = self._mended(plan, rng)
             if len(worse := self._worse(plan, best)):
