@@ -12,7 +12,6 @@ from dssp.terms.fill_rate import aimed_at
 _LONGEST_WAIT = 4  # weeks; a buyer who sees stock run low orders ahead of the usual cycle
 _LONGEST_CYCLE = 13
 _LINGERING = 0.5  # set on replays of retail sales, where 0.4 to 0.7 do about as well
-_CAUGHT_IN_TIME = 0.5  # misses that replanning avoids, for each that it does not; set on replays of a wholesaler
 _LEAST_HOLDING = 1e-3  # of the price
 
 
@@ -48,8 +47,6 @@ def shortage_cost(problem: Problem, rows: slice, errors: Floats) -> Floats:
     habit, price = Habit(*(each[rows] for each in _habit(problem))), closing_terms(problem).price[rows]
     holding = np.maximum(problem.products.holding_cost[rows], _LEAST_HOLDING * price[:, None] + 1e-6)
     cycle, missed = np.maximum(habit.cycle, habit.lot).clip(1), np.maximum(1 - aim, 1e-4)
-    # Noise seldom empties all of a supplier's products at once, and replanning brings its next order forward.
-    missed = missed * (1 + _CAUGHT_IN_TIME * (habit.cycle > 1.5) * (1 - problem.per_product("correlation", 1)[rows, 0]))
     reached = (np.arange(problem.periods) >= problem.first_arrival[rows, None].clip(max=problem.periods - 1)) * 1.0
     share = reached / reached.sum(1, keepdims=True)
     typical, rate = np.einsum("pt,ptg->pg", share, errors), (share * problem.demand[rows]).sum(1)
@@ -57,9 +54,11 @@ def shortage_cost(problem: Problem, rows: slice, errors: Floats) -> Floats:
     # Even certain demand must not be left waiting for a later order, nor the last weeks' for the closing price.
     odds = np.maximum(1 / chance - 1, np.minimum(cycle + 1, 1 / missed) * ((habit.fixed > 0) | (cycle > 1)) + 0.01)
     at_the_end = ratio(habit.fixed, missed * problem.demand[rows].sum(1), 0) + 1.01 * (habit.landed - price)
-    return np.where(
-        aim[:, None] > 0, np.maximum(stated, np.maximum(holding * odds[:, None], at_the_end[:, None])), stated
-    )
+    # Backlog gathers in the last period, so that alone need bear the latter. Elsewhere it would buy stock against noise.
+    bears = np.maximum(problem.per_product("correlation", 1), problem.loses_sales[:, None])[rows]
+    bears[:, -1] = 1
+    wanted = np.maximum(holding * odds[:, None], at_the_end[:, None] * bears)
+    return np.where(aim[:, None] > 0, np.maximum(stated, wanted), stated)
 
 
 def _weight_of_a_lost_sale(problem: Problem) -> Floats:
