@@ -115,7 +115,7 @@ class Problem:
         return f"{listed} and {counted(self.periods, 'period')}"
 
     def states(self, name: str) -> bool:
-        return name in self.terms
+        return name in self.terms or self._table_of(name) is not None
 
     def column(self, name: str) -> Floats:
         """A column of the suppliers, products or offers, [row, period]."""

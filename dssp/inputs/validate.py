@@ -30,9 +30,8 @@ from dssp.terms import TERMS
 _EMPTY: dict[Table, pl.DataFrame] = {}
 # The terms that the paper lacks, and the value at which each has no effect.
 _NOT_IN_PAPER = {
-    "suppliers": {"min_order_value": 0, "max_trucks": -1},
     "products": {"safety_stock": 0, "credibility": -1},
-    "offers": {"lead_time": 0, "lead_time_days": 0, "min_order_qty": 0, "order_multiple": 1, "max_share": 1},
+    "offers": {"lead_time": 0, "lead_time_days": 0, "min_order_qty": 0, "order_multiple": 1},
     "stock": {"on_hand": 0, "backlog": 0},
     "open_orders": {"quantity": 0},
     "firm_orders": {"quantity": -1},

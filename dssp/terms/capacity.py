@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dssp.problem import TOLERANCE, Floats, Mask, Problem
+from dssp.schema import NO_LIMIT, UNITS_LIMIT, Column
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline
 from dssp.terms.term import Term
@@ -15,11 +16,21 @@ from dssp.terms.term import Term
 if TYPE_CHECKING:
     from dssp.evaluate import Evaluation
 
+COLUMN = Column(
+    "capacity",
+    UNITS_LIMIT,
+    "The most units in a period.",
+    NO_LIMIT,
+    uncertain=True,
+    lookalikes=("max_capacity", "max_qty"),
+)
+
 
 class Capacity(Term):
     name = "capacity"
     words = {"capacity": "the supplier's capacity"}
     in_paper = True
+    columns = {"offers": (COLUMN,)}
 
     def used(self, problem: Problem) -> bool:
         return bool(np.isfinite(problem.offers.capacity).any())

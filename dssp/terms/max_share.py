@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from dssp.problem import TOLERANCE, Floats, Mask, Problem, ratio, sum_by
+from dssp.schema import RATE, Column
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline, Quota
 from dssp.terms.term import Term
@@ -24,10 +25,13 @@ if TYPE_CHECKING:
 
 _MOST_COMBINED = 10  # offers whose shares are added up in every way
 
+COLUMN = Column("max_share", RATE, "The most of the product's units over the horizon.", 1, by_period=False)
+
 
 class MaxShare(Term):
     name = "max_share"
     words = {"max_share": "the supplier's share"}
+    columns = {"offers": (COLUMN,)}
 
     def used(self, problem: Problem) -> bool:
         return bool((problem.offers.max_share < 1).any())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dssp.problem import Floats, Mask, Problem
+from dssp.schema import NO_LIMIT, TRUCKS, Column
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline
 from dssp.terms.term import Term
@@ -15,11 +16,14 @@ from dssp.terms.term import Term
 if TYPE_CHECKING:
     from dssp.evaluate import Evaluation
 
+COLUMN = Column("max_trucks", TRUCKS, "The most trucks in a period.", NO_LIMIT)
+
 
 class MaxTrucks(Term):
     name = "max_trucks"
     axis = "supplier"
     words = {"max_trucks": "the supplier's truck limit"}
+    columns = {"suppliers": (COLUMN,)}
 
     def used(self, problem: Problem) -> bool:
         return bool(np.isfinite(problem.suppliers.max_trucks).any())

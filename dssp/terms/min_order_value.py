@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dssp.problem import TOLERANCE, Floats, Mask, Problem
+from dssp.schema import MONEY, Column
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline
 from dssp.terms.term import Term
@@ -16,11 +17,16 @@ if TYPE_CHECKING:
     from dssp.evaluate import Evaluation
     from dssp.solve.model.draft import Draft
 
+COLUMN = Column(
+    "min_order_value", MONEY, "The least purchase value of a period's order.", 0, lookalikes=("mov", "min_value")
+)
+
 
 class MinOrderValue(Term):
     name = "min_order_value"
     axis = "supplier"
     words = {"min_order_value": "the minimum order value"}
+    columns = {"suppliers": (COLUMN,)}
 
     def used(self, problem: Problem) -> bool:
         return bool(problem.suppliers.min_order_value.any())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dssp.problem import TOLERANCE, Floats, Mask, Problem
+from dssp.schema import NO_LIMIT, UNITS_LIMIT, Column
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline
 from dssp.terms.term import Term
@@ -15,12 +16,15 @@ from dssp.terms.term import Term
 if TYPE_CHECKING:
     from dssp.evaluate import Evaluation
 
+COLUMN = Column("storage_capacity", UNITS_LIMIT, "The most stock at the end of a period.", NO_LIMIT, uncertain=True)
+
 
 class StorageCapacity(Term):
     name = "storage_capacity"
     axis = "product"
     words = {"storage": "the room in the store"}
     in_paper = True
+    columns = {"products": (COLUMN,)}
 
     def used(self, problem: Problem) -> bool:
         return bool(np.isfinite(problem.products.storage_capacity).any())

@@ -1,5 +1,7 @@
 """What the terms in `dssp/terms` have declared → `Problem.terms` and `Problem.records`."""
 
+from dataclasses import fields
+
 import polars as pl
 
 from dssp.inputs.columns import PRODUCTS, STOCK, TABLES
@@ -8,8 +10,10 @@ from dssp.inputs.meaning.codes import Codes
 from dssp.inputs.problem.supply import USABLE
 from dssp.inputs.problem.term_grid import TermGrid
 from dssp.inputs.validate import Tables
-from dssp.problem import Floats
+from dssp.problem import Floats, OfferTerms, ProductTerms, SupplierTerms
 from dssp.terms import TERMS
+
+_IN_EVERY_PROBLEM = {field.name for table in (SupplierTerms, ProductTerms, OfferTerms) for field in fields(table)}
 
 
 def stated_columns(grids: dict[str, TermGrid], tables: Tables) -> dict[str, Floats]:
@@ -18,6 +22,8 @@ def stated_columns(grids: dict[str, TermGrid], tables: Tables) -> dict[str, Floa
     for table, grid in grids.items():
         for column in (each for term in TERMS for each in term.columns.get(table, ()) if each.default is not None):
             setting = getattr(tables.settings, column.name, None)
+            if column.name in _IN_EVERY_PROBLEM:
+                continue
             if setting is None and tables.rows[table][column.name].is_null().all() and not column.uncertain:
                 continue
             if ((values := grid.values(column.name, setting)) != column.default).any():

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from dssp.hedging.closing import lowest_price
 from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.bounds.tightening import NEARLY, PricedTightening, Tightening
 from dssp.solve.engine.state import Search
@@ -74,4 +75,8 @@ def _dive(search: Search, workers: Workers, rounder: Rounder, beside: list[Tacti
 
 def _deficit_prices(model: Model) -> dict[DeficitName, float]:
     dearest = float(((model.lines.cost + 1e-9) / model.lines.on_time).max(initial=1))
-    return {"shortfall": 6 * dearest, "safety_missing": 1.5 * dearest}
+    problem = model.problem
+    need = lowest_price(problem, per_good_unit=True) @ (problem.outflow.sum(1) - problem.opening).clip(0)
+    # While the money does not even cover demand, no price may draw it into safety stock.
+    rationed = problem.formulation == "practical" and need > model.service.outline.most_spent.sum()
+    return {"shortfall": 6 * dearest, "safety_missing": 0 if rationed else 1.5 * dearest}

@@ -31,69 +31,28 @@ from dssp.solve.search.lot_costs import (
     book,
     breach,
     budget_cost,
-    close_week,
     closing_cost,
     compiled,
     line_cost,
     overspent,
-    record,
     shipment_cost,
-    stock_cost,
+)
+from dssp.solve.search.lot_states import (
+    STATE,
+    add_line,
+    best_end,
+    close_weeks,
+    cover_marks,
+    first_states,
+    move_excess,
+    prospects,
+    slot_of,
+    spent_in,
+    survivors,
 )
 
-# A state remembers what it spent in the last two periods that it ordered in, as its lines share their budgets.
-_STATE = record("cost rank supply late packs spent spent_before", "cell contracts parent period period_before")
-_STATES = 32
 # What `replan` may use: any line, those of orders that are placed anyway, or none, when it only adds up the cost.
 ANY_ORDER, PLACED_ORDERS, NO_CHANGE = range(3)
-
-
-@compiled
-def _cover_marks(weeks: Records) -> Records:
-    """The supplies at which a plan's prospects change; states between the same two compete."""
-    marks, before = np.empty(3 * len(weeks)), -np.inf
-    for t in range(len(weeks)):
-        marks[3 * t + 2] = max(before, weeks[t].used + weeks[t].aim)
-        marks[3 * t + 1] = max(before, weeks[t].used + weeks[t].lean)
-        marks[3 * t] = (before + marks[3 * t + 1]) / 2
-        before = marks[3 * t + 2]
-    return marks
-
-
-@compiled
-def _slot(marks: Records, now: int, state: Records) -> int:
-    """Which of the marks a state has reached, from 1; its late units count once this week is covered."""
-    reach = state.supply + NOISE + (state.late if state.supply + NOISE >= marks[3 * now + 2] else 0.0)
-    slot = 3 * now
-    while slot < len(marks) and marks[slot] <= reach:
-        slot += 1
-    while slot > 0 and marks[slot - 1] > reach:
-        slot -= 1
-    return slot + 1
-
-
-@compiled
-def _move_excess(moved: Records, excess: Records, line: Records, packs: float, quotas: Records) -> float:
-    """The units beyond each quota, if `packs` replace the present plan's on this line. Returns the largest."""
-    largest = -np.inf
-    for index in range(len(quotas)):
-        quota = quotas[index]
-        moved[index] = excess[index] + (packs - line.packs) * line.pack * ((quota.rank == line.rank) - quota.share)
-        largest = max(largest, moved[index])
-    return largest
-
-
-@compiled
-def _first_states(lines: Records, quotas: Records) -> tuple[Records, Records]:
-    """A state's excess over the quotas assumes that the lines after it stay as they are in the present plan."""
-    states, excess = np.zeros(_STATES + 1, _STATE), np.zeros((_STATES + 1, len(quotas)))
-    for index in range(2):
-        states[index].cell = -1
-        for each in range(len(quotas)):
-            excess[index, each] = -quotas[each].units
-            for line in lines:
-                excess[index, each] += line.packs * line.pack * ((quotas[each].rank == line.rank) - quotas[each].share)
-    return states, excess
 
 
 @compiled
@@ -107,16 +66,16 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
     best state that is within it and the best that is not.
     """
     look_ahead(lines, weeks, shipments)
-    marks, offers, (states, excess) = _cover_marks(weeks), len(quotas), _first_states(lines, quotas)
-    slots, slot_excess = np.zeros(2 * len(marks) + 4, _STATE), np.zeros((2 * len(marks) + 4, offers))
+    marks, offers, (states, excess) = cover_marks(weeks), len(quotas), first_states(lines, quotas)
+    slots, slot_excess = np.zeros(2 * len(marks) + 4, STATE), np.zeros((2 * len(marks) + 4, offers))
     parents, choices = np.zeros((len(lines), len(states)), np.int64), np.zeros((len(lines), len(states)))
-    tried, over, new = np.zeros(48), np.zeros(offers), np.zeros(1, _STATE)
+    tried, over, new = np.zeros(48), np.zeros(offers), np.zeros(1, STATE)
     covers, covered, alive, closed, planned = np.zeros(COVERS, COVER), 0, 2, 0, 0.0
     for slot in range(len(slots)):
         slots[slot].rank = np.inf
     for stage in range(len(lines)):
         line = lines[stage]
-        closed = _close_weeks(states[:alive], weeks[: line.arrival], closed, product, whole_stock)
+        closed = close_weeks(states[:alive], weeks[: line.arrival], closed, product, whole_stock)
         shipment, budget, supplier = shipments[line.shipment], budgets[line.period], suppliers[line.supplier]
         idle = line_cost(line, 0.0, shipment, product.broken)
         contract = supplier.contract_cost if supplier.units <= NOISE and not shipment.soft else 0.0
@@ -130,7 +89,7 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
         ahead = covers[:covered]
         for index in range(alive):
             state, child, count = states[index], new[0], 1
-            spent = budget.spent + _spent_in(state, line.period)
+            spent = budget.spent + spent_in(state, line.period)
             unspent = budget_cost(budget, spent, product.broken)
             tried[0] = line.packs if index == 0 or line.firm else 0.0
             if index > 0 and not line.firm and state.cell != line.cell:
@@ -138,124 +97,42 @@ def _plan_product(  # noqa: C901  (the innermost loops, which are kept in one pi
                 count = stock_quantities(tried, line, state, week, ahead, product.hedged, behind) if inside else 0
                 count = order_quantities(tried, count, line, shipment, budget.limit - spent)
                 if offers:
-                    _move_excess(over, excess[index], line, 0.0, quotas)
+                    move_excess(over, excess[index], line, 0.0, quotas)
                     count = quota_quantities(tried, count, line, quotas, over)
                 count = distinct(tried, count, line)
             for choice in range(count):
                 packs = tried[choice]
-                _order(child, state, line, packs)
+                add_line(child, state, line, packs)
                 if packs > 0:
                     child.cost += line_cost(line, packs, shipment, product.broken) - idle
                     child.cost += budget_cost(budget, spent + packs * line.price, product.broken) - unspent
                     child.cost += 0.0 if state.contracts >> (line.rank % 63) & 1 else contract
-                beyond = max(_move_excess(over, excess[index], line, packs, quotas), 0.0) if offers else 0.0
+                beyond = max(move_excess(over, excess[index], line, packs, quotas), 0.0) if offers else 0.0
                 kept = min(child.supply, week.used + week.keeps) + child.late
                 child.rank = child.cost + week.worth * (caution * beyond - min(kept, marks[-1]))
                 if product.hedged:
-                    child.rank += _prospects(child, kept - marks[-1], weeks, line.arrival, until, product)
+                    child.rank += prospects(child, kept - marks[-1], weeks, line.arrival, until, product)
                 child.rank += product.unsafe * max(
                     0.0, max(line.must - child.late, line.must_now) - child.supply - NOISE
                 )
                 child.rank += product.broken * max(0.0, child.supply - room)
-                slot = 2 * _slot(marks, now, child) + (beyond > NOISE) if index else 0
+                slot = 2 * slot_of(marks, now, child) + (beyond > NOISE) if index else 0
                 lowest, highest = min(lowest, slot or lowest), max(highest, slot)
                 if slot == 0 or child.rank < slots[slot].rank:
                     child.parent = index
                     slots[slot] = child
                     for rank in range(offers):
                         slot_excess[slot, rank] = over[rank]
-        alive = _survivors(states, excess, slots, slot_excess, lowest, highest)
+        alive = survivors(states, excess, slots, slot_excess, lowest, highest)
         for index in range(alive):
             parents[stage, index], choices[stage, index] = states[index].parent, states[index].packs
-    _close_weeks(states[:alive], weeks, closed, product, whole_stock)
+    close_weeks(states[:alive], weeks, closed, product, whole_stock)
     for index in range(alive):
         states[index].cost += closing_cost(states[index], weeks, product)
-    best, least = _best_end(states, excess, alive, lines, product.broken)
+    best, least = best_end(states, excess, alive, lines, product.broken)
     for stage in range(len(lines) - 1 if least < to_beat else -1, -1, -1):
         lines[stage].chosen, best = choices[stage, best], parents[stage, best]
     return min(least, to_beat)
-
-
-@compiled
-def _prospects(state: Records, surplus: float, weeks: Records, now: int, until: int, product: Records) -> float:
-    """Roughly what a state's stock will cost until the next arrival, and what its surplus will cost and earn."""
-    cost = -product.closing_price * min(max(surplus, 0.0), product.closing_most)
-    if until > now:
-        last = weeks[until - 1]
-        level = state.supply + (state.late if until > now + 1 else 0.0) - last.used
-        cost += stock_cost(last, level, True) + (weeks[now].holding_on - last.holding_on) * level
-    return float(cost + (weeks[until].holding_on * max(surplus, 0.0) if until < len(weeks) else 0.0))
-
-
-@compiled
-def _order(child: Records, state: Records, line: Records, packs: float) -> None:
-    child.cost, child.packs = state.cost, packs
-    child.supply, child.late = state.supply + packs * line.on_time, state.late + packs * line.late
-    child.cell = line.cell if packs > 0 else state.cell
-    child.contracts = state.contracts | (packs > 0) << (line.rank % 63)
-    child.period, child.spent = state.period, state.spent
-    child.period_before, child.spent_before = state.period_before, state.spent_before
-    if packs > 0:
-        if line.period != state.period:
-            child.period_before, child.spent_before = state.period, state.spent
-        child.period, child.spent = line.period, _spent_in(state, line.period) + packs * line.price
-
-
-@compiled
-def _spent_in(state: Records, period: int) -> float:
-    return float(
-        state.spent if period == state.period else state.spent_before if period == state.period_before else 0.0
-    )
-
-
-@compiled
-def _close_weeks(states: Records, weeks: Records, closed: int, product: Records, whole_stock: bool) -> int:
-    for week in range(closed, len(weeks)):
-        for index in range(len(states)):
-            close_week(states[index], weeks[week], product, whole_stock)
-    return max(closed, len(weeks))
-
-
-@compiled
-def _survivors(
-    states: Records, excess: Records, slots: Records, slot_excess: Records, lowest: int, highest: int
-) -> int:
-    """Move the filled slots into `states`, dropping the worst ranked if there are too many."""
-    alive = 0
-    for slot in range(lowest - 1, highest + 1):
-        source = slot if slot >= lowest else 0
-        if source and slots[source].rank == np.inf:
-            continue
-        target = alive
-        if alive == len(states):
-            target = 1
-            for index in range(2, alive):
-                target = index if states[index].rank > states[target].rank else target
-        if target == alive or slots[source].rank < states[target].rank:
-            states[target] = slots[source]
-            for rank in range(excess.shape[1]):
-                excess[target, rank] = slot_excess[source, rank]
-            alive = max(alive, target + 1)
-        slots[source].rank = np.inf
-    return alive
-
-
-@compiled
-def _best_end(states: Records, excess: Records, alive: int, lines: Records, broken_price: float) -> tuple[int, float]:
-    whole = True
-    for stage in range(len(lines)):
-        packs = lines[stage].packs
-        whole &= packs == 0 or (packs == np.floor(packs) and lines[stage].least <= packs <= lines[stage].most)
-        whole &= stage == 0 or packs == 0 or lines[stage - 1].cell != lines[stage].cell or lines[stage - 1].packs == 0
-    best, least = 1, np.inf
-    for index in range(0 if whole else 1, alive):
-        over = 0.0
-        for rank in range(excess.shape[1]):
-            over += max(0.0, excess[index, rank] - NOISE)
-        cost = states[index].cost + broken_price * breach(over)
-        if cost < least - 1e-12 * abs(cost):
-            best, least = index, cost
-    return best, least
 
 
 @compiled
@@ -281,14 +158,14 @@ def _usable(lines: Records, shipments: Records, any_order: bool) -> Records:
 @compiled
 def _own_cost(product: Records, lines: Records, weeks: Records, quotas: Records, whole_stock: bool) -> float:
     """Of a product's present plan, but for what it shares with others."""
-    (states, excess), closed = _first_states(lines, quotas), 0
+    (states, excess), closed = first_states(lines, quotas), 0
     state = states[0]
     for line in lines:
         if line.packs > 0:
-            closed = _close_weeks(states[:1], weeks[: line.arrival], closed, product, whole_stock)
+            closed = close_weeks(states[:1], weeks[: line.arrival], closed, product, whole_stock)
             state.supply, state.late = state.supply + line.packs * line.on_time, state.late + line.packs * line.late
             state.cost += line.packs * line.cost + line.fixed
-    _close_weeks(states[:1], weeks, closed, product, whole_stock)
+    close_weeks(states[:1], weeks, closed, product, whole_stock)
     for each in range(len(quotas)):
         state.cost += product.broken * breach(excess[0, each] - NOISE)
     return float(state.cost + closing_cost(state, weeks, product))
