@@ -7,7 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from dssp.errors import Fault, rejection
-from dssp.formatting import counted
+from dssp.formatting import counted, quoted, storable
 from dssp.inputs.columns import DEMAND, IGNORE
 from dssp.inputs.config import peek_settings
 from dssp.inputs.files.sources import (
@@ -49,6 +49,7 @@ def read_folder(folder: Path, findings: Findings, flags: Mapping[str, object] | 
     for path in others:
         with findings.collecting():
             paths += [path] if _is_input(path, others, {table for table, _, _ in patterns}, findings) else []
+    _warn_of_unnamed_exports([path for path in before if folder not in (path, path.parent)], settings, findings)
     if sum(before[path][0] for path in paths if before[path][0] <= MAX_FILE_BYTES) > MAX_FOLDER_BYTES:
         raise rejection(folder.name, f"is over the limit of {MAX_FOLDER_BYTES >> 20} MB", "Plan each site on its own.")
     sources = []
@@ -101,6 +102,15 @@ def _named_in_settings(folder: Path, files: Listing, settings: Settings, finding
         if len(found) > 1:
             findings.note(chosen[-1].name, f"taken for {table}, as the newest of {counted(len(found), 'file')}.")
     return list(dict.fromkeys(chosen))
+
+
+def _warn_of_unnamed_exports(paths: list[Path], settings: Settings, findings: Findings) -> None:
+    """Such as a new supplier's price list."""
+    patterns = [pattern for _, pattern, _ in patterns_of(settings)]
+    data = [path.name for path in paths if path.suffix.lower() in TEXTS + WORKBOOKS]
+    if unnamed := [name for name in data if not any(matches(name, pattern) for pattern in patterns)]:
+        fix = "Under [files] in settings.toml, list each for its table, or under `ignore` if it is no input."
+        findings.suspect(quoted(map(storable, unnamed), 5), f"among the exports, but not read. {fix}")
 
 
 def _refuse_stray_export(path: Path, given: list[str | None], findings: Findings) -> None:

@@ -61,7 +61,7 @@ def load_sources(sources: Sequence[Source], settings: Settings, findings: Findin
                 loads.extend(_own_sheet_and_others(source, TABLES[table], lacking, settings, findings))
             else:
                 loads.append(load_table(source, TABLES[table], settings, findings))
-    findings.faults.extend([*_given_twice(loads), *_needed_but_passed_over(loads, settings, findings)])
+    findings.faults.extend([*_given_twice(loads, settings), *_needed_but_passed_over(loads, settings, findings)])
     return loads
 
 
@@ -139,11 +139,11 @@ def _sheets(source: Source, free: set[str], settings: Settings, findings: Findin
             _pass_over(source, sheet, findings)
 
 
-def _given_twice(loads: list[Load]) -> Iterator[Fault]:
-    """Demand may come in several files, but a stray copy of one would double it."""
+def _given_twice(loads: list[Load], settings: Settings) -> Iterator[Fault]:
+    """Demand may come in several files, and so may a table whose files are listed. A stray copy would double it."""
     for index, load in enumerate(loads):
         for earlier in (earlier for earlier in loads[:index] if earlier.table is load.table):
-            if load.table is not DEMAND or load.grid.equals(earlier.grid):
+            if not (load.table is DEMAND or load.table.name in settings.files) or load.grid.equals(earlier.grid):
                 yield Fault(load.file, f"holds the same table as {earlier.file}", "Keep one of the two.")
 
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from dssp.errors import Fault
 from dssp.inputs.checks.schemas import validate_table
-from dssp.inputs.columns import DEMAND, HISTORY, MASTERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
+from dssp.inputs.columns import DEMAND, HISTORY, IN_PERCENT, MASTERS, OFFERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
 from dssp.inputs.files.sources import matches, patterns_of, table_named
 from dssp.inputs.findings import Findings, written
 from dssp.inputs.load import Load, headings_of
@@ -22,6 +22,7 @@ from dssp.inputs.meaning.months import last_period
 from dssp.inputs.meaning.parse import Parser
 from dssp.inputs.meaning.rows import TextTable, rows_that_count, text_table, without_totals
 from dssp.inputs.meaning.units import in_stock_units
+from dssp.inputs.names import fold_name
 from dssp.limits import MAX_MODEL_CELLS, MAX_PERIODS
 from dssp.schema import Table
 from dssp.settings import Settings
@@ -127,9 +128,16 @@ def parse_tables(
             parsed[table.name] = pl.concat(parts)
         elif not (own or table.required):
             parsed[table.name] = _no_rows(table, settings)
+        if table is OFFERS and parts and not any(part.height for part in parts) and not _has(loads, PRODUCTS):
+            findings.faults.append(Fault(own[0].file, "has no rows", "Check that the export ran."))
+            parsed.pop(table.name, None)
         if table is STOCK and parts and not any(part.height for part in parts):
             findings.note(own[0].file, "has no rows, so every product's stock is 0.")
     return parsed
+
+
+def _has(loads: Sequence[Load], table: Table) -> bool:
+    return any(load.table is table for load in loads)
 
 
 def _no_rows(table: Table, settings: Settings) -> pl.DataFrame:
@@ -146,6 +154,7 @@ def _layouts(loads: Sequence[Load], settings: Settings, findings: Findings) -> d
             layout = layout_of(load.grid, headings_of(load.table, settings), load.file, findings)
             layouts[load] = rows_that_count(layout, settings, findings)
     listed, mapped = _listed_codes(layouts.values()), {each.table.name: set(each.known) for each in layouts.values()}
+    _warn_of_lost_headings(list(layouts.values()), settings, findings)
     audited = {}
     for load, layout in layouts.items():
         siblings = (
@@ -154,6 +163,20 @@ def _layouts(loads: Sequence[Load], settings: Settings, findings: Findings) -> d
         used = {index for each in siblings for index in each.known.values()}
         audited[load] = audit(without_totals(layout, listed, findings), mapped, used, findings)
     return audited
+
+
+def _warn_of_lost_headings(layouts: list[Layout], settings: Settings, findings: Findings) -> None:
+    """An export's layout may change after the settings were written."""
+    for layout in {each.table.name: each for each in layouts}.values():
+        table = layout.table
+        known = {name for each in layouts if each.table is table for name in each.known}
+        present = {fold_name(text) for each in layouts if each.table is table for text in each.header}
+        for heading, mapped in settings.columns.get(table.name, {}).items():
+            name = mapped.removesuffix(IN_PERCENT)
+            lost = name in set(table.names) - known and fold_name(heading) not in present and not layout.across
+            if lost and (table[name].kind.parser != "text" or name in ("currency", "purchase_unit", "unit", "site")):
+                fix = f"Export it again, or remove it under [columns.{table.name}] in settings.toml."
+                findings.suspect(layout.file, f"has no column '{heading}', so {name} is taken as blank. {fix}")
 
 
 def _listed_codes(layouts: Iterable[Layout]) -> set[str]:
@@ -173,7 +196,7 @@ def _missing_tables(loads: Sequence[Load], settings: Settings, findings: Finding
         if matches(fault.file, pattern)
     }
     seen |= {DEMAND.name} if HISTORY.name in seen else set()
-    fix = "Add it to the folder; `dssp init` writes an example, and `dssp init --from` reads exports of other names."
+    fix = "Add it to the folder, or name your own file under [files] in settings.toml; `dssp init` writes an example."
     return [Fault(f"{name}.csv", "is missing", fix) for name, t in TABLES.items() if t.required and name not in seen]
 
 

@@ -36,6 +36,7 @@ def init(
 
 
 def _from_exports(folder: Path, exports: Path, today: date) -> None:
+    from dssp.inputs.columns import IGNORE
     from dssp.inputs.survey.settings_file import write_settings
 
     if folder.resolve() != exports.resolve():
@@ -45,15 +46,23 @@ def _from_exports(folder: Path, exports: Path, today: date) -> None:
     survey = write_settings(folder, exports, today)
     for match in survey.matches:
         terminal.say(f"{match.export.pattern} is taken for {match.table.name} ({match.vocabulary.name} headings):")
-        terminal.say("    " + "; ".join(f"{heading} → {name}" for heading, name in match.taken.items()))
+        terminal.say(
+            "    " + "; ".join(f"{heading} → {name}" for heading, name in match.taken.items() if name != IGNORE)
+        )
+        if spare := [heading for heading, name in match.columns.items() if name == IGNORE]:
+            terminal.say(f"    left out: {'; '.join(spare)}")
+    lacking = [name for name in ("stock", "open_orders") if all(each.table.name != name for each in survey.matches)]
+    undecided = [f"{name} is not read, as {why}. List it under [files]." for name, why in survey.undecided.items()]
     sections = {
         "Not read": [f"{name}, as {why}." for name, why in survey.unused.items()],
         "Decided from the values": [str(setting) for setting in survey.decided],
-        "Assumed": [setting.line for setting, comment in survey.lines if comment.startswith("Assumed")],
+        "Assumed": [setting.line for setting, comment in survey.lines if comment.startswith("Assumed")]
+        + [f"no {name.replace('_', ' ')} at all, as no export is taken for {name}" for name in lacking],
         "Check": [notice.message for notice in survey.findings.notices if notice.kind == "suspect"],
-        "Left for you to decide": list(map(str, survey.faults[:20])),
+        "Left for you to decide": [*undecided, *map(str, survey.faults[:20])],
     }
     for title, lines in ((title, lines) for title, lines in sections.items() if lines):
         terminal.say("\n    ".join([f"\n{title}:", *lines]))
-    then = f"Settle what is left, then: dssp check {folder}" if survey.faults else f"Check it, then: dssp run {folder}"
+    left = undecided or survey.faults
+    then = f"Settle what is left, then: dssp check {folder}" if left else f"Check it, then: dssp run {folder}"
     terminal.say(f"\nWrote {folder / 'settings.toml'}. {then}")

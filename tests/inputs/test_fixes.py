@@ -50,6 +50,11 @@ def followed(path):
         ({"open_orders": ORDERS + ",Deletion Indicator\nS1,P1,1,5,\nS1,P1,1,7,L"}, "receipts", [5, 0]),
         ({"open_orders": ORDERS + ",Qty per UoM\nS1,P1,1,5,12"}, "receipts", [60, 0]),
         ({"open_orders": ORDERS + "\nS1,P1,1,5\nS1,Paper,1,7"}, "receipts", [5, 0]),
+        ({"open_orders": ORDERS + ",GRN Qty\nS1,P1,1,100,90"}, "receipts", [10, 0]),
+        ({"open_orders": ORDERS + ",Received on\nS1,P1,1,7,2026-12-29\nS1,P1,1,5,"}, "receipts", [5, 0]),
+        ({"open_orders": ORDERS + ",Document Type\nS1,P1,1,5,Order\nS1,P1,1,7,Blanket Order"}, "receipts", [5, 0]),
+        ({"open_orders": ORDERS + ",Status\nS1,P1,1,7,Closed"}, "receipts", [0, 0]),
+        ({"stock": "product,on_hand,Location\nP1,5,Block A\nP1,7,Quarantine\nP1,-12,Partners/Vendors"}, "opening", [5]),
         ({"offers": OFFERS + ",Disc. %\nS1,P1,10,0.5"}, "price", [9.95]),
         ({"offers": OFFERS + ",Rabatt\nS1,P1,10,20"}, "price", [8]),
         ({"offers": OFFERS + ",Price Unit\nS1,P1,200,100"}, "price", [2]),
@@ -89,3 +94,28 @@ def test_the_line_that_ignores_a_column_on_purpose(tmp_path):
     line, section = re.search(r"on purpose, add (.*) under (\[.*\])", raised.value.faults[0].fix).groups()
     path = folder(tmp_path, open_orders=orders, settings=f"{section}\n{line}")
     assert read_input(read_folder(path, Findings()), {}).problem.products.receipts[0, 0] == 100
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"open_orders": ORDERS + ",% Delivered\nS1,P1,1,1000,99"},
+        {"products": "product,holding_cost,Safety stock (days)\nP1,1,14"},
+        {"products": "product,unit\nP1,kg", "offers": OFFERS + ",purchase_unit\nS1,P1,900,ton"},
+    ],
+)
+def test_no_line_is_offered_that_would_misread(tables, tmp_path):
+    with pytest.raises(InputError) as raised:
+        read_input(read_folder(folder(tmp_path, **tables), Findings()), {})
+    assert [line for line, _ in LINE.findall(raised.value.faults[0].fix) if "NUMBER" not in line] == []
+
+
+def test_rows_that_are_kept_by_naming_the_others_are_still_looked_at(tmp_path):
+    tables = {"settings": '[keep.open_orders]\nStatus = ["!Closed"]'}
+    orders = ORDERS + ",Status\nS1,P1,1,7,Closed\nS1,P1,1,5,Sent"
+    given = read_input(read_folder(folder(tmp_path, open_orders=orders, **tables), Findings()), {})
+    assert given.problem.products.receipts[0, 0] == 5
+    with pytest.raises(InputError, match="marks rows as 'Cancelled'"):
+        read_input(
+            read_folder(folder(tmp_path, open_orders=orders + "\nS1,P1,1,9,Cancelled", **tables), Findings()), {}
+        )

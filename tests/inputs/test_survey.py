@@ -4,7 +4,9 @@ import tomllib
 
 import pytest
 
+from dssp.inputs import read_folder, read_input
 from dssp.inputs.columns import TABLES
+from dssp.inputs.findings import Findings
 from dssp.inputs.meaning.vocabulary import vocabularies
 from tests.inputs.firms import FIRMS
 from tests.support import DATA, cli, command, folder, lines, plan, query
@@ -51,3 +53,57 @@ def test_each_vocabulary_can_give_a_price_list_its_required_columns():
         assert {column.name for column in TABLES["offers"].columns if column.required} <= set(
             vocabulary.headings("offers")
         )
+
+
+PRICES, FORECAST = "Vendor,Item,Unit Price\nS1,P1,10", "Item,Week,Forecast\nP1,2027-01-11,100\nP1,2027-02-08,100"
+
+
+def surveyed(tmp_path, **exports):
+    """What init says, and the input that its settings then give."""
+    path = folder(tmp_path / "exports", **NO_FILES | {"prices": PRICES, "forecast": FORECAST} | exports)
+    said, findings = cli("init", tmp_path / "in", "--from", path, *AS_OF).stdout, Findings()
+    given = read_input(read_folder(tmp_path / "in", findings), {"as_of": AS_OF[1]}, findings)
+    return said, given.problem, [notice.message for notice in findings.notices if notice.kind == "suspect"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("export_7", "Order No,Customer,Item,Quantity,Due Date\nSO1,C1,P1,80,2027-01-11"),
+        ("purchase_history", "PO Number,Vendor,Item,Quantity,Unit Price,Delivery Date\nPO1,S1,P1,80,9,2026-12-21"),
+    ],
+)
+def test_sales_orders_and_past_purchases_are_not_taken_to_arrive(name, text, tmp_path):
+    said, problem, (warning,) = surveyed(tmp_path, **{name: text})
+    assert (problem.products.receipts.sum(), f"decide:\n    {name}.csv" in said, name in warning) == (0, True, True)
+
+
+def test_each_suppliers_price_list_is_read(tmp_path):
+    _, problem, warnings = surveyed(tmp_path, prices_other=PRICES.replace("S1,P1,10", "S2,P1,7"))
+    assert (sorted(problem.offers.unit_price[:, 0]), warnings) == ([7, 10], [])
+
+
+def test_a_second_stock_file_is_warned_of_until_it_is_listed_and_then_adds_up(tmp_path):
+    _, problem, (warning,) = surveyed(tmp_path, stock_n="Item,On Hand\nP1,50", stock_s="Item,On Hand\nP1,70")
+    assert (problem.opening.tolist(), "stock_s.csv" in warning) == ([50], True)
+    settings = tmp_path / "in" / "settings.toml"
+    settings.write_text(settings.read_text().replace('= "stock_n.csv"', '= ["stock_n.csv", "stock_s.csv"]'))
+    assert read_input(read_folder(tmp_path / "in", Findings()), {"as_of": AS_OF[1]}).problem.opening.tolist() == [120]
+
+
+def test_a_bare_lead_time_is_in_days_and_a_net_price_has_had_its_discount(tmp_path):
+    said, problem, _ = surveyed(
+        tmp_path, prices="Vendor,Item,List Price,Discount %,Net Price,Lead Time\nS1,P1,10,20,8,5"
+    )
+    assert (problem.offers.unit_price[0, 0], problem.offers.lead_time[0, 0]) == (8, 1)
+    assert all(
+        words in said.partition("Assumed:")[2] for words in ('"Lead Time" = "lead_time_days"', "no stock at all")
+    )
+
+
+def test_units_on_order_are_warned_of_where_no_export_holds_the_orders(tmp_path):
+    stock = "Item,UnitsInStock,UnitsOnOrder\nP1,13,70"
+    (warning,) = surveyed(tmp_path / "without", inventory=stock)[2]
+    assert "'UnitsOnOrder' says is on its way" in warning
+    orders = "PO Number,Vendor,Item,Quantity,Due Date\nPO1,S1,P1,70,2027-01-11"
+    assert surveyed(tmp_path / "with", inventory=stock, open_po=orders)[2] == []

@@ -8,7 +8,7 @@ import polars as pl
 
 from dssp.errors import Fault
 from dssp.formatting import counted, figure
-from dssp.inputs.columns import DEMAND, OPEN_ORDERS, STOCK
+from dssp.inputs.columns import DEMAND, OFFERS, OPEN_ORDERS, STOCK
 from dssp.inputs.files.sources import matches, patterns_of
 from dssp.inputs.findings import Findings, Setting
 from dssp.inputs.problem.term_grid import TermGrid
@@ -20,6 +20,7 @@ _VERSION = re.compile(
     r"|\d{4}[-_.]?(w\d|\d\d[-_.]?\d\d)"
 )
 _MOSTLY = 0.8
+_SILENT_WEEKS = 26  # without demand for any product
 _FAR_APART = 8  # between the prices of one product
 
 
@@ -28,7 +29,10 @@ def look_for_misreadings(problem: Problem, offers: TermGrid, tables: Tables, fin
     _lead_times_like_days(offers, tables, findings)
     _months_as_weeks(tables, findings)
     _overlapping_forecasts(tables, findings)
+    _months_beside_weeks(tables, findings)
+    _long_silence(tables, findings)
     _repeated_rows(tables, findings)
+    _terms_that_undo_offers(tables, findings)
 
 
 def _odd_prices(problem: Problem, offers: TermGrid, findings: Findings) -> None:
@@ -113,6 +117,43 @@ def _overlapping_forecasts(tables: Tables, findings: Findings) -> None:
             findings.faults.append(Fault(other, f"{cause}, and looks like another version of it", fix))
         elif shared >= _MOSTLY * min(files[one].height, files[other].height):
             findings.suspect(other, f"{cause}; they are added up. {fix}")
+
+
+def _months_beside_weeks(tables: Tables, findings: Findings) -> None:
+    key = ["file", "product", "kind", "rest", "month"]
+    rows = tables[DEMAND].drop_nulls("day").with_columns(month=pl.col("day").dt.month_start())
+    months, weeks = rows.drop_nulls("days"), rows.filter(pl.col("days").is_null(), pl.col("period") >= 1)
+    findings.suspect_rows(
+        months.join(weeks, on=key, how="semi", nulls_equal=True, maintain_order="left").head(1),
+        lambda row: (
+            f"{row['product']} has demand for {row['month']:%Y-%m} and for weeks in it, and they are added up. "
+            "If the weeks are part of the month, export only one of the two."
+        ),
+    )
+
+
+def _long_silence(tables: Tables, findings: Findings) -> None:
+    rows = tables[DEMAND].filter(pl.col("period") >= 1).unique("period", maintain_order=True).sort("period")
+    gap = pl.col("period").diff().fill_null(pl.col("period")) - 1
+    findings.suspect_rows(
+        rows.with_columns(gap=gap).filter(pl.col("gap") >= _SILENT_WEEKS).head(1),
+        lambda row: (
+            f"this demand follows {row['gap']} weeks without any. Check its year; and write a calendar week as "
+            "2027-W01, since a bare number counts from this week."
+        ),
+    )
+
+
+def _terms_that_undo_offers(tables: Tables, findings: Findings) -> None:
+    offers = tables[OFFERS]
+    findings.suspect_rows(
+        offers.filter(pl.col("discount") == 1).head(1),
+        'a discount of 1 is 100%, which makes the goods free. If 1% is meant, map its heading to "discount %".',
+    )
+    findings.suspect_rows(
+        offers.head(int(offers["capacity"].eq_missing(0).all())),
+        'every capacity is 0, so nothing can be bought. If 0 means no limit, map its heading to "ignore".',
+    )
 
 
 def _repeated_rows(tables: Tables, findings: Findings) -> None:

@@ -10,16 +10,23 @@ from dssp.inputs.findings import Findings
 from dssp.inputs.meaning import periods, statuses
 from dssp.inputs.meaning.demand_kinds import kind_of
 from dssp.inputs.meaning.header import Layout
-from dssp.inputs.meaning.strays import PROGRESS, STATUS, Stray, warn_if_added_up
+from dssp.inputs.meaning.rows import NOT
+from dssp.inputs.meaning.strays import PROGRESS, STATUS, Stray, warn_of
 from dssp.inputs.meaning.vocabulary import usual_meanings
-from dssp.inputs.names import fold_name
+from dssp.inputs.names import fold_name, fold_word
 
 _LEAD_TIMES = {"lead_time", "lead_time_days"}
 _NEGATION = re.compile(
     "block|delet|cancel|closed|disabled|inactive|obsolet|discontinu|archiv|sperr|lo?e?sch|storn|annul|bloque|onhold"
 )
 _ARRIVAL = re.compile("receiv|deliver|complet|geliefert|endlief|erledigt")
+_RECEIPT_DATE = re.compile("^(date)?(received|delivered|arrived)(on|at|date)?$|^actual(receipt|delivery|arrival)")
+_PLACE = re.compile("location|^bin|warehouse|lager(ort|platz)?$|emplacement|ubicacion")
+_NO_STORE = re.compile(
+    "quarant|scrap|damaged|rejected|sperr|ausschuss|^partners?(locations)?(vendor|customer)|^virtual"
+)
 _MOST_STATUSES = 25
+Choice = tuple[list[str], list[str]]  # the values of rows that do not count, and what to write under `[keep]`
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ _SIGNS = (
     ),
     Sign(
         "received",
-        "receiv|recv|rcvd|delivered|geliefert|wareneingang|^grq|recue|recibid",
+        "receiv|recv|rcvd|delivered|geliefert|wareneingang|^grq|^grn?(qty|quantity)|recue|recibid",
         _not_zero,
         "what has arrived already",
     ),
@@ -156,14 +163,14 @@ def audit(layout: Layout, mapped: Mapping[str, set[str]], used: set[int], findin
         if sign := next((sign for sign in signs if sign.matters(stray)), None):
             _refuse_unmapped(stray, sign, findings)
             taken |= PROGRESS if sign.column in PROGRESS else {sign.column}
-        elif live := _live_values(stray):
-            _refuse_dead_rows(stray, live[1:], findings)
+        elif choice := _finished_rows(stray) or _unusable_places(stray) or _dead_rows(stray):
+            _refuse_dead_rows(stray, *choice, findings)
         elif name := next((s.column for s in signs if s.column in _CHECKED_ANYWAY and stray.numbers.is_empty()), None):
             layout = replace(layout, known=layout.known | {name: stray.index})
             findings.guesses[layout.file][name] = f"is in '{stray.heading}'"
             taken.add(name)
         elif stray.index not in used:
-            warn_if_added_up(stray, findings)
+            warn_of(stray, "open_orders" in mapped, findings)
             ignored.append(stray.heading)
     if ignored:
         words = "the column {} is ignored" if len(ignored) == 1 else "the columns {} are ignored"
@@ -211,8 +218,10 @@ def _refuse_unmapped(stray: Stray, sign: Sign, findings: Findings) -> None:
         name = "lead_time"
     if name == "discount" and ("%" in stray.heading or (stray.numbers > 1).any()):
         name += IN_PERCENT
-    mapping = findings.remedy("columns", layout.table.name, stray.heading, value=name)
-    fix = f"To read it, add {mapping}."
+    if name in PROGRESS and re.search("(?i)%|percent|pct", stray.heading):
+        fix = "dssp cannot use a share: export the quantity that was received, or that is still to come."
+    else:
+        fix = f"To read it, add {findings.remedy('columns', layout.table.name, stray.heading, value=name)}."
     if name == "conversion" and layout.table.name == "offers":
         fix += ' If the price is for one piece of such a pack, map it to "order_multiple".'
     cause = (
@@ -222,11 +231,25 @@ def _refuse_unmapped(stray: Stray, sign: Sign, findings: Findings) -> None:
     findings.faults.append(layout.fault(stray.heading, cause, fix))
 
 
-def _live_values(stray: Stray) -> list[str]:
-    """If some rows are marked as not counting: one such mark, and then the values of the other rows."""
+def _finished_rows(stray: Stray) -> Choice | None:
+    layout = stray.layout
+    if layout.table.name != "open_orders" or PROGRESS & set(layout.known) or not _RECEIPT_DATE.search(stray.word):
+        return None
+    return ([text for text in stray.values if text], [""]) if _has_dates(stray) else None
+
+
+def _unusable_places(stray: Stray) -> Choice | None:
+    """There may be thousands of good bins, so it is the others that are named."""
+    if stray.layout.table.name != "stock" or not _PLACE.search(stray.word):
+        return None
+    places = [text for text in stray.cells.drop_nulls().unique().sort() if _NO_STORE.search(fold_word(text))]
+    return (places, [NOT + text for text in places]) if places else None
+
+
+def _dead_rows(stray: Stray) -> Choice | None:
     table, values = stray.layout.table.name, stray.values
     if len(values) > _MOST_STATUSES or table in ("beliefs", "exchange_rates"):
-        return []
+        return None
     # Where the export says how much has come, a finished order adds nothing anyway.
     arrivals = table == "open_orders" and not PROGRESS & set(stray.layout.known)
     if STATUS.search(stray.word):
@@ -235,15 +258,14 @@ def _live_values(stray: Stray) -> list[str]:
         dead = [text for text in values if statuses.FLAGS.get(text.lower()) == 1 or text.lower() in ("l", "all")]
     else:
         dead = [text for text in values if table == "open_orders" and re.fullmatch("(?i)cancell?ed|storniert", text)]
-    return dead and [dead[0], *(text for text in values if text not in dead)]
+    live = [text for text in values if text not in dead]
+    return (dead, live or [NOT + text for text in dead]) if dead else None
 
 
-def _refuse_dead_rows(stray: Stray, live: list[str], findings: Findings) -> None:
+def _refuse_dead_rows(stray: Stray, dead: list[str], live: list[str], findings: Findings) -> None:
     layout = stray.layout
     keep = findings.remedy("keep", layout.table.name, stray.heading, value=live)
-    cause = (
-        f"marks rows as {quoted(text for text in stray.values if text not in live)}, which would count like the rest"
-    )
+    cause = f"marks rows as {quoted(dead, 5)}, which would count like the rest"
     findings.faults.append(layout.fault(stray.heading, cause, f"To take only the other rows, add {keep}."))
 
 

@@ -20,6 +20,10 @@ def code_in(text: str) -> str:
     return labelled[1] if (labelled := _LABELLED.fullmatch(text.strip())) else text.strip()
 
 
+def _bare(code: str) -> str:
+    return re.sub(r"[.,]0+$|[\W_]", "", fold_code(code))
+
+
 class Codes:
     """The known codes of one kind, and where they are listed."""
 
@@ -55,6 +59,7 @@ class Codes:
             rows = rows.with_columns(unreadable=pl.col("unreadable") | lost)
         elif unknown == "skip":
             self._count_skipped(rows.filter(lost), findings)
+            self._warn_of_near_misses(rows.filter(lost), set(rows.filter(~lost)[self.column]), findings)
             rows = rows.filter(~lost)
         return rows.with_columns(code.replace(respelt))
 
@@ -71,6 +76,18 @@ class Codes:
             self.column,
             f"differs from a code in {self.home} only by leading zeros",
             "Export the codes as text.",
+        )
+
+    def _warn_of_near_misses(self, skipped: pl.DataFrame, met: set[str], findings: Findings) -> None:
+        """4711.0 or P-1 is most likely the 4711 or P1 of which the file has no row."""
+        unmet = {_bare(code): code for code in self.known - met} if skipped.height else {}
+        firsts = skipped.unique(self.column, maintain_order=True)
+        findings.suspect_rows(
+            firsts.filter(pl.Series([_bare(text) in unmet for text in firsts[self.column]], dtype=pl.Boolean)),
+            lambda row: (
+                f"'{shorten(row[self.column])}' is left out, but looks like '{unmet[_bare(row[self.column])]}'. "
+                "If they are the same, export them alike."
+            ),
         )
 
     def _candidates(self, text: str) -> list[str]:

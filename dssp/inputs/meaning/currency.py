@@ -59,6 +59,8 @@ def settle_currencies(rows: Rows, settings: Settings, horizon: int, findings: Fi
         lambda row: _give_a_rate(row, settings),
     )
     grid = [np.ones(horizon), *(_by_period(rates.filter(code == _CURRENCY), horizon) for code in foreign)]
+    for code, each in zip(foreign, grid[1:], strict=True):  # rates are often quoted the other way round
+        findings.guesses[rates["file"][0]][f"1 {code}"] = f"costs {each[0]:g} {home or 'of your own currency'}"
     return rows, Money(home, foreign, np.array(grid))
 
 

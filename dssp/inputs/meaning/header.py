@@ -24,6 +24,8 @@ TOTAL = (
 )
 _SHORT_FORMS = {"quantity": "qty", "minimum": "min", "maximum": "max", "costs": "cost"}
 _STANDS_FOR = {"outstanding": "quantity", "due_date": "due"}
+_IN_TIME = re.compile(r"(?i)(?<!per )(?<![a-z/])(days|weeks|months|tage|wochen|jours|d[ií]as)\b")
+_IN_THOUSANDS = re.compile(r"(?i)[('’\[]000s?\b|thousands?\b|\btsd\b|tausend|millions?\b")
 _BESIDE_PERIODS = {"product", "site", "kind", "unit"}
 
 
@@ -118,6 +120,9 @@ def layout_of(grid: pl.DataFrame, headings: Headings, file: str, findings: Findi
     layout = _with_stand_ins(layout)
     if faults := list(_faults(layout, repeats + [i for i in across if header.index(header[i]) != i])):
         raise InputError(faults)
+    for name, index in layout.known.items():
+        if headings.table[name].kind.name == "units" and _IN_THOUSANDS.search(header[index]):
+            findings.suspect(file, f"'{header[index].strip()}' is read in single units. Export the whole figures.")
     return layout
 
 
@@ -149,8 +154,7 @@ def _faults(layout: Layout, repeats: list[int]) -> Iterator[Fault]:
     for heading in (layout.header[index].strip() for index in layout.unmapped):
         if (meant := _probably_meant(heading, table, set(layout.known))) and meant not in layout.known:
             present.add(meant)
-            fix = f"To read it as that, add {layout.mapping(heading, meant)}."
-            yield layout.fault(heading, f"is not a known column, but is close to {meant}", fix)
+            yield layout.fault(heading, f"is not a known column, but is close to {meant}", _as(layout, heading, meant))
         elif meant:
             yield layout.fault(
                 heading, f"is not a known column, but is close to {meant}", "Only one of the two can count."
@@ -163,6 +167,15 @@ def _faults(layout: Layout, repeats: list[int]) -> Iterator[Fault]:
         yield Fault(
             layout.file, "is missing", f"Add it, or name your own heading for it: {mapping}.", layout.line, name
         )
+
+
+def _as(layout: Layout, heading: str, meant: str) -> str:
+    if layout.table[meant].kind.name == "units" and _IN_TIME.search(heading):
+        return f"dssp reads {meant} in units, and this is a length of time. Export it in units."
+    fix = f"To read it as that, add {layout.mapping(heading, meant)}."
+    if meant == "order_multiple" and "conversion" in layout.table.names:
+        fix += ' If the price is for the whole pack, map it to "conversion".'
+    return fix
 
 
 def _probably_meant(heading: str, table: Table, present: set[str]) -> str | None:

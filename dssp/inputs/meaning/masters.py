@@ -131,6 +131,9 @@ def _matched(rows: Rows, master: Table, derived: bool, settings: Settings, findi
             findings.suspect(
                 rows[name]["file"][0], "demand for products that [keep.products] leaves out is not planned."
             )
+        if name in ("stock", "open_orders") and not (matched[name].height or settings.keep.get(master.name)):
+            cause = f"none of its products is in {codes.home}, so nothing of it counts"
+            findings.suspect(rows[name]["file"][0], f"{cause}. Check that both files use the same codes.")
         if hint and hint.value == "skip" and len(findings.faults) > faults:
             findings.remedies.append(hint)
     return matched

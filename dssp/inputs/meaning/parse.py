@@ -1,5 +1,6 @@
 """A text table → a typed table. What a cell leaves open is decided by its column, its file, then the settings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -45,6 +46,7 @@ class Parser:
         """Every column of `table`, typed, beside its cells as written. A cell that cannot be read is null."""
         absent = [name for name in (*table.names, "heading") if name not in text.rows.columns]
         rows = text.rows.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
+        rows = rows.with_columns(_none_as_blank(table, text))
         rows = rows.with_columns(pl.col(name).alias(written(name)) for name in table.names)
         of_kind = {
             p: [c for c in table.columns if c.kind.parser == p]
@@ -150,7 +152,7 @@ class Parser:
             if order.value and each:
                 self.findings.guesses[text.file][f"date order of {column.name}"] = order.value
             is_period = column.kind.parser == "period"
-            numbering = self._numbering(each, text.file, table) if is_period else None
+            numbering = self._numbering(each, text, column.name, table) if is_period else None
             schema = {"text": pl.String, "parsed": pl.Int64 if is_period else pl.Date, "day": pl.Date, "days": pl.Int64}
             read = [(cell, *self._time(cell, order, table if is_period else None, numbering)) for cell in each]
             decided = pl.DataFrame(read, schema=schema | {"cause": pl.String, "fix": pl.String}, orient="row")
@@ -161,10 +163,9 @@ class Parser:
             rows = self._place(rows, column.name, decided, text)
         return rows
 
-    def _numbering(self, cells: list[str], file: str, table: Table) -> str | None:
-        numbering = periods.numbering_shown_by(cells) or (
-            self.settings.demand_period if table.name == "demand" else None
-        )
+    def _numbering(self, cells: list[str], text: TextTable, name: str, table: Table) -> str | None:
+        setting, file = self.settings.demand_period if table.name == "demand" else None, text.file
+        numbering = periods.numbering_shown_by(cells) or setting or periods.numbering_named(text.headings.get(name, ""))
         if not numbering and (example := min(filter(periods.passes_for_week, cells), default=None)):
             fix = f'If it is a month, add {Setting(("demand_period",), "month")}; "week" ends this warning.'
             self.findings.suspect(
@@ -209,6 +210,15 @@ class Parser:
         self.findings.refuse(wrong, name, lambda row: row["cause"], lambda row: row["fix"])
         parsed = pl.when(pl.col("cause").is_null()).then("parsed")
         return rows.with_columns(parsed.alias(name)).drop("parsed", "cause", "fix")
+
+
+def _none_as_blank(table: Table, text: TextTable) -> Iterator[pl.Expr]:
+    """ERPs write zeros for no date, and under their own headings a zero for no pack."""
+    for name, heading in text.headings.items():
+        no_size = name in ("order_multiple", "conversion", "price_per") and heading.strip() != name
+        if table[name].kind.parser == "date" or no_size:
+            zeros = rf"^\s*{EXACT}?0([.,]0+)?\s*$" if no_size else r"^\s*0[0./-]{7,9}\s*$"
+            yield pl.when(~pl.col(name).str.contains(zeros)).then(name).alias(name)
 
 
 def _decide(read: pl.DataFrame, column: Column, mark: _Choice) -> pl.DataFrame:

@@ -97,6 +97,13 @@ def numbering_shown_by(texts: Iterable[str]) -> str | None:
     return "month" if any((year + 1, 1) in numbers for year, _ in numbers) else None
 
 
+def numbering_named(heading: str) -> str | None:
+    """`week` or `month`, if a column's heading says which."""
+    week = re.search(r"(?i)week|woche|semaine|semana|\b[kc]w\b", heading)
+    month = re.search(r"(?i)month|monat|\bmois\b|\bmes\b", heading)
+    return None if bool(week) == bool(month) else "week" if week else "month"
+
+
 def passes_for_week(text: str) -> bool:
     """01.2027 is how SAP writes a week, and also how a German writes a month."""
     return bool(re.fullmatch(r"\d\d?\.\d{4}", _bare(text)))

@@ -1,6 +1,6 @@
 """Which rows of a file count, and those rows as a table of text under dssp's names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import polars as pl
@@ -17,6 +17,7 @@ from dssp.inputs.names import did_you_mean, fold_code, fold_name
 from dssp.limits import MAX_ROWS
 from dssp.settings import DEFAULT_SITE, Settings
 
+NOT = "!"  # before each value under `[keep]`: all rows count but these
 _PART_OF = {"blocked": "on_hand", "received": "quantity"}  # a yes stands for all of it
 _IN_WORDS = {word: value for word, value in FLAGS.items() if word.isalpha()}
 
@@ -52,12 +53,23 @@ def without_totals(layout: Layout, listed: set[str], findings: Findings) -> Layo
         if found.str.contains(f"(?i){TOTAL}").any():
             plain = label.str.contains(f"(?i)^(?:{TOTAL})$") & (index in known.values() or incomplete)
             left_out |= (plain | about.is_in(listed) | (about.is_not_null() & incomplete)) & ~label.is_in(listed)
+    for subtotal in _subtotals(layout, labels):
+        left_out |= subtotal
     left_out = left_out.fill_null(False)
     if (dropped := layout.body.filter(left_out)).height:
         rows = f"{counted(dropped.height, 'row')} from line {dropped['line'][0]}"
         findings.note(layout.file, f"{rows} left out, as totals or a repeated header.")
         return replace(layout, body=layout.body.filter(~left_out))
     return layout
+
+
+def _subtotals(layout: Layout, labels: set[int]) -> Iterator[pl.Expr]:
+    """A product's row that says Total where its others name a bin or a customer, even in a column that is ignored."""
+    if layout.table.name in ("stock", "demand", "history") and "product" in layout.known:
+        for index in set(range(len(layout.header))) - labels - set(layout.known.values()) - set(layout.across):
+            total = cell(index).str.strip_chars(" *:").str.contains(f"(?i)^(?:{TOTAL})$")
+            if layout.body.select(total.any()).item():
+                yield total & ~total.all().over(cell(layout.known["product"]))
 
 
 def text_table(layout: Layout, findings: Findings) -> TextTable:
@@ -133,8 +145,10 @@ def _kept(layout: Layout, heading: str, values: list[str], findings: Findings) -
     if index is None:
         fix = f"{did_you_mean(heading, layout.header)}Correct it under [keep.{layout.table.name}] in {SETTINGS_FILE}."
         raise rejection(layout.file, f"has no column '{heading}' to choose rows by", fix, layout.line)
-    cells, wanted = layout.cells(index).fill_null("").str.strip_prefix(EXACT), set(map(fold_code, values))
-    others = [text for text in cells.unique(maintain_order=True) if fold_code(text) not in wanted]
+    all_but = bool(values) and all(text.startswith(NOT) for text in values)
+    named = {fold_code(text.removeprefix(NOT) if all_but else text) for text in values}
+    cells = layout.cells(index).fill_null("").str.strip_prefix(EXACT)
+    others = [text for text in cells.unique(maintain_order=True) if (fold_code(text) in named) == all_but]
     body = layout.body.filter(~cells.is_in(others))
     if {"order", "product"} <= set(layout.known):
         ended = layout.body.filter(cells.is_in([text for text in others if has_ended(text)]))
@@ -148,13 +162,14 @@ def _kept(layout: Layout, heading: str, values: list[str], findings: Findings) -
         # A status that appears for the first time may well be a live one, such as "Partly received".
         strange = layout.table.name == "open_orders" and any(map(is_dead, others)) | ("stat" in folded[index])
         strange = strange and not all(is_dead(text) or is_yes_or_no(text) for text in others)
-        if strange or not (body.height or all(map(is_dead, others))):
+        if not all_but and (strange or not (body.height or all(map(is_dead, others)))):
             findings.suspect(
                 layout.file, f"{message} If such rows count, add the value under [keep.{layout.table.name}]."
             )
         else:
             findings.note(layout.file, message)
-    return replace(layout, body=body, unmapped=[each for each in layout.unmapped if each != index])
+    # What is not named may yet be a value that must not count, so that column is still looked at.
+    return replace(layout, body=body, unmapped=[each for each in layout.unmapped if each != index or all_but])
 
 
 def _of_site(layout: Layout, settings: Settings, findings: Findings) -> Layout:

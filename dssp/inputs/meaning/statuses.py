@@ -44,11 +44,12 @@ _NO = (
     "disabled",
 )
 FLAGS = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
-_DRAFT = re.compile("^draft|entwurf|brouillon|borrador|^rfq|quot(e|ation)$|toapprove|^onhold$")
+_DRAFT = re.compile("^draft|entwurf|brouillon|borrador|^rfq|quot(e|ation)$|toapprove|^onhold$|^blanket|^rahmen")
 _VOID = re.compile(
     "cancel|storn|annul|anulad|void|reject|abgelehnt|rechazad|delet|gelo?e?scht|supprim|closed|geschlossen"
     "|clotur|cerrad"
     "|^inact|inaktiv|obsolet|discontinu|archiv|expired|disabled|^block|gesperrt|bloque|quarant|^damaged|^scrap|^stopped"
+    "|^return(order)?$"
     f"|{_DRAFT.pattern}"
 )
 _ARRIVED = re.compile(

@@ -13,10 +13,12 @@ _SPELLINGS = {
     "kg": "kgs?|kilos?|kilogram(me?)?s?",
     "g": "g|gr|gram(me?)?s?",
     "tonne": "t|to|tonnes?",
+    "lb": "lbs?|pounds?",
     "litre": "l|ltr|lit(re|er|ro)s?",
     "ml": "ml",
     "metre": "m|mtr|met(re|er|ro)s?",
     "cm": "cm",
+    "foot": "ft|foot|feet",
     "box": "box(es)?|bx",
 }
 # What each measures, and its size.
@@ -26,6 +28,8 @@ _SIZES = {
     "kg": ("mass", 1e3),
     "g": ("mass", 1.0),
     "tonne": ("mass", 1e6),
+    "lb": ("mass", 453.59237),
+    "foot": ("length", 30.48),
 }
 _SIZES |= {"litre": ("volume", 1e3), "ml": ("volume", 1.0), "metre": ("length", 100.0), "cm": ("length", 1.0)}
 _PACKS = re.compile(

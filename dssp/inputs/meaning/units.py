@@ -35,7 +35,27 @@ def in_stock_units(rows: Rows, settings: Settings, findings: Findings) -> Rows:
             )
         converted[name] = table.with_columns(pl.col(quantities) * pl.col("conversion").fill_null(1))
     _warn_of_bare_orders(rows["open_orders"], converted["offers"], findings)
+    _warn_of_packs_as_units(rows, converted["offers"], findings)
     return converted
+
+
+def _pieces_in(unit: str) -> int | None:
+    """Of a name such as Box of 12 or BX12."""
+    return int(found[1]) if (found := re.fullmatch(r"\D*(\d{1,8})\W*", unit)) else None
+
+
+def _warn_of_packs_as_units(rows: Rows, offers: pl.DataFrame, findings: Findings) -> None:
+    """Where no other file names a unit, that of the price list is taken to be the one of stock and demand."""
+    stated = pl.concat(rows[name].select("product", "unit") for name in ("products", "stock", "demand")).drop_nulls()
+    packs = [text for text in offers["purchase_unit"].drop_nulls().unique() if (_pieces_in(text) or 0) > 1]
+    bare = offers.filter(pl.col("purchase_unit").is_in(packs), pl.col("conversion") == 1)
+    findings.suspect_rows(
+        bare.join(stated, on="product", how="anti", maintain_order="left").unique("purchase_unit", maintain_order=True),
+        lambda row: (
+            f"demand and stock of {row['product']} are taken to count '{row['purchase_unit']}'. If they count pieces, "
+            f"add {Setting(('units', row['purchase_unit']), _pieces_in(row['purchase_unit']))}."
+        ),
+    )
 
 
 def _sizes(rows: pl.DataFrame) -> Sizes:
@@ -81,13 +101,9 @@ def _with_conversions(
     unknown = joined.filter(pl.col("conversion").is_null(), pl.col("size").is_null(), pl.col("sure").is_not_null())
 
     def fix(row: Row) -> str:
-        line = Setting(("units", row[column]), 12)
-        if (
-            unit_of(row["stock_unit"]) == PIECE
-            and len(figures := re.findall(r"\d+", row[column])) == 1
-            and re.fullmatch(r"\D*\d+\W*", row[column])
-        ):
-            line = findings.remedy("units", row[column], value=int(figures[0]))
+        line = str(Setting(("units", row[column]), 0)).replace(" = 0 under [units]", " = NUMBER under [units]")
+        if unit_of(row["stock_unit"]) == PIECE and (pieces := _pieces_in(row[column])):
+            line = str(findings.remedy("units", row[column], value=pieces))
         where = "in conversions.csv (product, purchase_unit, conversion) or, if it is the same for all products, as in"
         return f"Say how many {row['stock_unit']} one {row[column]} holds, {where} {line}."
 

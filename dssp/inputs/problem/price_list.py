@@ -108,4 +108,5 @@ def _one_price(row: Row, findings: Findings) -> str:
     if row["dated"]:
         return f"If a newer price replaces an older, add {findings.remedy('overlapping_prices', value='newest')}."
     keep = Setting(("keep", OFFERS.name, "Your heading"), ["value"])
-    return f"Give tiers their min_order_qty, and old prices a valid_to; or choose rows by another column with {keep}."
+    tiers = "Give each tier the quantity that it starts from as min_order_qty"
+    return f"{tiers}, and old prices a valid_to; or choose rows by another column with {keep}."

@@ -10,6 +10,7 @@ from dssp.inputs.problem.term_grid import TermGrid, rows_in
 from dssp.inputs.validate import Tables
 from dssp.problem import Floats, sum_by
 
+_LONG_OVERDUE = 8  # weeks
 _ON_HAND, _BLOCKED = pl.col("on_hand").fill_null(0), pl.col("blocked").fill_null(0)
 USABLE = _ON_HAND - pl.min_horizontal(_BLOCKED, _ON_HAND.clip(0))
 OUTSTANDING = (pl.col("quantity") - pl.col("received").fill_null(0)).clip(0)
@@ -53,6 +54,13 @@ def receipts(products: TermGrid, tables: Tables, findings: Findings) -> Floats:
         )
         kind, period = ("overdue_order", 1) if overdue else ("order_after_horizon", None)
         findings.notices.append(Notice(kind, message, order["product"], order["supplier"], period, order["quantity"]))
+    findings.suspect_rows(
+        orders.filter(pl.col("due") <= -_LONG_OVERDUE),
+        lambda row: (
+            f"the order of {figure(row['quantity'])} {row['product']} is over {_LONG_OVERDUE} weeks late, and yet is "
+            "counted as arriving now. If it has come or never will, close it, or choose rows under [keep.open_orders]."
+        ),
+    )
     due = orders.filter(pl.col("due") <= tables.horizon).sort("quantity")
     units = np.zeros(products.valid.shape)
     np.add.at(units, (due["row"].to_numpy(), due["due"].clip(1).to_numpy() - 1), due["quantity"].to_numpy())

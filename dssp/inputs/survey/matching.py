@@ -1,5 +1,6 @@
 """Which export holds which table, and in whose words."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,9 @@ from dssp.schema import Table
 _OWN = Vocabulary(
     "dssp", {name: {"files": [name]} | {column: [column] for column in table.names} for name, table in TABLES.items()}
 )
+_CUSTOMER = re.compile("^(customer|client|kunde|soldto|sellto|debitor)")
+_SALES = re.compile("sales|customer|kunden|verkauf|^vent[ea]s|deventa|devente|client")
+_PURCHASES = re.compile("purchas|einkauf|achat|compra")
 _NAME_COUNTS = 3  # a telling file name weighs as much as this many headings
 
 
@@ -41,6 +45,7 @@ class Match:
     keep: dict[str, list[str]]
     score: float
     named: bool  # the export's name says that it holds this table
+    suppliers: frozenset[str]
 
 
 def known_headings(cells: list[str]) -> int:
@@ -57,8 +62,8 @@ _EVERY_HEADING = {
 }
 
 
-def assign(exports: Sequence[Export], today: date) -> tuple[list[Match], dict[Export, str]]:
-    """The matches, and why the other exports have none."""
+def assign(exports: Sequence[Export], today: date) -> tuple[list[Match], dict[Export, str], dict[Export, str]]:
+    """The matches; why other exports are of no use; and why the rest need the buyer's word."""
     candidates = [match for export in exports for match in _candidates(export, today)]
     # A firm's exports mostly come from one system, which settles a tie between two that share a heading.
     votes = Counter(
@@ -68,25 +73,28 @@ def assign(exports: Sequence[Export], today: date) -> tuple[list[Match], dict[Ex
     candidates.sort(key=lambda match: (-match.score - votes[match.vocabulary] / 100, match.export.pattern))
     chosen: list[Match] = []
     left = dict.fromkeys(exports, "its headings are those of no table that dssp reads")
+    undecided = {}
     for export in dict.fromkeys(match.export for match in candidates):
-        own = [match for match in candidates if match.export is export]
-        rival = next(
-            (
-                m
-                for m in chosen
-                if m.table is own[0].table
-                and not (m.table is DEMAND and m.taken == own[0].taken and m.named and own[0].named)
-            ),
-            None,
-        )
-        if tied := [m.table.name for m in own if m.table is not own[0].table and m.score == own[0].score]:
-            left[export] = f"it could hold {own[0].table.name} or {tied[0]}"
+        best, *others = (match for match in candidates if match.export is export)
+        rival = next((m for m in chosen if m.table is best.table and not _go_together(m, best)), None)
+        del left[export]
+        if tied := [m.table.name for m in others if m.table is not best.table and m.score == best.score]:
+            undecided[export] = f"it could hold {best.table.name} or {tied[0]}"
         elif rival:
-            left[export] = f"it looks like {rival.table.name}, but {rival.export.pattern} is taken for that"
+            why = f"it looks like {rival.table.name}, but {rival.export.pattern} is taken for that"
+            (left if rival.table in (SUPPLIERS, PRODUCTS) else undecided)[export] = why
         else:
-            chosen.append(own[0])
-            del left[export]
-    return chosen + list(_second_roles(chosen, candidates)), left
+            chosen.append(best)
+    return [*chosen, *_second_roles(chosen, candidates)], left, undecided
+
+
+def _go_together(one: Match, other: Match) -> bool:
+    """Two forecasts, or the price lists of different suppliers. Two counts of stock may be of two days."""
+    if one.taken != other.taken:
+        return False
+    if one.table is OFFERS:
+        return not one.suppliers & other.suppliers
+    return one.table is DEMAND and one.named and other.named
 
 
 def _second_roles(chosen: list[Match], candidates: list[Match]) -> Iterator[Match]:
@@ -134,6 +142,7 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
         if text not in spare and own.meaning(text) not in {None, *(name.split()[0] for name in taken.values())}
     ):
         taken[text] = str(own.meaning(text))
+    _as_erps_mean_it(taken)
     names = {name.split()[0] for name in taken.values()}
     across = (
         table.name in ("demand", "history") and "period" not in names and sum(map(periods.looks_like_period, cells)) > 1
@@ -150,6 +159,7 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
     )
     if (
         thin
+        or _is_the_other_side(export, table, names, set(spelt))
         or missing_columns(table, names | ({"period", "value"} if across else set()))
         or len(names) + across + bool(hints) < 2
     ):
@@ -172,7 +182,31 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
         keep,
         score + (_NAME_COUNTS + max(hints) / 10 if hints else 0),
         bool(hints),
+        frozenset(code for text, name in taken.items() if name == "supplier" for code in cells[text].unique()),
     )
+
+
+def _as_erps_mean_it(taken: dict[str, str]) -> None:
+    """A bare lead time is in days, and a net price has had its discount."""
+    net = any(name == "unit_price" and fold_word(text).startswith("net") for text, name in taken.items())
+    for text, name in list(taken.items()):
+        if is_bare_lead_time(text):
+            taken[text] = "lead_time_days"
+        elif net and name.startswith("discount"):
+            taken[text] = IGNORE
+
+
+def is_bare_lead_time(heading: str) -> bool:
+    return fold_word(heading) == "leadtime" and heading != "lead_time"
+
+
+def _is_the_other_side(export: Export, table: Table, names: set[str], headings: set[str]) -> bool:
+    """Sales orders and past purchases have the headings of open purchase orders, and purchases those of sales."""
+    name = fold_word(export.name)
+    if table.name == "open_orders":
+        sold = "supplier" not in names and any(map(_CUSTOMER.search, headings))
+        return sold or bool(_SALES.search(name)) or ("histor" in name and not names & {"received", "outstanding"})
+    return table.name == "history" and bool(_PURCHASES.search(name))
 
 
 def _tense(match: Match, cells: dict[str, pl.Series], today: date) -> float:

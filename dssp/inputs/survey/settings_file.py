@@ -16,9 +16,12 @@ from dssp.inputs.files.sources import SETTINGS_FILE, TEXTS, WORKBOOKS, is_named,
 from dssp.inputs.files.workbook import Workbook
 from dssp.inputs.findings import Findings, Setting
 from dssp.inputs.folder import DATE_IN_NAME, listing, newest, read_folder
-from dssp.inputs.survey.matching import Export, Match, assign, known_headings
+from dssp.inputs.meaning.strays import ON_ORDER
+from dssp.inputs.names import fold_word
+from dssp.inputs.survey.matching import Export, Match, assign, is_bare_lead_time, known_headings
 
 _MOST_ROUNDS = 8  # one fix may bring the next fault to light
+_IN_DAYS = 'Assumed: in days. For weeks, write "lead_time".'
 _ASSUMED = {
     Setting(("formulation",), "hedged"): "Assumed: plan for the whole range of demand, not only for what is expected.",
     Setting(("fill_rate",), 0.95): "Assumed: the share of demand to meet from stock.",
@@ -31,6 +34,7 @@ _ASSUMED = {
 class Survey:
     matches: list[Match]
     unused: dict[str, str]  # each file or sheet that is not read, and why
+    undecided: dict[str, str]  # likewise, but each run warns of these until the settings name them
     lines: list[tuple[Setting, str]] = field(default_factory=list)  # with their comments
     decided: list[Setting] = field(default_factory=list)  # taken from the values, so that the exports can be read
     faults: tuple[Fault, ...] = ()
@@ -40,6 +44,7 @@ class Survey:
     def text(self) -> str:
         parts = ["# How dssp reads your exports. Check each line; `dssp check` shows what comes of them."]
         parts += [f"# Not read: {' '.join(name.split())}, as {why}." for name, why in self.unused.items()]
+        parts += [f"# To decide: {' '.join(name.split())}, as {why}." for name, why in self.undecided.items()]
         for section, lines in groupby(sorted(self.lines, key=_place_in_file), lambda line: line[0].section):
             parts += ["", f"[{section}]"] if section else [""]
             parts += [setting.line + (f"  # {comment}" if comment else "") for setting, comment in lines]
@@ -54,10 +59,11 @@ def _place_in_file(line: tuple[Setting, str]) -> tuple[bool, tuple[str, ...]]:
 def write_settings(folder: Path, exports: Path, today: date) -> Survey:
     """The exports are only read. What their values make plain is set too, until they read or need the buyer's word."""
     found, unread = _exports(exports)
-    matched, left = assign(found, today)
+    matched, left, undecided = assign(found, today)
     survey = Survey(
         sorted(matched, key=lambda match: list(TABLES).index(match.table.name)),
         unread | {export.pattern: why for export, why in left.items()},
+        {export.pattern: why for export, why in undecided.items()},
     )
     survey.lines = [*_places(folder, exports, survey), *_ASSUMED.items(), *_mappings(survey.matches)]
     folder.mkdir(parents=True, exist_ok=True)
@@ -135,9 +141,16 @@ def _path_from(folder: Path, target: Path) -> str:
 
 
 def _mappings(matched: list[Match]) -> Iterator[tuple[Setting, str]]:
-    for match in {match.table.name: match for match in matched}.values():
+    by_table = {match.table.name: match for match in matched}
+    for match in by_table.values():
         yield from (
-            (Setting(("columns", match.table.name, heading), name), "") for heading, name in match.columns.items()
+            (
+                Setting(("columns", match.table.name, heading), name),
+                _IN_DAYS * (is_bare_lead_time(heading) and name != IGNORE),
+            )
+            for heading, name in match.columns.items()
+            # Units on order are harmless only beside the orders themselves.
+            if name != IGNORE or "open_orders" in by_table or not ON_ORDER.search(fold_word(heading))
         )
         yield from (
             (Setting(("keep", match.table.name, heading), values), "Only these rows count.")
