@@ -2,12 +2,14 @@
 
 Each week, order what is needed to cover the lead time and the safety stock from the cheapest valid offer, rounded up
 to its minimum and its pack. What that offer cannot supply goes to the next cheapest that is no slower. The rule keeps
-every limit, so it is both the yardstick for a plan and the search's first plan.
+every limit, so it is both the yardstick for a plan and the search's first plan. In `hedged` its safety stock is the
+newsvendor's.
 """
 
 import numpy as np
 
 from dssp.evaluate import AXES, Evaluation, binding_limits, lines_behind, unit_price
+from dssp.hedging.curves import curves
 from dssp.problem import TOLERANCE, Floats, Ints, Problem, in_units, packs_for, ratio
 from dssp.terms import outline_of, shaped
 
@@ -43,7 +45,10 @@ class _Buyer:
         self.quantity = problem.firm_orders.copy()
         self.paper = problem.formulation == "paper"  # whose stock is whole, so fractions of a unit are lost
         self.net = -np.ceil(problem.demand).cumsum(1) if self.paper else self.committed.net.copy()
-        need = (problem.safety_stock - self.net).max(1).clip(0) + problem.by_product(self.quantity).sum(1)
+        self.aim = problem.safety_stock
+        if problem.formulation == "hedged":
+            self.aim = np.maximum(self.aim, np.minimum(curves(problem).best, problem.most_kept))
+        need = (self.aim - self.net).max(1).clip(0) + problem.by_product(self.quantity).sum(1)
         self.quota = np.full(len(self.quantity), np.inf)
         for share, units in self.outline.quotas:
             self.quota = np.minimum(self.quota, share * need[problem.offer_product] + units)
@@ -58,7 +63,7 @@ class _Buyer:
             product, arrival = problem.offer_product[offers], problem.arrival[offers, week]
             slowest[product] = arrival
             most[offers] = self._most(offers, week)
-            need = (problem.safety_stock - self.net)[product, arrival] / self._on_time(offers, week)
+            need = (self.aim - self.net)[product, arrival] / self._on_time(offers, week)
             wanted[offers] = self._in_packs(offers, week, need, most[offers])
             self._receive(offers, week, wanted[offers])
         placed = self._within_shared_limits(week, self._topped_up(week, wanted, most))

@@ -72,6 +72,7 @@ class Term:
         return None
 
     def broken(self, plan: Evaluation, limit: Floats) -> Mask:
+        """Called only for a term that has a `limit`."""
         raise NotImplementedError
 
     def charges(self, plan: Evaluation) -> Mapping[str, Floats]:

@@ -110,3 +110,8 @@ def test_the_expected_fill_rate_is_that_of_simulated_demand(formulation, correla
     missed = np.minimum((demand.cumsum(1) - 230 - planned.arrivals.cumsum(1)).clip(0), demand)
     assert planned.fill_rate == 1
     assert expected_fill_rate(planned) == pytest.approx(1 - missed.sum() / demand.sum() - caution, abs=0.003)
+
+
+def test_the_buyers_rule_keeps_the_newsvendors_stock_too():
+    kpi = plan(HEDGED, **FREE, products="product,holding_cost,shortage_cost\nP1,1,3", demand=TRIANGLE).kpi
+    assert kpi["saving_over_rule"] == pytest.approx(0, abs=0.05)
