@@ -4,6 +4,8 @@ Plain rounding overfills trucks that the relaxation filled to the unit. So truck
 limits, whose prices rise from sweep to sweep until the loads fit; the last sweeps charge the real costs.
 """
 
+import math
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +17,7 @@ from dssp.solve.model.service import Service
 from dssp.solve.search import lot_tables, lots
 from dssp.solve.search.dive import Sketch
 
+_RESERVE = 4  # times a soft sweep: for one more, and then the real limits
 _CHUNK = 100  # products between looks at the clock
 # Of the soft limits at first, if no line and if every line comes in lumps: lumps need room to trade places.
 _STIFFNESS, _LUMPY_STIFFNESS = 50, 0.4
@@ -30,9 +33,12 @@ class LotSizer:
         self.products, self.quotas = lot_tables.products_and_quotas(service, lines)
         self.shipments, self.budgets = lot_tables.shipment_records(service), lot_tables.budget_records(service)
         self.suppliers = lot_tables.supplier_records(service)
+        self._deadline = math.inf
         self._shipment = self.lines["shipment"].copy()
 
-    def from_sketch(self, sketch: Sketch, sweeps: int) -> Evaluation:
+    def from_sketch(self, sketch: Sketch, sweeps: int, seconds: float = math.inf) -> Evaluation:
+        """With fewer sweeps, if the last ones would not fit into `seconds` otherwise."""
+        self._deadline = time.monotonic() + seconds
         self.load(sketch.packs * (sketch.packs > 0.01) * (sketch.trucks.ravel()[self._shipment] > 0))
         self._soften(sketch)
         if sketch.budget_price.max() > _DEAREST_MONEY:
@@ -42,11 +48,14 @@ class LotSizer:
 
     def _press(self, sweeps: int, stiffening: float, scope: int = lots.ANY_ORDER) -> None:
         for _ in range(sweeps):
+            began = time.monotonic()
             self._sweep(scope=scope)
             for limit, level in ((self.shipments, "load"), (self.budgets, "spent")):
                 over = np.where(limit["stiffness"] > 0, limit[level] - limit["limit"], 0)
                 limit["price"] = np.maximum(limit["price"] + limit["stiffness"] * over, 0)
                 limit["stiffness"] *= stiffening ** (1 / sweeps)
+            if time.monotonic() + _RESERVE * (time.monotonic() - began) > self._deadline:
+                break
 
     def _rationed(self, sketch: Sketch, sweeps: int) -> Evaluation:
         """Where money is too short to serve all, each product weighs its deficits against the price of money.

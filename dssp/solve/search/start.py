@@ -1,5 +1,6 @@
 """Plans from the relaxation: dive for the trucks, then round to whole packs."""
 
+import math
 import time
 from dataclasses import replace
 from functools import partial
@@ -80,7 +81,8 @@ class Rounder:
         share = len(lines) / max(len(self._model.lines), 1)
         affordable = search.clock.affordable(0.8, share * self._sweep_seconds, _MOST_SWEEPS + _LAST_SWEEPS)
         sweeps, sizer = max(affordable, _LAST_SWEEPS), LotSizer(search.service, lines, rng, search.clock.stopped)
-        plan = sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS + (kept is not None))
+        seconds = math.inf if search.clock.work_limit else search.clock.seconds_left()
+        plan = sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS if kept is None else _MOST_SWEEPS, seconds)
         plan = sizer.polish(plan) if kept is None or plan.broken(search.service.limits) else plan
         self._sweep_seconds = (time.monotonic() - began) / sweeps / max(share, 0.1)
         if few_are_needy(search, plan):
