@@ -47,8 +47,7 @@ def solve(
     clock = Clock(time_limit(problem, settings), settings.work_limit, stop)
     search = _begin(problem, settings, clock)
     search.without = without
-    with clock.paused():
-        _compile(search, on_progress)
+    _compile(search, on_progress)
     threads = settings.threads or available_cores()
     starts = []
     if previous is not None:
@@ -101,9 +100,8 @@ def _compile(search: Search, on_progress: Callable[[Progress], None]) -> None:
     search.sizes_lots = is_compiled(lots) or _at_scale(search) or bool(search.clock.work_limit)
     notice = replace(search.progress(), compiling=True)
     for module in (pdhg, lots) if search.sizes_lots else (pdhg,):
-        wait_until_compiled(module, search.clock.stop.is_set, lambda: on_progress(notice))
-        if not search.clock.stopped():
-            module.compile_now()  # which by now only loads it
+        with search.clock.paused():
+            wait_until_compiled(module, search.clock.stop.is_set, lambda: on_progress(notice))
 
 
 def _improve(search: Search, workers: Workers) -> None:
