@@ -20,7 +20,7 @@ from dssp.inputs.validate import Tables, validate
 from dssp.mart.changes import Version, changes_table
 from dssp.mart.record import Plan
 from dssp.mart.tables import CHANGES
-from dssp.orders.last_plan import reconcile
+from dssp.orders.last_plan import orders_dated_later, reconcile
 from dssp.orders.reconciling import Reconciled, commitments_of, exported_orders
 from dssp.problem import Problem, Solution
 from dssp.run_record import new_run, plan_of, stop_on_interrupt
@@ -122,6 +122,8 @@ class Pipeline:
                 )
             self.add_source(placed)
             self.sources = [*self.sources, placed]
+        if self.run.kind == "plan":
+            self.findings.notices += orders_dated_later(OrderBook(self.store), History(self.store), self.run)
         self.problem = with_commitments(self.problem, self.sources, self.settings)
         self.watcher.tell(f"Planning for {self.problem.size_in_words}.")
 

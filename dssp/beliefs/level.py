@@ -5,11 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from dssp.beliefs.weeks import YEAR, fading_ratio, share, window_sum
+from dssp.beliefs.weeks import YEAR, fading_ratio, say_in_range, share, window_sum
 from dssp.problem import Floats, Mask
 
 SPANS = (0, 2, 5, 10)  # the weeks ahead that share a blend
 _HALF_LIVES = (1.5, 4, 10, 26)
+_MANY = 12  # products at which the range's total has half a say; among a few, each follows its own sales
 _WARM_UP = 4  # weeks that a product must have had before its forecasts are judged
 
 
@@ -44,16 +45,19 @@ def levels_of(units: Floats, season: Floats) -> Levels:
     known = np.where(np.isnan(units), 0, season)
     judged = ((known > 0).cumsum(1) - (known > 0) >= _WARM_UP) & (smoothed[-1, :, :-1] > 0)
     judged[:, : -2 * YEAR] = False
-    by_span = []
+    by_span, say = [], say_in_range(units)
+    selling = int((smoothed[-1, :, -1] > 0).sum())
+    trust = selling**2 / (selling**2 + _MANY**2)
     for first, end in pairwise(SPANS):
         exposure = window_sum(known, first, end)
         at = np.nonzero(judged & (exposure > 0))
         forecasts, sold = smoothed[:, at[0], at[1]] * exposure[at], window_sum(units, first, end)[at]
         own = _blended(smoothed, _weights(forecasts, sold, _OF_A_PRODUCT))
         week = np.unique(at[1], return_inverse=True)[1]
-        totals = np.array([np.bincount(week, each) for each in (sold, *forecasts)], float)
-        whole = _blended(smoothed.sum(1), _weights(totals[1:], totals[0], _OF_THE_RANGE))
-        by_span.append(own * share(whole, own.sum(0), 1))
+        totals = np.array([np.bincount(week, each * say[at[0], 0]) for each in (sold, *forecasts)], float)
+        quick = _weights(totals[1:], totals[0], _OF_THE_RANGE)
+        in_range = own * share(_blended((smoothed * say).sum(1), quick), (own * say).sum(0), 1)
+        by_span.append(trust * in_range + (1 - trust) * _blended(smoothed, quick))
     return Levels(by_span, judged)
 
 

@@ -32,9 +32,17 @@ def without_spikes(units: Floats, season: Floats) -> Floats:
 
 
 def has_died(units: Floats, season: Floats) -> Mask:
-    """Whether the last weeks' silence, in stock and in season, is too long for how often the product used to sell."""
+    """Whether the last weeks' silence, in stock and in season, is too long for how often the product used to sell.
+
+    It is not, if the product has come back from one as long.
+    """
     silent = np.nancumsum(units[:, ::-1], 1)[:, ::-1] == 0
     silence = np.where(silent & (units == 0), season.clip(max=1), 0).sum(1)
     selling = fading_ratio(np.where(silent | np.isnan(units), np.nan, units > 0), np.ones(units.shape), YEAR / 2)[:, -1]
-    dead: Mask = (silence >= _LONG_SILENCE) & ((1 - np.nan_to_num(selling)) ** silence < _UNLIKELY)
+    sold_in, week = units > 0, np.arange(units.shape[1])
+    since_a_sale = week - np.maximum.accumulate(np.where(sold_in, week, -1), axis=1)
+    came_back = np.where(sold_in[:, 1:] & (sold_in.cumsum(1)[:, 1:] > 1), since_a_sale[:, :-1], 0).max(1, initial=0)
+    dead: Mask = (silence >= np.maximum(_LONG_SILENCE, came_back + 2)) & (
+        (1 - np.nan_to_num(selling)) ** silence < _UNLIKELY
+    )
     return dead

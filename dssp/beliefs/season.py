@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dssp.beliefs.weeks import YEAR, fading_ratio, share, window_sum
+from dssp.beliefs.weeks import YEAR, fading_ratio, say_in_range, share, window_sum
 from dssp.problem import Floats, Ints
 
 _WEEKS_A_YEAR = 365.25 / 7
-_LEAST = 0.05  # of an ordinary week, so that sales can always be divided by their season
+_LEAST = 0.01  # of an ordinary week, so that sales can always be divided by their season
 _HALF_LIFE, _AHEAD = 8, 4  # of the plain forecast by which the candidates are judged
 _GAIN = 0.998  # a candidate must leave at most this share of the error
 _THIN = 20  # weighted sales at which a group's own index counts half
+_STRONG_GAIN, _STRONG_THIN = 0.6, 0.05  # the same two, for one product's own season
 
 
 def season_of(units: Floats, category: Ints, ahead: int) -> Floats:
@@ -20,30 +21,30 @@ def season_of(units: Floats, category: Ints, ahead: int) -> Floats:
     season = np.ones((products, weeks + ahead))
     if weeks < YEAR + _AHEAD:
         return season
-    error = _error(units, season)
-    groupings = {
-        int(group.max(initial=0)): group for group in (np.arange(products), category, np.zeros(products, np.int64))
-    }
-    for _, group in sorted(groupings.items()):
-        tried = ((_error(units, each), each) for each in _candidates(units, season, group))
-        if (best := min(tried, key=lambda pair: pair[0]))[0] < _GAIN * error:
-            error, season = best
-    return season
+    say = say_in_range(units)[:, 0]
+    errors, alone = _errors(units, season), np.arange(products)
+    for _, group in sorted({int(group.max(initial=0)): group for group in (alone, category, 0 * alone)}.items()):
+        tried = ((_errors(units, each), each) for each in _candidates(units, season, group, _THIN))
+        if (best := min(tried, key=lambda pair: pair[0] @ say))[0] @ say < _GAIN * errors @ say:
+            errors, season = best
+    # A product with a strong season of its own need not wait for the rest of the range to have one.
+    own = next(_candidates(units, season, alone, _STRONG_THIN))
+    return np.where((_errors(units, own) < _STRONG_GAIN * errors)[:, None], own, season)
 
 
-def _candidates(units: Floats, season: Floats, group: Ints) -> Iterator[Floats]:
+def _candidates(units: Floats, season: Floats, group: Ints, thin: float) -> Iterator[Floats]:
     """What a group's sales add to the season so far: more or less smoothed, and drawn to none where they are thin."""
     weeks = units.shape[1]
     usual = np.where(np.isnan(units), 0, _yearly_level(units, season[:, :weeks]) * season[:, :weeks])
     # Large products would drown out the rest, and their noise grows with their size.
-    weight = share(np.ones(1), np.sqrt(usual.max(1, keepdims=True)), 0)
+    weight = np.sqrt(share(say_in_range(units), usual.max(1, keepdims=True), 0))
     sold, expected = (
         _from_other_years(_by_group(each * weight, group), season.shape[1]) for each in (np.nan_to_num(units), usual)
     )
     for reach in (0, 1, 4):
         near_sold, near_expected = (each + window_sum(each, -reach, reach + 1) for each in (sold, expected))
         for trust in (1, 0.7, 0.4, 0.2):
-            index = 1 + trust * (near_sold - near_expected) / (near_expected + _THIN)
+            index = 1 + trust * (near_sold - near_expected) / (near_expected + thin)
             yield season * index.clip(_LEAST)[group]
 
 
@@ -69,10 +70,11 @@ def _from_other_years(values: Floats, length: int) -> Floats:
     return total
 
 
-def _error(units: Floats, season: Floats) -> float:
-    """Of a smoothed level, over the weeks that have a year behind them."""
+def _errors(units: Floats, season: Floats) -> Floats:
+    """Each product's, with a smoothed level, over the weeks that have a year behind them."""
     weeks = units.shape[1]
     judged, past = slice(max(YEAR, weeks - 2 * YEAR), weeks), season[:, :weeks]
     level = fading_ratio(units, past, _HALF_LIFE)[:, judged]
     forecast = level * window_sum(np.where(np.isnan(units), 0, past), 0, _AHEAD)[:, judged]
-    return float(np.nansum(np.abs(window_sum(units, 0, _AHEAD)[:, judged] - forecast)))
+    errors: Floats = np.nansum(np.abs(window_sum(units, 0, _AHEAD)[:, judged] - forecast), axis=1)
+    return errors

@@ -32,3 +32,10 @@ def share(part: Floats, whole: Floats, otherwise: float = np.nan) -> Floats:
     shares = np.full(np.broadcast_shapes(part.shape, whole.shape), otherwise, np.float64)
     np.divide(part, whole, out=shares, where=whole > 1e-200)
     return shares
+
+
+def say_in_range(units: Floats) -> Floats:
+    """[product, 1]: a weight that keeps a product counted in grams, or a giant, from speaking for the whole range."""
+    size = share(np.nansum(units, 1), (units > 0).sum(1), 0)[:, None]
+    most = np.quantile(size[size > 0], 0.9, method="lower") if size.any() else 0
+    return share(np.array(most), size, 1).clip(max=1)

@@ -24,6 +24,7 @@ class Input:
     problem: Problem
     catalog: Catalog
     findings: Findings
+    exported: Problem  # as the exports alone give it, without the order book
 
 
 def read_input(sources: Sequence[Source], flags: Mapping[str, object], findings: Findings | None = None) -> Input:
@@ -32,7 +33,7 @@ def read_input(sources: Sequence[Source], flags: Mapping[str, object], findings:
     settings = read_settings(sources, flags)
     tables = validate(load_sources(sources, settings, findings), settings, findings)
     problem, catalog = build_problem(tables, findings)
-    return Input(tables, with_commitments(problem, sources, settings), catalog, findings)
+    return Input(tables, with_commitments(problem, sources, settings), catalog, findings, problem)
 
 
 def with_commitments(problem: Problem, sources: Sequence[Source], settings: Settings) -> Problem:

@@ -18,11 +18,13 @@ class Line(BaseModel):
     offer: str
     quantity: float
     due_date: date
+    total_capacity: float | None = None  # as the input stated it when the line was placed
 
 
 class Commitments(BaseModel):
     not_in_export: list[Line] = []
     this_week: list[Line] = []  # whether or not the export shows them
+    call_offs: list[Line] = []  # from blanket orders
     trucks: dict[str, float] = {}  # of this week's orders, by supplier
     spent: float = 0
     contracted: list[str] = []
@@ -54,13 +56,20 @@ class Commitments(BaseModel):
             "max_trucks": _less_at_first(problem.suppliers.max_trucks, trucks),
             "contract_cost": problem.suppliers.contract_cost * ~signed[:, None],
         }
-        if problem.states("total_capacity"):  # the export's figure is what is left after the orders that it knows
-            changes["total_capacity"] = (
-                problem.column("total_capacity") - _by_offer(self.not_in_export, problem)[:, None]
-            ).clip(0)
+        if problem.states("total_capacity"):
+            changes["total_capacity"] = _rest_of_blankets(self.call_offs, problem)
         for name, values in changes.items():
             problem = problem.with_column(name, values)
         return replace(problem, budget=_less_at_first(problem.budget[None], np.array([self.spent]))[0])
+
+
+def _rest_of_blankets(call_offs: list[Line], problem: Problem) -> Floats:
+    """As long as the input's figure stays as it was, it does not know of what has been called off since."""
+    stated = problem.column("total_capacity")
+    for figure in {line.total_capacity for line in call_offs}:
+        units = _by_offer([line for line in call_offs if line.total_capacity == figure], problem)
+        stated = stated - units[:, None] * (problem.column("total_capacity") == figure)
+    return stated.clip(0)
 
 
 def _by_offer(lines: list[Line], problem: Problem) -> Floats:

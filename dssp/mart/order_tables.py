@@ -56,6 +56,9 @@ PLACED_ORDERS = Relation(
         amount("trucks", "The trucks of the whole order."),
         share("late_rate", "The offer's stated late rate."),
         maybe("contract_until", DAY, "If a contract was paid for with this order, its last day."),
+        amount(
+            "total_capacity", "The rest of the blanket order that it was called off from, as the input stated it.", True
+        ),
         Field("placed_at", MOMENT, "When it was recorded, in UTC."),
     ),
     ("order", "line"),

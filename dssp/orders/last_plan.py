@@ -1,19 +1,23 @@
 """Bringing the order book into a run."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import polars as pl
 
 from dssp.errors import InputError
+from dssp.formatting import quoted
 from dssp.inputs import read_input
-from dssp.inputs.findings import Findings
+from dssp.inputs.findings import Findings, Notice
 from dssp.inputs.validate import Tables
-from dssp.mart.order_tables import OPEN_ORDERS
+from dssp.mart.order_tables import LIVE, OPEN_ORDERS
 from dssp.mart.record import Plan, Run
 from dssp.orders.matching import OpenOrder
-from dssp.orders.reconciling import LastPlan, Reconciled, Reconciliation, as_orders, exported_orders
+from dssp.orders.reconciling import Reconciled, Reconciliation, as_orders, exported_orders
+from dssp.orders.stock_signs import LastPlan
 from dssp.problem import Problem
 from dssp.warehouse.history import History
+from dssp.warehouse.order_book import OrderBook
 
 
 def reconcile(
@@ -29,7 +33,9 @@ def reconcile(
 def _seen_by(plan: Plan, history: History, today: date) -> LastPlan:
     days = (today - plan.run.as_of).days
     gone = (days / 7 - pl.col("period") + 1).clip(0, 1)
-    used = plan.expected_demand.group_by("product").agg((pl.col("expected") * gone).sum())
+    used = plan.expected_demand.group_by("product").agg(
+        ((3 * pl.col("expected") + pl.col("low")) / 4 * gone).sum().alias("used")
+    )
     stock, orders = plan.products.select("product", "opening_stock"), as_orders(plan.table(OPEN_ORDERS))
     if not stock.height:  # a plan from before the store kept these
         stock, orders = _read_again(history, plan.run)
@@ -44,3 +50,15 @@ def _read_again(history: History, run: Run) -> tuple[pl.DataFrame, list[OpenOrde
     return pl.DataFrame({"product": given.problem.product_codes, "stock": given.problem.opening}), exported_orders(
         given.tables
     )
+
+
+def orders_dated_later(book: OrderBook, history: History, run: Run) -> Iterator[Notice]:
+    """They rightly do not count when an old date is replanned, but the latest plan must not miss them in silence."""
+    later = book.lines(run.site).filter(pl.col("state").is_in(LIVE), pl.col("order_date") >= run.week(2))
+    if later.height and all(each.as_of <= run.as_of for each in history.good_plans(run.site)):
+        message = (
+            f"{quoted(later['order'].unique(maintain_order=True))} are dated {later['order_date'][0]}, after "
+            "this plan, and do not count. "
+            "If that date is a slip, cancel them with `dssp orders --cancel` and list them in the open orders."
+        )
+        yield Notice("suspect", message)

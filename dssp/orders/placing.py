@@ -70,18 +70,21 @@ class Placing:
     def lines(self, today: date) -> pl.DataFrame:
         """Rows of order_lines, but for their numbers."""
         run, plan, problem = self.plan.run, self._edited, self._edited.problem
-        day = today if monday_of(today) == run.week(1) and today > run.as_of else run.as_of
+        # A plan that was made for a day long past is a replay, and keeps its date.
+        day = max(today, run.as_of) if run.started_at.date() < run.week(2) else run.as_of
+        blanket = self.given.exported.terms.get("total_capacity", np.full(problem.firm_orders.shape, np.inf))[:, 0]
         offers = self.given.catalog.offers.with_columns(
             planned_quantity=self._planned.quantity[:, 0],
             late_rate=problem.offers.late_rate[:, 0],
             trucks=plan.trucks[problem.offer_supplier, 0],
+            total_capacity=pl.Series(blanket).replace(np.inf, None),
             signs=problem.suppliers.contract_cost[problem.offer_supplier, 0] > 0,
         )
         lines = self.given.catalog.as_bought(order_table(plan).filter(period=1))
         lines = lines.join(offers, on=self.given.catalog.offers.columns, maintain_order="left")
         # A contract is costed once for the horizon, so that is how long it lasts.
         lasts = pl.when("signs").then(run.week(problem.periods) + timedelta(days=6))
-        due = (run.week(1) + pl.duration(weeks=pl.col("due_period") - 1)).clip(lower_bound=day)
+        due = (monday_of(day) + pl.duration(weeks=pl.col("due_period") - 1)).clip(lower_bound=day)
         lines = lines.filter(pl.col("supplier").is_in(self.suppliers or problem.supplier_codes))
         return lines.with_columns(
             run_id=pl.lit(run.run_id), site=pl.lit(run.site), order_date=day, due_date=due, contract_until=lasts

@@ -1,6 +1,5 @@
 """This week's exports against the order book, so that each placed order counts exactly once."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date, timedelta
@@ -17,19 +16,10 @@ from dssp.inputs.problem.supply import OUTSTANDING
 from dssp.inputs.validate import Tables
 from dssp.mart.order_tables import LIVE
 from dssp.orders.matching import OpenOrder, match
+from dssp.orders.stock_signs import LastPlan, StockSigns
 from dssp.settings import monday_of
 
 _FIELDS = tuple(OpenOrder.__dataclass_fields__)
-
-
-@dataclass(frozen=True)
-class LastPlan:
-    """What the site's previous plan saw."""
-
-    as_of: date
-    orders: list[OpenOrder]
-    stock: dict[str, float]  # net, at its start
-    used_since: dict[str, float]  # its expected demand, up to the day of this run
 
 
 @dataclass
@@ -57,30 +47,18 @@ class Reconciliation:
     """`book` has the site's rows of placed_orders as they stood on the run's day; `stock` is today's, by product."""
 
     def __init__(self, book: pl.DataFrame, last: LastPlan | None, stock: dict[str, float], today: date) -> None:
-        self._book, self._last, self._stock, self._today = book, last, stock, today
-        self._result = Reconciled()
-        self._arrived: dict[str, float] = defaultdict(float)
+        self._book, self._last, self._today = book, last, today
+        self._result, self._signs = Reconciled(), StockSigns(last, stock, today)
 
     def with_export(self, rows: list[OpenOrder], findings: Findings, has_export: bool) -> Reconciled:
-        live, before = self._live(), self._last.orders if self._last else []
-        lines = {(each.placed_order, each.line) for each in live}
-        others = [
-            replace(each, placed_order=None, line=None)
-            for each in before
-            if each.exported and (each.placed_order, each.line) not in lines
-        ]
-        found = match(rows, [*live, *others], self._today, set(map(fold_code, self._book["order"].unique())))
-        shown: dict[OpenOrder, list[OpenOrder]] = {each: [] for each in (*live, *others)}
-        for row in rows:
-            known = found.get(row, row)
-            shown.get(known, []).append(row)
-            self._result.orders.append(replace(row, placed_order=known.placed_order, line=known.line))
-        for each in (each for each in shown if each.exported):
-            self._arrived[each.product] += max(each.outstanding - sum(row.outstanding for row in shown[each]), 0)
+        live = [*self._lines(pl.col("state").is_in(LIVE)), *self._ended_too_soon(rows)]
+        shown = self._rows_of(live, rows)
         finished = {(fold_code(order), fold_code(code_in(product))) for order, product in findings.finished_orders}
         for each in sorted(live, key=lambda each: each.due_date):
             if shown[each]:
                 self._follow_export(each, shown[each])
+            elif _is_merged(each, shown):
+                self._record(replace(each, outstanding=0), "closed")
             elif each.exported or any((number, fold_code(each.product)) in finished for number in each.numbers):
                 self._has_left(each, has_export)
             else:
@@ -88,10 +66,44 @@ class Reconciliation:
         self._result.notices += self._still_exported(rows)
         return self._result
 
-    def _live(self) -> list[OpenOrder]:
-        rows = self._book.filter(pl.col("state").is_in(LIVE))
-        rows = rows.with_columns(order="export_order", placed_order="order", due_date="expected_date")
-        return as_orders(rows.with_columns(exported=pl.col("state") != "placed"))
+    def _lines(self, which: pl.Expr) -> list[OpenOrder]:
+        rows = self._book.filter(which).with_columns(
+            order="export_order", placed_order="order", due_date="expected_date"
+        )
+        return as_orders(rows.with_columns(exported=pl.col("state").is_in(["open", "part_received", "closed"])))
+
+    def _ended_too_soon(self, rows: list[OpenOrder]) -> Iterator[OpenOrder]:
+        """Lines whose end was inferred from an export or a stock figure that has since been corrected."""
+        recent = ~pl.col("state").is_in(LIVE) & ~pl.col("marked") & (pl.col("expected_date") >= monday_of(self._today))
+        live = {(each.placed_order, each.product) for each in self._lines(pl.col("state").is_in(LIVE))}
+        for line in (line for line in self._lines(recent) if (line.placed_order, line.product) not in live):
+            own = [row for row in rows if row.product == line.product and row.outstanding]
+            alike = line.exported and any((row.quantity, row.due_date) == (line.quantity, line.due_date) for row in own)
+            if alike or any(row.numbers & line.numbers for row in own):
+                yield replace(line, outstanding=line.quantity, exported=True)
+            elif not line.exported and self._signs.was_corrected(line):
+                self._record(again := replace(line, outstanding=line.quantity), "placed")
+                yield again
+
+    def _rows_of(self, live: list[OpenOrder], rows: list[OpenOrder]) -> dict[OpenOrder, list[OpenOrder]]:
+        """The export's rows all count. What has gone from it since the last plan, or was marked, has arrived."""
+        lines = {(each.placed_order, each.line) for each in live}
+        before = [
+            each for each in (self._last.orders if self._last else []) if (each.placed_order, each.line) not in lines
+        ]
+        others = [replace(each, placed_order=None, line=None) for each in before if each.exported]
+        found = match(rows, [*live, *others], self._today, set(map(fold_code, self._book["order"].unique())))
+        shown: dict[OpenOrder, list[OpenOrder]] = {each: [] for each in (*live, *others)}
+        for row in rows:
+            known = found.get(row, row)
+            shown.get(known, []).append(row)
+            self._result.orders.append(replace(row, placed_order=known.placed_order, line=known.line))
+        marked = [each for each in before if not each.exported and self._state(each) == "received"]
+        for each in (*marked, *(each for each in shown if each.exported)):
+            self._signs.arrived[each.product] += max(
+                each.outstanding - sum(row.outstanding for row in shown.get(each, ())), 0
+            )
+        return shown
 
     def _follow_export(self, line: OpenOrder, rows: list[OpenOrder]) -> None:
         """The export wins on quantity and date."""
@@ -126,37 +138,27 @@ class Reconciliation:
             )
 
     def _never_shown(self, line: OpenOrder) -> None:
-        cancel = f"If it will not come: dssp orders --cancel {line.placed_order}"
-        if monday_of(line.due_date) < monday_of(self._today):
+        passed = monday_of(line.due_date) < monday_of(self._today)
+        arrived = line.outstanding if passed else self._signs.units_in(line)
+        self._signs.arrived[line.product] += arrived
+        rest = replace(line, outstanding=line.outstanding - arrived, exported=False)
+        if arrived:
+            self._record(rest, "placed" if rest.outstanding else "received")
+        if rest.outstanding:
+            self._result.orders.append(rest)
+            counts = f"The stock suggests that {figure(arrived)} have come. The rest counts" if arrived else "It counts"
+            words = f"{counts} until the end of its week. If it will not come: dssp orders --cancel {line.placed_order}"
+        elif passed:
             words = (
-                "is not in the open orders, and its week has passed. It is taken to be in the stock, "
-                "and no longer "
-                "counts. If it is still to come, add it to the open orders."
-            )
-        elif self._stock_shows(line):
-            words = (
-                "is not in the open orders, but the stock has risen to match. It is taken to be in the stock, and "
-                "no longer counts."
+                "Its week has passed, so it is taken to be in the stock and no longer counts. If it is still to "
+                "come, add it to the open orders."
             )
         else:
-            self._result.orders.append(replace(line, exported=False))
-            self._tell(
-                "not_in_export", line, f"is not in the open orders. It counts until the end of its week. {cancel}"
+            words = (
+                "The stock suggests that it has come, so it no longer counts. If it has not: dssp orders --reopen "
+                f"{line.placed_order}"
             )
-            return
-        self._arrived[line.product] += line.outstanding
-        self._record(replace(line, outstanding=0), "received")
-        self._tell("not_in_export", line, words)
-
-    def _stock_shows(self, line: OpenOrder) -> bool:
-        """Whether the stock is nearer to what it would be with the order than without it."""
-        product, last = line.product, self._last
-        if not last or product not in last.stock or self._stock.get(product) in (None, last.stock[product]):
-            return False
-        without = last.stock[product] + self._arrived[product]
-        if line.due_date <= self._today:  # before that, only a real rise shows it
-            without = max(without - last.used_since[product], min(without, self._stock[product], 0))
-        return self._stock[product] > without + line.outstanding / 2
+        self._tell("not_in_export", line, f"is not in the open orders. {words}")
 
     def _still_exported(self, rows: list[OpenOrder]) -> Iterator[Notice]:
         ended = self._book.filter(pl.col("marked"))
@@ -178,7 +180,7 @@ class Reconciliation:
                 yield Notice("suspect", message, row.product, row.supplier)
 
     def _state(self, line: OpenOrder) -> str:
-        return str(self._book.filter(order=line.placed_order, line=line.line)["state"].item())
+        return str(next(iter(self._book.filter(order=line.placed_order, line=line.line)["state"]), ""))
 
     def _record(self, line: OpenOrder, state: str, dated: bool = False) -> None:
         """An arrival is only known to lie between two runs; its due date is taken if that does too."""
@@ -199,6 +201,13 @@ class Reconciliation:
         )
 
 
+def _is_merged(line: OpenOrder, shown: dict[OpenOrder, list[OpenOrder]]) -> bool:
+    """An ERP may hold an order's two offers of one product as one row."""
+    siblings = [each for each in shown if (each.placed_order, each.product) == (line.placed_order, line.product)]
+    beyond = sum(sum(row.quantity for row in shown[each]) - each.quantity for each in siblings if shown[each])
+    return beyond > line.quantity / 2
+
+
 def commitments_of(book: pl.DataFrame, orders: list[OpenOrder], today: date) -> Commitments:
     standing = book.filter(pl.col("state") != "cancelled")
     offers = {(order, line): offer for order, line, offer in book.select("order", "line", "offer").iter_rows()}
@@ -213,6 +222,12 @@ def commitments_of(book: pl.DataFrame, orders: list[OpenOrder], today: date) -> 
             if not each.exported
         ],
         this_week=[Line(**row) for row in this_week.iter_rows(named=True)],
+        call_offs=[
+            Line(**row)
+            for row in standing.drop_nulls("total_capacity")
+            .filter(pl.col("order_date") > today - timedelta(weeks=52))
+            .iter_rows(named=True)
+        ],
         trucks=dict(trucks.iter_rows()),
         spent=float(this_week["value"].sum()),
         contracted=standing.filter(pl.col("contract_until") >= today)["supplier"].unique().sort().to_list(),

@@ -32,8 +32,11 @@ def cautions(history: History, run: Run, today: date) -> Iterator[str]:
             f"Run {earlier.run_id} was made later, but as of {earlier.as_of}. {age} If that date is a slip: dssp "
             f"withdraw {run.run_id}"
         )
-    elif days >= 7:
-        yield age
+    elif today >= run.week(2):
+        yield f"{age} Its first week is over, so plan again before you order."
+    select = 'SELECT DISTINCT "order" FROM order_lines WHERE site = ? AND marked_at > ? AND run_id <> ? ORDER BY 1'
+    if (marked := history.query(select, run.site, run.started_at, run.run_id)).height:
+        yield f"{', '.join(marked['order'])} was cancelled, received or reopened after this plan began. Plan again."
 
 
 def require_current(history: History, db: Connection, run: Run) -> None:

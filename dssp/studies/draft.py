@@ -17,7 +17,8 @@ from dssp.inputs.config import read_settings
 from dssp.inputs.files.sources import SETTINGS_FILE, read_file
 from dssp.inputs.findings import Findings
 from dssp.inputs.load import load_table
-from dssp.inputs.problem.history import weekly_sales
+from dssp.inputs.names import fold_code
+from dssp.inputs.problem.sales import weekly_sales
 from dssp.inputs.validate import parse_tables
 from dssp.problem import Floats
 from dssp.settings import Settings
@@ -53,6 +54,16 @@ def _history(path: Path, settings: Settings, findings: Findings) -> pl.DataFrame
     rows = parse_tables([HISTORY], [load], settings, findings).get(HISTORY.name)
     if rows is not None:
         validate_table(rows := rows.with_columns(pl.col("product").str.strip_chars()), HISTORY, findings)
+        rows = rows.with_columns(pl.col("product").first().over(pl.col("product").map_elements(fold_code, pl.String)))
+        mixed = rows.filter(pl.col("unit").drop_nulls().n_unique().over("product") > 1).unique(
+            "product", maintain_order=True
+        )
+        findings.refuse(
+            mixed,
+            "unit",
+            "is one of several units of its product",
+            "Name the file as `history` in settings.toml, where units are converted.",
+        )
     findings.raise_faults()
     if rows is None or not rows.filter(pl.col("day").is_null() | (pl.col("period") < 1)).height:
         raise rejection(

@@ -54,18 +54,24 @@ def past_weeks(pipeline: Pipeline, actuals: Path | None, weeks: int) -> PastWeek
     sold = _actuals(pipeline, actuals, weeks=None) if actuals else drafted.sales.units[:, -weeks:]
     whole = build_problem(with_horizon(pipeline.tables, sold.shape[1] + problem.periods), Findings())[0]
     whole = whole if actuals else _moved_back(whole, weeks)
-    products = drafted.products if actuals else np.ones_like(drafted.products)
+    if not actuals:  # today's forecasts and booked orders are not about those weeks
+        drafted = replace(drafted, products=np.ones_like(drafted.products), booked=drafted.booked.clear())
 
     @cache
     def outlook(week: int) -> Problem:
         sales = replace(drafted.sales, units=np.hstack([before, sold[:, :week]]))
-        fresh = replace(drafted, draft=Draft(sales, problem.periods, drafted.cover), products=products)
+        fresh = replace(drafted, draft=Draft(sales, problem.periods, drafted.cover))
         return with_draft(whole.during(week, week + problem.periods), fresh)
 
     if not actuals:
         whole = replace(whole, opening=_usual_stock(outlook(0)))
         outlook.cache_clear()
-    return PastWeeks(whole, np.nan_to_num(sold), outlook)
+    expected = np.hstack([outlook(week).demand[:, :1] for week in range(sold.shape[1])])
+    if unknown := int((np.isnan(sold) & (expected > 0)).sum()):
+        pipeline.watcher.warn(
+            f"{counted(unknown, 'product week')} out of stock or missing are replayed with their expected demand."
+        )
+    return PastWeeks(whole, np.where(np.isnan(sold), expected, sold), outlook)
 
 
 def _moved_back(problem: Problem, weeks: int) -> Problem:

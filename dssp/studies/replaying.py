@@ -11,6 +11,7 @@ from dssp.buyers_rule import closing_value
 from dssp.evaluate import Evaluation
 from dssp.hedging.closing import lowest_price
 from dssp.problem import Floats, Problem
+from dssp.terms import shaped
 
 Policy = Callable[[Problem, Floats | None], Floats]  # a week's problem and what is left of the last plan → a plan
 Outlook = Callable[[int], Problem]  # the terms and beliefs from a week on, as they were known then
@@ -59,7 +60,13 @@ def replay(problem: Problem, actual: Floats, policy: Policy, outlook: Outlook | 
         start = (
             None if last is None else np.pad(last, ((0, 0), (0, ahead.periods - last.shape[1])), constant_values=np.nan)
         )
-        plan = policy(_as_seen_in(week, ahead, Evaluation(real, placed.copy())), start)
+        # What will spoil is written off by later demand, so the stock must be worked out from what was known then.
+        known = (
+            with_demand(problem, np.hstack([actual[:, :week], ahead.demand]))
+            if shaped(real).most_kept.min() < np.inf
+            else real
+        )
+        plan = policy(_as_seen_in(week, ahead, Evaluation(known, placed.copy())), start)
         if last is not None:
             again = plan[:, : last.shape[1]]
             moved, planned = moved + np.abs(again - last).sum(), planned + np.maximum(again, last).sum()

@@ -58,27 +58,32 @@ class OrderBook:
             recorded = PLACED_ORDERS.frame(fetch(db, select, run.run_id))
         return recorded.filter(pl.col("supplier").is_in(lines["supplier"].implode())), numbers
 
-    def mark(self, order: str, state: str, product: str | None, day: date) -> int:
-        """Returns how many lines changed. What an export has shown to be received cannot be cancelled."""
+    def mark(
+        self, order: str, state: str | None, day: date, product: str | None = None, site: str | None = None
+    ) -> int:
+        """Returns how many lines changed. What an export has shown to be received cannot be cancelled.
+
+        Without a state the lines are reopened: their mark goes, and so does any end that a run inferred.
+        """
         with self._store.connect() as db, transaction(db):
-            select = (
-                'SELECT * FROM placed_orders WHERE lower(?) IN (lower("order"), lower(export_order)) '
-                "AND product = "
-                "coalesce(?, product)"
+            select = """
+                SELECT * FROM placed_orders WHERE lower(?) IN (lower("order"), lower(export_order))
+                AND lower(product) = lower(coalesce(?, product)) AND site = coalesce(?, site)"""
+            if not (lines := fetch(db, select, order, product, site)).height:
+                about = f"{f' with {product}' if product else ''}{f' at {site}' if site else ''}"
+                raise DsspError(f"There is no order '{order}'{about}. See `dssp orders --all`.")
+            unseen = pl.col("arrived_on").is_null() | pl.col("marked")
+            changed = lines.filter(
+                unseen & ((pl.col("state") != state) | ~pl.col("marked")) if state else ~pl.col("state").is_in(LIVE)
             )
-            if not (lines := fetch(db, select, order, product)).height:
-                raise DsspError(
-                    f"There is no order '{order}'{f' with {product}' if product else ''}. See `dssp orders --all`."
-                )
-            open_to_change = (
-                pl.col("state").is_in([*LIVE, "closed"]) | pl.col("arrived_on").is_null() | pl.col("marked")
-            )
-            changed = lines.filter(open_to_change, (pl.col("state") != state) | ~pl.col("marked"))
-            for number, line in changed.select("order", "line").iter_rows():
+            for key in changed.select("order", "line").iter_rows():
+                line = '"order" = ? AND line = ?'
                 db.execute(
-                    'UPDATE order_lines SET mark = ?, marked_on = ? WHERE "order" = ? AND line = ?',
-                    [state, day, number, line],
+                    f"UPDATE order_lines SET mark = ?, marked_on = ?, marked_at = ? WHERE {line}",
+                    [state, day, now(), *key],
                 )
+                if not state:
+                    db.execute(f"DELETE FROM order_states WHERE {line} AND outstanding = 0", key)
             refresh(db)
         return changed.height
 

@@ -85,7 +85,13 @@ def _record(kept: "History", placing: "Placing", out: Path, erp: str | None, for
     from dssp.warehouse.order_book import OrderBook
 
     run, settings = placing.plan.run, placing.given.tables.settings
-    if not (lines := placing.lines(date.today())).height:
+    lines, earlier = placing.lines(date.today()), OrderBook(kept.store).lines().filter(run_id=run.run_id)
+    for number, code, state in earlier.select("order", "supplier", "state").unique("order", maintain_order=True).rows():
+        if state != "cancelled" and code not in lines["supplier"] and code in (placing.suppliers or [code]):
+            terminal.say(
+                f"{number} with {code} was placed before, and stands. To take it back: dssp orders --cancel {number}"
+            )
+    if not lines.height:
         terminal.say("There is nothing to order this week.")
         return
     recorded, new = OrderBook(kept.store).place(
@@ -109,6 +115,9 @@ def orders(
     received: Annotated[
         str | None, typer.Option(metavar="ORDER", help="It is in the stock, and no longer counts.")
     ] = None,
+    reopen: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="It is still to come after all, and counts again.")
+    ] = None,
     product: Annotated[str | None, typer.Option(help="Mark only this product's line.")] = None,
     on: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="The day of receipt. Default: today.")
@@ -127,12 +136,11 @@ def orders(
     with terminal.reporting_errors():
         kept = open_store(store)
         book = OrderBook(kept.store)
-        for number, state in (
-            (number, state) for number, state in ((cancel, "cancelled"), (received, "received")) if number
-        ):
-            changed = book.mark(number, state, product, on.date() if on else date.today())
+        marks = {"cancelled": cancel, "received": received, None: reopen}
+        for state, number in ((state, number) for state, number in marks.items() if number):
+            changed = book.mark(number, state, on.date() if on else date.today(), product, site)
             _publish(kept)
-            terminal.warn(f"Marked {counted(changed, 'line')} of {number} as {state}. The next plan knows.")
+            terminal.warn(f"Marked {counted(changed, 'line')} of {number} as {state or 'open'}. The next plan knows.")
         if as_json:
             terminal.say_json(book.lines(site).to_dicts())
         else:
@@ -155,6 +163,9 @@ def withdraw(
         OrderBook(kept.store).withdraw(found, undo)
         _publish(kept)
         latest = next((f"{each.run_id}, as of {each.as_of}" for each in kept.good_plans(found.site)), "none")
+        placed = OrderBook(kept.store).lines().filter(run_id=found.run_id)["order"].unique(maintain_order=True)
+    if len(placed) and not undo:
+        terminal.say(f"Its orders stand, with their dates: {', '.join(placed)}. See `dssp orders`.")
     terminal.say(f"{'Restored' if undo else 'Withdrew'} {found.run_id}. The latest plan of {found.site} is {latest}.")
 
 

@@ -59,7 +59,8 @@ def scenarios(
             {"study_id": comparison.scenarios["study_id"][0], "scenarios": comparison.scenarios.to_dicts()}
         )
     elif study is Kind.terms:
-        terminal.show(*asks.by_supplier(comparison))
+        terminal.show(*(suppliers := asks.by_supplier(comparison)))
+        terminal.say("" if suppliers else "No supplier's terms hold this plan back.")
     else:
         terminal.show(comparison.as_block())
     if study is Kind.terms:
@@ -116,7 +117,7 @@ def backtest(
         )
 
 
-@with_settings("as_of")
+@with_settings("as_of", "site")
 def draft(
     sales: Annotated[Path, typer.Argument(help="The sales history: product, period, value.")],
     out: Annotated[Path, typer.Option(help="The demand file to write; it must not exist yet.")],

@@ -125,3 +125,40 @@ def test_a_history_as_a_frame():
         "history": pl.DataFrame({"product": "P", "period": range(1, 9), "value": 5}),
     }
     assert dssp.plan(frames, weeks=3, threads=1).expected_demand["expected"].to_list() == pytest.approx([5, 5, 5])
+
+
+@pytest.mark.parametrize("others", [1, 60])
+def test_a_giant_that_stops_does_not_take_the_others_with_it(others):
+    units = np.vstack([poisson(np.full((others, 40), 20.0)), [10_000] * 30 + [0] * 10])
+    assert draft(units).mean[:-1].mean() == pytest.approx(20, rel=0.15)
+
+
+def test_a_product_that_sells_only_in_its_season_comes_back():
+    units = np.vstack([poisson(np.full((60, 104), 20.0)), 100 * (np.arange(104) % 52 < 10)])
+    assert draft(units).mean[-1] == pytest.approx(100, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("P1,2026-09-01,9\nP1,2026-10-01,9\nP1,2026-11-01,9", "one date a month"),
+        ("P1,51,9\nP1,52,9\nP1,1,9", "begin again with the new year"),
+        ("P1,1,-9\nP1,2,-9", "more amounts below 0"),
+    ],
+)
+def test_a_history_that_would_be_misread_is_refused(rows, words):
+    with pytest.raises(dssp.InputError, match=words):
+        read(AS_OF, sales=f"product,period,value\n{rows}", **HISTORY)
+
+
+def test_a_last_week_that_was_exported_on_its_tuesday_is_left_out():
+    days = (MONDAY - timedelta(days=ago) for ago in range(70, 5, -1))
+    sales = "product,period,value\n" + "\n".join(f"P1,{day},20" for day in days if day.weekday() < 5)
+    assert read(AS_OF, sales=sales, **HISTORY).problem.demand[0, 0] == pytest.approx(100)
+
+
+def test_a_forecast_for_one_week_alone_is_warned_of():
+    given = read(AS_OF, sales=weekly(P1=[10] * 9), **HISTORY | {"demand": "product,period,value\nP1,2027-W14,30"})
+    assert ["only some weeks" in notice.message for notice in given.findings.notices if notice.kind == "suspect"] == [
+        True
+    ]

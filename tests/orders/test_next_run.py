@@ -114,6 +114,40 @@ def test_what_to_ask_for_when_an_order_is_late_or_not_needed(tmp_path):
     assert "30 Nut" in excess and "ask to cancel it. That frees 30 and saves 30 of holding." in excess
 
 
+def test_an_end_that_was_inferred_from_a_slip_is_undone_with_it(buyer):
+    buyer.plan(1, 2, stock="product,on_hand\nBolt,35")
+    assert state(buyer) == ["received"]
+    buyer.plan(1, 2)
+    assert (buyer.counted(), state(buyer)) == (40, ["placed"])
+    for rows, expected in (
+        ("\nAlder,Bolt,2027-01-18,40,,", "open"),
+        ("", "closed"),
+        ("\nAlder,Bolt,2027-01-18,40,,", "open"),
+    ):
+        buyer.plan(2, open_orders=ORDERS + rows)
+        assert state(buyer) == [expected]
+
+
+def test_a_mark_makes_the_plan_stale_and_can_be_undone(buyer):
+    buyer.plan(2)
+    assert "no order" in buyer.do("orders", "--cancel", "DSSP-00001", "--site", "other", code=1).stderr
+    buyer.do("orders", "--cancel", "DSSP-00001", "--product", "bolt")
+    assert "DSSP-00001 was cancelled" in buyer.do("place").stderr
+    buyer.do("orders", "--reopen", "DSSP-00001")
+    assert state(buyer) == ["placed"]
+
+
+def test_a_blanket_order_does_not_refill_when_the_export_shows_the_call_off(tmp_path):
+    offers = "supplier,product,unit_price,lead_time,total_capacity\nAlder,Bolt,2,2,40\nBirch,Bolt,3,2,"
+    buyer = Buyer(tmp_path, offers=offers, demand="product,period,value\nBolt,2027-W03,40")
+    buyer.plan()
+    buyer.do("place")
+    buyer.plan(
+        1, 1, open_orders=f"{ORDERS}\nAlder,Bolt,2027-01-18,40,,", demand="product,period,value\nBolt,2027-W03,50"
+    )
+    assert buyer.ask("SELECT supplier, quantity FROM latest_orders") == [("Birch", 10)]
+
+
 def test_a_store_of_the_first_release_takes_orders(tmp_path):
     zipfile.ZipFile(ROOT / "tests" / "warehouse" / "formats" / "format-1.zip").extractall(tmp_path / "store")
     cli("place", "--store", tmp_path / "store")

@@ -149,3 +149,14 @@ def test_each_rule_plays_at_its_best_setting_and_the_frontier_rises(tmp_path):
     assert net["weeks_of_cover"] <= net["rule"]
     change = net["dssp"] - min(net["order_up_to"], net["weeks_of_cover"])
     assert f"dssp cost {abs(change):,.2f} {'more' if change > 0 else 'less'}" in said
+
+
+def test_what_will_spoil_does_not_tell_of_later_actuals():
+    problem = read(products="product,shelf_life\nP1,3", stock="product,on_hand\nP1,30").problem
+
+    def openings(actual):
+        seen = []
+        replay(problem, np.array([actual], float), lambda week, _: seen.append(week.opening[0]) or week.firm_orders)
+        return seen[:2]
+
+    assert openings([10, 0, 0]) == openings([10, 10, 10]) == [30, 20]

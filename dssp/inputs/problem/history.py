@@ -1,71 +1,24 @@
-"""The sales history's rows → weekly sales, and from those the beliefs of the products that state none."""
+"""Beliefs from the sales history, for the products that state none."""
 
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from dssp.beliefs.drafting import Draft, Drafted, Sales
+from dssp.beliefs.drafting import Draft, Drafted
 from dssp.beliefs.spread import value_at
 from dssp.formatting import counted, figure, quoted
 from dssp.fuzzy_sums import larger_of
 from dssp.inputs.columns import HISTORY
 from dssp.inputs.findings import Findings, Notice
 from dssp.inputs.problem.demand import products_with_a_forecast
+from dssp.inputs.problem.sales import weekly_sales
 from dssp.inputs.validate import Tables
-from dssp.problem import Floats, Ints, Mask, Problem, sum_by
+from dssp.problem import Floats, Mask, Problem, any_in_row
 
-_LONGEST = 260  # weeks; older sales say little, and cost time
-_COMPARED, _ENOUGH = (
-    8,
-    8,
-)  # the weeks ahead over which a stated belief is compared, and the weeks of sales that it takes
+_COMPARED = 8  # the weeks ahead over which a stated belief is compared
+_ENOUGH = 8  # the weeks of sales that this takes
 _FAR = 1.5
-
-
-def weekly_sales(rows: pl.DataFrame, products: pl.DataFrame, findings: Findings) -> Sales:
-    """`products` have a `product` and a `category`. Returns are set against their week's sales."""
-    file, rows = rows["file"][0], _ended_weeks(rows, findings)
-    rows = rows.join(products.select("product").with_row_index("row"), on="product").sort("value")
-    weeks = int(np.clip(1 - rows["period"].to_numpy().min(initial=0), 1, _LONGEST))
-    row, week = rows["row"].to_numpy().astype(np.int64), rows["period"].to_numpy() + weeks - 1
-    first, inside = np.full(products.height, weeks), week >= 0
-    np.minimum.at(first, row, week)
-    cell = (row * weeks + week)[inside]
-    units = sum_by(cell, rows["value"].fill_null(0).to_numpy()[inside], products.height * weeks).clip(0)
-    units[cell[(rows["in_stock"] == 0).fill_null(False).to_numpy()[inside]]] = np.nan
-    units = np.where(np.arange(weeks) < first[:, None], np.nan, units.reshape(-1, weeks))
-    if missing := _weeks_not_exported(np.unique(week[inside]), weeks):
-        units[:, -missing:] = np.nan
-        findings.suspect(
-            file,
-            f"has no row in the last {counted(missing, 'week')}, which are taken as unknown. Export the sales "
-            "up to last week.",
-        )
-    return Sales(units, products["category"].fill_null("").rank("dense").to_numpy().astype(np.int64) - 1)
-
-
-def _ended_weeks(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Numbered weeks end with the last one. A week that has begun would pass for a poor one, as would a part week."""
-    if rows["day"].is_null().all():
-        return rows.with_columns(pl.col("period") - pl.col("period").max())
-    if (later := rows.filter(pl.col("period") >= 1)).height:
-        findings.note(
-            rows["file"][0], f"{counted(later.height, 'row')} from period 1 on left out, as those weeks are not over."
-        )
-    ended, weekday = rows.filter(pl.col("period") < 1), pl.col("day").dt.weekday()
-    begins_late = ended.select(
-        (weekday.n_unique() > 3) & (pl.col("day").min().dt.weekday() > 2) & (pl.col("period").n_unique() > 4)
-    ).item()
-    return ended.filter(pl.col("period") > pl.col("period").min()) if begins_late else ended
-
-
-def _weeks_not_exported(filled: Ints, weeks: int) -> int:
-    """A silence at the end that the file's earlier weeks make unlikely."""
-    if not len(filled):
-        return 0
-    silence, empty = int(weeks - 1 - filled[-1]), 1 - len(filled) / (filled[-1] - filled[0] + 1.2)
-    return silence if empty**silence < 0.05 else 0
 
 
 def drafted_for(
@@ -112,10 +65,14 @@ def _remark_on(drafted: Drafted, problem: Problem, file: str, findings: Findings
     ):
         if (which & own).any():
             findings.note(file, f"{words} {quoted(codes[which & own], 8)}.")
-    last = problem.beliefs.group_by("product").agg(pl.col("period").max())
-    if early := [p for p in last.filter(pl.col("period") < problem.periods - 1)["product"].sort() if not own[p]]:
-        findings.note(
-            file, f"nothing is drafted, and no demand planned, after the last stated week of {quoted(codes[early], 8)}."
+    stated = np.zeros(problem.demand.shape, bool)
+    stated[problem.beliefs["product"], problem.beliefs["period"]] = True
+    if (lacking := ~own & any_in_row(~stated & (draft.mean > 0))).any():
+        tell = findings.suspect if (~stated[lacking, : _COMPARED // 2]).any() else findings.note
+        tell(
+            file,
+            f"{quoted(codes[lacking], 8)} have sales, but a forecast for only some weeks, and no demand in the others. "
+            "State all their weeks, or give single weeks the kind `order`, so that the rest is drafted.",
         )
     findings.notices += _contradicted(draft, problem, ~own & (known >= _ENOUGH))
 

@@ -57,7 +57,8 @@ CREATE TABLE order_lines (
     planned_quantity DOUBLE NOT NULL, quantity DOUBLE NOT NULL, unit_price DOUBLE NOT NULL, value DOUBLE NOT NULL,
     purchase_unit VARCHAR, purchase_quantity DOUBLE, currency VARCHAR, purchase_price DOUBLE, purchase_value DOUBLE,
     supplier_item VARCHAR, order_date DATE NOT NULL, due_date DATE NOT NULL, trucks DOUBLE NOT NULL,
-    late_rate DOUBLE NOT NULL, contract_until DATE, placed_at TIMESTAMP NOT NULL, mark VARCHAR, marked_on DATE
+    late_rate DOUBLE NOT NULL, contract_until DATE, total_capacity DOUBLE, placed_at TIMESTAMP NOT NULL,
+    mark VARCHAR, marked_on DATE, marked_at TIMESTAMP
 );
 CREATE TABLE order_states (
     run_id VARCHAR NOT NULL, as_of DATE NOT NULL, seen_at TIMESTAMP NOT NULL, "order" VARCHAR NOT NULL,
@@ -72,5 +73,5 @@ CREATE TABLE placed_orders (
     supplier_item VARCHAR, order_date DATE NOT NULL, due_date DATE NOT NULL, state VARCHAR NOT NULL,
     outstanding DOUBLE NOT NULL, expected_date DATE NOT NULL, arrived_on DATE, export_order VARCHAR,
     marked BOOLEAN NOT NULL, trucks DOUBLE NOT NULL, late_rate DOUBLE NOT NULL, contract_until DATE,
-    placed_at TIMESTAMP NOT NULL
+    total_capacity DOUBLE, placed_at TIMESTAMP NOT NULL
 );
