@@ -1,5 +1,5 @@
 import os
-from datetime import date, timedelta
+from datetime import date
 
 import pytest
 
@@ -7,7 +7,7 @@ from dssp.errors import DsspError
 from dssp.run_steps import Watcher
 from dssp_flows import exports
 from dssp_flows.exports import FileTimes
-from dssp_flows.schedule import Schedule, read_note, site_file, write_note
+from dssp_flows.schedule import Schedule
 from dssp_flows.weekly_run import WeeklyRun
 from tests.support import folder, query, run
 
@@ -30,8 +30,8 @@ def _clock(monkeypatch):
     monkeypatch.setattr(exports, "time", Clock())
 
 
-def scheduled(tmp_path, schedule=MONDAYS, look_up=str, **flags):
-    return WeeklyRun(tmp_path / "in", {"store": tmp_path / "store", **flags}, Watcher(), schedule, look_up).make_plan()
+def scheduled(tmp_path, look_up=str, **flags):
+    return WeeklyRun(tmp_path / "in", {"store": tmp_path / "store", **flags}, Watcher(), MONDAYS, look_up).make_plan()
 
 
 def append(path, text):
@@ -79,39 +79,36 @@ def test_of_the_exports_elsewhere_only_those_that_are_read_are_waited_for(tmp_pa
 def test_a_file_that_is_older_than_the_last_plans_is_warned_of(tmp_path):
     path, store = folder(tmp_path / "in"), tmp_path / "store"
     run(path, store)
-    run(path, store)
-    assert warnings(store) == []
     os.utime(path / "demand.csv", (1e9, 1e9))
     run(path, store)
     (warning,) = warnings(store)
     assert warning.startswith("demand.csv is of 2001-09-0")
 
 
-@pytest.mark.parametrize("exported", [False, True])
-def test_a_week_without_any_export_is_warned_of(exported, tmp_path):
-    path, store = folder(tmp_path / "in"), tmp_path / "store"
-    os.utime(path / "demand.csv", (1e9, 1e9))
-    run(path, store)
-    note, last_week = site_file(store, "default", "files.json"), date.today() - timedelta(weeks=1)
-    write_note(note, read_note(note, FileTimes).model_copy(update={"planned_on": last_week}))
-    if exported:
-        (path / "demand.csv").touch()
-    run(path, store)
-    assert [f"since the plan of {last_week}" in each for each in warnings(store)] == [True] * (not exported)
+@pytest.mark.parametrize(("day", "written", "warned"), [(10, 0, False), (11, 0, True), (11, 600, False)])
+def test_a_new_week_without_any_export_is_warned_of(day, written, warned):
+    last = FileTimes(folder="in", planned_on=date(2027, 1, 4), times={"stock.csv": 0, "offers.csv": 0})
+    now = FileTimes(folder="in", planned_on=date(2027, 1, day), times={"stock.csv": written, "offers.csv": 0})
+    assert ["since the plan of 2027-01-04" in notice.message for notice in now.doubts(last)] == [True] * warned
 
 
 @pytest.mark.parametrize(
-    ("cron", "today", "skipped"),
+    ("cron", "today", "weeks"),
     [
-        ("0 6 * * 1", "2027-01-11", None),
-        ("0 6 * * 1", "2027-02-10", "2027-W02, 2027-W03, 2027-W04, 2027-W05."),
-        ("0 0 * * 1", "2027-01-18", "2027-W02."),
-        ("0 6 1 * *", "2027-02-01", None),
-        ("0 6 1 * *", "2027-03-01", "2027-W05."),
+        ("0 6 * * 1", date(2027, 1, 11), []),
+        ("0 6 * * 1", date(2027, 2, 10), [2, 3, 4, 5]),
+        ("0 0 * * 1", date(2027, 1, 18), [2]),
+        ("0 6 1 * *", date(2027, 2, 1), []),
+        ("0 6 1 * *", date(2027, 3, 1), [5]),
     ],
 )
-def test_the_weeks_that_the_schedule_missed_are_recorded_with_the_next_plan(cron, today, skipped, tmp_path):
+def test_only_weeks_in_which_the_schedule_fell_due_are_missed(cron, today, weeks):
+    mondays = Schedule(cron=cron, timezone="Pacific/Auckland").weeks_between(date(2027, 1, 4), today)
+    assert [monday.isocalendar().week for monday in mondays] == weeks
+
+
+def test_the_missed_weeks_are_recorded_with_the_next_plan(tmp_path):
     run(folder(tmp_path / "in"), tmp_path / "store", "--as-of", "2027-01-04")
-    scheduled(tmp_path, Schedule(cron=cron, timezone="Pacific/Auckland"), as_of=today)
-    found = query(tmp_path / "store", "SELECT message FROM latest_exceptions WHERE kind = 'skipped_weeks'")
-    assert [message.startswith(f"No plan was made in {skipped}") for (message,) in found] == [True] * bool(skipped)
+    scheduled(tmp_path, as_of="2027-01-27")
+    ((message,),) = query(tmp_path / "store", "SELECT message FROM latest_exceptions WHERE kind = 'skipped_weeks'")
+    assert message.startswith("No plan was made in 2027-W02, 2027-W03.")

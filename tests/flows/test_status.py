@@ -32,12 +32,9 @@ def test_a_rejected_run_shows_beside_the_plan_that_still_stands(tmp_path):
     assert found["disk_free_bytes"] > 0
     said = cli("status", "--store", store).stdout
     assert all(words in said for words in ("on time", f"{bad}, rejected", "'ten'", "B free"))
-
-
-def test_without_a_schedule_a_plan_lasts_a_week(tmp_path):
-    run(folder(tmp_path / "in"), tmp_path / "store")
+    # Without a schedule a plan lasts a week, and a rejected run does not renew it.
     later = [datetime.now(UTC) + timedelta(days=7, hours=hours) for hours in (1, 3)]
-    assert [status_of(tmp_path / "store", None, GRACE, now).overdue for now in later] == [False, True]
+    assert [status_of(store, None, GRACE, now).overdue for now in later] == [False, True]
 
 
 def test_replanning_a_past_week_does_not_count_as_this_weeks_plan(tmp_path):
@@ -68,7 +65,7 @@ def test_a_plan_settles_what_was_due_before_it(silent, tmp_path):
 
 def test_a_store_that_is_missing_or_cannot_be_opened_is_an_alarm(tmp_path):
     assert "no store" in json.loads(cli("status", "--store", tmp_path, "--json", code=1).stdout)["error"]
-    run(folder(tmp_path / "in"), tmp_path)
+    (tmp_path / "private").mkdir()
     (tmp_path / "private" / "history.duckdb").write_text("damaged")
     said = cli("status", "--store", tmp_path, code=1).stdout
     assert ("cannot be used" in said, "B free" in said) == (True, True)

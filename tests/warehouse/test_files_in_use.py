@@ -20,10 +20,11 @@ def refuse(monkeypatch, method, suffix, times):
     return left
 
 
-def test_a_file_that_a_scanner_holds_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
-    left = refuse(monkeypatch, "replace", "plans.duckdb", 2)
+def test_files_that_a_scanner_holds_for_a_moment_fail_no_run(tmp_path, monkeypatch):
+    left, locks = refuse(monkeypatch, "replace", "plans.duckdb", 2), refuse(monkeypatch, "unlink", ".lock", 99)
     run(folder(tmp_path / "in"), tmp_path / "store")
     assert (left, query(tmp_path / "store", "SELECT count(*) FROM runs")) == ([0], [(1,)])
+    assert locks < [99]
 
 
 def test_a_store_is_behind_until_the_tool_has_let_go(tmp_path, monkeypatch):
@@ -34,12 +35,6 @@ def test_a_store_is_behind_until_the_tool_has_let_go(tmp_path, monkeypatch):
     left[0] = 0
     cli("publish", "--store", store.folder)
     assert (store.is_behind(), query(store.folder, "SELECT count(*) FROM runs")) == (False, [(1,)])
-
-
-def test_a_lock_file_that_cannot_be_deleted_fails_no_run(tmp_path, monkeypatch):
-    left = refuse(monkeypatch, "unlink", ".lock", 99)
-    assert run(folder(tmp_path / "in"), tmp_path / "store")["status"] == "optimal"
-    assert left < [99]
 
 
 def test_an_export_that_excel_has_open_says_so(tmp_path, monkeypatch):
