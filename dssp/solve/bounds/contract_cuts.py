@@ -8,16 +8,27 @@ contract bring everything on twice as many half orders.
 import numpy as np
 
 from dssp.problem import Floats, sum_by
-from dssp.solve.bounds.levels import Levels
+from dssp.solve.bounds.levels import Levels, asked_levels, band_levels
 from dssp.solve.model.assembly import Model
 from dssp.solve.model.matrix import Builder, Matrix, values_at
 
+_BAND = 4, 3  # pieces of a `hedged` curve below and above its cheapest level
 _WORTHWHILE = 0.02  # of a period's mean demand
 
 
 def contract_cuts(model: Model, x: Floats) -> Matrix:
     """For each offer, the run of periods whose cut is most violated."""
-    problem, lines, levels, periods = model.problem, model.lines, Levels(model, x), model.problem.periods
+    if not len(model.present("contract")):
+        return Builder().matrix(len(x))
+    cuts = _cuts(model, x, asked_levels(model))
+    if "piece" not in model.columns:
+        return cuts
+    banded = _cuts(model, x, band_levels(model, *_BAND))
+    return cuts.with_rows(banded.a, banded.row_low, banded.row_high)
+
+
+def _cuts(model: Model, x: Floats, levels: Levels) -> Matrix:
+    problem, lines, periods = model.problem, model.lines, model.problem.periods
     product, contract = problem.offer_product, model.columns["contract"][problem.offer_supplier]
     signed, packs = values_at(x, contract), model.values(x, "packs") * (lines.arrival < periods)
     cell = lines.offer * periods + lines.arrival.clip(max=periods - 1)
@@ -25,8 +36,8 @@ def contract_cuts(model: Model, x: Floats) -> Matrix:
         sum_by(cell, packs * each, len(product) * periods).reshape(-1, periods) for each in (lines.on_time, lines.late)
     )
     moved = on_time + late - model.values(x, "vanished")[product]
-    at_end = moved.cumsum(1) - late - signed * levels.at_end[product] - levels.surplus[product]
-    at_start = moved.cumsum(1) - moved - signed * levels.at_start[product] + levels.owed[product]
+    at_end = moved.cumsum(1) - late - signed * levels.at_end[product] - levels.surplus(x)[product]
+    at_start = moved.cumsum(1) - moved - signed * levels.at_start[product] + levels.owed(x)[product]
     violation = at_end - np.minimum.accumulate(at_start, axis=1)
     last = violation.argmax(1)
     first = np.where(np.arange(periods) <= last[:, None], at_start, np.inf).argmin(1)
@@ -37,7 +48,7 @@ def contract_cuts(model: Model, x: Floats) -> Matrix:
     good = inside * (lines.on_time + lines.late * (lines.arrival < last[lines.offer]))
     cuts.add((row[lines.offer], model.columns["packs"], good))
     cuts.add((row, contract[:, 0], -np.maximum(levels.at_end[end] - levels.at_start[start], 0)))
-    cuts.add((row, model.columns["stock"][end], -1), (row, levels.missing[end], -1), (row, levels.owing[start], -1))
+    cuts.add((row, levels.over[:, *end], -1), (row, levels.owing[:, *start], -1))
     during = (first[:, None] <= np.arange(periods)) & (np.arange(periods) <= last[:, None])
     cuts.add((row[:, None], model.columns["vanished"][product], -1.0 * during))
     return cuts.matrix(len(x))

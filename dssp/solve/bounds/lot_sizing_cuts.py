@@ -3,11 +3,12 @@
 import numpy as np
 
 from dssp.problem import Floats
-from dssp.solve.bounds.levels import Levels
+from dssp.solve.bounds.levels import Levels, asked_levels, band_levels
 from dssp.solve.model.assembly import Model
 from dssp.solve.model.matrix import Builder, Matrix, values_at
 
 _LONGEST_COVER = 26  # periods
+_BANDS = (2, 1), (3, 2)  # pieces below and above the cheapest level
 _WORTHWHILE = 0.01  # a cut must be broken by this share of a period's mean demand
 
 
@@ -18,13 +19,27 @@ def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
     arrival to l, plus the backlog that it met, plus the stock left at l or vanished before. Stock and backlog count
     from the safety stock. For each product and l, the S that is most violated is taken.
     """
+    return _cuts(model, x, asked_levels(model))
+
+
+def band_cuts(model: Model, x: Floats) -> Matrix:
+    """The same in `hedged`, counted from the edges of the band in which stock is cheap."""
+    if "piece" not in model.columns:
+        return Builder().matrix(len(x))
+    narrow, wide = (_cuts(model, x, band_levels(model, *band)) for band in _BANDS)
+    return narrow.with_rows(wide.a, wide.row_low, wide.row_high)
+
+
+def _cuts(model: Model, x: Floats, levels: Levels) -> Matrix:
     problem, lines, columns = model.problem, model.lines, model.columns
     periods, gate = problem.periods, model.gates
     packs, opened = model.values(x, "packs"), values_at(x, gate)
-    levels = Levels(model, x)
-    kept, missing, level, level_before = levels.kept, levels.missing, levels.at_end, levels.at_start.ravel()
-    backlog, owed, violation = levels.owing.ravel(), levels.owed.ravel(), -levels.surplus.ravel()
-    most_owed = values_at(model.matrix.high, backlog)
+    level, level_before, backlog = levels.at_end, levels.at_start.ravel(), levels.owing.reshape(len(levels.owing), -1)
+    owed, most_owed, violation = (
+        levels.owed(x).ravel(),
+        levels.owed(model.matrix.high).ravel(),
+        -levels.surplus(x).ravel(),
+    )
     members = []
     live = np.flatnonzero((packs > 0) & ~lines.firm)
     for cover in range(min(periods, _LONGEST_COVER)):
@@ -41,11 +56,13 @@ def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
         chosen = np.where(variable[cell], *gains) > 0
         owing = np.flatnonzero(variable)
         need = np.where(variable[cell], *needs)
-        members.append((cell[chosen] + cover, live[chosen], good[chosen], need[chosen], owing + cover, backlog[owing]))
+        members.append(
+            (cell[chosen] + cover, live[chosen], good[chosen], need[chosen], owing + cover, backlog[:, owing])
+        )
     cuts = Builder()
     broken = violation > (_WORTHWHILE * problem.demand.mean(1) + 1e-3).repeat(periods)
-    row = cuts.add_rows("lot_sizing", broken, high=-kept.ravel())
-    cuts.add((row, columns["stock"].ravel(), -1), (row, missing.ravel(), -1))
+    row = cuts.add_rows("lot_sizing", broken, high=-levels.kept.ravel())
+    cuts.add((row, levels.over.reshape(len(levels.over), -1), -1))
     reached = np.zeros(len(row), bool)
     for cover, (cut, line, good, need, owing_cut, owing) in reversed(list(enumerate(members))):
         cuts.add((row[cut], columns["packs"][line], good), (row[cut], gate[line], -need), (row[owing_cut], owing, -1))

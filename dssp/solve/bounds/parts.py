@@ -79,6 +79,8 @@ class Proving:
         self._seen: Evaluation | None = None
         self._x = np.zeros(0)
         self.covers_all = sum(len(columns) for _, columns in small) == len(order)
+        if self.covers_all and self._many:  # then nothing else gains as much, for the plan or for the bound
+            self.share = 100 * share
         self._packs = parts.model.counts
 
     def _is_slow(self, columns: Ints) -> bool:

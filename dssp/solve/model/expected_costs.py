@@ -19,10 +19,16 @@ def reach(service: Service, allowance: Allowance) -> tuple[Floats, Floats, Float
     return lowest, curves(problem).best.clip(lowest, highest), highest
 
 
+def piece_ends(service: Service, allowance: Allowance) -> tuple[Floats, Floats]:
+    """The levels [end, product, period] between which a curve is straight, and the cheapest of them."""
+    lowest, best, highest = reach(service, allowance)
+    return np.concatenate([lowest[None], curves(service.problem).errors.clip(lowest, highest), highest[None]]), best
+
+
 def stock_curves(m: Draft) -> None:
     """Each straight piece of a curve is a column that counts away from the cheapest level; they fill in turn."""
-    problem, curve, (lowest, best, highest) = m.problem, curves(m.problem), reach(m.service, m.allowance)
-    ends = np.concatenate([lowest[None], curve.errors.clip(lowest, highest), highest[None]])
+    problem, curve, (ends, best) = m.problem, curves(m.problem), piece_ends(m.service, m.allowance)
+    lowest, highest = ends[0], ends[-1]
     width, under = np.diff(ends, axis=0), ends[1:] <= best
 
     def level(plan: Evaluation) -> Floats:
