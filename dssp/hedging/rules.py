@@ -54,7 +54,7 @@ def shortage_cost(problem: Problem, rows: slice, errors: Floats) -> Floats:
     # Even certain demand must not be left waiting for a later order, nor the last weeks' for the closing price.
     odds = np.maximum(1 / chance - 1, np.minimum(cycle + 1, 1 / missed) * ((habit.fixed > 0) | (cycle > 1)) + 0.01)
     at_the_end = ratio(habit.fixed, missed * problem.demand[rows].sum(1), 0) + 1.01 * (habit.landed - price)
-    # Backlog gathers in the last period, so that alone need bear the latter. Elsewhere it would buy stock against noise.
+    # Backlog gathers in the last period, so that alone need bear the latter. Elsewhere it buys safety stock.
     bears = np.maximum(problem.per_product("correlation", 1), problem.loses_sales[:, None])[rows]
     bears[:, -1] = 1
     wanted = np.maximum(holding * odds[:, None], at_the_end[:, None] * bears)

@@ -18,6 +18,10 @@ class Field:
     low: float | None = None
     high: float | None = None
     optional: bool = False
+    counted: bool = False  # published as an integer as long as every order quantity in the store is whole
+
+    def published_as(self, quantity_type: str) -> str:
+        return quantity_type if self.counted else self.type
 
 
 @dataclass(frozen=True)

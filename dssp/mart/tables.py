@@ -119,7 +119,7 @@ ORDERS = Relation(
         *WHEN,
         SUPPLIER,
         PRODUCT,
-        Field("quantity", REAL, "The stock units to order.", low=1e-9),
+        Field("quantity", REAL, "The stock units to order.", low=1e-9, counted=True),
         amount("unit_price", "The price, after price breaks and the order's discount."),
         amount("value", "quantity × unit_price; sums to the purchase cost."),
         Field("due_period", WHOLE, "The period in which it arrives.", low=1),

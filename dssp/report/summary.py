@@ -9,7 +9,7 @@ from dssp.formatting import counted, figure
 from dssp.mart.kpis import KPIS
 from dssp.mart.record import Plan, Run
 from dssp.mart.tables import RUNS
-from dssp.report.blocks import Block, Cell, block
+from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.text import money, percent, unit_money, with_unit
 
 IS_DOUBT = pl.col("kind").is_in(["suspect", "old_files", "stale_stock", "skipped_weeks"])  # these are shown first
@@ -83,9 +83,14 @@ def order_columns(lines: pl.DataFrame, currency: str | None) -> dict[str, Cell]:
         ">invoiced": (lambda row: f"{money(row['purchase_value'])} {row['currency'] or ''}")
         if lines.filter(foreign).height
         else None,
-        "due": lambda row: str(row["due_date"] or f"period {row['due_period']}"),
+        "due": _due,
     }
     return {heading: cell for heading, cell in columns.items() if cell}
+
+
+def _due(row: Row) -> str:
+    """Without a lead time its Monday may lie before the day of the order."""
+    return "this week" if row["due_period"] == 1 else str(row["due_date"] or f"period {row['due_period']}")
 
 
 def orders_now(plan: Plan, most: int | None = None) -> Block:

@@ -13,7 +13,7 @@ from dssp.mart.study_tables import BACKTEST_TABLES
 from dssp.mart.tables import PLAN_TABLES, TABLES
 from dssp.mart.views import VIEWS
 from dssp.warehouse.database import fetch, literal
-from dssp.warehouse.publishing import view_queries
+from dssp.warehouse.publishing import quantity_type_of, view_queries
 from dssp.warehouse.store import Store
 
 
@@ -120,11 +120,13 @@ class History:
         """Every published table and view, for tools that have no DuckDB driver."""
         folder.mkdir(parents=True, exist_ok=True)
         with self.store.connect() as db:
-            for view, query in view_queries():
+            quantity_type = quantity_type_of(db)
+            for view, query in view_queries(quantity_type):
                 db.execute(f"CREATE TEMP VIEW {view.name} AS {query}")
-            for name in (*TABLES, *(view.name for view, _ in view_queries())):
-                ended = " WHERE run_id IN (SELECT run_id FROM runs WHERE status <> 'running')" * (name in TABLES)
-                db.execute(
-                    f"COPY (SELECT * FROM {name}{ended}) TO "
-                    f"{literal(folder.resolve() / f'{name}.parquet')} (FORMAT parquet)"
+            for each in (*TABLES.values(), *(view for view, _ in view_queries())):
+                columns = ", ".join(
+                    f'CAST("{f.name}" AS {f.published_as(quantity_type)}) AS "{f.name}"' for f in each.fields
                 )
+                ended = " WHERE run_id IN (SELECT run_id FROM runs WHERE status <> 'running')" * (each.name in TABLES)
+                target = literal(folder.resolve() / f"{each.name}.parquet")
+                db.execute(f"COPY (SELECT {columns} FROM {each.name}{ended}) TO {target} (FORMAT parquet)")

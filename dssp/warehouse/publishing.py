@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dssp.errors import StoreError
 from dssp.mart.order_tables import LEDGERS
-from dssp.mart.relations import Relation
+from dssp.mart.relations import REAL, WHOLE, Relation
 from dssp.mart.tables import RUN_TABLES, TABLES
 from dssp.mart.views import LATEST, VIEWS
 from dssp.warehouse.database import Connection, literal, remove_database, replace_file, transaction, wal_of
@@ -16,9 +16,16 @@ from dssp.warehouse.database import Connection, literal, remove_database, replac
 _VIEW_FILES = Path(__file__).with_name("views")
 
 
-def view_queries() -> Iterator[tuple[Relation, str]]:
+def quantity_type_of(db: Connection) -> str:
+    """Queries that take quantities for integers keep working until goods are bought in fractions."""
+    return (
+        REAL if db.execute("SELECT 1 FROM plan_orders WHERE quantity <> round(quantity) LIMIT 1").fetchall() else WHOLE
+    )
+
+
+def view_queries(quantity_type: str = REAL) -> Iterator[tuple[Relation, str]]:
     for view in VIEWS:
-        yield view, (_VIEW_FILES / f"{view.name}.sql").read_text(encoding="utf-8")
+        yield view, (_VIEW_FILES / f"{view.name}.sql").read_text(encoding="utf-8").format(quantity_type=quantity_type)
     for table, view in LATEST.items():
         yield view, f"SELECT {table}.*, site FROM {table} JOIN latest_runs USING (run_id)"
 
@@ -26,9 +33,10 @@ def view_queries() -> Iterator[tuple[Relation, str]]:
 def publish(db: Connection, target: Path, draft: Path) -> None:
     """If the published file is as it was left, only the new runs are added to a copy of it."""
     remove_database(draft)
+    layout = _layout(quantity_type_of(db))
     try:
-        _write(db, draft, fresh=not _copy_if_untouched(db, target, draft))
-        stamp = _stamp(draft)
+        _write(db, draft, None if _copy_if_untouched(db, target, draft, layout) else layout)
+        stamp = _stamp(draft, layout)
         try:
             # A tool that opened the old file for writing may have left a log, which DuckDB would replay onto the new.
             wal_of(target).unlink(missing_ok=True)
@@ -42,27 +50,31 @@ def publish(db: Connection, target: Path, draft: Path) -> None:
         db.execute("INSERT INTO published VALUES (?)", [stamp])
 
 
-def _copy_if_untouched(db: Connection, target: Path, draft: Path) -> bool:
+def _copy_if_untouched(db: Connection, target: Path, draft: Path, layout: str) -> bool:
     stamps = db.execute("SELECT stamp FROM published").fetchall()
     with suppress(OSError):
-        if [(_stamp(target),)] == stamps and shutil.copyfile(target, draft) and [(_stamp(target),)] == stamps:
+        if (
+            [(_stamp(target, layout),)] == stamps
+            and shutil.copyfile(target, draft)
+            and [(_stamp(target, layout),)] == stamps
+        ):
             return True
     remove_database(draft)
     return False
 
 
-def _stamp(path: Path) -> str:
+def _stamp(path: Path, layout: str) -> str:
     stat = path.stat()
-    return f"{stat.st_size} {stat.st_mtime_ns} {hashlib.sha256(_layout().encode()).hexdigest()}"
+    return f"{stat.st_size} {stat.st_mtime_ns} {hashlib.sha256(layout.encode()).hexdigest()}"
 
 
-def _write(db: Connection, draft: Path, fresh: bool) -> None:
+def _write(db: Connection, draft: Path, layout: str | None) -> None:
     # BI drivers lag behind, and 1.x clients refuse the default format.
     db.execute(f"ATTACH {literal(draft)} AS mart (STORAGE_VERSION 'v1.0.0')")
     db.execute("USE mart")
     with transaction(db):
-        if fresh:
-            db.execute(_layout())
+        if layout:
+            db.execute(layout)
         unpublished = "SELECT run_id FROM history.runs WHERE status <> 'running' EXCEPT SELECT run_id FROM mart.runs"
         new = [run_id for (run_id,) in db.execute(unpublished).fetchall()]
         for ledger in LEDGERS:
@@ -77,12 +89,12 @@ def _write(db: Connection, draft: Path, fresh: bool) -> None:
     db.execute("DETACH mart")
 
 
-def _layout() -> str:
+def _layout(quantity_type: str) -> str:
     statements = []
     for table in TABLES.values():
-        columns = ", ".join(f'"{field.name}" {field.type}' for field in table.fields)
+        columns = ", ".join(f'"{field.name}" {field.published_as(quantity_type)}' for field in table.fields)
         statements += [f"CREATE TABLE {table.name} ({columns})", *_comments("TABLE", table)]
-    for view, query in view_queries():
+    for view, query in view_queries(quantity_type):
         statements += [f"CREATE VIEW {view.name} AS {query}", *_comments("VIEW", view)]
     return ";\n".join(statements)
 

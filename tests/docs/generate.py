@@ -77,11 +77,17 @@ def input_reference():
 
 def data_dictionary():
     yield from ("# Data dictionary", GENERATED.format("dssp/mart"))
-    yield "The tables and views of `plans.duckdb`. The same words stand in the file as comments."
+    yield (
+        "The tables and views of `plans.duckdb`. The same words stand in the file as comments. Order quantities "
+        "are BIGINT until the store holds one that is not whole."
+    )
     for relation in (*tables.TABLES.values(), *VIEWS):
         key = f" Key: {', '.join(f'`{name}`' for name in relation.key)}." if relation.key else ""
         yield from (f"## {relation.name}", "View. " * (relation in VIEWS) + relation.grain + key)
-        yield table(["column", "type", "meaning"], ((f"`{f.name}`", f.type, f.meaning) for f in relation.fields))
+        yield table(
+            ["column", "type", "meaning"],
+            ((f"`{f.name}`", f.published_as("BIGINT or DOUBLE"), f.meaning) for f in relation.fields),
+        )
     yield from ("## The latest views", "Each has its table's columns, and `site`. No scenario or backtest shows there.")
     yield table(["view", "grain"], ((f"`{view.name}`", view.grain) for view in LATEST.values()))
     for title, heading, words in (

@@ -99,7 +99,7 @@ def test_every_published_column_has_a_comment_and_its_declared_type(two_runs):
         "WHERE NOT internal ORDER BY table_name, column_index"
     )
     assert query(two_runs[0], columns) == [
-        (name, f.name, f.type, f.meaning) for name in sorted(declared) for f in declared[name].fields
+        (name, f.name, f.published_as("BIGINT"), f.meaning) for name in sorted(declared) for f in declared[name].fields
     ]
     grains = (
         "SELECT table_name, comment FROM duckdb_tables() "
@@ -109,6 +109,18 @@ def test_every_published_column_has_a_comment_and_its_declared_type(two_runs):
     for name, each in declared.items():
         if key := ", ".join(f'"{column}"' for column in each.key):
             assert query(two_runs[0], f"SELECT count(*) - count(DISTINCT ({key})) FROM {name}") == [(0,)]
+
+
+def test_quantities_are_published_as_integers_until_one_is_a_fraction(tmp_path):
+    select = "SELECT quantity FROM plan_orders UNION ALL SELECT quantity FROM order_versions ORDER BY 1"
+    run(folder(tmp_path / "in", demand="product,period,value\nP1,1,3"), tmp_path / "store")
+    assert repr(query(tmp_path / "store", select)) == "[(3,), (3,)]"
+    by_weight = {
+        "offers": "supplier,product,unit_price,order_multiple\nS1,P1,1,0.25",
+        "demand": "product,period,value\nP1,1,0.75",
+    }
+    run(folder(tmp_path / "in", **by_weight), tmp_path / "store")
+    assert query(tmp_path / "store", select) == [(0.75,), (0.75,), (3,), (3,)]
 
 
 def test_the_migrations_give_the_declared_tables(two_runs):

@@ -11,7 +11,7 @@ WITH versions AS (
     FROM versions JOIN lines ON lines.run_id = versions.earlier_id
 ), summed AS (
     SELECT run_id, week, supplier, product,
-        sum(quantity) AS quantity, sum(earlier) AS earlier
+        CAST(sum(quantity) AS {quantity_type}) AS quantity, CAST(sum(earlier) AS {quantity_type}) AS earlier
     FROM both_sides
     GROUP BY run_id, week, supplier, product
 )
