@@ -15,7 +15,7 @@ from dssp.solve.search.rescheduling import Rescheduling
 from dssp.solve.search.start import Rounder, Rounding, few_are_needy, is_hurried, polished
 
 # Shares of what is left of the limit when each stage begins.
-_MENDING, _RELAXING, _DIVING, _SERVING = 0.08, 0.15, 0.3, 0.3
+_MENDING, _RELAXING, _DIVING, _SERVING = 0.12, 0.15, 0.3, 0.3
 _FEW_LINES = 6_000
 
 

@@ -120,14 +120,19 @@ def survivors(states: Records, excess: Records, slots: Records, slot_excess: Rec
 
 
 @compiled
-def best_end(states: Records, excess: Records, alive: int, lines: Records, broken_price: float) -> tuple[int, float]:
+def is_whole(lines: Records) -> bool:
     whole = True
     for stage in range(len(lines)):
         packs = lines[stage].packs
         whole &= packs == 0 or (packs == np.floor(packs) and lines[stage].least <= packs <= lines[stage].most)
         whole &= stage == 0 or packs == 0 or lines[stage - 1].cell != lines[stage].cell or lines[stage - 1].packs == 0
+    return whole
+
+
+@compiled
+def best_end(states: Records, excess: Records, alive: int, lines: Records, broken_price: float) -> tuple[int, float]:
     best, least = 1, np.inf
-    for index in range(0 if whole else 1, alive):
+    for index in range(0 if is_whole(lines) else 1, alive):
         over = 0.0
         for rank in range(excess.shape[1]):
             over += max(0.0, excess[index, rank] - NOISE)

@@ -7,7 +7,7 @@ heuristic, which `rounding` drives and whose plans the evaluator judges.
 
 import numpy as np
 
-from dssp.solve.engine.compiler import outer
+from dssp.solve.engine.compiler import inner, outer
 from dssp.solve.search.lot_choices import (
     COVER,
     COVERS,
@@ -44,6 +44,7 @@ from dssp.solve.search.lot_states import (
     close_weeks,
     cover_marks,
     first_states,
+    is_whole,
     move_excess,
     prospects,
     slot_of,
@@ -155,7 +156,7 @@ def _usable(lines: Records, shipments: Records, any_order: bool) -> Records:
     return places[:count]
 
 
-@compiled
+@inner()
 def _own_cost(product: Records, lines: Records, weeks: Records, quotas: Records, whole_stock: bool) -> float:
     """Of a product's present plan, but for what it shares with others."""
     (states, excess), closed = first_states(lines, quotas), 0
@@ -169,6 +170,21 @@ def _own_cost(product: Records, lines: Records, weeks: Records, quotas: Records,
     for each in range(len(quotas)):
         state.cost += product.broken * breach(excess[0, each] - NOISE)
     return float(state.cost + closing_cost(state, weeks, product))
+
+
+@inner()
+def _breaches(
+    product: Records, lines: Records, weeks: Records, quotas: Records, shipments: Records, whole_stock: bool
+) -> float:
+    """About how many limits a product's booked plan breaks, with the orders that it or the chosen one is on."""
+    short, unsafe, product.short, product.unsafe = product.short, product.unsafe, 0.0, 0.0
+    cost = _own_cost(product, lines, weeks, quotas, whole_stock)
+    product.short, product.unsafe = short, unsafe
+    for line in lines:
+        if line.packs > 0 or line.chosen > 0:
+            shipment = shipments[line.shipment]
+            cost += shipment_cost(shipment, shipment.load, shipment.value, shipment.units, product.broken)
+    return float(np.rint(cost / (product.broken * breach(NOISE))))
 
 
 @compiled
@@ -209,9 +225,17 @@ def replan(
         for index in range(len(places)):
             own[places[index]].chosen = usable[index].chosen
         _swap(own, shipments, budgets, suppliers)
-        if overspent(budgets) > before + NOISE:  # by lines too far apart for a state to remember
+        # A state forgets lines that are far apart, and two that share an order do not see each other.
+        broken = _breaches(product, own, weeks[p], own_quotas, shipments, whole_stock)
+        if broken > 0 or overspent(budgets) > before + NOISE:
+            worse = overspent(budgets) > before + NOISE
             book(own, -1.0, shipments, budgets, suppliers)
             _swap(own, shipments, budgets, suppliers)
+            if not worse and not (
+                is_whole(own) and _breaches(product, own, weeks[p], own_quotas, shipments, whole_stock) < broken
+            ):
+                book(own, -1.0, shipments, budgets, suppliers)
+                _swap(own, shipments, budgets, suppliers)
     return cost
 
 
