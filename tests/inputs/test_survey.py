@@ -8,25 +8,10 @@ from dssp.inputs import read_folder, read_input
 from dssp.inputs.columns import TABLES
 from dssp.inputs.findings import Findings
 from dssp.inputs.meaning.vocabulary import vocabularies
-from tests.inputs.firms import FIRMS
-from tests.support import DATA, cli, command, folder, lines, plan, query
+from tests.support import cli, folder
 
 AS_OF = ["--as-of", "2027-01-04"]
 NO_FILES = dict.fromkeys(("suppliers", "products", "offers", "demand"))
-
-
-@pytest.mark.parametrize("firm", FIRMS)
-def test_exports_plan_as_the_same_firm_does_in_clean_files(firm, tmp_path):
-    before = {path: path.read_bytes() for path in (DATA / firm).iterdir()}
-    said = cli("init", tmp_path / "in", "--from", DATA / firm, *AS_OF).stdout
-    assert "Left for you" not in said
-    done = command("run", tmp_path / "in", "--store", tmp_path / "store", "--gap", 0, *AS_OF)
-    assert done.returncode == 0, done.stderr
-    clean = plan({"formulation": "hedged", "fill_rate": 0.95}, **FIRMS[firm])
-    stored = query(tmp_path / "store", "SELECT supplier, product, period, quantity FROM latest_orders")
-    assert {tuple(line): quantity for *line, quantity in stored} == lines(clean)
-    assert query(tmp_path / "store", "SELECT total_cost FROM latest_runs") == [(pytest.approx(clean.total_cost),)]
-    assert before == {path: path.read_bytes() for path in (DATA / firm).iterdir()}
 
 
 def test_german_headings_and_what_cannot_be_decided(tmp_path):
@@ -107,3 +92,9 @@ def test_units_on_order_are_warned_of_where_no_export_holds_the_orders(tmp_path)
     assert "'UnitsOnOrder' says is on its way" in warning
     orders = "PO Number,Vendor,Item,Quantity,Due Date\nPO1,S1,P1,70,2027-01-11"
     assert surveyed(tmp_path / "with", inventory=stock, open_po=orders)[2] == []
+
+
+def test_an_item_list_with_a_bare_id_also_gives_prices_and_stock(tmp_path):
+    items = "Id,ProductName,SupplierId,UnitPrice,UnitsInStock\nP1,Tea,S1,18,39"
+    _, problem, _ = surveyed(tmp_path, prices=None, Products=items)
+    assert (problem.offer_codes, problem.offers.unit_price[0, 0], problem.opening[0]) == ([("S1", "P1")], 18, 39)

@@ -130,7 +130,7 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
     }
     taken: dict[str, str] = {}
     spare = set()
-    for name, usual in vocabulary.headings(table.name).items():
+    for name, usual in _usual_headings(export, table, vocabulary).items():
         found = [spelt[word] for word in map(fold_word, usual) if word in spelt and spelt[word] not in taken]
         if name.split()[0] in table.names and found:
             taken[max(found, key=lambda text: not cells[text].is_empty())] = name
@@ -147,11 +147,7 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
     across = (
         table.name in ("demand", "history") and "period" not in names and sum(map(periods.looks_like_period, cells)) > 1
     )
-    hints = [
-        len(word)
-        for word in map(fold_word, vocabulary.tables[table.name].get("files", []))
-        if word in fold_word(export.name)
-    ]
+    hints = _hints(export, table, vocabulary)
     thin = (
         table in (SUPPLIERS, PRODUCTS)
         and not hints
@@ -184,6 +180,20 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
         bool(hints),
         frozenset(code for text, name in taken.items() if name == "supplier" for code in cells[text].unique()),
     )
+
+
+def _hints(export: Export, table: Table, vocabulary: Vocabulary) -> list[int]:
+    """The lengths of the words in the export's name that point to this table."""
+    words = map(fold_word, vocabulary.tables.get(table.name, {}).get("files", []))
+    return [len(word) for word in words if word in fold_word(export.name)]
+
+
+def _usual_headings(export: Export, table: Table, vocabulary: Vocabulary) -> dict[str, list[str]]:
+    """In an item list a bare "ID" or "Code" is the product, also for the prices and stock that it holds."""
+    usual = vocabulary.headings(table.name)
+    if table in (OFFERS, STOCK) and _hints(export, PRODUCTS, vocabulary):
+        return usual | {"product": [*usual.get("product", []), *vocabulary.headings(PRODUCTS.name)["product"]]}
+    return usual
 
 
 def _as_erps_mean_it(taken: dict[str, str]) -> None:
