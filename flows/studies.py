@@ -76,7 +76,7 @@ def _side_by_side(cases: Sequence[Case], dask: str | None, workers: int | None) 
     cases = [case.with_threads(threads) for case in cases]
     lost = []
     for case, outcome in _mapped(cases, _runner(dask, workers)):
-        if dask is None and isinstance(outcome, BrokenExecutor):
+        if dask is None and isinstance(outcome, BrokenExecutor | OSError):  # the latter, if it broke during a submit
             lost.append(case)
         else:
             yield case, outcome
