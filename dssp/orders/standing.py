@@ -7,7 +7,7 @@ from dssp.errors import DsspError
 from dssp.formatting import counted
 from dssp.mart.record import GOOD, Run
 from dssp.warehouse.database import Connection, fetch
-from dssp.warehouse.history import History
+from dssp.warehouse.history import History, with_views
 
 
 def cautions(history: History, run: Run, today: date) -> Iterator[str]:
@@ -39,9 +39,9 @@ def cautions(history: History, run: Run, today: date) -> Iterator[str]:
         yield f"{', '.join(marked['order'])} was cancelled, received or reopened after this plan began. Plan again."
 
 
-def require_current(history: History, db: Connection, run: Run) -> None:
+def require_current(db: Connection, run: Run) -> None:
     """Either would order the same goods twice."""
-    latest = fetch(db, f"{history.views} SELECT run_id FROM latest_runs WHERE site = ?", run.site)
+    latest = fetch(db, with_views("SELECT run_id FROM latest_runs WHERE site = ?"), run.site)
     anyway = "Nothing was recorded. To place it all the same, add --force."
     if latest["run_id"].to_list() != [run.run_id]:
         raise DsspError(f"Run {run.run_id} is not the site's latest plan. {anyway}")

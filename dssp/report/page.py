@@ -5,6 +5,7 @@ import gzip
 import json
 from collections import defaultdict
 from datetime import date
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -37,8 +38,12 @@ def report_page(history: History, run: Run) -> str:
         _add_study(parts, study, studies.Comparison.of(history, str(study.study_id)))
     if backtest := next((other for other in others if other.kind == "backtest"), None):
         _add_backtest(parts, history.plan(backtest, backtest=True))
-    library = vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;").replace("</script", r"<\/script")
-    return templates().get_template("report.html").render(parts, library=Markup(library))
+    return templates().get_template("report.html").render(parts, library=_chart_library())
+
+
+@cache
+def _chart_library() -> Markup:
+    return Markup(vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;").replace("</script", r"<\/script"))
 
 
 def _add_plan(parts: dict[str, Any], plan: Plan, history: History) -> None:

@@ -20,14 +20,42 @@ _PAUSES = (0.05, 0.2, 0.75)  # seconds between tries at replacing a file that is
 _NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
 
 
+class Engine:
+    """Starting DuckDB takes five times as long as opening a file, and one command opens the history many times."""
+
+    def __init__(self) -> None:
+        self._idle: Connection | None = None
+
+    def __reduce__(self) -> tuple[type["Engine"], tuple[()]]:
+        return Engine, ()
+
+    @contextmanager
+    def attached(self, path: Path) -> Iterator[Connection]:
+        """The file is let go of afterwards. After any error the engine ends too, as DuckDB may have invalidated it."""
+        engine = self._idle or duckdb.connect(config=_NO_DOWNLOADS | {"temp_directory": f"{path}.tmp"})
+        self._idle = None
+        try:
+            with engine.cursor() as db:
+                db.execute(f"ATTACH {literal(path)} AS history")
+                db.execute("USE history")
+                yield db
+            with suppress(duckdb.Error):  # if its checkpoint finds no room, what was committed is safe in the log
+                engine.execute("DETACH history")
+                self._idle = engine
+        finally:
+            if not self._idle:
+                engine.close()
+
+
 @contextmanager
-def open_history(private: Path) -> Iterator[Connection]:
+def open_history(private: Path, engine: Engine) -> Iterator[Connection]:
     try:
         private.mkdir(parents=True, exist_ok=True)
-        with FileLock(private / "store.lock", timeout=_LONGEST_WAIT):
-            path = private / "history.duckdb"
-            with _in_current_format(path) as db:
-                yield db
+        with (
+            FileLock(private / "store.lock", timeout=_LONGEST_WAIT),
+            _in_current_format(private / "history.duckdb", engine) as db,
+        ):
+            yield db
     except Timeout:
         raise StoreError(f"Another dssp has been using {private.parent} for an hour. See whether it hangs.") from None
     except (OSError, duckdb.OperationalError, duckdb.FatalException) as error:
@@ -88,26 +116,30 @@ def wal_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.wal")
 
 
-def _in_current_format(path: Path) -> Connection:
+@contextmanager
+def _in_current_format(path: Path, engine: Engine) -> Iterator[Connection]:
     scripts, version, store = sorted(MIGRATIONS.glob("*.sql")), 0, path.parent.parent
     if path.exists():
-        db = duckdb.connect(path, config=_NO_DOWNLOADS)
-        version = db.execute("SELECT version FROM store_format").fetchall()[0][0]
-        if version == len(scripts):
-            return db
-        db.close()
+        with engine.attached(path) as db:
+            version = db.execute("SELECT version FROM store_format").fetchall()[0][0]
+            if version == len(scripts):
+                yield db
+                return
     elif (store / "plans.duckdb").exists():
         advice = "Restore private/ from a backup, or choose another --store."
         raise DsspError(f"{path} is missing, so publishing would erase the runs in plans.duckdb. {advice}")
     if version > len(scripts):
         found = f"{store} has format {version}, from a newer dssp; this one reads up to {len(scripts)}"
         raise DsspError(f"{found}. Upgrade dssp. The store was not touched.")
-    for number, script in enumerate(scripts[version:], version + 1):
-        _migrate(path, number, script)
-    return duckdb.connect(path, config=_NO_DOWNLOADS)
+    # A new store has nothing to back up between the steps.
+    for number in range(version + 1 if version else len(scripts), len(scripts) + 1):
+        _migrate(path, number, scripts[version:number])
+        version = number
+    with engine.attached(path) as db:
+        yield db
 
 
-def _migrate(path: Path, number: int, script: Path) -> None:
+def _migrate(path: Path, number: int, scripts: list[Path]) -> None:
     """It runs on a copy, which then takes the history's place, so a crash leaves one format or the other."""
     draft = path.with_name("migrating.duckdb")
     remove_database(draft)
@@ -118,7 +150,8 @@ def _migrate(path: Path, number: int, script: Path) -> None:
         replace_file(draft, path.with_name(f"backup-of-format-{number - 1}.duckdb"))
         shutil.copyfile(path, draft)
     with duckdb.connect(draft, config=_NO_DOWNLOADS) as db:
-        db.execute(script.read_text(encoding="utf-8"))
+        for script in scripts:
+            db.execute(script.read_text(encoding="utf-8"))
         db.execute("UPDATE store_format SET version = ?", [number])
         db.execute("CHECKPOINT")
     wal_of(path).unlink(missing_ok=True)

@@ -2,6 +2,7 @@
 
 import zlib
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -17,6 +18,20 @@ from dssp.warehouse.publishing import quantity_type_of, view_queries
 from dssp.warehouse.store import Store
 
 
+def with_views(select: str) -> str:
+    """The private history has no views, so a query brings along those that it names, and that these name."""
+    needed: list[str] = []
+    for view, query in reversed(_view_queries()):
+        if any(view in text for text in (select, *needed)):
+            needed.insert(0, f"{view} AS ({query})")
+    return f"WITH {', '.join(needed)} {select}" if needed else select
+
+
+@cache
+def _view_queries() -> list[tuple[str, str]]:
+    return [(view.name, query) for view, query in view_queries() if view in VIEWS]
+
+
 class History:
     """Queries run on the private history, so they also see a run that could not be published."""
 
@@ -24,11 +39,10 @@ class History:
         if not store.exists():
             raise DsspError(f"There is no store at {store.folder}. Check --store, or make a plan with `dssp run`.")
         self.store = store
-        self.views = "WITH " + ", ".join(f"{view.name} AS ({query})" for view, query in view_queries() if view in VIEWS)
 
     def query(self, select: str, *parameters: object) -> pl.DataFrame:
         with self.store.connect() as db:
-            return fetch(db, f"{self.views} {select}", *parameters)
+            return fetch(db, with_views(select), *parameters)
 
     def runs(self, site: str | None = None) -> list[Run]:
         """Newest first."""

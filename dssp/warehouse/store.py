@@ -17,7 +17,7 @@ from dssp.inputs.files.sources import Source
 from dssp.inputs.load import Load
 from dssp.mart.record import Plan, Run, now
 from dssp.mart.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
-from dssp.warehouse.database import Connection, insert, open_history, transaction
+from dssp.warehouse.database import Connection, Engine, insert, open_history, transaction
 from dssp.warehouse.order_states import record_states
 from dssp.warehouse.publishing import publish
 
@@ -29,6 +29,7 @@ class Store:
     def __init__(self, folder: Path | str) -> None:
         self.folder = Path(folder).expanduser().resolve()
         self.published, self._private = self.folder / "plans.duckdb", self.folder / "private"
+        self._engine = Engine()
 
     def exists(self) -> bool:
         return (self._private / "history.duckdb").exists()
@@ -38,7 +39,7 @@ class Store:
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
-        with open_history(self._private) as db:
+        with open_history(self._private, self._engine) as db:
             self._bury_dead_runs(db)
             yield db
 

@@ -94,9 +94,7 @@ def _record(kept: "History", placing: "Placing", out: Path, erp: str | None, for
     if not lines.height:
         terminal.say("There is nothing to order this week.")
         return
-    recorded, new = OrderBook(kept.store).place(
-        run, lines, lambda db: None if force else require_current(kept, db, run)
-    )
+    recorded, new = OrderBook(kept.store).place(run, lines, lambda db: None if force else require_current(db, run))
     _publish(kept)
     for (number, code), own in recorded.group_by("order", "supplier", maintain_order=True):
         what = "Placed" if number in new else "Placed before, and not recorded again:"

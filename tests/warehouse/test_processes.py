@@ -24,7 +24,7 @@ from dssp.warehouse.store import Store
 from tests.benchmarks.generator import generate, write
 from tests.support import SMALL_COST, cli, command, folder, query, run, start, wait_until
 
-KILLS = 50
+KILLS = 20  # the soak in tests/benchmarks has 200
 WHOLE = (
     "SELECT count(*) FROM runs WHERE status = 'optimal' AND (SELECT sum(amount) "
     "FROM plan_costs AS c WHERE c.run_id = runs.run_id) IS DISTINCT FROM total_cost"
@@ -64,7 +64,7 @@ def test_a_tool_that_holds_the_file_never_blocks_a_run_or_spoils_the_next(mode, 
 
 
 def in_a_process(target, *arguments):
-    """Forked from a server that has dssp imported, as fifty cold starts would take minutes."""
+    """Forked from a server that has dssp imported, as so many cold starts would take a minute."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([__name__, "dssp.run_steps", "pandera.backends.polars.builtin_checks"])
     process = context.Process(target=target, args=arguments)

@@ -217,3 +217,8 @@ def test_a_migration_that_fails_changes_nothing(store, next_migration):
         private(store, "SELECT 1")
     next_migration.unlink()
     assert private(store, "SELECT count(*) FROM runs") == [(2,)]
+
+
+def test_a_new_store_has_no_backups_of_formats_that_it_never_had(tmp_path):
+    with Store(tmp_path).connect():
+        assert [path.name for path in (tmp_path / "private").glob("*.duckdb")] == ["history.duckdb"]
