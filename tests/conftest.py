@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -6,6 +7,16 @@ import pytest
 import dssp_flows  # noqa: F401  (turns usage reports off before anything imports Prefect)
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A file's tests go to one worker, so that its fixtures are made once; so do all that share the server."""
+    for item in items:
+        if served := "served" in item.fixturenames:
+            item.add_marker(pytest.mark.served)
+        item.add_marker(pytest.mark.xdist_group("served" if served else item.path.stem))
+    gc.freeze()  # what has been imported by now would be searched for garbage again and again
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -17,6 +28,7 @@ def _no_outside_settings(tmp_path_factory):
         if name.startswith(("DSSP_", "PREFECT_API_", "PREFECT_SERVER_API_", "PREFECT_PROFILE"))
     ]:
         del os.environ[name]
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile dssp anew
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))
 
 

@@ -15,6 +15,7 @@ def served(tmp_path_factory):
     home = tmp_path_factory.mktemp("served")
     waits = ("SCHEDULER_LOOP", "LATE_RUNS_LOOP", "LATE_RUNS_AFTER")
     hurried = {f"PREFECT_SERVER_SERVICES_{wait}_SECONDS": "2" for wait in waits}
+    hurried |= {"PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS": "5"}
     with ExitStack() as stack:
         serve = Serve(home, stack, hurried | {"PYTHONTZPATH": ""} | stack.enter_context(dead_proxy()))
         serve.inbox = stack.enter_context(inbox())

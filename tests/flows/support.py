@@ -4,6 +4,7 @@ import json
 import os
 import socket
 import threading
+import time
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -72,6 +73,18 @@ def inbox():
         server.shutdown()
 
 
+class Patient(httpx.HTTPTransport):
+    """Like Prefect's own clients, it asks again when the server's SQLite is busy."""
+
+    def handle_request(self, request):
+        for _ in range(20):
+            if (response := super().handle_request(request)).status_code != 503:
+                break
+            response.read()
+            time.sleep(0.2)
+        return response
+
+
 class Serve:
     """`dssp serve` on `home`/in, which can be started again after a kill."""
 
@@ -90,7 +103,7 @@ class Serve:
         assert self.process.poll() is None, self.log.read_text()
         self.password = (self.store / "prefect" / "password").read_text()
         auth = tuple(self.password.split(":"))
-        self.api = httpx.Client(base_url=f"{self.ui}/api", auth=auth, trust_env=False, timeout=60)
+        self.api = httpx.Client(base_url=f"{self.ui}/api", auth=auth, trust_env=False, timeout=60, transport=Patient())
         self.env = {"PREFECT_API_URL": f"{self.ui}/api", "PREFECT_API_AUTH_STRING": self.password}
         self.deployment = (
             self.api.get(f"/deployments/name/plan-purchases/weekly-{self._site}").raise_for_status().json()

@@ -25,7 +25,6 @@ from tests.flows.support import MARKUP, ZONE, ended, flow_runs, free_port, of_ru
 from tests.studies.test_scenarios import COSTS, TABLES, costs
 from tests.support import ROOT, SMALL_COST, cli, command, folder, query, start, wait_until
 
-pytestmark = pytest.mark.xdist_group("prefect")
 BIN = Path(sys.executable).parent
 
 
@@ -169,7 +168,7 @@ def test_prefect_yaml_deploys_to_a_worker_and_a_late_run_plans(served, tmp_path)
         "process",
         "--limit",
         1,
-        env=served.env,
+        env=served.env | {"PREFECT_WORKER_QUERY_SECONDS": "1"},
         log=log,
         cwd=tmp_path,
     ):

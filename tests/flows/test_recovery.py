@@ -21,7 +21,6 @@ from tests.flows.support import ended, flow_runs
 from tests.support import SMALL_COST, folder, query, run, wait_until
 from tests.warehouse.test_files_in_use import refuse
 
-pytestmark = pytest.mark.xdist_group("prefect")
 FULL_DISK = "Flow run encountered an exception: StoreError: The store cannot be used."
 
 
@@ -122,7 +121,8 @@ def test_after_a_kill_in_mid_run_serve_closes_that_run_and_plans_again(served):
     wait_until(lambda: not flow_runs(api, served.deployment, "PENDING", "RUNNING"))
     text = settings.read_text()
     settings.write_text(text.replace("still_seconds = 0.5", "still_seconds = 3000"))
-    doomed = api.post(f"/deployments/{served.deployment['id']}/create_flow_run", json={"tags": [CATCH_UP]}).json()
+    doomed = api.post(f"/deployments/{served.deployment['id']}/create_flow_run", json={"tags": [CATCH_UP]})
+    doomed = doomed.raise_for_status().json()
     (stored,) = wait_until(lambda: [each for each in history.runs() if each.status == "running"], pause=1)
     orphans = served.process.children(recursive=True)
     try:

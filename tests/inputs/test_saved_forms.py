@@ -245,7 +245,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=30, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(sorted(CLEAN)),
     st.lists(

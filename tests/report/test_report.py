@@ -117,7 +117,7 @@ def test_the_csv_has_dates_and_no_formula(store, tmp_path):
 def test_explain_gives_reasons_and_the_cost_of_another_supplier(store):
     reasons = cli("explain", SCRIPT, "--store", store).stdout
     assert f"Week of 2027-01-11: 20 from {FORMULA}, due 2027-01-11" in reasons
-    assert "Covers 20 units of demand in periods 1 to 2." in reasons
+    assert "Covers 20 units of demand in the weeks of 2027-01-11 to 2027-01-18." in reasons
     answer = cli("explain", SCRIPT, "--store", store, "--instead", "S2").stdout
     assert f"Buying {SCRIPT} from S2 alone costs 90.00 more: 420.00 against 330.00." in answer
     assert "not on offer in this what-if" in answer

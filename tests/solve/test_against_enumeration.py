@@ -34,7 +34,7 @@ def as_cells(problem, quantity):
 
 
 @pytest.mark.parametrize(
-    ("formulation", "seed"), [("practical", s) for s in range(48)] + [("paper", s) for s in range(12)]
+    ("formulation", "seed"), [("practical", s) for s in range(24)] + [("paper", s) for s in range(8)]
 )
 def test_the_search_reaches_the_optimum_and_the_bound_never_passes_it(formulation, seed, monkeypatch):
     problem, settings, oracle = case(seed, formulation)

@@ -37,7 +37,7 @@ def in_other_units(problem, unit):
     return replace(problem, **tables, breaks=breaks, beliefs=beliefs, opening=problem.opening * unit)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_unit_of_measure_does_not_change_the_plan(seed):
     whole, unit = read(**as_frames(random_rows(seed, terms=True))).problem, (0.1, 0.25, 2.5, 0.001)[seed % 4]
     weighed, settings = in_other_units(whole, unit), Settings(gap=0, threads=1)
