@@ -1,4 +1,4 @@
-# The weekly deployment, for a process worker on a machine where dssp is installed: see docs/weekly.md.
+# The weekly deployment, for a process worker on a machine where dssp is installed: see docs/unattended.md.
 name: dssp
 
 deployments:
