@@ -18,6 +18,7 @@ from dssp.solve.search.neighbourhoods import FractionalUnits, Picker, reoptimise
 from dssp.solve.search.rounding import LotSizer
 
 _MOST_SWEEPS, _LAST_SWEEPS = 10, 3  # with soft limits, and with the real ones
+_FEWEST_SWEEPS = 4  # of both kinds, with room for a slow machine
 _SWEEP_SECONDS = 1e-5  # for each line
 _FEW = 0.1  # of the products
 
@@ -62,9 +63,16 @@ class Rounder:
         def job() -> Step | None:
             dive = Dive(self._root, rng, clock)
             kept = dive.without_unlikely_lines() if is_hurried(self._search) else None
-            return self._rounded(dive.run(seconds), best, rng, kept)
+            spare = 0 if kept is None else clock.seconds_left() - self._least_rounding(kept)
+            return self._rounded(dive.run(max(seconds, spare)), best, rng, kept)
 
         return job
+
+    def _least_rounding(self, kept: Mask) -> float:
+        """In seconds. Only lumpy lines gain from many sweeps; for the others a longer dive gains more."""
+        lines = self._model.lines
+        lumpy = ((lines.least > 1) | (lines.pack > 1))[kept].mean()
+        return float(self._sweep_seconds * kept.mean() * (_FEWEST_SWEEPS + _MOST_SWEEPS * lumpy))
 
     def rounding(self, x: Floats) -> Job:
         rng, best = self._search.fork_rng(), self._search.best
