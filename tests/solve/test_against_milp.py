@@ -71,6 +71,10 @@ def compare(seed, monkeypatch):
     if relative_gap(ours.cost, solution.bound) > OPTIMAL_GAP or not solution.priorities_proven:
         return "dssp did not finish"
     assert (ours.shortfall, ours.safety_missing) == pytest.approx(found[1][:2], abs=units)
+    # For huge quantities the other model takes fractions, which can pass between two limits that whole units cannot.
+    cheaper = pytest.approx(found[1][2], abs=10 * money, rel=2e-4) != ours.cost > found[1][2]
+    if not milp.exact and cheaper and (theirs.broken(binding_limits(problem)) or not theirs.score.beats(ours)):
+        return "HiGHS's plan fails in whole units"
     assert ours.cost == pytest.approx(found[1][2], abs=10 * money, rel=2e-4)
     return "the same optimum"
 
