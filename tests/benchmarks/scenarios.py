@@ -12,29 +12,18 @@ from tests.benchmarks.generator import generate, write
 from tests.support import command
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, own_server(Path(scratch) / "prefect", full=False) as url:
+    with tempfile.TemporaryDirectory() as scratch, own_server(Path(scratch) / "prefect", 0, None, full=False) as url:
         folder, taken = write(Path(scratch) / "in", generate("ordinary", 7, 30, 8)), []
         header("workers", "seconds", "speed-up")
         for workers in (1, 2):
-            flags = [
-                "--study",
-                "supplier-loss",
-                "--dask",
-                "local",
-                "--workers",
-                workers,
-                "--threads",
-                workers,
-                "--work-limit",
-                60,
-            ]
+            flags = f"--study supplier-loss --dask local --workers {workers} --threads {workers} --work-limit 60"
             began = time.monotonic()
             command(
                 "scenarios",
                 folder,
                 "--store",
                 Path(scratch) / "store",
-                *flags,
+                *flags.split(),
                 env=os.environ | {"PREFECT_API_URL": url},
                 check=True,
             )
