@@ -7,13 +7,15 @@ import sys
 import numpy as np
 import pytest
 
+from dssp.evaluate import Evaluation
 from dssp.run_record import new_run, plan_of
 from dssp.settings import Settings
 from dssp.solve import solve
-from dssp.solve.bounds.parts import Parts
+from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.cores import available_cores
 from dssp.solve.engine.scip import Scip
+from dssp.solve.engine.state import Search
 from dssp.solve.model.assembly import build_model
 from dssp.solve.model.service import Service
 from tests.benchmarks.generator import generate
@@ -118,3 +120,23 @@ def test_compiled_code_finds_a_place_when_no_cache_can_be_written(tmp_path):
     env |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home")) | {"TMPDIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", "import kernel; kernel.one()"], cwd=tmp_path, env=env, check=True)
     assert list(tmp_path.glob("dssp-compiled-*/*/kernel.one-*.nbi"))
+
+
+def test_a_solved_part_that_a_later_plan_spoilt_is_put_back():
+    """One order of each product costs 380 and 480, and weekly orders 450 and 750."""
+    problem = read(
+        suppliers="supplier,order_cost\nS1,50\nS2,150",
+        products="product,holding_cost\nP1,1\nP2,1",
+        offers="supplier,product,unit_price\nS1,P1,10\nS2,P2,10",
+        demand="product,period,value\n" + "\n".join(f"P{p},{t},10" for p in (1, 2) for t in (1, 2, 3)),
+    ).problem
+    service, weekly = Service(problem), Evaluation(problem, np.full((2, 3), 10.0))
+    search = Search(service, weekly, Clock(), 0, 0)
+    model = build_model(service, search.rivals())
+    proving = Proving(search, Parts(model, model.matrix, search.raise_bound), model.matrix, 0, share=1)
+    while search.best is weekly:
+        proving.job()()()
+    search.best = weekly
+    while not proving.exhausted:
+        proving.job()()()
+    assert search.best.total_cost == 860

@@ -50,6 +50,7 @@ class _Proof:
     matrix: Matrix | None = None
     scip: Scip | None = None
     offered: float = np.inf
+    optimum: Floats | None = None
     slices: int = 0
     busy: bool = False
     finished: bool = False
@@ -162,6 +163,17 @@ class Proving:
                 self._proofs[self._proofs.index(proof)] = _Proof(
                     proof.part, proof.columns, False, strict=True, slices=1
                 )
+        if proof.finished and not proof.fractional:
+            proof.optimum = self._point()[proof.columns]
+            if self.exhausted:
+                self._restore_optima()
+
+    def _restore_optima(self) -> None:
+        """A plan that was cheaper as a whole may since have replaced a solved part with a dearer one."""
+        for proof in self._proofs:
+            cost = self._matrix.cost[proof.columns]
+            if proof.optimum is not None and cost @ proof.optimum < cost @ self._point()[proof.columns]:
+                self._search.offer(self._with_part(proof.columns, proof.optimum))
 
     def _point(self) -> Floats:
         if self._seen is not self._search.best:
