@@ -23,8 +23,9 @@ from dssp.inputs.meaning.numbers import EXACT
 from dssp.inputs.names import did_you_mean
 from dssp.mart.record import Plan
 from dssp.orders.reconciling import exported_orders
-from dssp.run_record import new_run, plan_of, stop_on_interrupt
+from dssp.run_record import new_run, plan_of
 from dssp.run_steps import Pipeline, Watcher
+from dssp.signals import stop_on_interrupt
 from dssp.solve import solve
 
 __all__ = ["Plan", "plan"]

@@ -2,10 +2,7 @@
 
 import hashlib
 import secrets
-import signal
-import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -75,25 +72,6 @@ def finished(run: Run, tables: Mapping[str, pl.DataFrame]) -> Plan:
     plan = Plan(replace(run, finished_at=now()), shaped)
     check_outputs(plan)
     return plan
-
-
-@contextmanager
-def stop_on_interrupt() -> Iterator[threading.Event]:
-    """The first Ctrl-C asks the search to stop and keep its best plan; a second one abandons the run."""
-    stop = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield stop
-        return
-
-    def interrupted(*_: object) -> None:
-        stop.set()
-        signal.signal(signal.SIGINT, before)
-
-    before = signal.signal(signal.SIGINT, interrupted)
-    try:
-        yield stop
-    finally:
-        signal.signal(signal.SIGINT, before)
 
 
 @cache

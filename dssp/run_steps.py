@@ -23,8 +23,9 @@ from dssp.mart.tables import CHANGES
 from dssp.orders.last_plan import orders_dated_later, reconcile
 from dssp.orders.reconciling import Reconciled, commitments_of, exported_orders
 from dssp.problem import Problem, Solution
-from dssp.run_record import new_run, plan_of, stop_on_interrupt
+from dssp.run_record import new_run, plan_of
 from dssp.settings import Settings, store_folder
+from dssp.signals import stop_on_interrupt
 from dssp.solve import Progress, solve
 from dssp.warehouse.history import History
 from dssp.warehouse.order_book import OrderBook

@@ -32,6 +32,7 @@ _ACTIVE = (StateType.PENDING, StateType.RUNNING, StateType.CANCELLING)
 _ENDED = (StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED)
 _RETRY_AFTER = (0, 0, 0, 600, 3600, 6 * 3600)  # seconds, by the deaths in a row: a run may die of its size each time
 _PUBLISH_EVERY = 60  # seconds
+_RECENT = 20  # runs
 
 
 class Keeper:
@@ -41,11 +42,13 @@ class Keeper:
         self._id, self._store, self._tell, self._alarm = deployment_id, store, tell, alarm
         self._began, self._published = datetime.now(UTC), -float("inf")
         self._mourned: UUID | None = None
+        self._unfinished: set[UUID] = set()
 
     def tend(self, client: SyncPrefectClient) -> bool:
         """Whether a run is due."""
         deployment = client.read_deployment(self._id)
         self._close_dead(client, deployment)
+        self._publish_unfinished(client)
         due = cast(list[FlowRun], client.get_scheduled_flow_runs_for_deployments([self._id], datetime.now(UTC)))
         scheduled = [run for run in due if is_scheduled(run)]
         self._skip_all_but_last(client, deployment, scheduled)
@@ -60,17 +63,21 @@ class Keeper:
             client.set_flow_run_state(run.id, Cancelled(message=STOPPED), force=True)
 
     def _close_dead(self, client: SyncPrefectClient, deployment: DeploymentResponse) -> None:
-        dead = self._runs(client, _ACTIVE, None)
-        for run in dead:
+        for run in self._runs(client, _ACTIVE, None):
             if run.state_type == StateType.CANCELLING:
                 client.set_flow_run_state(run.id, Cancelled(), force=True)
             else:
                 client.set_flow_run_state(run.id, Crashed(message=DIED), force=True)
-        if dead:
-            self._publish()
         # The server counts slots on disk and their leases in memory, so after a kill it may never free one.
         if (limit := deployment.global_concurrency_limit) and limit.active_slots:
             client.update_global_concurrency_limit(limit.name, GlobalConcurrencyLimitUpdate(active_slots=0))
+
+    def _publish_unfinished(self, client: SyncPrefectClient) -> None:
+        """A run that crashed, or was killed for being slow to cancel, could not publish its own end."""
+        unfinished = {run.id for run in self._runs(client, (StateType.CRASHED, StateType.CANCELLED), _RECENT)}
+        if unfinished - self._unfinished:
+            self._publish()
+        self._unfinished = unfinished
 
     def _skip_all_but_last(self, client: SyncPrefectClient, deployment: DeploymentResponse, due: list[FlowRun]) -> None:
         if not due:
@@ -87,12 +94,11 @@ class Keeper:
 
     def _catch_up(self, client: SyncPrefectClient, wanted: bool) -> bool:
         """Plan again if the last scheduled run was cut short, rather than lose the week."""
-        attempts = [run for run in self._runs(client, _ENDED, 20) if is_scheduled(run)]
+        attempts = [run for run in self._runs(client, _ENDED, _RECENT) if is_scheduled(run)]
         if not (died := list(takewhile(_cut_short, attempts))) or not (state := died[0].state):
             return False
         if died[0].id != self._mourned and state.is_crashed():
             self._mourned = died[0].id
-            self._publish()
             self._alarm(f"The run {died[0].name} died. {state.message or ''} It will be tried again.")
         pause = timedelta(seconds=_RETRY_AFTER[min(len(died), len(_RETRY_AFTER)) - 1])
         # A restart may have been the cure, so it does not wait.

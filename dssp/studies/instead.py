@@ -10,8 +10,9 @@ from dssp.errors import DsspError
 from dssp.inputs.names import did_you_mean
 from dssp.mart.record import Plan
 from dssp.problem import Problem
-from dssp.run_record import new_run, plan_of, stop_on_interrupt
+from dssp.run_record import new_run, plan_of
 from dssp.settings import Settings
+from dssp.signals import stop_on_interrupt
 from dssp.solve import Progress, solve
 
 

@@ -17,6 +17,7 @@ from dssp.inputs.files.sources import Source
 from dssp.inputs.load import Load
 from dssp.mart.record import Plan, Run, now
 from dssp.mart.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
+from dssp.signals import termination_put_off
 from dssp.warehouse.database import Connection, Engine, insert, open_history, transaction
 from dssp.warehouse.order_states import record_states
 from dssp.warehouse.publishing import publish
@@ -56,7 +57,7 @@ class Store:
             if isinstance(error, DsspError):
                 error.run_id = run.run_id
             # If the store itself is at fault, the next process to open it marks the run as failed.
-            with suppress(StoreError):
+            with termination_put_off(), suppress(StoreError):
                 self._record_failure(run, error)
                 if publishing:
                     self.publish()

@@ -1,6 +1,7 @@
 """After kills and downtime, on a real server. The last two tests kill and stop it, so they must come last."""
 
 import signal
+from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 from uuid import uuid4
@@ -12,8 +13,12 @@ from prefect.client.schemas.actions import DeploymentScheduleCreate, GlobalConcu
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.states import Cancelled, Completed, Crashed, Failed, Pending, Running, Scheduled
 
+from dssp.mart.tables import RUNS
+from dssp.run_record import new_run
+from dssp.settings import Settings
+from dssp.warehouse.database import insert
 from dssp.warehouse.history import History
-from dssp.warehouse.store import Store
+from dssp.warehouse.store import DIED, Store
 from dssp_flows.keeper import Keeper
 from dssp_flows.schedule import CATCH_UP
 from dssp_flows.server import joined
@@ -63,6 +68,17 @@ def test_a_dead_run_is_closed_told_of_and_tried_again_once(kept):
     assert kept.slots().active_slots == 1
     assert (tend(), tend()) == (True, True)
     assert (kept.state(dead), kept.slots().active_slots, len(kept.alarms), len(kept.due())) == ("Crashed", 0, 1, 1)
+
+
+@pytest.mark.parametrize("end", [Cancelled(), Crashed()], ids=["cancelled", "crashed"])
+def test_a_run_that_was_killed_before_it_could_say_so_is_published_as_failed(kept, end):
+    tend = kept.restart()
+    tend()
+    with kept.store.connect() as db:
+        insert(db, RUNS.name, RUNS.frame([asdict(new_run(Settings()))]))
+    kept.add(Pending(), Running(), end, tags=())
+    tend()
+    assert query(kept.store.folder, "SELECT status, message FROM runs") == [("failed", DIED)]
 
 
 def test_a_slot_that_no_run_holds_is_freed(kept):

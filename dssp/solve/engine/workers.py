@@ -12,6 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Protocol
 
+from dssp.signals import termination_put_off
 from dssp.solve.engine.clock import Clock
 
 Step = Callable[[], object]
@@ -120,8 +121,9 @@ class Workers:
 
     def _halt(self, running: list[Future[Step | None]]) -> None:
         self._clock.halted = True
-        while wait(running, 0.01).not_done:
-            self._clock.interrupt_solvers()  # again and again, as a solve that is only now starting forgets it
+        with termination_put_off():
+            while wait(running, 0.01).not_done:
+                self._clock.interrupt_solvers()  # again and again, as a solve that is only now starting forgets it
         self._clock.halted = False
 
 
