@@ -261,6 +261,7 @@ class Solution:
     priorities_proven: bool = True  # no plan has less shortfall or, failing that, more of its safety stock
     interrupted: bool = False
     withdrawn: float | None = None  # a bound that passed the cost of a checked plan, and so was false
+    least_shortfall: float = 0.0  # no plan has less
 
 
 def derived(compute: Callable[[Problem], T]) -> Callable[[Problem], T]:

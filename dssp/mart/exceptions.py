@@ -1,5 +1,6 @@
 """What the buyer should look at: shortfalls with their causes, limits that gave way, and doubts about the plan."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -217,9 +218,11 @@ def _outsized(plan: Evaluation) -> Iterator[Notice]:
 
 def _doubts(solution: Solution) -> Iterator[Notice]:
     if solution.withdrawn is not None:
-        message = f"A bound of {figure(solution.withdrawn)} was above the cost of a checked plan."
+        message = f"A bound of {figure(solution.withdrawn)} was above what a checked plan reaches."
         yield Notice("bound_withdrawn", f"{message} {KINDS['bound_withdrawn']}")
     if solution.interrupted:
         yield Notice("interrupted", KINDS["interrupted"])
     if not solution.priorities_proven:
-        yield Notice("unproven_shortfall", f"{KINDS['unproven_shortfall']} A longer --time-limit may help.")
+        least = math.floor(solution.least_shortfall)
+        known = f" No plan is short by less than {figure(least)} units, summed over the weeks." * (least > 0)
+        yield Notice("unproven_shortfall", f"{KINDS['unproven_shortfall']}{known} A longer --time-limit may help.")

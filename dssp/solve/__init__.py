@@ -62,7 +62,8 @@ def solve(
     _improve(search, Workers(threads, clock, lambda: on_progress(search.progress())))
     proven = not search.unproven()
     plan = search.best if previous is None else stillness.stillest(search, previous, starts)
-    return Solution(plan.quantity, search.bound, clock.elapsed(), proven, clock.stop.is_set(), search.withdrawn)
+    ending = clock.elapsed(), proven, clock.stop.is_set()
+    return Solution(plan.quantity, search.bound, *ending, search.withdrawn, search.least_shortfall)
 
 
 def time_limit(problem: Problem, settings: Settings) -> float:

@@ -51,7 +51,7 @@ def test_the_search_reaches_the_optimum_and_the_bound_never_passes_it(formulatio
         score = checked(problem, solution).score
         assert (score.shortfall, score.safety_missing, score.cost) == pytest.approx(optimum, abs=1e-5), way
         assert oracle.score(as_cells(problem, solution.quantity)) == pytest.approx(optimum, abs=1e-5), way
-        assert solution.priorities_proven, way
+        assert (solution.priorities_proven, solution.withdrawn) == (True, None), way
         assert solution.bound == pytest.approx(optimum[2], abs=1e-5), way
         assert all(progress.bound <= optimum[2] + 1e-5 for progress in seen), way
 

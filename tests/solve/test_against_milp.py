@@ -65,6 +65,8 @@ def compare(seed, monkeypatch):
         assert not theirs.broken(binding_limits(problem))
         assert (theirs.score.shortfall, theirs.score.safety_missing) == pytest.approx(found[1][:2], abs=units)
         assert theirs.total_cost == pytest.approx(found[1][2], abs=10 * money)
+    if not theirs.broken(binding_limits(problem)):
+        assert solution.least_shortfall <= theirs.score.shortfall + units
     if not theirs.broken(binding_limits(problem)) and theirs.score.serves_as_well_as(ours):
         assert solution.bound <= theirs.total_cost + 1e-6 * abs(theirs.total_cost) + 1e-5
         assert ours.serves_as_well_as(theirs.score) or not solution.priorities_proven

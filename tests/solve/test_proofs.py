@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from dssp.buyers_rule import buyers_rule
 from dssp.evaluate import Evaluation
 from dssp.run_record import new_run, plan_of
 from dssp.settings import Settings
@@ -62,6 +63,15 @@ def test_a_bound_above_a_checked_plan_is_withdrawn_and_reported(monkeypatch):
     stored = plan_of(new_run(Settings()), problem, solve(problem, Settings(work_limit=5, threads=1)), [])
     assert (stored.status, stored.total_cost, stored.bound) == ("feasible", 400, 0)
     assert stored.exceptions["kind"].to_list() == ["bound_withdrawn"]
+
+
+def test_so_is_a_least_shortfall_that_a_checked_plan_beats():
+    problem = read().problem
+    search = Search(Service(problem), Evaluation(problem, problem.firm_orders), Clock(), 0, 0)
+    search.raise_least_shortfall(7)
+    assert (search.least_shortfall, search.withdrawn) == (7, None)
+    search.offer(buyers_rule(problem))
+    assert (search.least_shortfall, search.withdrawn) == (0, 7)
 
 
 def test_the_gap_is_also_a_share_of_what_a_plan_can_change():

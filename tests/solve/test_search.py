@@ -99,7 +99,10 @@ def test_shares_are_kept_without_buying_surplus():
 def test_a_short_budget_is_rationed_as_the_relaxation_has_it():
     """Under the buyer's rule 59,359 units stay short, and in the relaxation about 6,400."""
     problem = read(**generate("short-budget", 8, 40, 13, seed=1)).problem
-    assert checked(problem, solve(problem, Settings(work_limit=40, threads=2))).score.shortfall < 13_000
+    solution = solve(problem, Settings(work_limit=40, threads=2))
+    assert 6_000 < solution.least_shortfall < checked(problem, solution).score.shortfall < 11_000
+    told = plan_of(new_run(Settings()), problem, solution, []).exceptions.filter(kind="unproven_shortfall")
+    assert f"No plan is short by less than {int(solution.least_shortfall):,} units" in told["message"].item()
 
 
 def test_calendar_moves_reach_a_threshold_that_no_product_would_alone():

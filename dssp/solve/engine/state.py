@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
+from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation
 from dssp.problem import OPTIMAL_GAP, passes, relative_gap
 from dssp.solve.engine.clock import Clock
 from dssp.solve.model.service import DEFICITS, Allowance, DeficitName, Service
@@ -39,6 +39,7 @@ class Search:
         self.rng = np.random.default_rng(seed)
         self.best = first
         self.bound = self.floor = service.least_cost
+        self.least_shortfall = 0.0
         self.without: Collection[str] = ()
         self.sizes_lots = False  # whether the compiled lot sizing is at hand
         self.withdrawn: float | None = None
@@ -74,10 +75,17 @@ class Search:
             self.bound = max(self.bound, bound)
             self._check_bound()
 
+    def raise_least_shortfall(self, bound: float) -> None:
+        if self.withdrawn is None:
+            self.least_shortfall = max(self.least_shortfall, bound)
+            self._check_bound()
+
     def _check_bound(self) -> None:
-        """A bound above a checked plan's cost is false, and so may any other be that this search has proven."""
-        if passes(self.bound, self.best.total_cost):
-            self.withdrawn, self.bound = self.bound, self.floor
+        """A bound that a checked plan beats is false, and so may any other be that this search has proven."""
+        score = self.best.score
+        for bound, reached in ((self.bound, score.cost), (self.least_shortfall, score.shortfall + PRIORITY_TOLERANCE)):
+            if passes(bound, reached):
+                self.withdrawn, self.bound, self.least_shortfall = bound, self.floor, 0.0
 
     def fork_rng(self) -> np.random.Generator:
         """A generator for one job, as jobs run side by side."""

@@ -41,6 +41,10 @@ class Lines:
     def __len__(self) -> int:
         return len(self.offer)
 
+    @property
+    def lumpy(self) -> Mask:
+        return (self.least > 1) | (self.pack > 1)
+
     def take(self, which: Ints | Mask) -> "Lines":
         return replace(self, **{field.name: getattr(self, field.name)[which] for field in fields(self)})
 

@@ -3,7 +3,9 @@
 from functools import partial
 
 from dssp.hedging.closing import lowest_price
+from dssp.solve.bounds.least_shortfall import bound_shortfall
 from dssp.solve.bounds.parts import Parts, Proving
+from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.bounds.tightening import NEARLY, PricedTightening, Tightening
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import After, Foremost, Once, Tactic, Workers
@@ -11,6 +13,7 @@ from dssp.solve.model.assembly import Model, build_model
 from dssp.solve.model.service import DeficitName
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
 from dssp.solve.search.priorities import serve_demand
+from dssp.solve.search.rationing import Rationing, is_rationed
 from dssp.solve.search.rescheduling import Rescheduling
 from dssp.solve.search.start import Rounder, Rounding, few_are_needy, is_hurried, polished
 
@@ -37,8 +40,13 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     _relax(search, workers, tightening, [polishing, *early])
     root = tightening.lp
     rounder = Rounder(search, root)
-    _dive(search, workers, rounder, [tightening] if is_hurried(search) and workers.threads > 1 else early)
-    serve_demand(search, workers, _SERVING)
+    rationing: list[Tactic] = []
+    if is_rationed(search, root):
+        rationing = [Rationing(search, root)]
+        _ration(search, workers, rationing[0], root)
+    if not rationing or len(model.lines) < _FEW_LINES or few_are_needy(search, search.best):
+        _dive(search, workers, rounder, [tightening] if is_hurried(search) and workers.threads > 1 else early)
+        serve_demand(search, workers, _SERVING)
     if search.clock.stopped():
         return
     if isinstance(tightening, PricedTightening):
@@ -53,7 +61,7 @@ def search_at_scale(search: Search, workers: Workers) -> None:
         "whole_units": WholeUnits(search, root.model, root.model.matrix, share=0.15),
     }
     tactics = [tactic for name, tactic in optional.items() if name not in search.without]
-    tactics += [tightening, Rounding(search, sketching, rounder), rescheduling]
+    tactics += [tightening, Rounding(search, sketching, rounder), rescheduling, *rationing]
     workers.run(tactics, lambda: search.is_over(proving.exhausted))
 
 
@@ -64,6 +72,11 @@ def _relax(search: Search, workers: Workers, tightening: Tightening, beside: lis
         return search.within_gap() or tightening.converged(NEARLY) or search.clock.used() > until
 
     workers.run([Foremost(tightening), *beside], done, finish=True)
+
+
+def _ration(search: Search, workers: Workers, rationing: Tactic, root: Relaxation) -> None:
+    first = Once(partial(bound_shortfall, search, root), *filter(None, [rationing.job()]))
+    workers.run([first], lambda: False)
 
 
 def _dive(search: Search, workers: Workers, rounder: Rounder, beside: list[Tactic]) -> None:

@@ -100,11 +100,17 @@ class Dive:
         self._settle(self._costly, np.round(self._model.values(x, "trucks")))
         return replace(self._sketch(), packs=self._model.values(x, "packs"))
 
+    def unsettled(self) -> Sketch:
+        """The relaxation as it stands, with every truck that may run."""
+        return self._on(self._model.values(self._lp.matrix.high, "trucks"))
+
     def _sketch(self) -> Sketch:
-        lp, rows = self._lp, self._model.rows
         for _ in range(3):
-            lp.iterate(100, self._clock)
-        trucks = np.where(self._costly, self._settled, np.ceil(self._needed() - _CLEAR))
+            self._lp.iterate(100, self._clock)
+        return self._on(np.where(self._costly, self._settled, np.ceil(self._needed() - _CLEAR)))
+
+    def _on(self, trucks: Floats) -> Sketch:
+        lp, rows = self._lp, self._model.rows
         prices = lp.price(rows["truck_capacity"]), lp.price(self._model.spending), lp.y[rows["balance"]].clip(0)
         deficits = tuple(float(lp.matrix.cost[self._model.present(name)].max(initial=0)) for name in DEFICITS)
         return Sketch(self._model.values(lp.x, "packs"), trucks, *prices, deficits)

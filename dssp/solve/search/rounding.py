@@ -22,8 +22,13 @@ _CHUNK = 100  # products between looks at the clock
 # Of the soft limits at first, if no line and if every line comes in lumps: lumps need room to trade places.
 _STIFFNESS, _LUMPY_STIFFNESS = 50, 0.4
 _STIFFENING = 150  # the factor by which that grows over the sweeps
-_RATIONED_STIFFENING = 6
+_RATIONED_STIFFENING = 20
+_MONEY_STIFFNESS, _LOAD_STIFFNESS = 0.2, 0.2  # where money is rationed; any stiffer, and its price swings
 _DEAREST_MONEY = 3  # a unit more of budget is worth this much only if it would buy off a deficit
+
+
+def is_dear(money_price: Floats) -> bool:
+    return bool(money_price.max() > _DEAREST_MONEY)
 
 
 class LotSizer:
@@ -33,6 +38,7 @@ class LotSizer:
         self.products, self.quotas = lot_tables.products_and_quotas(service, lines)
         self.shipments, self.budgets = lot_tables.shipment_records(service), lot_tables.budget_records(service)
         self.suppliers = lot_tables.supplier_records(service)
+        self.money_price = np.zeros(len(self.budgets))  # at which a rationed sketch came to fit
         self._deadline = math.inf
         self._shipment = self.lines["shipment"].copy()
 
@@ -41,7 +47,7 @@ class LotSizer:
         self._deadline = time.monotonic() + seconds
         self.load(sketch.packs * (sketch.packs > 0.01) * (sketch.trucks.ravel()[self._shipment] > 0))
         self._soften(sketch)
-        if sketch.budget_price.max() > _DEAREST_MONEY:
+        if is_dear(sketch.budget_price):
             return self._rationed(sketch, sweeps)
         self._press(sweeps, _STIFFENING, lots.PLACED_ORDERS)
         return self._settle()
@@ -62,20 +68,27 @@ class LotSizer:
 
         That price then falls in steps under the real limits, so that what is left goes where it serves most.
         """
-        ranks, worth, budgets = self.products.copy(), self.weeks["worth"].copy(), self.budgets
-        for name, price in zip(("short", "unsafe"), sketch.deficit_prices, strict=True):
-            self.products[name] = price or self.products[name] * (name == "short")
+        ranks, weeks, budgets, shipments = self.products.copy(), self.weeks.copy(), self.budgets, self.shipments
+        short, unsafe = sketch.deficit_prices
+        self.products["short"], self.products["unsafe"] = short or ranks["short"], unsafe
         self.weeks["worth"] = sketch.unit_price
+        if not unsafe and self._service.problem.formulation == "practical":
+            # With no money for safety stock, the lots to try are those that just avoid a shortfall.
+            self.weeks["safety"], self.weeks["lean"], self.weeks["aim"] = 0, weeks["allowed"], weeks["allowed"]
         dearness = np.tile(1 + sketch.budget_price, len(self.suppliers))
-        self.shipments["strain"] *= dearness
-        self.shipments["stiffness"] *= dearness
-        budgets["stiffness"] = (1 + budgets["price"]) / (budgets["limit"] + 1)
+        load_value = np.median(self._lines.price / np.maximum(self._lines.load, 1e-9))
+        shipments["strain"] *= dearness
+        shipments["stiffness"] = _LOAD_STIFFNESS * dearness * load_value / np.maximum(shipments["limit"], 1e-9)
+        budgets["stiffness"] = _MONEY_STIFFNESS * (1 + budgets["price"]) / (budgets["limit"] + 1)
         self._press(sweeps, _RATIONED_STIFFENING)
-        self.shipments["soft"], budgets["soft"] = 0, 0
-        for share in (1, 0.9, 0.6):
+        for _ in range(3):  # so that orders reach their minimum, or go, while money can still move between products
+            shipments["strain"] *= 3
+            self._press(1, 1)
+        self.money_price, shipments["soft"], budgets["soft"] = budgets["price"].copy(), 0, 0
+        for share in (1, 0.95, 0.6):
             budgets["price"] *= share
             self._sweep()
-        self.products, self.weeks["worth"] = ranks, worth
+        self.products, self.weeks = ranks, weeks
         return self._settle()
 
     def _soften(self, sketch: Sketch) -> None:
@@ -85,8 +98,7 @@ class LotSizer:
         # A unit's room is left free, as loads that hover at the limit would end above it half of the time.
         shipments["limit"] = trucks * capacity - np.minimum(unit_load, 0.01 * capacity)
         shipments["price"], budgets["price"] = sketch.load_price.ravel(), sketch.budget_price
-        lines, loads = self._lines, sketch.packs * self._lines.load + 1e-9
-        lumpy = np.average((lines.least > 1) | (lines.pack > 1), weights=loads)
+        lumpy = np.average(self._lines.lumpy, weights=sketch.packs * self._lines.load + 1e-9)
         stiffness = _STIFFNESS ** (1 - lumpy) * _LUMPY_STIFFNESS**lumpy
         full = shipments["truck_cost"] + 0.02 * shipments["value"] / np.maximum(trucks, 1)
         shipments["stiffness"] = stiffness * full / capacity**2

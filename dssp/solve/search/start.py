@@ -70,8 +70,7 @@ class Rounder:
 
     def _least_rounding(self, kept: Mask) -> float:
         """In seconds. Only lumpy lines gain from many sweeps; for the others a longer dive gains more."""
-        lines = self._model.lines
-        lumpy = ((lines.least > 1) | (lines.pack > 1))[kept].mean()
+        lumpy = self._model.lines.lumpy[kept].mean()
         return float(self._sweep_seconds * kept.mean() * (_FEWEST_SWEEPS + _MOST_SWEEPS * lumpy))
 
     def rounding(self, x: Floats) -> Job:
