@@ -131,10 +131,11 @@ def _in_current_format(path: Path, engine: Engine) -> Iterator[Connection]:
     if version > len(scripts):
         found = f"{store} has format {version}, from a newer dssp; this one reads up to {len(scripts)}"
         raise DsspError(f"{found}. Upgrade dssp. The store was not touched.")
-    # A new store has nothing to back up between the steps.
-    for number in range(version + 1 if version else len(scripts), len(scripts) + 1):
-        _migrate(path, number, scripts[version:number])
-        version = number
+    if version:
+        for number in range(version + 1, len(scripts) + 1):
+            _migrate(path, number, [scripts[number - 1]])
+    else:  # a new store has nothing to back up between the steps
+        _migrate(path, len(scripts), scripts)
     with engine.attached(path) as db:
         yield db
 
