@@ -12,13 +12,14 @@ from dssp.mart.plan import checked
 from dssp.problem import Solution, relative_gap
 from dssp.run_record import new_run, plan_of
 from dssp.settings import Settings
-from dssp.solve import solve, time_limit
+from dssp.solve import PARTS, solve, time_limit
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.scip import Scip
 from dssp.solve.engine.state import Search
 from dssp.solve.model.assembly import build_model
 from dssp.solve.model.service import Service
+from dssp.solve.search import at_scale, start
 from dssp.solve.search.rescheduling import Calendar
 from dssp.solve.search.rounding import LotSizer
 from tests.benchmarks.generator import AS_OF, REGIMES, generate
@@ -87,6 +88,25 @@ def test_a_seed_and_a_work_limit_repeat_a_search_at_scale():
     assert first.bound == again.bound
     assert relative_gap(checked(problem, first).total_cost, first.bound) < 0.015
     assert [each.cost for each in seen] == sorted((each.cost for each in seen), reverse=True)
+
+
+def test_threads_that_share_the_relaxation_reach_the_same_point():
+    service = Service(read(**generate("all-terms", 4, 12, 8)).problem)
+    alone = Relaxation(build_model(service, service.allowing(buyers_rule(service.problem))))
+    shared, first = alone.fork(), alone.x
+    shared.threads = 3
+    for lp in (alone, shared):
+        lp.iterate(60, Clock())
+    assert np.abs(alone.x - first).max() > 100
+    assert (shared.x, shared.y) == (pytest.approx(alone.x, abs=0.05), pytest.approx(alone.y, rel=1e-3, abs=0.05))
+
+
+def test_a_hurried_dive_on_all_cores_gives_a_good_plan(monkeypatch):
+    for module in (start, at_scale):
+        monkeypatch.setattr(module, "is_hurried", lambda _: True)
+    problem = read(**generate("ordinary", 10, 70, 8)).problem
+    solution = solve(problem, Settings(work_limit=14, threads=2), without=PARTS[-4:])
+    assert relative_gap(checked(problem, solution).total_cost, solution.bound) < 0.015
 
 
 def test_shares_are_kept_without_buying_surplus():

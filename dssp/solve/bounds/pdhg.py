@@ -4,6 +4,8 @@ An iteration is one pass over the matrix, in single precision. That costs the bo
 afterwards, in double precision, from whatever dual point these steps reach.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,10 @@ from dssp.solve.engine.compiler import inner, outer
 
 Array = Any
 _MOST_CORNERS = 6
+_ROW_WORK = 4  # a row takes as long as this many of its entries
 _single = np.float32
-compiled = inner(fastmath={"reassoc", "contract", "nsz"})
+_FAST = {"reassoc", "contract", "nsz"}
+compiled, half_step = inner(fastmath=_FAST), partial(outer, fastmath=_FAST)
 
 
 @compiled
@@ -64,10 +68,20 @@ def _steps(ends: Array, columns: Array, values: Array, size: Array, stake: Array
     return column_step, row_step
 
 
-@compiled
-def _primal_step(x: Array, step: Array, gradient: Array, weight: np.float32) -> None:
-    """`x` has a row for each of: cost, low, high, anchor, iterate, next point, reflected point."""
-    cost, low, high, anchor, at, reached, reflected = x[0], x[1], x[2], x[3], x[4], x[5], x[6]
+@half_step
+def _primal_step(x: Array, steps: Array, gradients: Array, first: int, end: int, weight: np.float32) -> None:
+    """`x` has a row for each of: cost, low, high, anchor, iterate, next point, reflected point.
+
+    The rows of `gradients` add up to the gradient, so that each thread can have its own.
+    """
+    step, gradient = steps[first:end], gradients[0, first:end]
+    for part in range(1, len(gradients)):
+        other = gradients[part, first:end]
+        for column in range(len(step)):
+            gradient[column] += other[column]
+            other[column] = 0
+    cost, low, high, anchor = x[0, first:end], x[1, first:end], x[2, first:end], x[3, first:end]
+    at, reached, reflected = x[4, first:end], x[5, first:end], x[6, first:end]
     for column in range(len(step)):
         moved = min(max(at[column] - step[column] * gradient[column], low[column]), high[column])
         reached[column], reflected[column] = moved, moved + moved - at[column]
@@ -75,7 +89,7 @@ def _primal_step(x: Array, step: Array, gradient: Array, weight: np.float32) -> 
         gradient[column] = cost[column]
 
 
-@compiled
+@half_step
 def _dual_step(
     y: Array, step: Array, ends: Array, columns: Array, values: Array, x: Array, gradient: Array, weight: np.float32
 ) -> None:
@@ -96,28 +110,69 @@ def _dual_step(
 
 
 @outer
-def iterate(
+def _prepared(
     starts: Array, columns: Array, values: Array, sides: Array, box: Array, place: Array,
-    primal: Array, size: Array, stake: Array, drift: Array, y: Array, iterations: int, halt: Array,
-) -> None:  # fmt: skip
-    """Move the free columns' `primal` rows, laid out as in `_primal_step`, and the dual point `y`, in place."""
+    size: Array, stake: Array, drift: Array, y: Array, gradient: Array,
+) -> tuple[Array, ...]:  # fmt: skip
     rows, ends, columns_left, values_left = _compact(starts, columns, values, sides, box, place)
     column_step, row_step = _steps(ends, columns_left, values_left, size, stake, drift[rows])
-    dual, gradient = np.empty((len(rows), 5), _single), primal[0].copy()
+    dual = np.empty((len(rows), 5), _single)
     for row in range(len(rows)):
         dual[row, 0], dual[row, 1] = sides[row, 0], sides[row, 1]
         dual[row, 2] = dual[row, 3] = dual[row, 4] = y[rows[row]]
         for entry in range(ends[row], ends[row + 1]):
             gradient[columns_left[entry]] -= values_left[entry] * dual[row, 3]
+    return rows, column_step, dual, row_step, ends, columns_left, values_left
+
+
+@outer
+def _alone(
+    primal: Array, gradients: Array, column_step: Array, dual: Array, row_step: Array,
+    ends: Array, columns: Array, values: Array, iterations: int, halt: Array,
+) -> None:  # fmt: skip
     for done in range(iterations):
         if halt[0]:
             break
         weight = _single((done + 1) / (done + 2))
-        _primal_step(primal, column_step, gradient, weight)
-        _dual_step(dual, row_step, ends, columns_left, values_left, primal[6], gradient, weight)
+        _primal_step(primal, column_step, gradients, np.int64(0), len(column_step), weight)
+        _dual_step(dual, row_step, ends, columns, values, primal[6], gradients[0], weight)
+
+
+def _side_by_side(
+    primal: Array, gradients: Array, column_step: Array, dual: Array, row_step: Array,
+    ends: Array, columns: Array, values: Array, iterations: int, halt: Array,
+) -> None:  # fmt: skip
+    """The same steps, with the columns and then the rows shared out. It pays where a step takes milliseconds."""
+    threads, work = len(gradients), ends[: len(dual) + 1] + _ROW_WORK * np.arange(len(dual) + 1)
+    column_at = np.linspace(0, len(column_step), threads + 1).astype(int).tolist()
+    row_at = np.searchsorted(work, np.linspace(0, work[-1], threads + 1)).tolist()
+
+    def move_columns(weight: np.float32, part: int) -> None:
+        _primal_step(primal, column_step, gradients, column_at[part], column_at[part + 1], weight)
+
+    def move_rows(weight: np.float32, part: int) -> None:
+        first, end = row_at[part : part + 2]
+        rows = dual[first:end], row_step[first:end], ends[first:], columns, values
+        _dual_step(*rows, primal[6], gradients[part], weight)
+
+    with ThreadPoolExecutor(threads, "dssp-steps") as pool:
+        for done in range(iterations):
+            for move in () if halt[0] else (move_columns, move_rows):
+                list(pool.map(partial(move, _single((done + 1) / (done + 2))), range(threads)))
+
+
+def iterate(
+    rows: tuple[Array, ...], place: Array, primal: Array, sizes: tuple[Array, Array, Array], y: Array,
+    iterations: int, halt: Array, threads: int = 1,
+) -> None:  # fmt: skip
+    """Move the free columns' `primal` rows, laid out as in `_primal_step`, and the dual point `y`, in place."""
+    gradients = np.zeros((threads, primal.shape[1]), _single)
+    gradients[0] = primal[0]
+    kept, column_step, dual, row_step, ends, columns, values = _prepared(*rows, place, *sizes, y, gradients[0])
+    steps = _alone if threads == 1 else _side_by_side
+    steps(primal, gradients, column_step, dual, row_step, ends, columns, values, iterations, halt)
     y[:] = 0
-    for row in range(len(rows)):
-        y[rows[row]] = dual[row, 4]
+    y[kept] = dual[:, 4]
 
 
 @compiled
@@ -154,8 +209,9 @@ def ascend(starts: Array, columns: Array, values: Array, sides: Array, box: Arra
 
 
 def compile_now() -> None:
-    """Call both on nothing, with arguments of the types that they really get."""
+    """Call each on nothing, with arguments of the types that they really get."""
     none, pairs, starts = np.zeros(0), np.zeros((0, 2)), np.zeros(1, np.int32)
     rows, primal = (starts, starts[:0], none, pairs), np.zeros((7, 0), _single)
-    iterate(*rows, pairs, np.zeros(0, np.int64), primal, none, none, none, none, 0, np.zeros(1, bool))
+    for threads in (1, 2):
+        iterate((*rows, pairs), np.zeros(0, np.int64), primal, (none, none, none), none, 1, np.zeros(1, bool), threads)
     ascend(*rows, pairs, none, none)

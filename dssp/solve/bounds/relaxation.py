@@ -29,7 +29,7 @@ class Relaxation:
 
     def __init__(self, model: Model, pooling: bool = False, without: Collection[str] = ()) -> None:
         """With `pooling`, the cuts that no longer bind are remembered too."""
-        self.model, self.matrix = model, model.matrix
+        self.model, self.matrix, self.threads = model, model.matrix, 1
         small = len(model.matrix.cost) <= _MOST_FOR_TRUCK_CUTS
         self._families = [each for each in CUTS if each.__name__ not in without and (small or each is not truck_cuts)]
         self._lasting = len(model.matrix.row_low)  # rows that are never dropped
@@ -73,7 +73,8 @@ class Relaxation:
         # Where a budget is too small, money is worth many times its face, and so is all that is at stake.
         stake = self._stake[free] * (1 + 10 * self.price(self.model.spending).mean())
         with clock.interrupting(lambda: halt.fill(True)):
-            pdhg.iterate(*_arrays(matrix), place, primal, self._size[free], stake, drift, self.y, iterations, halt)
+            sizes = self._size[free], stake, drift
+            pdhg.iterate(_arrays(matrix), place, primal, sizes, self.y, iterations, halt, self.threads)
         x[free] = primal[5]
         self.x = np.clip(x, matrix.low, matrix.high)
 

@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol, TypeVar
@@ -37,14 +37,14 @@ def inner(**options: object) -> Decorator:
     return decorator
 
 
-def outer(function: Callable[..., F]) -> Callable[..., F]:
+def outer(function: Callable[..., F], **options: object) -> Callable[..., F]:
     """For a function that Python calls. Numba keeps it beside the source, or in the user's cache."""
-    njit: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+    njit: Any = partial(numba.njit, cache=True, nogil=True, error_model="numpy")
     try:
-        compiled: Callable[..., F] = njit(function)
+        compiled: Callable[..., F] = njit(function, **options)
     except RuntimeError:  # neither can be written to
         os.environ["NUMBA_CACHE_DIR"] = vars(numba.config)["CACHE_DIR"] = _spare_folder()
-        compiled = njit(function)
+        compiled = njit(function, **options)
     _entries[function.__module__] = compiled
     return compiled
 

@@ -59,16 +59,16 @@ class Foremost:
         self.job = tactic.job
 
 
-class After:
-    """A tactic that waits until some jobs are done."""
+class When:
+    """A tactic that waits until it may begin."""
 
     share = 1.0
 
-    def __init__(self, first: Once, then: Tactic) -> None:
-        self._first, self._then = first, then
+    def __init__(self, may_begin: Callable[[], bool], then: Tactic) -> None:
+        self._may_begin, self._then = may_begin, then
 
     def job(self) -> Job | None:
-        return None if self._first.left else self._then.job()
+        return self._then.job() if self._may_begin() else None
 
 
 class Workers:

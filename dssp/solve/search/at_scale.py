@@ -8,7 +8,7 @@ from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.bounds.tightening import NEARLY, PricedTightening, Tightening
 from dssp.solve.engine.state import Search
-from dssp.solve.engine.workers import After, Foremost, Once, Tactic, Workers
+from dssp.solve.engine.workers import Foremost, Once, Tactic, When, Workers
 from dssp.solve.model.assembly import Model, build_model
 from dssp.solve.model.service import DeficitName
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
@@ -20,6 +20,7 @@ from dssp.solve.search.start import Rounder, Rounding, few_are_needy, is_hurried
 # Shares of what is left of the limit when each stage begins.
 _MENDING, _RELAXING, _DIVING, _SERVING = 0.12, 0.15, 0.3, 0.3
 _FEW_LINES = 6_000
+_MOST_THREADS = 4  # of one dive, as each adds a gradient to sum
 
 
 def search_at_scale(search: Search, workers: Workers) -> None:
@@ -36,7 +37,8 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     tightening = PricedTightening(search, model, prices) if prices else Tightening(search, model, parts)
     rescheduling = Rescheduling(search, share=1)
     # On a small problem the calendar moves alone come close at once, so they do not wait for the relaxation.
-    early: list[Tactic] = [After(polishing, rescheduling)] * (len(model.lines) < _FEW_LINES and workers.threads > 1)
+    small = len(model.lines) < _FEW_LINES
+    early: list[Tactic] = [When(lambda: not polishing.left, rescheduling)] * (small and workers.threads > 1)
     _relax(search, workers, tightening, [polishing, *early])
     root = tightening.lp
     rounder = Rounder(search, root)
@@ -44,8 +46,8 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     if is_rationed(search, root):
         rationing = [Rationing(search, root)]
         _ration(search, workers, rationing[0], root)
-    if not rationing or len(model.lines) < _FEW_LINES or few_are_needy(search, search.best):
-        _dive(search, workers, rounder, [tightening] if is_hurried(search) and workers.threads > 1 else early)
+    if not rationing or small or few_are_needy(search, search.best):
+        _dive(search, workers, rounder, tightening, early)
         serve_demand(search, workers, _SERVING)
     if search.clock.stopped():
         return
@@ -79,10 +81,12 @@ def _ration(search: Search, workers: Workers, rationing: Tactic, root: Relaxatio
     workers.run([first], lambda: False)
 
 
-def _dive(search: Search, workers: Workers, rounder: Rounder, beside: list[Tactic]) -> None:
-    """One on each core that is left."""
-    count = 0 if "dive" in search.without else workers.threads - len(beside)
-    dives = Once(*(rounder.dive(_DIVING) for _ in range(count)))
+def _dive(search: Search, workers: Workers, rounder: Rounder, tightening: Tactic, beside: list[Tactic]) -> None:
+    """One on each core that is left. In a hurry all cores share one, and the bound goes on while it is rounded."""
+    count, threads = workers.threads - len(beside), 1
+    if is_hurried(search) and workers.threads > 1:
+        count, threads, beside = 1, min(workers.threads, _MOST_THREADS), [When(lambda: not rounder.diving, tightening)]
+    dives = Once(*(rounder.dive(_DIVING, threads) for _ in range(0 if "dive" in search.without else count)))
     workers.run([dives, *beside], lambda: search.within_gap() or not dives.left, finish=bool(beside))
 
 

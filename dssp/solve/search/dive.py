@@ -33,8 +33,9 @@ class Sketch:
 class Dive:
     """What is settled is paid for. More stays possible at a steep price, so no step can make the LP infeasible."""
 
-    def __init__(self, root: Relaxation, rng: np.random.Generator, clock: Clock) -> None:
+    def __init__(self, root: Relaxation, rng: np.random.Generator, clock: Clock, threads: int = 1) -> None:
         self._lp, self._model, self._rng, self._clock = root.fork(), root.model, rng, clock
+        self._lp.threads = threads
         terms, columns = self._model.problem.suppliers, self._model.columns
         self._trucks, self._orders, self._contracts = columns["trucks"], columns["order"], columns["contract"]
         self._fixed_cost = terms.order_cost + terms.truck_cost

@@ -55,16 +55,19 @@ class Rounder:
         self._search, self._root, self._model = search, root, root.model
         self._sweep_seconds = _SWEEP_SECONDS * len(root.model.lines)  # a guess, until it is measured
         self.seconds = self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS)  # for a whole rounding
+        self.diving = False
 
-    def dive(self, share: float) -> Job:
+    def dive(self, share: float, threads: int = 1) -> Job:
         clock, rng = self._search.clock, self._search.fork_rng()
         seconds, best = share * clock.seconds_left(), self._search.best
+        self.diving = True
 
         def job() -> Step | None:
-            dive = Dive(self._root, rng, clock)
+            dive = Dive(self._root, rng, clock, threads)
             kept = dive.without_unlikely_lines() if is_hurried(self._search) else None
             spare = 0 if kept is None else clock.seconds_left() - self._least_rounding(kept)
-            return self._rounded(dive.run(max(seconds, spare)), best, rng, kept)
+            sketch, self.diving = dive.run(max(seconds, spare)), False
+            return self._rounded(sketch, best, rng, kept)
 
         return job
 
