@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -70,6 +71,13 @@ def command(*arguments, **options):
     """The command in a process of its own."""
     options = {"capture_output": True, "text": True, "timeout": 280, "check": False} | options
     return subprocess.run([*DSSP, *map(str, arguments)], **options)
+
+
+def fill_disk(room):
+    """From now on this process cannot write a file beyond so many bytes, as on a full disk."""
+    # Python would keep bytecode that was cut short, and every later import of that module would fail.
+    os.environ["PYTHONDONTWRITEBYTECODE"], sys.dont_write_bytecode = "1", True
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
 
 def start(*arguments, env=None, **options):

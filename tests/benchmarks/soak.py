@@ -9,7 +9,6 @@ import argparse
 import multiprocessing
 import os
 import random
-import resource
 import shutil
 import signal
 import statistics
@@ -28,7 +27,7 @@ from dssp.warehouse.store import Store
 from dssp_flows.cli import app
 from tests.benchmarks.soak_firm import Firm
 from tests.benchmarks.soak_serving import MISHAPS, survive
-from tests.support import ROOT, query
+from tests.support import ROOT, fill_disk, query
 from tests.warehouse.test_processes import WHOLE
 
 OLD_STORE = ROOT / "tests" / "warehouse" / "formats" / "format-1.zip"
@@ -56,7 +55,7 @@ def _command(arguments, log, room, begun, seconds):
     os.dup2(output, 1)
     os.dup2(output, 2)
     if room:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+        fill_disk(room)
     begun.set()
     try:
         app(arguments)

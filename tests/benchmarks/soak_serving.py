@@ -12,13 +12,14 @@ from tests.flows.support import Serve, flow_runs, kill
 from tests.support import wait_until
 
 PROMISED = 180  # seconds from a restart to a completed plan
+_NO_BYTECODE = {"PYTHONDONTWRITEBYTECODE": "1"}  # as in `fill_disk`
 MISHAPS = ("first start", "all", "serve", "server", "run", "full disk", "start", "all", "server", "stop")
 
 
 def survive(mishap, home, monday, rng):
     """The seconds from the mishap, or from the restart that it calls for, until a scheduled run has completed."""
     with ExitStack() as stack:
-        serve, flags = Serve(home, stack, {}, "soak"), ("--cron", "* * * * *", "--as-of", monday)
+        serve, flags = Serve(home, stack, _NO_BYTECODE, "soak"), ("--cron", "* * * * *", "--as-of", monday)
         serve.start(*flags)
         orphans = _strike(serve, mishap, rng)
         stack.callback(lambda: [kill(each) for each in orphans])

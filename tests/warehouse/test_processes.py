@@ -4,7 +4,6 @@ import json
 import multiprocessing
 import os
 import random
-import resource
 import signal
 import subprocess
 import sys
@@ -22,7 +21,7 @@ from dssp.settings import Settings
 from dssp.warehouse.history import History
 from dssp.warehouse.store import Store
 from tests.benchmarks.generator import generate, write
-from tests.support import SMALL_COST, cli, command, folder, query, run, start, wait_until
+from tests.support import SMALL_COST, cli, command, fill_disk, folder, query, run, start, wait_until
 
 KILLS = 20  # the soak in tests/benchmarks has 200
 WHOLE = (
@@ -84,7 +83,7 @@ def plan_once(path, store, fatal_step=None, delay=0.0, file_limit=None):
             return step()
 
     if file_limit:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (file_limit, file_limit))
+        fill_disk(file_limit)
     Pipeline(path, {"store": store}, Doomed()).make_plan()
 
 
@@ -166,7 +165,7 @@ def test_a_full_disk_is_reported_without_a_traceback(tmp_path):
         "--direct",
         "--store",
         tmp_path / "store",
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+        preexec_fn=lambda: fill_disk(9000),
     )
     assert (done.returncode, "free space" in done.stderr, "Traceback" in done.stderr) == (1, True, False)
 
