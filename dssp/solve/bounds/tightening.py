@@ -46,12 +46,15 @@ class Tightening:
         return partial(self._round, self.lp.fork())
 
     def _round(self, lp: Relaxation) -> partial[None]:
+        self._advance(lp)
+        return partial(self._apply, lp, lp.bound_terms())
+
+    def _advance(self, lp: Relaxation) -> None:
         if self._begun:
             lp.renew_cuts()
         elif "quota_cuts" not in self._search.without:
             lp.add_lasting(quota_cuts(lp.model, self._search.clock))
         lp.iterate(_ITERATIONS, self._search.clock)
-        return partial(self._apply, lp, lp.bound_terms())
 
     def _apply(self, lp: Relaxation, terms: Floats) -> None:
         self.lp, self._busy, self._begun = lp, False, True
@@ -81,13 +84,28 @@ class PricedTightening(Tightening):
             self.lp = Relaxation(self.lp.model)  # its duals are those of a far higher price
         self._reprice(prices)
 
-    def _apply(self, lp: Relaxation, terms: Floats) -> None:
-        search, score = self._search, self._search.best.score
+    def _round(self, lp: Relaxation) -> partial[None]:
+        self._advance(lp)
+        terms = lp.bound_terms()
+        proof, prices = terms, self._prices
+        if self._any_safety_missing() and prices["safety_missing"]:
+            unpriced, prices = lp.fork(), {**prices, "safety_missing": 0.0}
+            unpriced.matrix.cost[lp.model.present("safety_missing")] = 0
+            proof = unpriced.bound_terms()
+        return partial(self._apply_priced, lp, float(terms.sum()), float(proof.sum()), prices)
+
+    def _any_safety_missing(self) -> bool:
+        """A rival with less shortfall may miss all its safety stock, so a bound that prices that does not hold."""
+        return self._search.rivals().spare["safety_missing"] == np.inf
+
+    def _apply_priced(self, lp: Relaxation, value: float, proof: float, prices: dict[DeficitName, float]) -> None:
+        """`value` is the relaxation's bound at its own prices, and `proof` that at `prices`."""
+        score = self._search.best.score
         self.lp, self._busy, self._begun = lp, False, True
-        bound = float(terms.sum()) - sum(price * getattr(score, name) for name, price in self._prices.items())
-        self._bounds.append(max([bound if any(self._steps.values()) else float(terms.sum()), *self._bounds[-1:]]))
-        if search.rivals().spare["safety_missing"] < np.inf or not self._prices["safety_missing"]:
-            search.raise_bound(bound)
+        bound = proof - sum(price * getattr(score, name) for name, price in prices.items())
+        self._bounds.append(max([bound if any(self._steps.values()) else value, *self._bounds[-1:]]))
+        if not (self._any_safety_missing() and prices["safety_missing"]):
+            self._search.raise_bound(bound)
         for name, step in self._steps.items():
             excess = lp.model.values(lp.x, name).sum() - getattr(score, name)
             # A price matters only while the difference that it is paid on does; a turn halves its step.

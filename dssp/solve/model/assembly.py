@@ -117,6 +117,17 @@ class Model:
                 row_high[row] = self.values(x, name).sum() + TOLERANCE
         return matrix if (row_high == matrix.row_high).all() else replace(matrix, row_high=row_high)
 
+    def no_worse_than(self, matrix: Matrix, plan: Evaluation) -> Matrix:
+        """With no deficit in any cell beyond the plan's. That makes a cap on their sum needless, and no bound holds."""
+        high, row_high = matrix.high.copy(), matrix.row_high.copy()
+        for name in DEFICITS:
+            present = self.columns[name] != ABSENT
+            cells = self.columns[name][present]
+            high[cells] = np.clip(getattr(plan, name)[present], matrix.low[cells], high[cells])
+            if (row := self.rows[f"{name}_cap"]) != ABSENT:
+                row_high[row] = np.inf
+        return replace(matrix, high=high, row_high=row_high)
+
     def priced(self, prices: Mapping[DeficitName, float]) -> "Model":
         """With a cost on each unit of deficit. That steers the search, and enters no cost that is reported."""
         cost = self.matrix.cost.copy()

@@ -11,11 +11,12 @@ from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Foremost, Once, Tactic, When, Workers
 from dssp.solve.model.assembly import Model, build_model
 from dssp.solve.model.service import DeficitName
+from dssp.solve.search.mending import few_are_needy
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
-from dssp.solve.search.priorities import serve_demand
+from dssp.solve.search.priorities import mend_deficits, serve_demand
 from dssp.solve.search.rationing import Rationing, is_rationed
 from dssp.solve.search.rescheduling import Rescheduling
-from dssp.solve.search.start import Rounder, Rounding, few_are_needy, is_hurried, polished
+from dssp.solve.search.start import Rounder, Rounding, is_hurried, polished
 
 # Shares of what is left of the limit when each stage begins.
 _MENDING, _RELAXING, _DIVING, _SERVING = 0.12, 0.15, 0.3, 0.3
@@ -28,7 +29,7 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     if search.unproven():  # lot sizing mends most deficits, and a model that allows none is the tighter one
         workers.run([polishing], lambda: False)
         if few_are_needy(search, search.best):
-            serve_demand(search, workers, _MENDING)
+            mend_deficits(search, workers, _MENDING)
     if search.clock.stopped():
         return
     model = build_model(search.service, search.rivals())

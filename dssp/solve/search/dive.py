@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dssp.evaluate import Evaluation
 from dssp.problem import Floats, Mask, sum_by
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.clock import Clock
@@ -46,8 +47,15 @@ class Dive:
         self._settled = np.zeros(self._open.shape)
         self._threshold = rng.uniform(0.35, 0.5)  # a missing truck costs more than a spare one
 
-    def without_unlikely_lines(self) -> Mask:
-        """Close the offers that the relaxation passes over and that are dearer than those it uses. Returns the rest."""
+    def serve_as_well_as(self, plan: Evaluation) -> None:
+        """At its price a small deficit is cheaper than an order, but a plan that has one would be of no use."""
+        self._lp.matrix = self._model.no_worse_than(self._lp.matrix, plan)
+
+    def without_unlikely_lines(self, best: Floats) -> Mask:
+        """Close the offers that the relaxation passes over and that are dearer than those it uses. Returns the rest.
+
+        The lines that the `best` quantities use stay, and those that come first: nothing else may avoid a shortfall.
+        """
         model, lines, offers = self._model, self._model.lines, len(self._model.problem.offer_product)
         product, units = (
             model.problem.offer_product,
@@ -59,6 +67,9 @@ class Dive:
         kept: Mask = (
             used[lines.offer] | lines.firm | (price < _NEARLY * dearest[lines.product]) | (dearest[lines.product] == 0)
         )
+        first = np.full(len(dearest), model.problem.periods)
+        np.minimum.at(first, lines.product[kept], lines.arrival[kept])
+        kept |= (lines.arrival <= first[lines.product]) | (lines.packs(best) > 0)
         self._lp.matrix.high[model.columns["packs"][~kept]] = 0
         return kept
 

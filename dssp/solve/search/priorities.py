@@ -15,7 +15,7 @@ from dssp.solve.model.matrix import Matrix
 from dssp.solve.model.service import DEFICITS, DeficitName
 from dssp.solve.search.neighbourhoods import WholeUnits
 
-_STALLED = 40  # neighbourhoods in a row without a gain
+_STALLED, _SOON_STALLED = 40, 12  # neighbourhoods in a row without a gain
 
 
 def serve_demand(search: Search, workers: Workers, share: float = 0.4) -> None:
@@ -25,7 +25,16 @@ def serve_demand(search: Search, workers: Workers, share: float = 0.4) -> None:
             search.proven.add(name)
 
 
-def _minimise(search: Search, workers: Workers, name: DeficitName, share: float) -> bool:
+def mend_deficits(search: Search, workers: Workers, share: float) -> None:
+    """The same, for as long as it comes easily. What needs whole orders moved is left to the dive."""
+    for name in DEFICITS:
+        if name in search.unproven():
+            if not _minimise(search, workers, name, share, _SOON_STALLED):
+                return
+            search.proven.add(name)
+
+
+def _minimise(search: Search, workers: Workers, name: DeficitName, share: float, patience: int = _STALLED) -> bool:
     service, clock = search.service, search.clock
     if clock.stopped():
         return False
@@ -45,7 +54,7 @@ def _minimise(search: Search, workers: Workers, name: DeficitName, share: float)
         return reached or not service.avoidable(search.best, name).any()
 
     def hopeless() -> bool:
-        return clock.used() > until or (improving.failures > _STALLED and not proving.covers_all and alone.exhausted)
+        return clock.used() > until or (improving.failures > patience and not proving.covers_all and alone.exhausted)
 
     workers.run([proving, improving, alone], lambda: proven() or proving.exhausted or hopeless())
     return proven()

@@ -7,20 +7,20 @@ from functools import partial
 
 import numpy as np
 
-from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation
-from dssp.problem import Floats, Ints, Mask
+from dssp.evaluate import Evaluation
+from dssp.problem import Floats, Mask
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job, Step
-from dssp.solve.model.service import DEFICITS
 from dssp.solve.search.dive import Dive, Sketch
-from dssp.solve.search.neighbourhoods import FractionalUnits, Picker, reoptimise
+from dssp.solve.search.mending import few_are_needy, mended, needy_first
+from dssp.solve.search.neighbourhoods import FractionalUnits
 from dssp.solve.search.rounding import LotSizer
 
 _MOST_SWEEPS, _LAST_SWEEPS = 10, 3  # with soft limits, and with the real ones
 _FEWEST_SWEEPS = 4  # of both kinds, with room for a slow machine
 _SWEEP_SECONDS = 1e-5  # for each line
-_FEW = 0.1  # of the products
+_FIRST_MENDING = 0.1  # of the limit
 
 
 def is_hurried(search: Search) -> bool:
@@ -34,18 +34,15 @@ def polished(search: Search, rng: np.random.Generator) -> Step:
     plan = sizer.polish(search.best)
     for _ in range(2):  # emptying what broke one limit may have broken another
         plan = sizer.polish(plan) if plan.broken(search.service.limits) else plan
-    return partial(search.offer, plan)
+    plans = [plan]
+    if few_are_needy(search, plan):
+        plans.append(needy_first(search, sizer, plan, _FIRST_MENDING))
+    return partial(_offer, search, plans)
 
 
-def _needy(search: Search, plan: Evaluation) -> Ints:
-    """The products with a deficit that may be avoidable, the worst first."""
-    avoidable = np.sum([search.service.avoidable(plan, name) for name in DEFICITS], axis=0)
-    return np.argsort(-avoidable)[: np.count_nonzero(avoidable)]
-
-
-def few_are_needy(search: Search, plan: Evaluation) -> bool:
-    """Many are only if they compete for something, and then mending them one by one is of no use."""
-    return len(_needy(search, plan)) <= _FEW * len(plan.net) + 10
+def _offer(search: Search, plans: list[Evaluation]) -> None:
+    for plan in plans:
+        search.offer(plan)
 
 
 class Rounder:
@@ -60,11 +57,13 @@ class Rounder:
     def dive(self, share: float, threads: int = 1) -> Job:
         clock, rng = self._search.clock, self._search.fork_rng()
         seconds, best = share * clock.seconds_left(), self._search.best
-        self.diving = True
+        mendable, self.diving = few_are_needy(self._search, best), True
 
         def job() -> Step | None:
             dive = Dive(self._root, rng, clock, threads)
-            kept = dive.without_unlikely_lines() if is_hurried(self._search) else None
+            if mendable:
+                dive.serve_as_well_as(best)
+            kept = dive.without_unlikely_lines(best.quantity) if is_hurried(self._search) else None
             spare = 0 if kept is None else clock.seconds_left() - self._least_rounding(kept)
             sketch, self.diving = dive.run(max(seconds, spare)), False
             return self._rounded(sketch, best, rng, kept)
@@ -95,30 +94,11 @@ class Rounder:
         plan = sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS if kept is None else _MOST_SWEEPS, seconds)
         plan = sizer.polish(plan) if kept is None or plan.broken(search.service.limits) else plan
         self._sweep_seconds = (time.monotonic() - began) / sweeps / max(share, 0.1)
+        plans = [plan]
         if few_are_needy(search, plan):
-            plan = self._mended(plan, rng)
-            if len(worse := self._worse(plan, best)):
-                theirs = np.isin(plan.problem.offer_product, worse)[:, None]
-                plan = sizer.polish(Evaluation(plan.problem, np.where(theirs, best.quantity, plan.quantity)))
+            plans += mended(search, self._model, sizer, plan, best, rng)
         self.seconds = time.monotonic() - began + self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS - sweeps)
-        return partial(search.offer, plan)
-
-    def _worse(self, plan: Evaluation, best: Evaluation) -> Ints:
-        more = [(getattr(plan, name) - getattr(best, name)).sum(1) for name in DEFICITS]
-        as_short = np.abs(more[0]) <= PRIORITY_TOLERANCE
-        return np.flatnonzero(np.where(as_short, more[1], more[0]) > PRIORITY_TOLERANCE)
-
-    def _mended(self, plan: Evaluation, rng: np.random.Generator) -> Evaluation:
-        """Have SCIP replan the few products that the lot sizing served worse than they can be served."""
-        model, clock = self._model, self._search.clock
-        if not len(needy := _needy(self._search, plan)):
-            return plan
-        x, picker, until = model.point(plan), Picker(model, rng), clock.elapsed() + clock.seconds_left() / 3
-        for product in needy:
-            if clock.work_limit or clock.elapsed() < until:
-                free = picker.around_products(product, 1)
-                x[free], _ = reoptimise(model.matrix, x, free, clock, 0)
-        return model.plan(x)
+        return partial(_offer, search, plans)
 
 
 class Rounding:
