@@ -4,11 +4,12 @@ import tomllib
 
 import pytest
 
+from dssp.errors import InputError
 from dssp.inputs import read_folder, read_input
 from dssp.inputs.columns import TABLES
 from dssp.inputs.findings import Findings
 from dssp.inputs.meaning.vocabulary import vocabularies
-from tests.support import cli, folder
+from tests.support import cli, folder, read
 
 AS_OF = ["--as-of", "2027-01-04"]
 NO_FILES = dict.fromkeys(("suppliers", "products", "offers", "demand"))
@@ -98,3 +99,22 @@ def test_an_item_list_with_a_bare_id_also_gives_prices_and_stock(tmp_path):
     items = "Id,ProductName,SupplierId,UnitPrice,UnitsInStock\nP1,Tea,S1,18,39"
     _, problem, _ = surveyed(tmp_path, prices=None, Products=items)
     assert (problem.offer_codes, problem.offers.unit_price[0, 0], problem.opening[0]) == ([("S1", "P1")], 18, 39)
+
+
+@pytest.mark.parametrize(
+    ("product", "on_hand", "usable", "blocked"),
+    [
+        ("Artikel", "Bestand", "Frei verwendbar", "Gesperrt"),
+        ("Article", "Stock physique", "Utilisation libre", "Stock bloqué"),
+    ],
+)
+def test_blocked_stock_is_passed_over_only_beside_a_figure_that_leaves_it_out(
+    product, on_hand, usable, blocked, tmp_path
+):
+    _, given, _ = surveyed(tmp_path / "usable", stock=f"{product},{usable},{blocked}\nP1,10,3")
+    assert given.opening.tolist() == [10]
+    stock = f"{product},{on_hand},{blocked}\nP1,10,3"
+    said, given, _ = surveyed(tmp_path / "all", stock=stock)
+    assert (given.opening.tolist(), f'"{blocked}" = "blocked"' in said) == ([7], True)
+    with pytest.raises(InputError, match="stock that cannot be used"):
+        read(stock=f"product,on_hand,{blocked}\nP1,10,3")

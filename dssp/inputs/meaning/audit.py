@@ -12,7 +12,7 @@ from dssp.inputs.meaning.demand_kinds import kind_of
 from dssp.inputs.meaning.header import Layout
 from dssp.inputs.meaning.rows import NOT
 from dssp.inputs.meaning.strays import PROGRESS, STATUS, Stray, warn_of
-from dssp.inputs.meaning.vocabulary import usual_meanings
+from dssp.inputs.meaning.vocabulary import BLOCKED, may_be_part_of, usual_meanings
 from dssp.inputs.names import fold_name, fold_word
 
 _LEAD_TIMES = {"lead_time", "lead_time_days"}
@@ -116,7 +116,7 @@ _SIGNS = (
     ),
     Sign(
         "blocked",
-        "block|quarant|gesperrt|damaged|onhold|inspection|unusable|bloque",
+        BLOCKED,
         _not_zero,
         "stock that cannot be used",
     ),
@@ -200,6 +200,8 @@ def _covered(layout: Layout, mapped: Mapping[str, set[str]]) -> set[str]:
 def _points_to(stray: Stray, sign: Sign) -> bool:
     table = stray.layout.table
     usual = usual_meanings(table.name).get(stray.word, set())
+    if sign.column == "blocked" and usual == {IGNORE} and "on_hand" in stray.layout.known:
+        return may_be_part_of(stray.heading, stray.layout.header[stray.layout.known["on_hand"]])
     if (
         sign.column not in table.names
         or usual == {IGNORE}

@@ -1,5 +1,6 @@
 """The headings that ERPs and other languages use, as listed in `dssp/inputs/headings`."""
 
+import re
 import tomllib
 from dataclasses import dataclass
 from functools import cache
@@ -9,6 +10,9 @@ from typing import Any
 from dssp.inputs.columns import IGNORE
 from dssp.inputs.names import fold_word
 
+_NO_COLUMNS = ("files", "keep", "without_blocked")
+BLOCKED = "block|quarant|gesperrt|sperrbest|damaged|onhold|inspection|unusable|bloque"
+
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
@@ -16,7 +20,7 @@ class Vocabulary:
     tables: dict[str, dict[str, Any]]  # for each column its headings, best first; under `files`, words in file names
 
     def headings(self, table: str) -> dict[str, list[str]]:
-        return {name: each for name, each in self.tables.get(table, {}).items() if name not in ("files", "keep")}
+        return {name: each for name, each in self.tables.get(table, {}).items() if name not in _NO_COLUMNS}
 
     def keep(self, table: str) -> dict[str, list[str]]:
         """Headings, and the values of the rows that count."""
@@ -31,6 +35,12 @@ def vocabularies() -> list[Vocabulary]:
         Vocabulary(each["name"], {key: table for key, table in each.items() if isinstance(table, dict)})
         for each in read
     ]
+
+
+def may_be_part_of(heading: str, on_hand: str) -> bool:
+    """Whether a column of blocked stock may be counted in the column of stock on hand."""
+    apart = (text for each in vocabularies() for text in each.tables.get("stock", {}).get("without_blocked", ()))
+    return bool(re.search(BLOCKED, fold_word(heading))) and fold_word(on_hand) not in map(fold_word, apart)
 
 
 @cache

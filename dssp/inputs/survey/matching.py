@@ -13,7 +13,7 @@ from dssp.inputs.files.grid import HEADER_WITHIN
 from dssp.inputs.meaning import periods
 from dssp.inputs.meaning.header import Headings, cell, missing_columns
 from dssp.inputs.meaning.numbers import without_currency
-from dssp.inputs.meaning.vocabulary import Vocabulary, vocabularies
+from dssp.inputs.meaning.vocabulary import Vocabulary, may_be_part_of, vocabularies
 from dssp.inputs.names import fold_word
 from dssp.schema import Table
 
@@ -161,7 +161,8 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
     ):
         return None
     columns = {text: name for text, name in taken.items() if own.meaning(text) != name}
-    columns |= {text: IGNORE for text in cells if text not in taken and (text in spare or own.meaning(text))}
+    left_out = [text for text in cells if text not in taken and (text in spare or own.meaning(text))]
+    columns |= {text: IGNORE for text in left_out if not _needs_the_buyers_word(text, taken)}
     keep = {
         spelt[fold_word(text)]: values
         for text, values in vocabulary.keep(table.name).items()
@@ -180,6 +181,11 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, cells: dict[str
         bool(hints),
         frozenset(code for text, name in taken.items() if name == "supplier" for code in cells[text].unique()),
     )
+
+
+def _needs_the_buyers_word(heading: str, taken: dict[str, str]) -> bool:
+    on_hand = [text for text, name in taken.items() if name == "on_hand"]
+    return "blocked" not in taken.values() and any(may_be_part_of(heading, text) for text in on_hand)
 
 
 def _hints(export: Export, table: Table, vocabulary: Vocabulary) -> list[int]:
