@@ -17,6 +17,7 @@ from dssp.solve.model.service import DeficitName
 _ITERATIONS = 200  # between rounds of cuts
 NEARLY = 4e-5  # converged well enough to dive from
 _MOST_ROUNDS = 120
+_MOST_CHARGED = 0.1  # of the cost, for the deficits in doubt
 _POOLED_COLUMNS = 800  # up to here SCIP gets every cut that was ever found, and not just those that bind
 
 
@@ -72,14 +73,20 @@ class PricedTightening(Tightening):
 
     def __init__(self, search: Search, model: Model, prices: dict[DeficitName, float]) -> None:
         super().__init__(search, model.priced(prices), None)
-        self._prices, self._steps = dict(prices), dict.fromkeys(prices, 0.0)
+        self._prices, self._highest, self._steps = dict(prices), prices, dict.fromkeys(prices, 0.0)
+
+    def is_overpriced(self) -> bool:
+        """Whether what is charged for the deficits in doubt leaves little of the bound."""
+        spare = self._search.rivals().spare
+        charged = sum(price * spare[name] for name, price in self._prices.items() if spare[name] < np.inf)
+        return charged > _MOST_CHARGED * self._search.best.total_cost
 
     def adapt(self) -> None:
         self._steps = dict.fromkeys(self._prices, -0.7)
         self._bounds.clear()
-        spare, cost = self._search.rivals().spare, self._search.best.total_cost
+        spare, most = self._search.rivals().spare, _MOST_CHARGED * self._search.best.total_cost
         # No price can pay that charges much of the cost for the deficit in doubt; one without a cap must be 0.
-        prices = {name: min(price, 0.1 * cost / (spare[name] + 1e-9)) for name, price in self._prices.items()}
+        prices = {name: min(price, most / (spare[name] + 1e-9)) for name, price in self._highest.items()}
         if prices["shortfall"] < self._prices["shortfall"] / 10:
             self.lp = Relaxation(self.lp.model)  # its duals are those of a far higher price
         self._reprice(prices)

@@ -48,6 +48,8 @@ def search_at_scale(search: Search, workers: Workers) -> None:
         rationing = [Rationing(search, root)]
         _ration(search, workers, rationing[0], root)
     if not rationing or small or few_are_needy(search, search.best):
+        if isinstance(tightening, PricedTightening) and is_hurried(search) and tightening.is_overpriced():
+            tightening.adapt()  # after the dive there would be no time
         _dive(search, workers, rounder, tightening, early)
         serve_demand(search, workers, _SERVING)
     if search.clock.stopped():

@@ -19,7 +19,7 @@ from dssp.solve.search import lot_tables, lots
 from dssp.solve.search.dive import Sketch
 from dssp.solve.search.lot_costs import NOISE
 
-_RESERVE = 4  # times a soft sweep: for one more, and then the real limits
+_RESERVE = 2.5  # times a soft sweep: for one more, and then the real limits
 _CHUNK = 100  # products between looks at the clock
 # Of the soft limits at first, if no line and if every line comes in lumps: lumps need room to trade places.
 _STIFFNESS, _LUMPY_STIFFNESS = 50, 0.4
@@ -154,7 +154,7 @@ class LotSizer:
     def _sweep(self, products: Ints | None = None, scope: int = lots.ANY_ORDER) -> None:
         order = self._rng.permutation(len(self.products)) if products is None else products
         for first in range(0, len(order), _CHUNK):
-            if not self.stopped():
+            if not (self.stopped() or (products is None and time.monotonic() > self._deadline)):
                 self.replan(order[first : first + _CHUNK], scope)
 
     def replan(self, products: Ints, scope: int) -> float:

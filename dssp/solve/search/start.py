@@ -20,7 +20,7 @@ from dssp.solve.search.rounding import LotSizer
 _MOST_SWEEPS, _LAST_SWEEPS = 10, 3  # with soft limits, and with the real ones
 _FEWEST_SWEEPS = 4  # of both kinds, with room for a slow machine
 _SWEEP_SECONDS = 1e-5  # for each line
-_FIRST_MENDING = 0.1  # of the limit
+_FIRST_MENDING, _MENDING = 0.1, 0.02  # of the limit: at most for the first plan, and at least for the last
 
 
 def is_hurried(search: Search) -> bool:
@@ -90,7 +90,7 @@ class Rounder:
         share = len(lines) / max(len(self._model.lines), 1)
         affordable = search.clock.affordable(0.8, share * self._sweep_seconds, _MOST_SWEEPS + _LAST_SWEEPS)
         sweeps, sizer = max(affordable, _LAST_SWEEPS), LotSizer(search.service, lines, rng, search.clock.stopped)
-        seconds = math.inf if search.clock.work_limit else search.clock.seconds_left()
+        seconds = math.inf if search.clock.work_limit else search.clock.seconds_left() - _MENDING * search.clock.seconds
         plan = sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS if kept is None else _MOST_SWEEPS, seconds)
         plan = sizer.polish(plan) if kept is None or plan.broken(search.service.limits) else plan
         self._sweep_seconds = (time.monotonic() - began) / sweeps / max(share, 0.1)
