@@ -18,7 +18,8 @@ class Kind:
     whole: bool = False
     percent: bool = False  # may carry a % sign
     currency: bool = False  # may carry a currency sign
-    lenient: bool = False  # a cell that cannot be read counts as blank, since no plan rests on it
+    lenient: bool = False  # a cell that cannot be read counts as blank
+    doubted: bool = False  # and if it has a digit, there is a warning, since the plan rests on it
 
 
 CODE = Kind("code", "code")
@@ -26,6 +27,7 @@ TEXT = Kind("text", "text")
 PERIOD = Kind("period", "period")
 DATE = Kind("date", "date")
 DATE_IF_ANY = Kind("date", "date", lenient=True)
+DATE_OR_NEVER = Kind("date", "date", lenient=True, doubted=True)
 FLAG = Kind("yes/no", "flag")
 MONEY = Kind("money", high=limits.MAX_MONEY, currency=True)
 MONEY_LIMIT = Kind("money", high=limits.MAX_LIMIT, currency=True)

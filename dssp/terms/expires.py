@@ -12,7 +12,7 @@ import polars as pl
 from dssp.formatting import figure
 from dssp.problem import Floats, Problem, sum_by
 from dssp.schema import (
-    DATE_IF_ANY,
+    DATE_OR_NEVER,
     Column,
 )
 from dssp.terms.term import Remark, Term
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from dssp.evaluate import Evaluation
 
 
-COLUMN = Column("expires", DATE_IF_ANY, "This row's stock serves no week that starts after this day.", guarded=False)
+COLUMN = Column("expires", DATE_OR_NEVER, "This row's stock serves no week that starts after this day.", guarded=False)
 _OWED = pl.col("backlog").fill_null(0) - pl.col("on_hand").fill_null(0).clip(upper_bound=0)
 
 

@@ -247,3 +247,29 @@ def test_the_environment_cannot_switch_the_checks_off(tmp_path, monkeypatch):
 def test_skipping_never_hides_a_code_that_lost_its_zeros():
     with pytest.raises(InputError, match="only by leading zeros"):
         read(products="product\nP1\n007", stock="product,on_hand\n7,5", settings='unknown_products = "skip"')
+
+
+@pytest.mark.parametrize(("cell", "warned"), [("46407", 1), ("01/02/2027", 1), ("never", 0), ("00.00.0000", 0)])
+def test_an_expiry_date_that_cannot_be_read_is_not_dropped_in_silence(cell, warned):
+    told = warnings(stock=f"product,on_hand,expires\nP1,10,{cell}")
+    assert [f"line 2: expires '{cell}'" in each for each in told] == [True] * warned
+
+
+@pytest.mark.parametrize(
+    ("table", "rows", "heading", "column"),
+    [
+        ("closures", "Vendor No.,from,to\nS1,2027-01-11,2027-01-15", "Vendor No.", "supplier"),
+        ("beliefs", "parameter,Item,value\nholding_cost,P1,2", "Item", "product"),
+        ("beliefs", "parameter,Week,value\nholding_cost,2,2", "Week", "period"),
+    ],
+)
+def test_a_row_is_not_taken_for_all_when_an_unmapped_column_names_one(table, rows, heading, column):
+    with pytest.raises(InputError, match=f'"{heading}" = "{column}"'):
+        problem(**{table: rows})
+    mapped = read(MONDAY, demand=WEEKS, settings=f'[columns.{table}]\n"{heading}" = "{column}"', **{table: rows})
+    assert mapped.tables.rows[table][column].null_count() == 0
+
+
+def test_a_padded_currency_finds_its_rate():
+    tables = {"offers": f"{OFFERS},currency\nS1,P1,10,USD", "exchange_rates": "currency,rate\n USD ,0.5"}
+    assert problem(MONDAY | {"currency": "EUR"}, **tables).offers.unit_price.max() == 5

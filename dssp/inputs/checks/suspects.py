@@ -165,6 +165,6 @@ def _repeated_rows(tables: Tables, findings: Findings) -> None:
             many = counted(twice.height, "row")
             findings.suspect_rows(
                 twice.head(1),
-                f"{many} from here on repeat an earlier one in every cell, and are added up. If the export "
+                f"rows that repeat an earlier one in every cell are added up: {many} from here on. If the export "
                 "doubled them, remove them.",
             )

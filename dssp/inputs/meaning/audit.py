@@ -59,6 +59,12 @@ def _not_the_quantity(stray: Stray) -> bool:
     return not stray.numbers.is_empty() and stray.cells.ne_missing(stray.layout.column("quantity")).any()
 
 
+def _narrows(stray: Stray) -> bool:
+    """In these tables a row that names no supplier, product or period stands for another, or for all."""
+    return stray.layout.table.name in ("closures", "beliefs") and any(stray.values)
+
+
+_CODE = "(no|nr|number|nummer|code|id|name)?$"
 _UNIT = (
     "uom|^(purchase|purch|order|base|stock|buying)?units?(code|name)?$|unitofmeasure|^um$|einheit$|^[bm]?me$"
     "|^unite|^unidad"
@@ -151,6 +157,11 @@ _SIGNS = (
         lambda s: len(set(s.values) - {""}) > 1,
         "several sites",
     ),
+    Sign("supplier", f"^(vendor|supplier|lieferant(en)?|kreditor|fournisseur|proveedor){_CODE}", _narrows, "suppliers"),
+    Sign(
+        "product", f"^(item|product|sku|part|material|arti(kel|cle|culo)|produ(kt|it|cto)){_CODE}", _narrows, "products"
+    ),
+    Sign("period", f"^(week|date|woche|kw|datum|semaine|semana|fecha){_CODE}", _narrows, "periods"),
 )
 _CHECKED_ANYWAY = ("currency", "purchase_unit", "unit")  # harmless in their own file, but they may clash with another
 

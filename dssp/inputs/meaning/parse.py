@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from dssp.formatting import quoted
 from dssp.inputs.findings import Findings, Setting, written
 from dssp.inputs.meaning import numbers, periods
 from dssp.inputs.meaning.numbers import EXACT
@@ -58,6 +59,7 @@ class Parser:
             day=pl.lit(None, pl.Date),
             days=pl.lit(None, pl.Int64),  # of a month, which begins on `day`
         )
+        rows = rows.with_columns(pl.col("^currency$").str.strip_chars())  # also where it is a code
         rows = self._numbers(rows, of_kind["number"], text)
         rows = self._times(rows, of_kind["date"] + of_kind["period"], text, table)
         for column in of_kind["flag"]:
@@ -156,12 +158,23 @@ class Parser:
             schema = {"text": pl.String, "parsed": pl.Int64 if is_period else pl.Date, "day": pl.Date, "days": pl.Int64}
             read = [(cell, *self._time(cell, order, table if is_period else None, numbering)) for cell in each]
             decided = pl.DataFrame(read, schema=schema | {"cause": pl.String, "fix": pl.String}, orient="row")
+            if column.kind.doubted:
+                self._doubt_unread(rows, column.name, decided)
             if column.kind.lenient:
                 decided = decided.with_columns(cause=pl.lit(None, pl.String))
             dates_row = is_period and column.name in ("period", "due")
             rows, decided = (rows.drop("day", "days"), decided) if dates_row else (rows, decided.drop("day", "days"))
             rows = self._place(rows, column.name, decided, text)
         return rows
+
+    def _doubt_unread(self, rows: pl.DataFrame, name: str, decided: pl.DataFrame) -> None:
+        unread = decided.filter(pl.col("cause").is_not_null(), pl.col("text").str.contains("[1-9]"))
+        self.findings.suspect_rows(
+            rows.join(unread.select("text", "cause", "fix"), left_on=name, right_on="text", maintain_order="left"),
+            lambda row: (
+                f"{name} {quoted([row[name].lstrip(EXACT)])} {row['cause']}, so it counts as blank. {row['fix']}"
+            ),
+        )
 
     def _numbering(self, cells: list[str], text: TextTable, name: str, table: Table) -> str | None:
         setting, file = self.settings.demand_period if table.name == "demand" else None, text.file
