@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from dssp.errors import DsspError, Fault, InfeasibleError, InputError
+from dssp.base.errors import DsspError, Fault, InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from dssp.api import Plan, plan

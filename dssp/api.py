@@ -12,21 +12,23 @@ from typing import Any
 
 import polars as pl
 
-from dssp.errors import rejection
-from dssp.inputs import read_input
-from dssp.inputs.columns import HISTORY, TABLES
-from dssp.inputs.files.sources import Source, table_named
-from dssp.inputs.files.workbook import as_text
-from dssp.inputs.findings import Findings
-from dssp.inputs.folder import read_folder
-from dssp.inputs.meaning.numbers import EXACT
-from dssp.inputs.names import did_you_mean
-from dssp.mart.record import Plan
+from dssp.base.errors import rejection
+from dssp.base.findings import Findings
+from dssp.base.names import did_you_mean
+from dssp.base.signals import stop_on_interrupt
+from dssp.ingest import read_input
+from dssp.ingest.columns import HISTORY, TABLES
+from dssp.ingest.file_names import table_named
+from dssp.ingest.folder import read_folder
 from dssp.orders.reconciling import exported_orders
-from dssp.run_record import new_run, plan_of
-from dssp.run_steps import Pipeline, Watcher
-from dssp.signals import stop_on_interrupt
+from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.new_run import new_run
+from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.results.record import Plan
 from dssp.solve import solve
+from dssp.sources.cell_text import EXACT
+from dssp.sources.files.workbook import as_text
+from dssp.sources.source import Source
 
 __all__ = ["Plan", "plan"]
 

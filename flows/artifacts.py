@@ -10,11 +10,11 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 from prefect.runtime import flow_run
 
-from dssp.errors import InputError
-from dssp.mart.record import Plan
+from dssp.base.errors import InputError
 from dssp.report import charts, summary
 from dssp.report.blocks import Block, block
 from dssp.report.text import markdown
+from dssp.results.record import Plan
 
 SHORTFALL_EVENT = "dssp.plan.shortfall"
 _MOST_ROWS = 300

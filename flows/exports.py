@@ -8,13 +8,14 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from dssp.errors import DsspError, InputError
-from dssp.formatting import storable
-from dssp.inputs.columns import IGNORE
-from dssp.inputs.files.sources import SETTINGS_FILE, is_named, matches, patterns_of
-from dssp.inputs.findings import Notice
-from dssp.inputs.folder import Listing, listing
-from dssp.settings import Settings, monday_of
+from dssp.base.errors import DsspError, InputError
+from dssp.base.findings import Notice
+from dssp.base.formatting import storable
+from dssp.base.settings import Settings, monday_of
+from dssp.ingest.columns import IGNORE
+from dssp.ingest.file_names import matches, patterns_of
+from dssp.ingest.folder import Listing, listing
+from dssp.sources.source import SETTINGS_FILE, is_named
 
 LONGEST_WAIT = 3600  # seconds
 _LOOK_EVERY = 0.5  # seconds

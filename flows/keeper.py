@@ -19,9 +19,9 @@ from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Cancelled, Crashed
 
-from dssp.errors import StoreError
-from dssp.formatting import counted
-from dssp.warehouse.store import DIED, Store
+from dssp.base.errors import StoreError
+from dssp.base.formatting import counted
+from dssp.store.store import DIED, Store
 
 from .plan import is_scheduled
 from .schedule import CATCH_UP

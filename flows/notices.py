@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from dssp.errors import DsspError
-from dssp.formatting import counted, storable
-from dssp.mart.record import Plan, Run
+from dssp.base.errors import DsspError
+from dssp.base.formatting import counted, storable
 from dssp.report import summary
 from dssp.report.blocks import Block
 from dssp.report.text import one_line
+from dssp.results.record import Plan, Run
 
 _MOST_ORDERS, _MOST_WARNINGS = 60, 15
 _LONGEST_SEND = 30  # seconds, for each address

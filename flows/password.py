@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from dssp.errors import DsspError
+from dssp.base.errors import DsspError
 
 from . import LOOPBACK
 
@@ -76,7 +76,7 @@ def _read(file: Path) -> str:
 
 
 def _write(file: Path, password: str) -> None:
-    from dssp.warehouse.database import replace_file
+    from dssp.store.database import replace_file
 
     file.parent.mkdir(parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(dir=file.parent, prefix=".password-")

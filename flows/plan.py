@@ -16,14 +16,14 @@ from prefect.client.schemas.objects import FlowRun, State
 from prefect.runtime import flow_run
 from prefect.states import Cancelled
 
-from dssp.errors import InputError, StoreError
-from dssp.inputs.config import peek_settings
-from dssp.mart.record import Plan
-from dssp.problem import Formulation
+from dssp.base.errors import InputError, StoreError
+from dssp.ingest.config import peek_settings
+from dssp.network.problem import Formulation
 from dssp.report import summary
 from dssp.report.export import orders_csv
 from dssp.report.page import report_page
-from dssp.warehouse.history import History
+from dssp.results.record import Plan
+from dssp.store.history import History
 
 from . import artifacts
 from .schedule import CATCH_UP, Schedule

@@ -10,7 +10,7 @@ from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import WorkPoolCreate
 from prefect.workers.process import ProcessWorker
 
-from dssp.settings import store_folder
+from dssp.base.settings import store_folder
 
 from .server import configured_url, joined
 

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
-from dssp.settings import monday_of
-from dssp.warehouse.database import replace_file
+from dssp.base.settings import monday_of
+from dssp.store.database import replace_file
 
 CATCH_UP = "catch-up"  # the tag of a flow run that stands in for a scheduled one which died
 WEEK = timedelta(weeks=1)

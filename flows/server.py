@@ -13,7 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from dssp.errors import DsspError
+from dssp.base.errors import DsspError
 
 from .password import CLIENT_VARIABLE, DATABASE, SERVER_VARIABLE, password_file, random_password, to_join_with
 

@@ -26,10 +26,10 @@ from prefect.settings import get_current_settings, temporary_settings
 from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
 
-from dssp.errors import DsspError, rejection
-from dssp.inputs.config import OPTIONS, peek_settings
-from dssp.settings import Settings
-from dssp.warehouse.store import Store
+from dssp.base.errors import DsspError, rejection
+from dssp.base.settings import Settings
+from dssp.ingest.config import OPTIONS, peek_settings
+from dssp.store.store import Store
 
 from . import notices
 from .keeper import Keeper

@@ -10,11 +10,11 @@ from pathlib import Path
 import httpx
 import humanize
 
-from dssp.errors import DsspError, StoreError
-from dssp.mart.record import Run
+from dssp.base.errors import DsspError, StoreError
 from dssp.report.text import one_line
-from dssp.warehouse.history import History
-from dssp.warehouse.store import Store
+from dssp.results.record import Run
+from dssp.store.history import History
+from dssp.store.store import Store
 
 from .schedule import WEEK, Served, is_being_served, served_in
 

@@ -13,14 +13,14 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
-from dssp.errors import DsspError
-from dssp.mart.record import Plan
-from dssp.problem import Solution
+from dssp.base.errors import DsspError
+from dssp.network.problem import Solution
 from dssp.report import charts, studies
+from dssp.results.record import Plan
 from dssp.solve import available_cores
+from dssp.store.history import History
 from dssp.studies.backtest import Backtest, Options
 from dssp.studies.study import Case, Outcome, Study
-from dssp.warehouse.history import History
 
 from . import artifacts
 from .plan import showing_faults, site_and_week

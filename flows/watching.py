@@ -15,9 +15,9 @@ from prefect.client.orchestration import get_client
 from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 
-from dssp.errors import DsspError, InputChangedError, StoreError
+from dssp.base.errors import DsspError, InputChangedError, StoreError
+from dssp.pipeline.steps import Watcher
 from dssp.report.text import printable
-from dssp.run_steps import Watcher
 from dssp.solve import Progress
 
 from .weekly_run import CancelledError

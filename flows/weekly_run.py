@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from dssp.errors import DsspError
-from dssp.inputs.findings import Notice
-from dssp.mart.record import Plan
-from dssp.run_steps import Pipeline, Watcher
-from dssp.warehouse.history import History
+from dssp.base.errors import DsspError
+from dssp.base.findings import Notice
+from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.results.record import Plan
+from dssp.store.history import History
 
 from . import notices
 from .exports import FileTimes, wait_until_still

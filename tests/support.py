@@ -11,8 +11,8 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from dssp.inputs import read_input
-from dssp.inputs.files.sources import Source
+from dssp.ingest import read_input
+from dssp.sources.source import Source
 
 ROOT = Path(__file__).parent.parent
 DATA, STARTER = ROOT / "data", ROOT / "dssp" / "starter"
@@ -53,7 +53,8 @@ def read(flags=None, **tables):
 
 def plan(flags=None, **tables):
     """Solved to optimality in this process, without a store."""
-    from dssp.run_record import new_run, plan_of
+    from dssp.pipeline.checked_plan import plan_of
+    from dssp.pipeline.new_run import new_run
     from dssp.solve import solve
 
     given = read({"gap": 0, "threads": 1} | (flags or {}), **tables)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from dssp.inputs import read_input
-from dssp.inputs.findings import Findings
-from dssp.inputs.folder import read_folder
+from dssp.base.findings import Findings
+from dssp.ingest import read_input
+from dssp.ingest.folder import read_folder
 from tests.support import DATA, read
 
 

@@ -5,13 +5,13 @@ import threading
 
 import pytest
 
-from dssp.errors import DsspError
-from dssp.run_record import new_run
-from dssp.settings import Settings
+from dssp.base.errors import DsspError
+from dssp.base.settings import Settings
+from dssp.pipeline.new_run import new_run
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.workers import Once, Workers
-from dssp.warehouse import store as store_module
-from dssp.warehouse.store import Store
+from dssp.store import store as store_module
+from dssp.store.store import Store
 from tests.support import query
 
 

@@ -6,14 +6,14 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.formatting import counted, figure
-from dssp.hedging.closing import lowest_price
-from dssp.inputs.findings import Notice
-from dssp.inputs.meaning.periods import period_of
+from dssp.base.arrays import TOLERANCE, Floats
+from dssp.base.findings import Notice
+from dssp.base.formatting import counted, figure
+from dssp.base.settings import monday_of
+from dssp.ingest.parsing.periods import period_of
+from dssp.model.evaluate import Evaluation
+from dssp.model.hedging.closing import lowest_price
 from dssp.orders.matching import OpenOrder
-from dssp.problem import TOLERANCE, Floats
-from dssp.settings import monday_of
 
 _SURELY = 0.95  # the credibility of the demand that an order must exceed to be in excess
 _WORTH_A_CALL = 0.1  # of a product's open orders: less than this is what packs and minimums leave over

@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from dssp.errors import rejection
-from dssp.evaluate import AXES, Evaluation, binding_limits
-from dssp.formatting import figure, quoted
-from dssp.inputs import Input
-from dssp.inputs.checks.schemas import validate_table
-from dssp.inputs.files.sources import read_file
-from dssp.inputs.files.workbook import Workbook
-from dssp.inputs.findings import Findings
-from dssp.inputs.load import Load
-from dssp.inputs.meaning.codes import Codes
-from dssp.inputs.validate import parse_tables
-from dssp.problem import TOLERANCE, Floats
-from dssp.schema import CODE, DATE_IF_ANY, MONEY, PRODUCT, SUPPLIER, UNITS, Column, Table
+from dssp.base.arrays import TOLERANCE, Floats
+from dssp.base.errors import rejection
+from dssp.base.findings import Findings
+from dssp.base.formatting import figure, quoted
+from dssp.base.schema import CODE, DATE_IF_ANY, MONEY, PRODUCT, SUPPLIER, UNITS, Column, Table
+from dssp.ingest import Input
+from dssp.ingest.checks.schemas import validate_table
+from dssp.ingest.linking.codes import Codes
+from dssp.ingest.load import Load
+from dssp.ingest.validate import parse_tables
+from dssp.model.evaluate import AXES, Evaluation, binding_limits
+from dssp.sources.files.workbook import Workbook
+from dssp.sources.source import read_file
 
 ORDERS_SHEET, ABOUT_SHEET, RUN_LABEL = "Orders", "About", "run"
 _SHEET = Table(

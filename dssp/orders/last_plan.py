@@ -5,19 +5,19 @@ from datetime import date
 
 import polars as pl
 
-from dssp.errors import InputError
-from dssp.formatting import quoted
-from dssp.inputs import read_input
-from dssp.inputs.findings import Findings, Notice
-from dssp.inputs.validate import Tables
-from dssp.mart.order_tables import LIVE, OPEN_ORDERS
-from dssp.mart.record import Plan, Run
+from dssp.base.errors import InputError
+from dssp.base.findings import Findings, Notice
+from dssp.base.formatting import quoted
+from dssp.ingest import read_input
+from dssp.ingest.validate import Tables
+from dssp.network.problem import Problem
 from dssp.orders.matching import OpenOrder
 from dssp.orders.reconciling import Reconciled, Reconciliation, as_orders, exported_orders
 from dssp.orders.stock_signs import LastPlan
-from dssp.problem import Problem
-from dssp.warehouse.history import History
-from dssp.warehouse.order_book import OrderBook
+from dssp.results.order_tables import LIVE, OPEN_ORDERS
+from dssp.results.record import Plan, Run
+from dssp.store.history import History
+from dssp.store.order_book import OrderBook
 
 
 def reconcile(

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from dssp.inputs.names import fold_code
+from dssp.base.names import fold_code
 
 _NEVER = 1e6
 

@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from dssp import previous_plan
-from dssp.errors import DsspError
-from dssp.evaluate import Evaluation
-from dssp.inputs import Input, read_input
-from dssp.inputs.names import did_you_mean
-from dssp.mart.plan import order_table
-from dssp.mart.record import Plan, Run
+from dssp.base.errors import DsspError
+from dssp.base.names import did_you_mean
+from dssp.base.settings import monday_of
+from dssp.ingest import Input, read_input
+from dssp.model.evaluate import Evaluation
 from dssp.orders import edits
 from dssp.orders.edits import ReviewSheet
-from dssp.settings import monday_of
-from dssp.warehouse.history import History
+from dssp.results.plan import order_table
+from dssp.results.record import Plan, Run
+from dssp.store import previous_plan
+from dssp.store.history import History
 
 
 @dataclass(frozen=True, eq=False)

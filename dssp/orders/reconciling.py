@@ -6,18 +6,18 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from dssp.formatting import figure
-from dssp.inputs.columns import OPEN_ORDERS
-from dssp.inputs.commitments import Commitments, Line
-from dssp.inputs.findings import Findings, Notice
-from dssp.inputs.meaning.codes import code_in
-from dssp.inputs.names import fold_code
-from dssp.inputs.problem.supply import OUTSTANDING
-from dssp.inputs.validate import Tables
-from dssp.mart.order_tables import LIVE
+from dssp.base.findings import Findings, Notice
+from dssp.base.formatting import figure
+from dssp.base.names import fold_code
+from dssp.base.settings import monday_of
+from dssp.ingest.build.supply import OUTSTANDING
+from dssp.ingest.columns import OPEN_ORDERS
+from dssp.ingest.commitments import Commitments, Line
+from dssp.ingest.linking.codes import code_in
+from dssp.ingest.validate import Tables
 from dssp.orders.matching import OpenOrder, match
 from dssp.orders.stock_signs import LastPlan, StockSigns
-from dssp.settings import monday_of
+from dssp.results.order_tables import LIVE
 
 _FIELDS = tuple(OpenOrder.__dataclass_fields__)
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from datetime import date
 
-from dssp.errors import DsspError
-from dssp.formatting import counted
-from dssp.mart.record import GOOD, Run
-from dssp.warehouse.database import Connection, fetch
-from dssp.warehouse.history import History, with_views
+from dssp.base.errors import DsspError
+from dssp.base.formatting import counted
+from dssp.results.record import GOOD, Run
+from dssp.store.database import Connection, fetch
+from dssp.store.history import History, with_views
 
 
 def cautions(history: History, run: Run, today: date) -> Iterator[str]:

@@ -2,12 +2,12 @@
 
 import polars as pl
 
-from dssp.formatting import figure
-from dssp.mart.record import Run
+from dssp.base.formatting import figure
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.pages import templates
 from dssp.report.studies import Comparison
 from dssp.report.text import money
+from dssp.results.record import Run
 from dssp.studies.asks import SEPARATOR
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from dssp.formatting import counted
+from dssp.base.formatting import counted
 from dssp.report.text import markdown
 
 Row = dict[str, Any]

@@ -7,10 +7,10 @@ from typing import Any
 import polars as pl
 import vl_convert
 
-from dssp.mart.record import Plan, Run
-from dssp.mart.study_tables import BACKTEST_FRONTIER, BACKTEST_WEEKS
 from dssp.report import summary
 from dssp.report.studies import POLICIES, Comparison
+from dssp.results.record import Plan, Run
+from dssp.results.study_tables import BACKTEST_FRONTIER, BACKTEST_WEEKS
 
 Spec = dict[str, Any]
 BLUE, ORANGE, GREY = "#1f5f99", "#c8641e", "#8a939c"

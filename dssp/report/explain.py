@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from dssp.errors import DsspError
-from dssp.formatting import figure
-from dssp.inputs.names import did_you_mean
-from dssp.mart.binding import WORDS
-from dssp.mart.record import Plan
+from dssp.base.errors import DsspError
+from dssp.base.formatting import figure
+from dssp.base.names import did_you_mean
 from dssp.report.blocks import Block, Row
 from dssp.report.text import money, percent, with_unit
+from dssp.results.binding import WORDS
+from dssp.results.record import Plan
 
 PARTS = ("landed_cost", "price", "defects", "transport", "ordering", "holding")
 HEADINGS = ["supplier", "per good unit", "price", "defects", "trucks", "ordering", "holding", ""]

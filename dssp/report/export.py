@@ -5,11 +5,11 @@ import io
 import polars as pl
 import xlsxwriter
 
-from dssp.inputs.load import EXPORT_SHEET
-from dssp.mart.kpis import KPIS
-from dssp.mart.record import Plan, whole_if_all_are
-from dssp.mart.relations import AS_BOUGHT
+from dssp.ingest.load import EXPORT_SHEET
 from dssp.report.text import spreadsheet
+from dssp.results.kpis import KPIS
+from dssp.results.record import Plan, whole_if_all_are
+from dssp.results.relations import AS_BOUGHT
 
 _MOST_ROWS = 1_048_575  # under the header of a sheet
 _FORMATS = {

@@ -4,11 +4,11 @@ from datetime import timedelta
 
 import polars as pl
 
-from dssp.formatting import figure
-from dssp.mart.order_tables import LIVE
+from dssp.base.formatting import figure
 from dssp.report.blocks import Block, Cell, block
 from dssp.report.text import percent, with_unit
-from dssp.warehouse.history import History
+from dssp.results.order_tables import LIVE
+from dssp.store.history import History
 
 
 def listed(lines: pl.DataFrame, everything: bool) -> Block:

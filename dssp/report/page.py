@@ -12,16 +12,16 @@ import polars as pl
 import vl_convert
 from markupsafe import Markup
 
-from dssp.formatting import counted
-from dssp.mart.record import GOOD, Plan, Run
-from dssp.mart.study_tables import BACKTEST_FRONTIER, CALIBRATION, DRAFTS, SALES
+from dssp.base.formatting import counted
 from dssp.orders.standing import cautions
 from dssp.report import charts, studies, summary
 from dssp.report.blocks import Block, block
 from dssp.report.explain import HEADINGS, explain_lines, why_not_ordered
 from dssp.report.pages import templates
 from dssp.report.text import money, percent
-from dssp.warehouse.history import History
+from dssp.results.record import GOOD, Plan, Run
+from dssp.results.study_tables import BACKTEST_FRONTIER, CALIBRATION, DRAFTS, SALES
+from dssp.store.history import History
 
 _MOST_ROWS = 200  # of exceptions or changes; the workbook has them all
 _SERIES = ("net", "net_at_low_demand", "net_at_high_demand", "safety_stock", "arrivals", "expected", "low", "high")

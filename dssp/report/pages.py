@@ -4,7 +4,7 @@ from functools import cache
 
 import jinja2
 
-from dssp.formatting import counted
+from dssp.base.formatting import counted
 from dssp.report.text import money, percent, unit_money, with_unit
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from dssp.catalog import Catalog
-from dssp.mart.record import whole_if_all_are
+from dssp.base.settings import Settings
+from dssp.ingest.catalog import Catalog
 from dssp.report.export import text_safe_csv
 from dssp.report.pages import templates
-from dssp.settings import Settings
+from dssp.results.record import whole_if_all_are
 
 _FIRST = pl.col("order").is_first_distinct()  # both ERPs want an order's own cells on its first line alone
 

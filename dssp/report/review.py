@@ -6,11 +6,11 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from dssp.mart.record import Plan
 from dssp.orders.edits import ABOUT_SHEET, ORDERS_SHEET, RUN_LABEL
 from dssp.report import summary
 from dssp.report.explain import reason_for
 from dssp.report.text import with_unit
+from dssp.results.record import Plan
 
 _SPARE_ROWS = 200  # formatted for the rows that the buyer adds, so that a code such as 007 stays text
 _COLUMNS = {  # each one's number format and width

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from dssp.formatting import counted, figure
-from dssp.mart.record import Plan
-from dssp.mart.study_tables import BACKTEST_BELIEFS, BACKTEST_FRONTIER, BACKTEST_RESULTS
+from dssp.base.formatting import counted, figure
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.text import money, percent
-from dssp.warehouse.history import History
+from dssp.results.record import Plan
+from dssp.results.study_tables import BACKTEST_BELIEFS, BACKTEST_FRONTIER, BACKTEST_RESULTS
+from dssp.store.history import History
 
 _SUPPLIERS_NAMED = 3
 POLICIES = {"dssp": "dssp", "rule": "your rule", "order_up_to": "order up to", "weeks_of_cover": "weeks of cover"}

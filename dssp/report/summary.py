@@ -4,13 +4,13 @@ from dataclasses import asdict
 
 import polars as pl
 
-from dssp.evaluate import COMPONENTS
-from dssp.formatting import counted, figure
-from dssp.mart.kpis import KPIS
-from dssp.mart.record import Plan, Run
-from dssp.mart.tables import RUNS
+from dssp.base.formatting import counted, figure
+from dssp.model.evaluate import COMPONENTS
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.text import money, percent, unit_money, with_unit
+from dssp.results.kpis import KPIS
+from dssp.results.record import Plan, Run
+from dssp.results.tables import RUNS
 
 IS_DOUBT = pl.col("kind").is_in(["suspect", "old_files", "stale_stock", "skipped_weeks"])  # these are shown first
 IS_CHASE = pl.col("kind").is_in(["expedite", "excess", "overdue_order", "not_in_export"])

@@ -5,10 +5,13 @@ import threading
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
-from dssp.buyers_rule import buyers_rule
-from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Problem, Solution
-from dssp.settings import Settings
+from dssp.base.arrays import Floats
+from dssp.base.settings import Settings
+from dssp.model.builder.conflict import refuse_if_infeasible
+from dssp.model.builder.service import Service
+from dssp.model.buyers_rule import buyers_rule
+from dssp.model.evaluate import Evaluation
+from dssp.network.problem import Problem, Solution
 from dssp.solve.bounds.quota_cuts import quota_cuts
 from dssp.solve.bounds.relaxation import CUTS
 from dssp.solve.engine.clock import Clock
@@ -16,8 +19,6 @@ from dssp.solve.engine.cores import available_cores
 from dssp.solve.engine.scip import solver_version
 from dssp.solve.engine.state import Progress, Search
 from dssp.solve.engine.workers import Workers
-from dssp.solve.model.conflict import refuse_if_infeasible
-from dssp.solve.model.service import Service
 from dssp.solve.search import exact, stillness
 from dssp.solve.search.exact import search_exactly
 

@@ -3,17 +3,17 @@
 import numpy as np
 import polars as pl
 
-from dssp.errors import rejection
-from dssp.formatting import counted
-from dssp.inputs.checks.schemas import validate_table
-from dssp.inputs.columns import ACTUALS
-from dssp.inputs.findings import Findings
-from dssp.inputs.load import Load
-from dssp.inputs.meaning.codes import Codes
-from dssp.inputs.validate import parse_tables
-from dssp.limits import MAX_PERIODS
-from dssp.problem import Floats
-from dssp.settings import Settings
+from dssp.base.arrays import Floats
+from dssp.base.errors import rejection
+from dssp.base.findings import Findings
+from dssp.base.formatting import counted
+from dssp.base.settings import Settings
+from dssp.base.size_limits import MAX_PERIODS
+from dssp.ingest.checks.schemas import validate_table
+from dssp.ingest.columns import ACTUALS
+from dssp.ingest.linking.codes import Codes
+from dssp.ingest.load import Load
+from dssp.ingest.validate import parse_tables
 
 
 def read_actuals(

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from dssp.mart.record import Plan
-from dssp.problem import Floats, Problem
+from dssp.base.arrays import Floats
+from dssp.network.problem import Problem
+from dssp.results.record import Plan
 from dssp.terms import with_stated
 
 MOST_ASKS = 12

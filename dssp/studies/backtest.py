@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from dssp.mart import frames, study_tables
-from dssp.mart.plan import checked
-from dssp.mart.record import Plan
-from dssp.problem import TOLERANCE, Floats, Problem, any_in_row
-from dssp.run_record import finished
-from dssp.run_steps import Pipeline, Watcher
+from dssp.base.arrays import TOLERANCE, Floats, any_in_row
+from dssp.network.problem import Problem
+from dssp.pipeline.checked_plan import finished
+from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.results import frames, study_tables
+from dssp.results.plan import checked
+from dssp.results.record import Plan
 from dssp.solve import solve
 from dssp.studies.opponents import Opponent, opponents, present_rule
 from dssp.studies.past_weeks import PastWeeks, past_weeks

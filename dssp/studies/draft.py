@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from dssp.beliefs.drafting import Draft
-from dssp.beliefs.spread import LEVELS
-from dssp.errors import rejection
-from dssp.inputs.checks.schemas import validate_table
-from dssp.inputs.columns import HISTORY
-from dssp.inputs.config import read_settings
-from dssp.inputs.files.sources import SETTINGS_FILE, read_file
-from dssp.inputs.findings import Findings
-from dssp.inputs.load import load_table
-from dssp.inputs.names import fold_code
-from dssp.inputs.problem.sales import weekly_sales
-from dssp.inputs.validate import parse_tables
-from dssp.problem import Floats
-from dssp.settings import Settings
+from dssp.base.arrays import Floats
+from dssp.base.errors import rejection
+from dssp.base.findings import Findings
+from dssp.base.names import fold_code
+from dssp.base.settings import Settings
+from dssp.demand.forecast.drafting import Draft
+from dssp.demand.forecast.spread import LEVELS
+from dssp.ingest.build.sales import weekly_sales
+from dssp.ingest.checks.schemas import validate_table
+from dssp.ingest.columns import HISTORY
+from dssp.ingest.config import read_settings
+from dssp.ingest.load import load_table
+from dssp.ingest.validate import parse_tables
+from dssp.sources.source import SETTINGS_FILE, read_file
 
 
 def draft_from(

@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from dssp import previous_plan
-from dssp.errors import DsspError
-from dssp.inputs.names import did_you_mean
-from dssp.mart.record import Plan
-from dssp.problem import Problem
-from dssp.run_record import new_run, plan_of
-from dssp.settings import Settings
-from dssp.signals import stop_on_interrupt
+from dssp.base.errors import DsspError
+from dssp.base.names import did_you_mean
+from dssp.base.settings import Settings
+from dssp.base.signals import stop_on_interrupt
+from dssp.network.problem import Problem
+from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.new_run import new_run
+from dssp.results.record import Plan
 from dssp.solve import Progress, solve
+from dssp.store import previous_plan
 
 
 def buy_instead(

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.buyers_rule import buyers_rule
-from dssp.hedging.errors import damping
-from dssp.hedging.rules import order_cycle
-from dssp.problem import Floats, Ints, Problem, sum_by
+from dssp.base.arrays import Floats, Ints, sum_by
+from dssp.model.buyers_rule import buyers_rule
+from dssp.model.hedging.errors import damping
+from dssp.model.hedging.rules import order_cycle
+from dssp.network.problem import Problem
 from dssp.studies.replaying import Policy
 
 _DEVIATIONS, _WEEKS = (0, 0.4, 0.84, 1.28, 1.645, 2.05, 2.6), (0.5, 1, 2, 3, 4, 6)

@@ -7,18 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from dssp.beliefs.drafting import Draft
-from dssp.errors import rejection
-from dssp.formatting import counted
-from dssp.inputs.columns import ACTUALS
-from dssp.inputs.files.sources import read_file
-from dssp.inputs.findings import Findings
-from dssp.inputs.load import load_table
-from dssp.inputs.problem.build import build_problem
-from dssp.inputs.problem.history import with_draft
-from dssp.inputs.validate import with_horizon
-from dssp.problem import Floats, Problem
-from dssp.run_steps import Pipeline
+from dssp.base.arrays import Floats
+from dssp.base.errors import rejection
+from dssp.base.findings import Findings
+from dssp.base.formatting import counted
+from dssp.demand.forecast.drafting import Draft
+from dssp.ingest.build.history import with_draft
+from dssp.ingest.build.problem import build_problem
+from dssp.ingest.columns import ACTUALS
+from dssp.ingest.load import load_table
+from dssp.ingest.validate import with_horizon
+from dssp.network.problem import Problem
+from dssp.pipeline.steps import Pipeline
+from dssp.sources.source import read_file
 from dssp.studies.actuals import actual_demand, read_actuals
 from dssp.studies.replaying import Outlook
 

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from dssp.buyers_rule import closing_value
-from dssp.evaluate import Evaluation
-from dssp.hedging.closing import lowest_price
-from dssp.problem import Floats, Problem
+from dssp.base.arrays import Floats
+from dssp.model.buyers_rule import closing_value
+from dssp.model.evaluate import Evaluation
+from dssp.model.hedging.closing import lowest_price
+from dssp.network.problem import Problem
 from dssp.terms import shaped
 
 Policy = Callable[[Problem, Floats | None], Floats]  # a week's problem and what is left of the last plan → a plan

@@ -9,14 +9,15 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
-from dssp import limits
-from dssp.errors import Fault, InputError, rejection
-from dssp.inputs.columns import BUDGETS, DEMAND, MASTERS, OFFERS, PRODUCTS
-from dssp.inputs.config import Toml
-from dssp.inputs.files.sources import Source, is_named, read_file
-from dssp.inputs.names import did_you_mean
-from dssp.problem import Floats, Mask, Problem
-from dssp.schema import Table
+from dssp.base import size_limits as limits
+from dssp.base.arrays import Floats, Mask
+from dssp.base.errors import Fault, InputError, rejection
+from dssp.base.names import did_you_mean
+from dssp.base.schema import Table
+from dssp.ingest.columns import BUDGETS, DEMAND, MASTERS, OFFERS, PRODUCTS
+from dssp.ingest.config import Toml
+from dssp.network.problem import Problem
+from dssp.sources.source import Source, is_named, read_file
 from dssp.studies import term_changes
 from dssp.terms import in_use, with_stated
 

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from dssp.errors import DsspError, StoreError
-from dssp.mart.record import Plan, Run
-from dssp.problem import Floats, Problem, Solution
-from dssp.run_record import new_run, plan_of
-from dssp.run_steps import Pipeline, Watcher
-from dssp.settings import Settings
+from dssp.base.arrays import Floats
+from dssp.base.errors import DsspError, StoreError
+from dssp.base.settings import Settings
+from dssp.network.problem import Problem, Solution
+from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.new_run import new_run
+from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.results.record import Plan, Run
 from dssp.solve import solve
 from dssp.studies import scenarios
 from dssp.studies.asks import Ask, asks_for

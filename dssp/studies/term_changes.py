@@ -6,10 +6,10 @@ from datetime import date, datetime
 
 import polars as pl
 
-from dssp.inputs.columns import TABLES
-from dssp.inputs.names import did_you_mean
-from dssp.problem import Problem
-from dssp.schema import Column
+from dssp.base.names import did_you_mean
+from dssp.base.schema import Column
+from dssp.ingest.columns import TABLES
+from dssp.network.problem import Problem
 from dssp.terms import TERMS
 
 Row = Mapping[str, object]

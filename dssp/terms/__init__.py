@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import Floats, Problem, derived
+from dssp.base.arrays import Floats
+from dssp.network.problem import Problem, derived
 from dssp.terms.budget import Budget
 from dssp.terms.capacity import Capacity
 from dssp.terms.closures import Closures
@@ -28,7 +29,7 @@ from dssp.terms.term import Term
 from dssp.terms.total_capacity import TotalCapacity
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 # They shape the problem, add their rows and rank as reasons in this order.
 TERMS: tuple[Term, ...] = (

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Ints, Mask
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
 from dssp.terms.outline import Limits
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 
 @dataclass(frozen=True, eq=False)

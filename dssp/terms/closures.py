@@ -12,18 +12,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from dssp.problem import TOLERANCE, Floats, Ints, Mask, Problem, derived
-from dssp.schema import (
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
+from dssp.base.schema import (
     CODE,
     DATE,
     Column,
     Table,
 )
+from dssp.network.problem import Problem, derived
 from dssp.terms.change import Change
 from dssp.terms.term import Contradiction, Rows, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 
 TABLE = Table(

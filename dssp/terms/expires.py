@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from dssp.formatting import figure
-from dssp.problem import Floats, Problem, sum_by
-from dssp.schema import (
+from dssp.base.arrays import Floats, sum_by
+from dssp.base.formatting import figure
+from dssp.base.schema import (
     DATE_OR_NEVER,
     Column,
 )
+from dssp.network.problem import Problem
 from dssp.terms.term import Remark, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 
 COLUMN = Column("expires", DATE_OR_NEVER, "This row's stock serves no week that starts after this day.", guarded=False)

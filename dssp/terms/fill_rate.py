@@ -1,4 +1,4 @@
-"""The share of demand to meet in its own week, in `hedged`. `dssp/hedging` turns it into a shortage cost."""
+"""The share of demand to meet in its own week, in `hedged`. `dssp/model/hedging` turns it into a shortage cost."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import Floats, Mask, Problem
-from dssp.schema import (
+from dssp.base.arrays import Floats, Mask
+from dssp.base.schema import (
     RATE,
     Column,
 )
+from dssp.network.problem import Problem
 from dssp.terms.term import Remark, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 
 DEFAULT = 0.95

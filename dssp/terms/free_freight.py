@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem
-from dssp.schema import (
+from dssp.base.arrays import TOLERANCE, Floats, Mask
+from dssp.base.schema import (
     MONEY_LIMIT,
     NO_LIMIT,
     Column,
 )
+from dssp.network.problem import Problem
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline, Reward
 from dssp.terms.term import Remark, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
+    from dssp.model.evaluate import Evaluation
 
 
 COLUMN = Column("free_freight_from", MONEY_LIMIT, "An order worth at least this pays no `truck_cost`.", NO_LIMIT)

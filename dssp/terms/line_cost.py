@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import Floats
-from dssp.schema import (
+from dssp.base.arrays import Floats
+from dssp.base.schema import (
     MONEY,
     Column,
 )
@@ -16,7 +16,7 @@ from dssp.terms.outline import Outline
 from dssp.terms.term import Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 
 class LineCost(Term):

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from dssp.problem import Problem
-from dssp.schema import (
+from dssp.base.schema import (
     FLAG,
     Column,
 )
+from dssp.network.problem import Problem
 from dssp.terms.term import Remark, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
+    from dssp.model.evaluate import Evaluation
 
 
 COLUMN = Column(

@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem
-from dssp.schema import (
+from dssp.base.arrays import TOLERANCE, Floats, Mask
+from dssp.base.schema import (
     MONEY_LIMIT,
     NO_LIMIT,
     Column,
 )
+from dssp.network.problem import Problem
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline
 from dssp.terms.term import Contradiction, Rows, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
+    from dssp.model.evaluate import Evaluation
 
 
 COLUMN = Column("max_order_value", MONEY_LIMIT, "The most purchase value of a period's order.", NO_LIMIT)

@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem, ratio, sum_by
-from dssp.schema import RATE, Column
+from dssp.base.arrays import TOLERANCE, Floats, Mask, ratio, sum_by
+from dssp.base.schema import RATE, Column
+from dssp.network.problem import Problem
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline, Quota
 from dssp.terms.term import Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
+    from dssp.model.evaluate import Evaluation
 
 
 _MOST_COMBINED = 10  # offers whose shares are added up in every way

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem
+from dssp.base.arrays import TOLERANCE, Floats, Mask
+from dssp.network.problem import Problem
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline
 from dssp.terms.term import Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 
 class MinOrderQty(Term):

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem, derived
-from dssp.schema import (
+from dssp.base.arrays import TOLERANCE, Floats, Mask
+from dssp.base.schema import (
     MONEY,
     RATE,
     SUPPLIER,
     Column,
     Table,
 )
+from dssp.network.problem import Problem, derived
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline, Reward
 from dssp.terms.term import Contradiction, Rows, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
+    from dssp.model.evaluate import Evaluation
 
 
 _MOST_TIERS = 20

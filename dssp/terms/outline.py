@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dssp.problem import Floats, Problem
+from dssp.base.arrays import Floats
+from dssp.network.problem import Problem
 
 Limits = Mapping[str, Floats]  # by the term's name
 

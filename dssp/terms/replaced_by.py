@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from dssp import stock_flow
-from dssp.formatting import figure
-from dssp.fuzzy_sums import added_up
-from dssp.problem import TOLERANCE, Ints, Problem, ratio
-from dssp.schema import (
+from dssp.base.arrays import TOLERANCE, Ints, ratio
+from dssp.base.formatting import figure
+from dssp.base.schema import (
     CODE,
     Column,
 )
+from dssp.demand.fuzzy_sums import added_up
+from dssp.network import stock_flow
+from dssp.network.problem import Problem
 from dssp.terms.expires import Expires
 from dssp.terms.shelf_life import ShelfLife
 from dssp.terms.term import Contradiction, Remark, Rows, Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 
 COLUMN = Column(

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from dssp.problem import TOLERANCE, Mask, Problem
-from dssp.schema import (
+from dssp.base.arrays import TOLERANCE, Mask
+from dssp.base.schema import (
     NO_LIMIT,
     Column,
     Kind,
 )
+from dssp.network.problem import Problem
 from dssp.terms.change import Change
 from dssp.terms.term import Contradiction, Rows, Term
 
 if TYPE_CHECKING:
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
 
 
 _WEEKS, _DAYS = Kind("whole periods", high=1e6, whole=True), Kind("days", high=1e7)  # some systems write 9999 for none

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem
-from dssp.schema import NO_LIMIT, UNITS_LIMIT, Column
+from dssp.base.arrays import TOLERANCE, Floats, Mask
+from dssp.base.schema import NO_LIMIT, UNITS_LIMIT, Column
+from dssp.network.problem import Problem
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline
 from dssp.terms.term import Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
+    from dssp.model.evaluate import Evaluation
 
 COLUMN = Column("storage_capacity", UNITS_LIMIT, "The most stock at the end of a period.", NO_LIMIT, uncertain=True)
 

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 import polars as pl
 
-from dssp.problem import Floats, Ints, Mask, Problem
-from dssp.schema import Column, Table
+from dssp.base.arrays import Floats, Ints, Mask
+from dssp.base.schema import Column, Table
+from dssp.network.problem import Problem
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
+    from dssp.model.evaluate import Evaluation
     from dssp.terms.change import Change
     from dssp.terms.outline import Outline
 

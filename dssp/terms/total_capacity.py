@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Mask, Problem
-from dssp.schema import (
+from dssp.base.arrays import TOLERANCE, Floats, Mask
+from dssp.base.schema import (
     NO_LIMIT,
     UNITS_LIMIT,
     Column,
 )
+from dssp.network.problem import Problem
 from dssp.terms.change import Change
 from dssp.terms.outline import Outline, Quota
 from dssp.terms.term import Term
 
 if TYPE_CHECKING:
-    from dssp.evaluate import Evaluation
-    from dssp.solve.model.draft import Draft
+    from dssp.model.builder.draft import Draft
+    from dssp.model.evaluate import Evaluation
 
 
 COLUMN = Column(

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from dssp.errors import DsspError
-from dssp.formatting import counted
-from dssp.settings import Settings, store_folder
+from dssp.base.errors import DsspError
+from dssp.base.formatting import counted
+from dssp.base.settings import Settings, store_folder
 
 from . import terminal
 from .options import SOLVING, Flags, Folder, SiteOption, StoreOption, flow_parameters, with_settings
@@ -79,9 +79,9 @@ def notify(folder: Folder) -> None:
 
 
 def _settings_of(folder: Path, flags: Flags) -> Settings:
-    from dssp.inputs import read_folder
-    from dssp.inputs.config import read_settings
-    from dssp.inputs.findings import Findings
+    from dssp.base.findings import Findings
+    from dssp.ingest import read_folder
+    from dssp.ingest.config import read_settings
 
     return read_settings(read_folder(folder, Findings(), flags), flags)
 

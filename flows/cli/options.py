@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dssp.settings import Settings
+from dssp.base.settings import Settings
 
 Flags = dict[str, Any]
 Folder = Annotated[Path, typer.Argument(help="The input folder, or one workbook.", show_default=False)]
@@ -64,6 +64,6 @@ def _option(name: str) -> inspect.Parameter:
 
 def flow_parameters(flags: Flags) -> Flags:
     """The flow's parameters among the flags, as Prefect takes them."""
-    from dssp.inputs.config import read_settings
+    from dssp.ingest.config import read_settings
 
     return read_settings([], flags).model_dump(mode="json", include=set(SOLVING), exclude_unset=True)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dssp.errors import DsspError, StoreError
-from dssp.formatting import counted
+from dssp.base.errors import DsspError, StoreError
+from dssp.base.formatting import counted
 
 from . import terminal
 from .options import RunOption, SiteOption, StoreOption
@@ -17,7 +17,7 @@ from .reading import choose_run, open_store
 
 if TYPE_CHECKING:
     from dssp.orders.placing import Placing
-    from dssp.warehouse.history import History
+    from dssp.store.history import History
 
 
 class Erp(StrEnum):
@@ -82,7 +82,7 @@ def place(
 def _record(kept: "History", placing: "Placing", out: Path, erp: str | None, force: bool) -> None:
     from dssp.orders.standing import require_current
     from dssp.report.purchase_orders import documents
-    from dssp.warehouse.order_book import OrderBook
+    from dssp.store.order_book import OrderBook
 
     run, settings = placing.plan.run, placing.given.tables.settings
     lines, earlier = placing.lines(date.today()), OrderBook(kept.store).lines().filter(run_id=run.run_id)
@@ -129,7 +129,7 @@ def orders(
 ) -> None:
     """List the placed orders and their state; cancel one, or mark it received."""
     from dssp.report import order_book
-    from dssp.warehouse.order_book import OrderBook
+    from dssp.store.order_book import OrderBook
 
     with terminal.reporting_errors():
         kept = open_store(store)
@@ -153,7 +153,7 @@ def withdraw(
     store: StoreOption = None,
 ) -> None:
     """Take a plan out of the good plans, such as one with a mistyped date. It is kept, and so are its orders."""
-    from dssp.warehouse.order_book import OrderBook
+    from dssp.store.order_book import OrderBook
 
     with terminal.reporting_errors():
         kept = open_store(store)

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dssp.errors import DsspError
-from dssp.settings import Settings, store_folder
+from dssp.base.errors import DsspError
+from dssp.base.settings import Settings, store_folder
 
 from . import terminal
 from .options import RUNNING, Flags, Folder, flow_parameters, with_settings
 
 if TYPE_CHECKING:
-    from dssp.mart.record import Plan
+    from dssp.results.record import Plan
 
 _MOST_ORDERS, _MOST_EXCEPTIONS = 25, 10
 
@@ -18,8 +18,8 @@ _MOST_ORDERS, _MOST_EXCEPTIONS = 25, 10
 @with_settings("formulation", "as_of", "credibility", "site", "store")
 def check(folder: Folder, flags: Flags) -> None:
     """Validate a folder, and show what was guessed about each file. Nothing is stored."""
-    from dssp.inputs import read_folder, read_input
-    from dssp.inputs.findings import Findings
+    from dssp.base.findings import Findings
+    from dssp.ingest import read_folder, read_input
 
     findings = Findings()
     with terminal.reporting_errors():
@@ -36,7 +36,7 @@ def check(folder: Folder, flags: Flags) -> None:
 @with_settings(*RUNNING)
 def run(folder: Folder, flags: Flags) -> None:
     """Plan purchases, and keep the plan as a new version. Ctrl-C during the search keeps the best plan so far."""
-    from dssp.inputs.config import peek_settings
+    from dssp.ingest.config import peek_settings
     from dssp.report.summary import IS_DOUBT
 
     settings = peek_settings(folder, flags)
@@ -58,7 +58,7 @@ def _directly(folder: Path, flags: Flags) -> "Plan":
 
 
 def _as_flow(folder: Path, flags: Flags, store: Path) -> "Plan":
-    from dssp.mart.record import Plan
+    from dssp.results.record import Plan
 
     from .running import through_prefect
 
@@ -74,7 +74,7 @@ def _as_flow(folder: Path, flags: Flags, store: Path) -> "Plan":
 
 def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
     from dssp.report import summary
-    from dssp.warehouse.store import Store
+    from dssp.store.store import Store
 
     blocks = [
         summary.costs(plan),

@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dssp.errors import DsspError
-from dssp.settings import store_folder
+from dssp.base.errors import DsspError
+from dssp.base.settings import store_folder
 
 from . import terminal
 from .options import RUNNING, Flags, RunOption, SiteOption, StoreOption, with_settings
 
 if TYPE_CHECKING:
-    from dssp.mart.record import Plan, Run
-    from dssp.warehouse.history import History
+    from dssp.results.record import Plan, Run
+    from dssp.store.history import History
 
 Most = Annotated[int, typer.Option("--limit", min=0, help="The most rows to show; 0 for all.")]
 
 
 def open_store(store: object) -> "History":
-    from dssp.warehouse.history import History
-    from dssp.warehouse.store import Store
+    from dssp.store.history import History
+    from dssp.store.store import Store
 
     return History(Store(store_folder(store)))
 
@@ -69,9 +69,9 @@ def diff(
     most: Most = 100,
 ) -> None:
     """What changed in the inputs, the orders and the cost. Orders are matched by date."""
-    from dssp.mart.changes import changes_table
-    from dssp.previous_plan import version_of
     from dssp.report import summary
+    from dssp.results.changes import changes_table
+    from dssp.store.previous_plan import version_of
 
     with terminal.reporting_errors():
         kept = open_store(store)
@@ -153,7 +153,7 @@ def export(
 
 
 def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: Flags) -> "Plan":
-    from dssp.inputs import read_input
+    from dssp.ingest import read_input
     from dssp.studies.instead import buy_instead
 
     from .running import TerminalWatcher

@@ -8,8 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TypeVar
 
-from dssp.mart.record import Plan
-from dssp.run_steps import Watcher
+from dssp.pipeline.steps import Watcher
+from dssp.results.record import Plan
 from dssp.solve import Progress
 
 from ..weekly_run import WeeklyRun

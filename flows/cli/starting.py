@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from dssp.errors import DsspError
+from dssp.base.errors import DsspError
 
 from . import terminal
 from .options import Flags, with_settings
@@ -24,7 +24,7 @@ def init(
     """Write a small working folder to edit, or the settings.toml that reads your own exports."""
     with terminal.reporting_errors():
         if exports:
-            from dssp.inputs.config import read_settings
+            from dssp.ingest.config import read_settings
 
             _from_exports(folder, exports, read_settings([], flags).as_of)
             return
@@ -36,8 +36,8 @@ def init(
 
 
 def _from_exports(folder: Path, exports: Path, today: date) -> None:
-    from dssp.inputs.columns import IGNORE
-    from dssp.inputs.survey.settings_file import write_settings
+    from dssp.ingest.columns import IGNORE
+    from dssp.ingest.detection.settings_file import write_settings
 
     if folder.resolve() != exports.resolve():
         terminal.require_empty(folder)

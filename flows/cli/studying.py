@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dssp.errors import DsspError
-from dssp.settings import store_folder
+from dssp.base.errors import DsspError
+from dssp.base.settings import store_folder
 
 from . import terminal
 from .options import RUNNING, Flags, Folder, with_settings
@@ -38,7 +38,7 @@ def scenarios(
     out: Annotated[Path | None, typer.Option(help="The HTML page of the terms study. Default: in the store.")] = None,
 ) -> None:
     """Solve the base and each scenario of FOLDER/scenarios.toml, and compare them. The limits hold for each."""
-    from dssp.inputs.config import peek_settings
+    from dssp.ingest.config import peek_settings
     from dssp.report import asks
 
     from .running import through_prefect
@@ -90,9 +90,9 @@ def backtest(
     ] = None,
 ) -> None:
     """Replay weekly replanning against actual demand, beside a buyer's rules. The limits hold for each week."""
-    from dssp.inputs.config import peek_settings
-    from dssp.mart.study_tables import BACKTEST_RESULTS
+    from dssp.ingest.config import peek_settings
     from dssp.report import studies
+    from dssp.results.study_tables import BACKTEST_RESULTS
     from dssp.studies.backtest import Backtest, Options
 
     from .running import TerminalWatcher, through_prefect
@@ -148,8 +148,8 @@ def draft(
 
 def _directly(folder: Path, flags: Flags, kind: str | None, levels: list[float]) -> "Comparison":
     from dssp.report.studies import Comparison
+    from dssp.store.history import History
     from dssp.studies.study import Study
-    from dssp.warehouse.history import History
 
     from .running import TerminalWatcher
 

@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from dssp.errors import DsspError
+from dssp.base.errors import DsspError
 from dssp.report.text import one_line, printable
 
 if TYPE_CHECKING:

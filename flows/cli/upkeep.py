@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from dssp.errors import DsspError
-from dssp.formatting import counted
+from dssp.base.errors import DsspError
+from dssp.base.formatting import counted
 
 from . import terminal
 from .options import RunOption, SiteOption, StoreOption

@@ -10,8 +10,8 @@ from tests.benchmarks.measure import apart, header, row  # isort: skip
 import numpy as np
 import polars as pl
 
-from dssp.inputs import read_folder, read_input
-from dssp.inputs.findings import Findings
+from dssp.base.findings import Findings
+from dssp.ingest import read_folder, read_input
 
 PRODUCTS, WEEKS, MONDAY = 10_000, 156, date(2027, 1, 4)
 

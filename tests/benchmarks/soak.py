@@ -21,16 +21,16 @@ from pathlib import Path
 
 import duckdb
 
-from dssp.mart.tables import ORDERS
-from dssp.warehouse.history import History
-from dssp.warehouse.store import Store
+from dssp.results.tables import ORDERS
+from dssp.store.history import History
+from dssp.store.store import Store
 from dssp_flows.cli import app
 from tests.benchmarks.soak_firm import Firm
 from tests.benchmarks.soak_serving import MISHAPS, survive
+from tests.store.test_processes import WHOLE
 from tests.support import ROOT, fill_disk, query
-from tests.warehouse.test_processes import WHOLE
 
-OLD_STORE = ROOT / "tests" / "warehouse" / "formats" / "format-1.zip"
+OLD_STORE = ROOT / "tests" / "store" / "formats" / "format-1.zip"
 SHARES = {"run": 8, "place": 6, "publish": 3, "migration": 3}
 FINISHED = (
     f"SELECT run_id, total_cost, (SELECT count(*) FROM {ORDERS.name} AS o WHERE o.run_id = runs.run_id) "
@@ -42,7 +42,7 @@ FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(
     [
         "tests.benchmarks.soak_serving",
-        "tests.warehouse.test_processes",
+        "tests.store.test_processes",
         "dssp_flows.cli.running",
         "dssp.report.page",
         "pandera.backends.polars.builtin_checks",

@@ -22,16 +22,16 @@ import highspy
 import numpy as np
 import pyscipopt
 
-from dssp.evaluate import Evaluation
-from dssp.inputs import read_folder, read_input
-from dssp.inputs.findings import Findings
-from dssp.mart.kpis import avoidable_cost
-from dssp.mart.plan import checked
-from dssp.settings import Settings
+from dssp.base.findings import Findings
+from dssp.base.settings import Settings
+from dssp.ingest import read_folder, read_input
+from dssp.model.builder.assembly import build_model
+from dssp.model.builder.service import Service
+from dssp.model.evaluate import Evaluation
+from dssp.results.kpis import avoidable_cost
+from dssp.results.plan import checked
 from dssp.solve import PARTS, solve
 from dssp.solve.engine.scip import Scip
-from dssp.solve.model.assembly import build_model
-from dssp.solve.model.service import Service
 from tests.benchmarks.generator import AS_OF, REGIMES, generate, write
 from tests.support import DATA
 

@@ -16,13 +16,13 @@ import numpy as np
 import polars as pl
 
 import dssp
-from dssp.inputs.files.sources import Source
-from dssp.inputs.findings import Findings
-from dssp.inputs.load import load_sources
-from dssp.mart.record import Plan
-from dssp.run_record import new_run
-from dssp.settings import Settings
-from dssp.warehouse.store import Store
+from dssp.base.findings import Findings
+from dssp.base.settings import Settings
+from dssp.ingest.load import load_sources
+from dssp.pipeline.new_run import new_run
+from dssp.results.record import Plan
+from dssp.sources.source import Source
+from dssp.store.store import Store
 from tests.benchmarks.generator import generate
 
 

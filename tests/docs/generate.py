@@ -2,15 +2,15 @@
 
 import math
 
-from dssp import limits
-from dssp.inputs.columns import ACTUALS, TABLES
-from dssp.mart import tables
-from dssp.mart.binding import WORDS
-from dssp.mart.exceptions import KINDS
-from dssp.mart.kpis import KPIS
-from dssp.mart.order_tables import STATES
-from dssp.mart.views import LATEST, VIEWS
-from dssp.settings import Settings
+from dssp.base import size_limits as limits
+from dssp.base.settings import Settings
+from dssp.ingest.columns import ACTUALS, TABLES
+from dssp.results import tables
+from dssp.results.binding import WORDS
+from dssp.results.exceptions import KINDS
+from dssp.results.kpis import KPIS
+from dssp.results.order_tables import STATES
+from dssp.results.views import LATEST, VIEWS
 from tests.support import ROOT
 
 GENERATED = "<!-- Written by `python -m tests.docs.generate`; change the definitions in {}, not this page. -->"
@@ -58,7 +58,7 @@ def _limits():
 
 
 def input_reference():
-    yield from ("# Input reference", GENERATED.format("dssp/inputs and dssp/settings.py"))
+    yield from ("# Input reference", GENERATED.format("dssp/ingest and dssp/base/settings.py"))
     yield "[What do I export?](inputs.md) explains beliefs, periods and the ways in which a file may be saved."
     for each in (*TABLES.values(), ACTUALS):
         yield from (f"## {each.name}.csv", each.meaning + ("" if each.required else " Optional."))
@@ -76,7 +76,7 @@ def input_reference():
 
 
 def data_dictionary():
-    yield from ("# Data dictionary", GENERATED.format("dssp/mart"))
+    yield from ("# Data dictionary", GENERATED.format("dssp/results"))
     yield (
         "The tables and views of `plans.duckdb`. The same words stand in the file as comments. Order quantities "
         "are BIGINT until the store holds one that is not whole."

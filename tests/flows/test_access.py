@@ -6,7 +6,7 @@ import urllib.request
 import pytest
 
 import dssp_flows
-from dssp.errors import DsspError
+from dssp.base.errors import DsspError
 from dssp_flows.password import SERVER_VARIABLE, how_to_log_in, password_file, to_join_with, to_serve_with
 from dssp_flows.schedule import serving_lock
 from tests.support import cli, folder

@@ -3,7 +3,7 @@
 import asyncio
 from types import SimpleNamespace
 
-from dssp.settings import Settings
+from dssp.base.settings import Settings
 from dssp_flows import serving
 from tests.flows.support import inbox
 from tests.support import folder, wait_until

@@ -3,8 +3,8 @@ from datetime import date
 
 import pytest
 
-from dssp.errors import DsspError
-from dssp.run_steps import Watcher
+from dssp.base.errors import DsspError
+from dssp.pipeline.steps import Watcher
 from dssp_flows import exports
 from dssp_flows.exports import FileTimes
 from dssp_flows.schedule import Schedule

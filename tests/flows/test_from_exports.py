@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from tests.inputs.firms import FIRMS
-from tests.inputs.test_survey import AS_OF
+from tests.ingest.firms import FIRMS
+from tests.ingest.test_survey import AS_OF
 from tests.support import DATA, cli, command, lines, plan, query
 
 

@@ -5,8 +5,8 @@ from email import message_from_bytes, policy
 
 import pytest
 
-from dssp.warehouse.history import History
-from dssp.warehouse.store import Store
+from dssp.store.history import History
+from dssp.store.store import Store
 from dssp_flows import notices
 from tests.flows.support import MARKUP, inbox
 from tests.support import cli, folder, query, run

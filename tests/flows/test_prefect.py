@@ -18,7 +18,7 @@ from prefect.client.orchestration import get_client
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
-from dssp.errors import DsspError
+from dssp.base.errors import DsspError
 from dssp_flows.server import joined
 from tests.benchmarks.generator import generate, write
 from tests.flows.support import MARKUP, ZONE, ended, flow_runs, free_port, of_run, running

@@ -13,18 +13,18 @@ from prefect.client.schemas.actions import DeploymentScheduleCreate, GlobalConcu
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.states import Cancelled, Completed, Crashed, Failed, Pending, Running, Scheduled
 
-from dssp.mart.tables import RUNS
-from dssp.run_record import new_run
-from dssp.settings import Settings
-from dssp.warehouse.database import insert
-from dssp.warehouse.history import History
-from dssp.warehouse.store import DIED, Store
+from dssp.base.settings import Settings
+from dssp.pipeline.new_run import new_run
+from dssp.results.tables import RUNS
+from dssp.store.database import insert
+from dssp.store.history import History
+from dssp.store.store import DIED, Store
 from dssp_flows.keeper import Keeper
 from dssp_flows.schedule import CATCH_UP
 from dssp_flows.server import joined
 from tests.flows.support import ended, flow_runs
+from tests.store.test_files_in_use import refuse
 from tests.support import SMALL_COST, folder, query, run, wait_until
-from tests.warehouse.test_files_in_use import refuse
 
 FULL_DISK = "Flow run encountered an exception: StoreError: The store cannot be used."
 

@@ -1,4 +1,4 @@
-"""What differs on Windows, as far as it can be simulated. Files that are in use are in tests/warehouse."""
+"""What differs on Windows, as far as it can be simulated. Files that are in use are in tests/store."""
 
 import os
 import sys

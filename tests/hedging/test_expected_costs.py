@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dssp.evaluate import Evaluation
-from dssp.mart.kpis import expected_fill_rate
+from dssp.model.evaluate import Evaluation
+from dssp.results.kpis import expected_fill_rate
 from tests.support import lines, plan, read
 from tests.terms.support import messages, weekly
 

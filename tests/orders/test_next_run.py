@@ -149,7 +149,7 @@ def test_a_blanket_order_does_not_refill_when_the_export_shows_the_call_off(tmp_
 
 
 def test_a_store_of_the_first_release_takes_orders(tmp_path):
-    zipfile.ZipFile(ROOT / "tests" / "warehouse" / "formats" / "format-1.zip").extractall(tmp_path / "store")
+    zipfile.ZipFile(ROOT / "tests" / "store" / "formats" / "format-1.zip").extractall(tmp_path / "store")
     cli("place", "--store", tmp_path / "store")
     cli("inputs", "--store", tmp_path / "store", "--out", tmp_path / "in")
     (ordered,) = query(tmp_path / "store", "SELECT quantity FROM placed_orders")

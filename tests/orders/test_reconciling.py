@@ -2,11 +2,11 @@
 
 import pytest
 
-from dssp.inputs.findings import Findings
-from dssp.mart.order_tables import PLACED_ORDERS
+from dssp.base.findings import Findings
 from dssp.orders.matching import OpenOrder
 from dssp.orders.reconciling import Reconciliation
 from dssp.orders.stock_signs import LastPlan
+from dssp.results.order_tables import PLACED_ORDERS
 from tests.orders.support import day
 
 ABOUT = {"supplier": "Alder", "product": "Bolt"}

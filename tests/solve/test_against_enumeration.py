@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import dssp.solve
-from dssp.errors import InfeasibleError
-from dssp.evaluate import Evaluation
-from dssp.mart.plan import checked
+from dssp.base.errors import InfeasibleError
+from dssp.model.evaluate import Evaluation
+from dssp.results.plan import checked
 from dssp.solve import solve
 from dssp.solve.search import exact
 from tests.solve.oracle import Oracle, as_frames, random_rows
@@ -58,7 +58,7 @@ def test_the_search_reaches_the_optimum_and_the_bound_never_passes_it(formulatio
 
 @pytest.mark.parametrize("seed", range(1, 13))
 def test_the_evaluator_agrees_on_any_plan(seed):
-    from dssp.evaluate import binding_limits
+    from dssp.model.evaluate import binding_limits
 
     problem, _, oracle = case(seed, "practical")
     rng = np.random.default_rng(seed)

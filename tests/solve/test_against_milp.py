@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 
 import dssp.solve
-from dssp.evaluate import Evaluation, binding_limits
-from dssp.hedging.curves import curves
-from dssp.mart.plan import checked
-from dssp.problem import OPTIMAL_GAP, in_units, relative_gap
-from dssp.run_record import new_run, plan_of
+from dssp.model.evaluate import Evaluation, binding_limits
+from dssp.model.hedging.curves import curves
+from dssp.network.problem import OPTIMAL_GAP, in_units, relative_gap
+from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.new_run import new_run
+from dssp.results.plan import checked
 from dssp.solve.search import exact
 from dssp.terms import shaped
 from tests.solve.firms import Firm

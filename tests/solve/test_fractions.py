@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dssp.buyers_rule import buyers_rule
-from dssp.evaluate import binding_limits
-from dssp.mart.plan import checked
-from dssp.settings import Settings
+from dssp.base.settings import Settings
+from dssp.model.buyers_rule import buyers_rule
+from dssp.model.evaluate import binding_limits
+from dssp.results.plan import checked
 from dssp.solve import solve
 from tests.solve.oracle import as_frames, random_rows
 from tests.support import read

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from dssp.evaluate import Evaluation
+from dssp.model.builder.assembly import build_model
+from dssp.model.builder.service import Service
+from dssp.model.evaluate import Evaluation
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.bounds.tightening import PricedTightening
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.state import Search
-from dssp.solve.model.assembly import build_model
-from dssp.solve.model.service import Service
 from dssp.solve.search.dive import Dive
 from dssp.solve.search.precedence import with_precedence
 from dssp.solve.search.rounding import LotSizer

@@ -7,18 +7,19 @@ import sys
 import numpy as np
 import pytest
 
-from dssp.buyers_rule import buyers_rule
-from dssp.evaluate import Evaluation
-from dssp.run_record import new_run, plan_of
-from dssp.settings import Settings
+from dssp.base.settings import Settings
+from dssp.model.builder.assembly import build_model
+from dssp.model.builder.service import Service
+from dssp.model.buyers_rule import buyers_rule
+from dssp.model.evaluate import Evaluation
+from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.new_run import new_run
 from dssp.solve import solve
 from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.cores import available_cores
 from dssp.solve.engine.scip import Scip
 from dssp.solve.engine.state import Search
-from dssp.solve.model.assembly import build_model
-from dssp.solve.model.service import Service
 from tests.benchmarks.generator import generate
 from tests.support import plan, read
 from tests.terms.support import weekly

@@ -5,20 +5,21 @@ import numpy as np
 import polars as pl
 import pytest
 
-from dssp.buyers_rule import buyers_rule
-from dssp.errors import DsspError
-from dssp.evaluate import Evaluation
-from dssp.mart.plan import checked
-from dssp.problem import Solution, relative_gap
-from dssp.run_record import new_run, plan_of
-from dssp.settings import Settings
+from dssp.base.errors import DsspError
+from dssp.base.settings import Settings
+from dssp.model.builder.assembly import build_model
+from dssp.model.builder.service import Service
+from dssp.model.buyers_rule import buyers_rule
+from dssp.model.evaluate import Evaluation
+from dssp.network.problem import Solution, relative_gap
+from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.new_run import new_run
+from dssp.results.plan import checked
 from dssp.solve import PARTS, solve, time_limit
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.scip import Scip
 from dssp.solve.engine.state import Search
-from dssp.solve.model.assembly import build_model
-from dssp.solve.model.service import Service
 from dssp.solve.search import at_scale, start
 from dssp.solve.search.rescheduling import Calendar
 from dssp.solve.search.rounding import LotSizer

@@ -3,9 +3,9 @@
 import polars as pl
 import pytest
 
-from dssp.errors import InfeasibleError, InputError
-from dssp.solve.model.assembly import build_model
-from dssp.solve.model.service import Service
+from dssp.base.errors import InfeasibleError, InputError
+from dssp.model.builder.assembly import build_model
+from dssp.model.builder.service import Service
 from tests.support import FREE_DELIVERY, SMALL_COST, lines, plan, read
 
 TWO = FREE_DELIVERY | {"offers": "supplier,product,unit_price\nS1,P1,10\nS2,P1,12"}

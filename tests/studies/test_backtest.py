@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from dssp.buyers_rule import buyers_rule
-from dssp.run_steps import Pipeline, Watcher
+from dssp.model.buyers_rule import buyers_rule
+from dssp.pipeline.steps import Pipeline, Watcher
 from dssp.studies.past_weeks import past_weeks
 from dssp.studies.replaying import replay
 from tests.support import cli, folder, query, read

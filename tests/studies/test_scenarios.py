@@ -2,14 +2,14 @@ import json
 
 import pytest
 
-from dssp.errors import InputError
-from dssp.inputs.files.sources import Source
-from dssp.problem import Solution
+from dssp.base.errors import InputError
+from dssp.network.problem import Solution
+from dssp.pipeline.steps import Watcher
 from dssp.report.studies import Comparison
-from dssp.run_steps import Watcher
+from dssp.sources.source import Source
+from dssp.store.history import History
 from dssp.studies.scenarios import read_scenarios
 from dssp.studies.study import Study, one_by_one
-from dssp.warehouse.history import History
 from tests.support import FREE_DELIVERY, cli, folder, query, read, run
 
 TABLES = FREE_DELIVERY | {

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dssp.errors import InputError
+from dssp.base.errors import InputError
 from tests.support import read
 
 DATED = {"as_of": "2027-01-04"}

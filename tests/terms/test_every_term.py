@@ -2,12 +2,12 @@
 
 import pytest
 
-from dssp.errors import InputError
-from dssp.inputs.files.sources import Source
-from dssp.mart.changes import Version, changes_table
-from dssp.mart.plan import checked
-from dssp.settings import Settings
+from dssp.base.errors import InputError
+from dssp.base.settings import Settings
+from dssp.results.changes import Version, changes_table
+from dssp.results.plan import checked
 from dssp.solve import solve
+from dssp.sources.source import Source
 from dssp.studies.scenarios import read_scenarios
 from tests.support import plan, read
 from tests.terms.support import DATED, faults

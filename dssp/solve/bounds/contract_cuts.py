@@ -7,10 +7,10 @@ contract bring everything on twice as many half orders.
 
 import numpy as np
 
-from dssp.problem import Floats, sum_by
+from dssp.base.arrays import Floats, sum_by
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import Builder, Matrix, values_at
 from dssp.solve.bounds.levels import Levels, asked_levels, band_levels
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import Builder, Matrix, values_at
 
 _BAND = 4, 3  # pieces of a `hedged` curve below and above its cheapest level
 _WORTHWHILE = 0.02  # of a period's mean demand

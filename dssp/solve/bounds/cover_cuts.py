@@ -7,9 +7,9 @@ packs, or by its gate at its most.
 
 import numpy as np
 
-from dssp.problem import Floats, Ints
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import Builder, Matrix, values_at
+from dssp.base.arrays import Floats, Ints
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import Builder, Matrix, values_at
 
 _WORTHWHILE = 0.03  # of a lump
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.problem import Floats, Ints
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.expected_costs import piece_ends
-from dssp.solve.model.matrix import ABSENT, values_at
+from dssp.base.arrays import Floats, Ints
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.expected_costs import piece_ends
+from dssp.model.builder.matrix import ABSENT, values_at
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dssp.problem import Floats
+from dssp.base.arrays import Floats
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import Builder, Matrix, values_at
 from dssp.solve.bounds.levels import Levels, asked_levels, band_levels
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import Builder, Matrix, values_at
 
 _LONGEST_COVER = 26  # periods
 _BANDS = (2, 1), (3, 2)  # pieces below and above the cheapest level

@@ -12,13 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from dssp.evaluate import Evaluation
-from dssp.problem import OPTIMAL_GAP, Floats, Ints, sum_by
+from dssp.base.arrays import Floats, Ints, sum_by
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import Matrix
+from dssp.model.evaluate import Evaluation
+from dssp.network.problem import OPTIMAL_GAP
 from dssp.solve.engine.scip import Outcome, Scip, mended
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import Matrix
 
 _MOST_COLUMNS = 3_000  # of a part for SCIP; beyond this its root node alone takes much of a run
 _MANY_PARTS, _BATCH = 16, 300  # so many parts are proven in batches of this many columns

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dssp.problem import TOLERANCE, Floats, Ints, sum_by
+from dssp.base.arrays import TOLERANCE, Floats, Ints, sum_by
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import Builder, Matrix
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.scip import Scip
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import Builder, Matrix
 
 _MOST_PRODUCTS, _NODES = 100, 300
 _COARSE = 0.02  # a pack must hold this share of the need to matter

@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dssp.problem import Floats, Ints, ratio, sum_by
+from dssp.base.arrays import Floats, Ints, ratio, sum_by
+from dssp.model.builder.assembly import Model, weekly_demand
+from dssp.model.builder.matrix import Matrix, values_at
 from dssp.solve.bounds.contract_cuts import contract_cuts
 from dssp.solve.bounds.cover_cuts import cover_cuts
 from dssp.solve.bounds.lot_sizing_cuts import band_cuts, lot_sizing_cuts
 from dssp.solve.bounds.truck_cuts import truck_cuts
 from dssp.solve.engine.clock import Clock
-from dssp.solve.model.assembly import Model, weekly_demand
-from dssp.solve.model.matrix import Matrix, values_at
 
 CUTS = (lot_sizing_cuts, band_cuts, contract_cuts, cover_cuts, truck_cuts)
 _PRICE_SPREAD = 0.02  # the share of a price that choices between suppliers and weeks typically turn on

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from dssp.problem import Floats, sum_by
+from dssp.base.arrays import Floats, sum_by
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.service import DeficitName
 from dssp.solve.bounds.parts import Parts
 from dssp.solve.bounds.quota_cuts import quota_cuts
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.service import DeficitName
 
 _ITERATIONS = 200  # between rounds of cuts
 NEARLY = 4e-5  # converged well enough to dive from

@@ -8,9 +8,9 @@ step: a mixed-integer rounding of a sum of the model's own rows.
 import numpy as np
 from scipy import sparse
 
-from dssp.problem import Floats, Ints, Mask
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import ABSENT, Builder, Matrix
+from dssp.base.arrays import Floats, Ints, Mask
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import ABSENT, Builder, Matrix
 
 _SPANS = (1, 2, 3, 4, 5, 6, 8, 10, 13)  # periods
 _WORTHWHILE = 0.005  # of a truck

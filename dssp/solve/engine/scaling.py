@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from dssp.problem import Floats
-from dssp.solve.model.matrix import Matrix
+from dssp.base.arrays import Floats
+from dssp.model.builder.matrix import Matrix
 
 _MOST_WHOLE = 50_000  # a column that is typically larger is taken as continuous, which can only lower the bound
 

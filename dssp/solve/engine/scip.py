@@ -11,10 +11,10 @@ from pyscipopt.scip import PY_SCIP_PARAMSETTING as SCIP_PARAMSETTING
 from pyscipopt.scip import PY_SCIP_STAGE as SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from dssp.problem import TOLERANCE, Floats
+from dssp.base.arrays import TOLERANCE, Floats
+from dssp.model.builder.matrix import Matrix
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.scaling import rescaled
-from dssp.solve.model.matrix import Matrix
 
 # A neighbourhood is small and starts from a good plan, so branching pays there and SCIP's heavier machinery does not.
 LIGHT: dict[str, object] = {

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation
-from dssp.problem import OPTIMAL_GAP, passes, relative_gap
+from dssp.model.builder.service import DEFICITS, Allowance, DeficitName, Service
+from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
+from dssp.network.problem import OPTIMAL_GAP, passes, relative_gap
 from dssp.solve.engine.clock import Clock
-from dssp.solve.model.service import DEFICITS, Allowance, DeficitName, Service
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Protocol
 
-from dssp.signals import termination_put_off
+from dssp.base.signals import termination_put_off
 from dssp.solve.engine.clock import Clock
 
 Step = Callable[[], object]

@@ -2,15 +2,15 @@
 
 from functools import partial
 
-from dssp.hedging.closing import lowest_price
+from dssp.model.builder.assembly import Model, build_model
+from dssp.model.builder.service import DeficitName
+from dssp.model.hedging.closing import lowest_price
 from dssp.solve.bounds.least_shortfall import bound_shortfall
 from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.bounds.tightening import NEARLY, PricedTightening, Tightening
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Foremost, Once, Tactic, When, Workers
-from dssp.solve.model.assembly import Model, build_model
-from dssp.solve.model.service import DeficitName
 from dssp.solve.search.mending import few_are_needy
 from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
 from dssp.solve.search.priorities import mend_deficits, serve_demand

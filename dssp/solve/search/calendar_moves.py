@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dssp.problem import Floats, Mask
-from dssp.solve.model.service import Service
+from dssp.base.arrays import Floats, Mask
+from dssp.model.builder.service import Service
 from dssp.solve.search.lot_costs import Records
 
 

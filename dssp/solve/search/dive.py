@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Mask, sum_by
+from dssp.base.arrays import Floats, Mask, sum_by
+from dssp.model.builder.matrix import ABSENT
+from dssp.model.builder.service import DEFICITS
+from dssp.model.evaluate import Evaluation
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.clock import Clock
-from dssp.solve.model.matrix import ABSENT
-from dssp.solve.model.service import DEFICITS
 
 _ITERATIONS = 60  # after each step
 _LEAST_STEPS, _WORK_STEPS, _MOST_STEPS = 8, 50, 150

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from dssp.model.builder.assembly import build_model
+from dssp.model.builder.lines import Lines
 from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.bounds.tightening import Tightening
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Once, Tactic, Workers
-from dssp.solve.model.assembly import build_model
-from dssp.solve.model.lines import Lines
 from dssp.solve.search.neighbourhoods import WholeUnits
 from dssp.solve.search.priorities import serve_demand
 

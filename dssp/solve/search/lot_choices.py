@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dssp.hedging.curves import POINTS
+from dssp.model.hedging.curves import POINTS
 from dssp.solve.search.lot_costs import NOISE, Records, compiled, record
 
 COVER = record("supply", "week")  # the best supply to last until that week's end

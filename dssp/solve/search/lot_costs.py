@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dssp.hedging.curves import POINTS
+from dssp.model.hedging.curves import POINTS
 from dssp.solve.engine.compiler import inner
 
 Records = Any  # arrays of the record types below, or single records

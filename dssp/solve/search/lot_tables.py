@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from dssp.hedging.closing import closing_terms
-from dssp.hedging.curves import curves
-from dssp.problem import Floats, Ints, Problem, derived
-from dssp.solve.model.lines import Lines
-from dssp.solve.model.service import Service
+from dssp.base.arrays import Floats, Ints
+from dssp.model.builder.lines import Lines
+from dssp.model.builder.service import Service
+from dssp.model.hedging.closing import closing_terms
+from dssp.model.hedging.curves import curves
+from dssp.network.problem import Problem, derived
 from dssp.solve.search import lot_costs
 from dssp.solve.search.lot_costs import Records
 

@@ -5,11 +5,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from dssp.evaluate import PRIORITY_TOLERANCE, Evaluation
-from dssp.problem import Ints
+from dssp.base.arrays import Ints
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.service import DEFICITS
+from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
 from dssp.solve.engine.state import Search
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.service import DEFICITS
 from dssp.solve.search.neighbourhoods import Picker, reoptimise
 from dssp.solve.search.precedence import with_precedence
 from dssp.solve.search.rounding import LotSizer

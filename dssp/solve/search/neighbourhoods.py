@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Ints, Mask
+from dssp.base.arrays import Floats, Ints, Mask
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import ABSENT, Matrix
+from dssp.model.builder.service import DeficitName
+from dssp.model.evaluate import Evaluation
 from dssp.solve.engine.clock import Clock
 from dssp.solve.engine.scip import Scip, mended
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job
-from dssp.solve.model.assembly import Model
-from dssp.solve.model.matrix import ABSENT, Matrix
-from dssp.solve.model.service import DeficitName
 
 _NODES, _WHOLE_NODES = 60, 25
 

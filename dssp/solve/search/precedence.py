@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.problem import Ints, Mask
+from dssp.base.arrays import Ints, Mask
+from dssp.model.evaluate import Evaluation
 from dssp.solve.search.lot_costs import NOISE, Records
 from dssp.solve.search.lots import ANY_ORDER, NO_CHANGE
 from dssp.solve.search.rounding import LotSizer

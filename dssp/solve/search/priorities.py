@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from dssp.evaluate import PRIORITY_TOLERANCE
+from dssp.model.builder.assembly import Model, build_model
+from dssp.model.builder.matrix import Matrix
+from dssp.model.builder.service import DEFICITS, DeficitName
+from dssp.model.evaluate import PRIORITY_TOLERANCE
 from dssp.solve.bounds.parts import Parts, Proving
 from dssp.solve.engine.scip import Outcome, Scip
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job, Workers
-from dssp.solve.model.assembly import Model, build_model
-from dssp.solve.model.matrix import Matrix
-from dssp.solve.model.service import DEFICITS, DeficitName
 from dssp.solve.search.neighbourhoods import WholeUnits
 
 _STALLED, _SOON_STALLED = 40, 12  # neighbourhoods in a row without a gain

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.problem import Floats
+from dssp.base.arrays import Floats
+from dssp.model.evaluate import Evaluation
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job

@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.problem import Ints
+from dssp.base.arrays import Ints
+from dssp.model.evaluate import Evaluation
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job
 from dssp.solve.search.calendar_moves import Move, Moves, movable, next_threshold

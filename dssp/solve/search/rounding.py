@@ -11,10 +11,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from dssp.evaluate import AXES, Evaluation, lines_behind
-from dssp.problem import Floats, Ints, Mask
-from dssp.solve.model.lines import Lines
-from dssp.solve.model.service import Service
+from dssp.base.arrays import Floats, Ints, Mask
+from dssp.model.builder.lines import Lines
+from dssp.model.builder.service import Service
+from dssp.model.evaluate import AXES, Evaluation, lines_behind
 from dssp.solve.search import lot_tables, lots
 from dssp.solve.search.dive import Sketch
 from dssp.solve.search.lot_costs import NOISE

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from dssp.evaluate import Evaluation
-from dssp.problem import Floats, Mask
+from dssp.base.arrays import Floats, Mask
+from dssp.model.evaluate import Evaluation
 from dssp.solve.bounds.relaxation import Relaxation
 from dssp.solve.engine.state import Search
 from dssp.solve.engine.workers import Job, Step

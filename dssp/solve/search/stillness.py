@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dssp.evaluate import AXES, Evaluation, lines_behind
-from dssp.problem import Floats, Ints, Problem, relative_gap
+from dssp.base.arrays import Floats, Ints
+from dssp.model.builder.service import DEFICITS, Service
+from dssp.model.evaluate import AXES, Evaluation, lines_behind
+from dssp.network.problem import Problem, relative_gap
 from dssp.solve.engine.state import Search
-from dssp.solve.model.service import DEFICITS, Service
 
 _TRIAL_CELLS = 30_000_000  # offers × periods that may be evaluated in all while looking for orders to keep
 

@@ -1,0 +1,1 @@
+"""Fuzzy beliefs about demand, and forecasts from sales history."""

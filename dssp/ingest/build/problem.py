@@ -1,0 +1,188 @@
+"""Valid tables → a Problem: beliefs become expectations, and dates become periods."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from dssp.ingest.catalog import Catalog
+from dssp.base.formatting import counted, figure
+from dssp.ingest import columns
+from dssp.ingest.checks.schemas import NOTHING_ON_TIME
+from dssp.ingest.checks.data_warnings import look_for_misreadings
+from dssp.base.findings import Findings, Notice
+from dssp.ingest.build.demand import weekly_demand
+from dssp.ingest.build.history import drafted_for, with_draft
+from dssp.ingest.build.offers import completed_offers, exchange_rates, lead_times, price_breaks, unit_prices
+from dssp.ingest.build.supply import opening_stock, receipts
+from dssp.ingest.build.term_grid import TermGrid, rows_in
+from dssp.ingest.build.term_input import records, stated_columns
+from dssp.ingest.validate import Tables
+from dssp.base.size_limits import MIN_ON_TIME_SHARE, MIN_PACK
+from dssp.base.arrays import Floats, Ints
+from dssp.network.problem import OfferTerms, Problem, ProductTerms, SupplierTerms
+
+_WEEKS_A_YEAR = 52
+
+
+def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]:
+    suppliers, products = (TermGrid(table, tables, findings) for table in (columns.SUPPLIERS, columns.PRODUCTS))
+    offers = TermGrid(columns.OFFERS, tables, findings, completed_offers(tables))
+    settings, offer_terms = tables.settings, _offer_terms(offers, tables, findings)
+    offer_product = rows_in(offers.keys.drop("row"), products)["row"].to_numpy()
+    beliefs = rows_in(weekly_demand(tables, findings), products)
+    _note_rows_outside_horizon(tables, findings)
+    problem = Problem(
+        supplier_codes=tuple(suppliers.keys["supplier"]),
+        product_codes=tuple(products.keys["product"]),
+        offer_supplier=rows_in(offers.keys.drop("row"), suppliers)["row"].to_numpy(),
+        offer_product=offer_product,
+        offer_names=tuple(offers.keys["offer"]),
+        suppliers=_supplier_terms(suppliers, tables, findings),
+        products=_product_terms(products, _lowest_prices(offer_terms, offer_product, products), tables, findings),
+        offers=offer_terms,
+        breaks=price_breaks(offers, tables),
+        beliefs=beliefs.with_columns(product="row", period=pl.col("period") - 1).drop("row"),
+        opening=opening_stock(products, tables, findings),
+        budget=_budget(tables),
+        formulation=settings.formulation,
+        credibility=settings.credibility,
+        start=settings.monday if tables.dated else None,
+        terms=stated_columns({"suppliers": suppliers, "products": products, "offers": offers}, tables),
+        records=records(tables, findings),
+    )
+    catalog = _catalog(suppliers, products, offers, tables)
+    if tables[columns.HISTORY].height:
+        drafted = drafted_for(
+            problem,
+            catalog.products,
+            products.values("correlation", np.nan if settings.correlation is None else settings.correlation)[:, 0],
+            tables,
+            findings,
+        )
+        problem, catalog = with_draft(problem, drafted), replace(catalog, drafted=drafted)
+    look_for_misreadings(problem, offers, tables, findings)
+    findings.raise_faults()
+    return problem, catalog
+
+
+def _terms(kind: type[Any], grid: TermGrid, **special: object) -> dict[str, Any]:
+    return {f.name: special[f.name] if f.name in special else grid.values(f.name) for f in fields(kind)}
+
+
+def _supplier_terms(grid: TermGrid, tables: Tables, findings: Findings) -> SupplierTerms:
+    settings = tables.settings
+    special = {
+        "contract_cost": grid.values("contract_cost") * (1 - grid.values("contracted")),
+        "truck_capacity": grid.values("truck_capacity", settings.truck_capacity),
+        "order_cost": grid.values("order_cost", settings.order_cost),
+    }
+    # A contract is paid once, so it is one amount, at the first period's rate.
+    special["contract_cost"] = special["contract_cost"][:, :1].repeat(tables.horizon, 1)
+    for name in ("order_cost", "truck_capacity"):
+        _note_default(
+            grid, name, None if (value := getattr(settings, name)) is None else figure(value), tables, findings
+        )
+    return SupplierTerms(**_terms(SupplierTerms, grid, **special))
+
+
+def _product_terms(grid: TermGrid, lowest_price: Floats, tables: Tables, findings: Findings) -> ProductTerms:
+    rate, level = tables.settings.holding_rate, tables.settings.service_level
+    special = {
+        "service_level": grid.values("service_level", level),
+        "holding_cost": grid.values("holding_cost", (rate or 0) * lowest_price[:, None] / _WEEKS_A_YEAR),
+        "receipts": receipts(grid, tables, findings),
+    }
+    _note_default(grid, "service_level", None if level is None else figure(level), tables, findings)
+    _note_default(
+        grid,
+        "holding_cost",
+        None if rate is None else f"{figure(100 * rate)}% a year of the lowest price",
+        tables,
+        findings,
+    )
+    return ProductTerms(**_terms(ProductTerms, grid, **special))
+
+
+def _note_default(grid: TermGrid, name: str, words: str | None, tables: Tables, findings: Findings) -> None:
+    """Without a setting, a blank is the column's default, which is only worth a word where there is no such file."""
+    kind, setting = grid.keys.columns[1], {"holding_cost": "holding_rate", "order_cost": "order_cost"}.get(name)
+    if not (lacking := int(np.isnan(grid.stated(name)[0]).any(1).sum())):
+        return
+    if words:
+        findings.notices.append(Notice("default", f"{name} is {words} for {counted(lacking, kind)} without one."))
+    elif setting and f"{kind}s" not in tables.given:
+        findings.notices.append(
+            Notice("default", f"{name} is 0 for every {kind}, as nothing states it. Set {setting} in settings.toml.")
+        )
+
+
+def _lowest_prices(offers: OfferTerms, offer_product: Ints, products: TermGrid) -> Floats:
+    """Among the offers that hold at some time, else among all; a price of 0 is no guide."""
+    lowest = np.full((2, products.keys.height), np.inf)
+    for among, counts in zip(lowest, (offers.valid, np.ones_like(offers.valid)), strict=True):
+        np.minimum.at(
+            among, offer_product, np.where(counts & (offers.unit_price > 0), offers.unit_price, np.inf).min(1)
+        )
+    prices: Floats = np.nan_to_num(np.where(np.isfinite(lowest[0]), *lowest), posinf=0)
+    return prices
+
+
+def _offer_terms(grid: TermGrid, tables: Tables, findings: Findings) -> OfferTerms:
+    firm = np.full(grid.valid.shape, np.nan)
+    orders = rows_in(tables.in_horizon(columns.FIRM_ORDERS), grid)
+    firm[orders["row"].to_numpy(), orders["period"].to_numpy() - 1] = orders["quantity"].to_numpy()
+    price = unit_prices(grid)
+    unpriced = grid.rows_at(np.isnan(price) & (grid.valid | (firm > 0)))
+    tiers = grid.base[np.unique(grid.listed.tiers[grid.listed.tiers >= 0])].filter(pl.col("unit_price").is_null())
+    for rows in (unpriced, tiers):
+        findings.refuse(rows, "unit_price", "is blank", "Fill it in, or remove the row.")
+    # A share is one limit for the horizon: of an offer's rows over time, the strictest one that holds counts.
+    share = np.where(grid.valid, grid.values("max_share"), 1).min(1, keepdims=True).repeat(tables.horizon, 1)
+    special = {
+        "valid": grid.valid,
+        "firm": firm,
+        "unit_price": np.nan_to_num(price),
+        "max_share": share,
+        "lead_time": lead_times(grid),
+    }
+    terms = OfferTerms(**_terms(OfferTerms, grid, **special))
+    cause, fix = NOTHING_ON_TIME
+    lost = grid.rows_at(terms.late_rate + terms.defect_rate > 1 - MIN_ON_TIME_SHARE)
+    findings.refuse(
+        lost, "defect_rate", lambda row: f"{cause} in period {row['period']}, with overrides and beliefs", fix
+    )
+    cause, fix = (
+        f"makes a pack of less than {MIN_PACK} stock units",
+        "Give an order_multiple, or count stock in a smaller unit.",
+    )
+    findings.refuse(grid.rows_at(terms.order_multiple < MIN_PACK), "conversion", cause, fix)
+    return terms
+
+
+def _budget(tables: Tables) -> Floats:
+    rows = tables.in_horizon(columns.BUDGETS)
+    budget, period = np.full(tables.horizon, np.inf), rows["period"].to_numpy() - 1
+    budget[period] = rows["budget"].to_numpy() * tables.money.rates[tables.money.index(rows["currency"]), period]
+    return budget
+
+
+def _catalog(suppliers: TermGrid, products: TermGrid, offers: TermGrid, tables: Tables) -> Catalog:
+    return Catalog(
+        currency=tables.money.home,
+        suppliers=suppliers.base.sort("row").select("supplier", "name", "address", "email"),
+        products=products.base.sort("row").select("product", "description", "unit", "category"),
+        offers=offers.keys.drop("row"),
+        listings=offers.base.select("purchase_unit", "conversion", "currency", "supplier_item"),
+        listing=offers.listed.source,
+        rate=exchange_rates(offers, tables),
+    )
+
+
+def _note_rows_outside_horizon(tables: Tables, findings: Findings) -> None:
+    for table in (*columns.MASTERS, columns.BELIEFS, columns.FIRM_ORDERS, columns.BUDGETS):
+        outside = tables[table].filter(~pl.col("period").is_between(1, tables.horizon))
+        if outside.height:
+            rows = f"{counted(outside.height, 'row')} from line {outside['line'][0]}"
+            findings.note(outside["file"][0], f"{rows} left out, as the plan covers periods 1 to {tables.horizon}.")

@@ -1,0 +1,34 @@
+"""What the model does not need and the buyer does: descriptions, addresses, purchase units, currencies and sales."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from dssp.base.arrays import Floats, Ints
+from dssp.demand.forecast.drafting import Drafted
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    currency: str | None  # the home currency, if the input names it
+    suppliers: pl.DataFrame  # supplier, name, address, email
+    products: pl.DataFrame  # product, description, unit, category
+    offers: pl.DataFrame  # supplier, product, offer; in the problem's order
+    listings: pl.DataFrame  # the price list's rows: purchase_unit, conversion, currency, supplier_item
+    listing: Ints  # [offer, period]: the row of `listings` that holds
+    rate: Floats  # [offer, period]: home currency for one unit of that row's
+    drafted: Drafted | None = None
+
+    def as_bought(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """Order lines in stock units and home currency, with the same in their suppliers' terms beside them."""
+        key = self.offers.columns
+        offer = lines.join(self.offers.with_row_index(), on=key, how="left", maintain_order="left")["index"]
+        at = offer.to_numpy(), lines["period"].to_numpy() - 1
+        conversion, rate = pl.col("conversion").fill_null(1), pl.Series(self.rate[at])
+        return lines.hstack(self.listings[self.listing[at]]).with_columns(
+            pl.col("currency").fill_null(pl.lit(self.currency, pl.String)),
+            conversion,
+            purchase_quantity=(pl.col("quantity") / conversion).round(9),
+            purchase_price=pl.col("unit_price") * conversion / rate,
+            purchase_value=pl.col("value") / rate,
+        )

@@ -1,0 +1,91 @@
+"""What the orders placed through dssp add to a week's exports. A run keeps this as one of its input files."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from dssp.base.arrays import Floats
+from dssp.base.errors import rejection
+from dssp.ingest.parsing.periods import period_of
+from dssp.network.problem import Problem
+from dssp.sources.source import COMMITMENTS_FILE, Source
+
+
+class Line(BaseModel):
+    supplier: str
+    product: str
+    offer: str
+    quantity: float
+    due_date: date
+    total_capacity: float | None = None  # as the input stated it when the line was placed
+
+
+class Commitments(BaseModel):
+    not_in_export: list[Line] = []
+    this_week: list[Line] = []  # whether or not the export shows them
+    call_offs: list[Line] = []  # from blanket orders
+    trucks: dict[str, float] = {}  # of this week's orders, by supplier
+    spent: float = 0
+    contracted: list[str] = []
+
+    @staticmethod
+    def of(source: Source) -> "Commitments":
+        try:
+            return Commitments.model_validate_json(source.data)
+        except ValidationError:
+            raise rejection(
+                source.name, "is not as `dssp inputs` wrote it", "Write it out again, or remove it."
+            ) from None
+
+    def as_source(self) -> Source:
+        return Source(COMMITMENTS_FILE, self.model_dump_json(indent=1).encode())
+
+    def apply(self, problem: Problem, monday: date) -> Problem:
+        """The orders arrive, and the first period has only what they have left of its limits."""
+        receipts, rows = problem.products.receipts.copy(), {code: row for row, code in enumerate(problem.product_codes)}
+        for line in self.not_in_export:
+            if line.product in rows and (period := max(period_of(line.due_date, monday), 1)) <= problem.periods:
+                receipts[rows[line.product], period - 1] += line.quantity
+        units, signed = _by_offer(self.this_week, problem), np.isin(problem.supplier_codes, self.contracted)
+        trucks = np.array([self.trucks.get(code, 0) for code in problem.supplier_codes])
+        changes = {
+            "receipts": receipts,
+            "capacity": _less_at_first(problem.offers.capacity, units),
+            "firm": _less_at_first(problem.offers.firm, units),
+            "max_trucks": _less_at_first(problem.suppliers.max_trucks, trucks),
+            "contract_cost": problem.suppliers.contract_cost * ~signed[:, None],
+        }
+        if problem.states("total_capacity"):
+            changes["total_capacity"] = _rest_of_blankets(self.call_offs, problem)
+        for name, values in changes.items():
+            problem = problem.with_column(name, values)
+        return replace(problem, budget=_less_at_first(problem.budget[None], np.array([self.spent]))[0])
+
+
+def _rest_of_blankets(call_offs: list[Line], problem: Problem) -> Floats:
+    """As long as the input's figure stays as it was, it does not know of what has been called off since."""
+    stated = problem.column("total_capacity")
+    for figure in {line.total_capacity for line in call_offs}:
+        units = _by_offer([line for line in call_offs if line.total_capacity == figure], problem)
+        stated = stated - units[:, None] * (problem.column("total_capacity") == figure)
+    return stated.clip(0)
+
+
+def _by_offer(lines: list[Line], problem: Problem) -> Floats:
+    rows = {
+        (*codes, name): row
+        for row, (codes, name) in enumerate(zip(problem.offer_codes, problem.offer_names, strict=True))
+    }
+    units = np.zeros(len(rows))
+    for line in lines:
+        if (row := rows.get((line.supplier, line.product, line.offer))) is not None:
+            units[row] += line.quantity
+    return units
+
+
+def _less_at_first(limits: Floats, used: Floats) -> Floats:
+    left = limits.copy()
+    left[:, 0] = (left[:, 0] - used).clip(0).round(9)
+    return left

@@ -1,0 +1,101 @@
+"""Reading TOML files into Pydantic models, with faults that name the line and the key."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from dssp.base.errors import DsspError, Fault, InputError, rejection
+from dssp.base.findings import Findings
+from dssp.base.names import did_you_mean
+from dssp.base.settings import Settings
+from dssp.ingest.columns import ACTUALS, IGNORE, IN_PERCENT, TABLES
+from dssp.sources.files.delimited import decode
+from dssp.sources.source import SETTINGS_FILE, Source, is_named, read_file
+
+OPTIONS = "options"  # stands for the file in faults about flags and arguments
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Toml:
+    def __init__(self, source: Source) -> None:
+        self.file, self._text = source.name, decode(source, None, Findings())
+        try:
+            self.values = tomllib.loads(re.sub(r"\r\n?", "\n", self._text))
+        except (ValueError, RecursionError) as error:
+            fix = 'Write each setting as name = value, with text in quotes: site = "north".'
+            raise rejection(self.file, f"is not valid TOML: {error}", fix) from None
+
+    def fault(self, path: Sequence[object], cause: str, fix: str, value: object = None) -> Fault:
+        """A fault at a key, on the line where the path to it is last seen."""
+        position = None
+        for key in (key for key in path if isinstance(key, str)):
+            pattern = re.compile(rf"(?<![\w-]){re.escape(key).replace('_', '[-_]')}[\"']?\s*[=\].]")
+            position = found.start() if (found := pattern.search(self._text, position or 0)) else position
+        line = None if position is None else self._text.count("\n", 0, position) + 1
+        name = ".".join(key for key in path if isinstance(key, str))
+        return Fault(self.file, f"{name}{'' if value is None else f' = {value!r}'} {cause}", fix, line)
+
+    def read(self, model: type[Model], values: object, at: Sequence[str] = (), known: Sequence[str] = ()) -> Model:
+        try:
+            return model.model_validate(values)
+        except ValidationError as error:
+            names = [*known, *(field.alias or name for name, field in model.model_fields.items())]
+            raise InputError(self._explain(each, at, names) for each in error.errors()) from None
+
+    def _explain(self, error: Mapping[str, Any], at: Sequence[str], names: list[str]) -> Fault:
+        path = [*at, *error["loc"]]
+        if error["type"] == "extra_forbidden":
+            return self.fault(path, "is not a known key", f"{did_you_mean(path[-1], names)}Correct it or remove it.")
+        value = None if error["type"] == "missing" else error["input"]
+        return self.fault(path, "cannot be used", f"{error['msg'].removeprefix('Value error, ')}.", value)
+
+
+def read_settings(sources: Sequence[Source], flags: Mapping[str, object]) -> Settings:
+    """Flags that are given win over `settings.toml`, which wins over the defaults."""
+    toml = Toml(next((source for source in sources if source.is_settings), Source(SETTINGS_FILE, b"")))
+    from_file = toml.read(Settings, _keys(toml))
+    if faults := _column_map_faults(from_file, toml):
+        raise InputError(faults)
+    given = {name: value for name, value in flags.items() if value is not None}
+    options = Toml(Source(OPTIONS, b""))
+    return options.read(Settings, from_file.model_dump(exclude_unset=True, by_alias=True) | given)
+
+
+def peek_settings(folder: Path | None, flags: Mapping[str, object]) -> Settings:
+    """The settings as far as they are sound: even a run that is to be rejected needs a store and a site."""
+    values: dict[str, object] = {}
+    with suppress(DsspError, OSError):
+        for path in (path for path in folder.iterdir() if is_named(path.name, SETTINGS_FILE)) if folder else ():
+            values = _keys(Toml(read_file(path)))
+    values |= {name: value for name, value in flags.items() if value is not None}
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        unsound = {each["loc"][0] for each in error.errors() if each["loc"]}
+        return Settings.model_validate({name: value for name, value in values.items() if name not in unsound})
+
+
+def _keys(toml: Toml) -> dict[str, object]:
+    return {key.replace("-", "_"): value for key, value in toml.values.items()}
+
+
+def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:
+    tables, faults = TABLES | {ACTUALS.name: ACTUALS}, []
+    for section, known in (("columns", [*tables]), ("keep", [*tables]), ("files", [*TABLES, IGNORE])):
+        faults += [
+            toml.fault([section, table], "is not an input", f"{did_you_mean(table, known)}Correct it.")
+            for table in getattr(settings, section)
+            if table not in known
+        ]
+    for table, names in ((table, names) for table, names in settings.columns.items() if table in tables):
+        in_percent = [column.name + IN_PERCENT for column in tables[table].columns if column.kind.percent]
+        for heading, name in names.items():
+            if name not in (*tables[table].names, *in_percent, IGNORE):
+                fix = f'{did_you_mean(name, tables[table].names)}Write "your heading" = "dssp\'s column".'
+                faults.append(toml.fault(["columns", table, heading], f"is not a column of {table}", fix, name))
+    return faults

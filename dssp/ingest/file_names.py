@@ -1,0 +1,41 @@
+"""The table that a file's name stands for."""
+
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from dssp.base.errors import rejection
+from dssp.base.names import fold_name, near_miss
+from dssp.base.settings import Settings
+from dssp.ingest.columns import DEMAND, HISTORY, TABLES
+from dssp.sources.source import WORKBOOKS, is_named
+
+NAMED = [name for name in TABLES if name != HISTORY.name]  # the history is only read where the settings name it
+
+
+def table_named(name: str) -> str | None:
+    """The table that a file stem or a sheet name stands for."""
+    if fold_name(name).startswith(DEMAND.name):
+        return DEMAND.name
+    return next((table for table in NAMED if is_named(name, table)), None)
+
+
+def refuse_near_miss(name: str, file: str) -> None:
+    """A slip in the name of a file or sheet must not make a table vanish."""
+    if meant := near_miss(name, NAMED) or near_miss(name[: len(DEMAND.name)], [DEMAND.name]):
+        raise rejection(file, f"is not a known name, but is close to {meant}", f"Rename it to {meant}, or remove it.")
+
+
+def patterns_of(settings: Settings) -> list[tuple[str, str, str | None]]:
+    """What `[files]` names: each table with a file pattern and perhaps a sheet."""
+    found: list[tuple[str, str, str | None]] = []
+    for table, given in (settings.files | ({HISTORY.name: settings.history} if settings.history else {})).items():
+        for text in [given] if isinstance(given, str) else given:
+            pattern, mark, sheet = text.partition("#")
+            found.append(
+                (table, pattern, sheet) if mark and Path(pattern).suffix.lower() in WORKBOOKS else (table, text, None)
+            )
+    return found
+
+
+def matches(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(name.casefold(), pattern.casefold())

@@ -1,0 +1,1 @@
+"""References between the tables: codes, units and currencies."""

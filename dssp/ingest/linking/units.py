@@ -1,0 +1,139 @@
+"""Rows in other units than the product's stock unit: each gets its `conversion`, or is refused."""
+
+import re
+
+import polars as pl
+
+from dssp.base.findings import Findings, Row, Setting
+from dssp.base.settings import Settings
+from dssp.demand import fuzzy
+from dssp.ingest.parsing.unit_names import PIECE, is_known, is_pack, size_in, unit_of
+
+Rows = dict[str, pl.DataFrame]
+Sizes = dict[tuple[str, str], set[float]]  # by product and unit
+# For each table: the column that names its unit, and the quantities that are turned into stock units at once.
+_MEASURED = {
+    "stock": ("unit", ["on_hand", "blocked", "backlog"]),
+    "demand": ("unit", [cell for cell in fuzzy.CELLS if cell != "membership"]),
+    "history": ("unit", ["value"]),
+    "offers": ("purchase_unit", []),
+    "open_orders": ("purchase_unit", ["quantity", "received"]),
+}
+
+
+def in_stock_units(rows: Rows, settings: Settings, findings: Findings) -> Rows:
+    own = {unit_of(name): size for name, size in settings.units.items()}
+    stock_units, converted = _stock_units(rows, own), dict(rows)
+    listed = _sizes(rows["conversions"])
+    offered = _sizes(rows["offers"]) | listed
+    for name, (column, quantities) in ((name, each) for name, each in _MEASURED.items() if name in rows):
+        stated = pl.col("conversion") if "conversion" in rows[name].columns else pl.lit(None, pl.Float64)
+        table = rows[name].with_columns(conversion=stated)
+        if table[column].is_not_null().any():
+            table = _with_conversions(
+                table, column, stock_units, own, listed if name == "offers" else offered, findings
+            )
+        converted[name] = table.with_columns(pl.col(quantities) * pl.col("conversion").fill_null(1))
+    _warn_of_bare_orders(rows["open_orders"], converted["offers"], findings)
+    _warn_of_packs_as_units(rows, converted["offers"], findings)
+    return converted
+
+
+def _pieces_in(unit: str) -> int | None:
+    """Of a name such as Box of 12 or BX12."""
+    return int(found[1]) if (found := re.fullmatch(r"\D*(\d{1,8})\W*", unit)) else None
+
+
+def _warn_of_packs_as_units(rows: Rows, offers: pl.DataFrame, findings: Findings) -> None:
+    """Where no other file names a unit, that of the price list is taken to be the one of stock and demand."""
+    stated = pl.concat(rows[name].select("product", "unit") for name in ("products", "stock", "demand")).drop_nulls()
+    packs = [text for text in offers["purchase_unit"].drop_nulls().unique() if (_pieces_in(text) or 0) > 1]
+    bare = offers.filter(pl.col("purchase_unit").is_in(packs), pl.col("conversion") == 1)
+    findings.suspect_rows(
+        bare.join(stated, on="product", how="anti", maintain_order="left").unique("purchase_unit", maintain_order=True),
+        lambda row: (
+            f"demand and stock of {row['product']} are taken to count '{row['purchase_unit']}'. If they count pieces, "
+            f"add {Setting(('units', row['purchase_unit']), _pieces_in(row['purchase_unit']))}."
+        ),
+    )
+
+
+def _sizes(rows: pl.DataFrame) -> Sizes:
+    sizes: Sizes = {}
+    for product, unit, size in rows.select("product", "purchase_unit", "conversion").drop_nulls().rows():
+        sizes.setdefault((product, unit_of(unit)), set()).add(size)
+    return sizes
+
+
+def _stock_units(rows: Rows, own: dict[str, float]) -> dict[str, str]:
+    """As written: the product's own unit, else that of its stock or demand, else the smallest that it is bought in."""
+    found: dict[str, str] = dict(rows["products"].select("product", "unit").drop_nulls().iter_rows())
+    plain = rows["offers"].filter(pl.col("conversion").fill_null(1) == 1).select("product", unit="purchase_unit")
+    for table in (rows["stock"], rows["demand"], plain):
+        named = table.select("product", "unit").drop_nulls().unique(maintain_order=True).rows()
+        for product, unit in sorted(named, key=lambda each: is_pack(unit_of(each[1]))):
+            if own.get(unit_of(unit), 1) == 1:
+                found.setdefault(product, unit)
+    return found
+
+
+def _with_conversions(
+    table: pl.DataFrame,
+    column: str,
+    stock_units: dict[str, str],
+    own: dict[str, float],
+    packs: Sizes,
+    findings: Findings,
+) -> pl.DataFrame:
+    sizes = []
+    for product, text in (
+        table.filter(pl.col("conversion").is_null()).select("product", column).drop_nulls().unique().rows()
+    ):
+        unit, stock_unit = unit_of(text), unit_of(stock_units.get(product, PIECE))
+        as_offered = packs.get((product, unit), set())
+        size = min(as_offered) if len(as_offered) == 1 else size_in(unit, stock_unit) or own.get(unit)
+        sure = "unit_price" in table.columns or (is_known(unit) and is_known(stock_unit))
+        sizes.append((product, text, size if size or product in stock_units else 1.0, stock_units.get(product), sure))
+    schema = {"product": pl.String, column: pl.String, "size": pl.Float64, "stock_unit": pl.String, "sure": pl.Boolean}
+    joined = table.join(
+        pl.DataFrame(sizes, schema, orient="row"), on=["product", column], how="left", maintain_order="left"
+    )
+    unknown = joined.filter(pl.col("conversion").is_null(), pl.col("size").is_null(), pl.col("sure").is_not_null())
+
+    def fix(row: Row) -> str:
+        line = str(Setting(("units", row[column]), 0)).replace(" = 0 under [units]", " = NUMBER under [units]")
+        if unit_of(row["stock_unit"]) == PIECE and (pieces := _pieces_in(row[column])):
+            line = str(findings.remedy("units", row[column], value=pieces))
+        where = "in conversions.csv (product, purchase_unit, conversion) or, if it is the same for all products, as in"
+        return f"Say how many {row['stock_unit']} one {row[column]} holds, {where} {line}."
+
+    firsts = unknown.unique(["product", column], maintain_order=True)
+    findings.refuse(
+        firsts.filter("sure"), column, lambda row: f"is not the unit of {row['product']}, '{row['stock_unit']}'", fix
+    )
+    findings.suspect_rows(
+        firsts.filter(~pl.col("sure")),
+        lambda row: f"'{row[column]}' of {row['product']} is taken as '{row['stock_unit']}'. {fix(row)}",
+    )
+    return joined.with_columns(conversion=pl.coalesce("conversion", "size")).drop("size", "stock_unit", "sure")
+
+
+def _warn_of_bare_orders(orders: pl.DataFrame, offers: pl.DataFrame, findings: Findings) -> None:
+    if orders["conversion"].is_not_null().any() or orders["purchase_unit"].is_not_null().any():
+        return
+    in_packs = (
+        offers.filter(pl.col("conversion") != 1)
+        .select("supplier", "product", pack="conversion")
+        .unique(["supplier", "product"])
+    )
+    # An order that is a whole number of packs is most likely in stock units already.
+    doubtful = orders.join(in_packs, on=["supplier", "product"], maintain_order="left").filter(
+        pl.col("quantity") % pl.col("pack") != 0
+    )
+    findings.suspect_rows(
+        doubtful,
+        lambda row: (
+            f"the order of {row['quantity']:g} {row['product']} is taken in stock units, though it is bought in "
+            f"packs of {row['pack']:g}. If it counts packs, export its `purchase_unit` or `conversion` too."
+        ),
+    )

@@ -1,0 +1,1 @@
+"""Which of a file's columns and rows stand for what."""

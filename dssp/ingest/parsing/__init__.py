@@ -1,0 +1,1 @@
+"""Cells of text → numbers, dates and flags."""

@@ -1,1 +1,0 @@
-"""Grids of text → typed rows: headings, numbers, dates, codes, units and money."""

@@ -1,0 +1,1 @@
+"""The model builder, the evaluator, expected costs and the buyer's rule."""

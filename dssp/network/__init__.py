@@ -1,0 +1,1 @@
+"""The planning problem, and what follows from a plan's quantities."""

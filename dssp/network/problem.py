@@ -1,0 +1,302 @@
+"""The planning problem and a solver's answer to it, as frozen arrays.
+
+Terms are laid out [row, period], a row being a supplier, a product or an offer, and carry the names of their input
+columns. Periods count from 0 here and from 1 wherever a user sees them. A missing limit is infinite.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import date, timedelta
+from functools import cached_property, wraps
+from typing import Any, Literal, Self, TypeVar
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, sum_by, trailing_sum
+from dssp.base.formatting import counted
+from dssp.demand import fuzzy
+
+Formulation = Literal["practical", "hedged", "paper"]
+T = TypeVar("T")
+
+OPTIMAL_GAP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    def during(self, periods: slice) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[:, periods] for f in fields(self)})
+
+
+@dataclass(frozen=True, eq=False)
+class SupplierTerms(Terms):
+    order_cost: Floats
+    contract_cost: Floats  # the same in every period; 0 under a standing contract
+    truck_cost: Floats
+    truck_capacity: Floats
+    min_order_value: Floats
+    max_trucks: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ProductTerms(Terms):
+    holding_cost: Floats
+    shortage_cost: Floats
+    storage_capacity: Floats
+    defect_penalty: Floats
+    late_penalty: Floats
+    service_level: Floats
+    load_per_unit: Floats
+    safety_stock: Floats
+    credibility: Floats  # NaN where the run's own level applies
+    receipts: Floats  # open orders, by the period in which they are due
+
+
+@dataclass(frozen=True, eq=False)
+class OfferTerms(Terms):
+    unit_price: Floats
+    capacity: Floats
+    defect_rate: Floats
+    late_rate: Floats
+    lead_time: Floats
+    min_order_qty: Floats
+    order_multiple: Floats
+    max_share: Floats  # the same in every period
+    valid: Mask
+    firm: Floats  # NaN where the quantity is free
+
+
+@dataclass(frozen=True, eq=False)
+class PriceBreaks:
+    """Laid out [break, offer, period] by rising quantity, and padded with infinite quantities."""
+
+    min_quantity: Floats
+    unit_price: Floats
+
+    def during(self, periods: slice) -> Self:
+        return replace(self, min_quantity=self.min_quantity[..., periods], unit_price=self.unit_price[..., periods])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    supplier_codes: tuple[str, ...]
+    product_codes: tuple[str, ...]
+    offer_supplier: Ints
+    offer_product: Ints
+    offer_names: tuple[str, ...]  # tell apart a supplier's offers of one product; empty where there is just one
+    suppliers: SupplierTerms
+    products: ProductTerms
+    offers: OfferTerms
+    breaks: PriceBreaks
+    beliefs: pl.DataFrame  # demand as `fuzzy` segments, keyed by product and period index
+    opening: Floats  # net stock before the first period
+    budget: Floats
+    formulation: Formulation = "practical"
+    credibility: float | None = None
+    start: date | None = None  # the Monday of the first period, if the input has dates
+    terms: Mapping[str, Floats] = field(default_factory=dict)  # the other columns that are stated, [row, period]
+    records: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # what a term needs beyond those, by its name
+    elapsed: int = 0  # the periods that `during` has left behind, since the records were true
+    stated: "Problem | None" = None  # the problem before its terms shaped it, if they did
+
+    @property
+    def periods(self) -> int:
+        return len(self.budget)
+
+    @property
+    def size_in_words(self) -> str:
+        sizes = {"supplier": self.supplier_codes, "product": self.product_codes, "offer": self.offer_codes}
+        listed = ", ".join(counted(len(codes), noun) for noun, codes in sizes.items())
+        return f"{listed} and {counted(self.periods, 'period')}"
+
+    def states(self, name: str) -> bool:
+        return name in self.terms or self._table_of(name) is not None
+
+    def column(self, name: str) -> Floats:
+        """A column of the suppliers, products or offers, [row, period]."""
+        table = self._table_of(name)
+        return getattr(getattr(self, table), name) if table else self.terms[name]
+
+    def with_column(self, name: str, values: NDArray[Any]) -> "Problem":
+        table = self._table_of(name)
+        changed = replace(getattr(self, table), **{name: values}) if table else {**self.terms, name: values}
+        changes: dict[str, Any] = {table or "terms": changed}
+        return replace(self, **changes)
+
+    def _table_of(self, name: str) -> str | None:
+        return next(
+            (table for table in ("suppliers", "products", "offers") if name in vars(getattr(self, table))), None
+        )
+
+    def per_product(self, name: str, default: float) -> Floats:
+        """A column of the products that may not be stated."""
+        return self.terms.get(name, np.broadcast_to(np.float64(default), self.products.receipts.shape))
+
+    def products_of(self, codes: pl.Series) -> Ints:
+        places = {code: place for place, code in enumerate(self.product_codes)}
+        return np.array([places[code] for code in codes], np.int64)
+
+    def when(self, period: int) -> str:
+        """A period as a buyer says it."""
+        return f"the week of {self.period_start(period)}" if self.start else f"period {period + 1}"
+
+    def period_start(self, period: int) -> date | None:
+        return self.start and self.start + timedelta(weeks=period)
+
+    @cached_property
+    def offer_codes(self) -> list[tuple[str, str]]:
+        pairs = zip(self.offer_supplier.tolist(), self.offer_product.tolist(), strict=True)
+        return [(self.supplier_codes[supplier], self.product_codes[product]) for supplier, product in pairs]
+
+    @cached_property
+    def demand(self) -> Floats:
+        """Expected demand [product, period]."""
+        return self._per_belief(self.beliefs, fuzzy.expected_value())
+
+    @property
+    def written_off(self) -> Floats:
+        """Units [product, period] that go to waste at the period's end whatever is ordered."""
+        return self.per_product("written_off", 0)
+
+    @property
+    def most_kept(self) -> Floats:
+        """Stock [product, period] beyond this will not be used in time, and goes to waste."""
+        return self.per_product("most_kept", np.inf)
+
+    @property
+    def loses_sales(self) -> Mask:
+        """The products whose demand is gone if it is missed."""
+        return self.per_product("loses_sales", 0)[:, 0] > 0
+
+    @cached_property
+    def outflow(self) -> Floats:
+        """What each period takes from net stock [product, period] if nothing is ordered."""
+        return self.demand + self.written_off - self.products.receipts
+
+    def demand_at(self, alpha: float | Floats) -> Floats:
+        """Demand [product, period] at a credibility level, or at one level for each cell."""
+        levels = np.broadcast_to(alpha, self.demand.shape)[self.beliefs["product"], self.beliefs["period"]]
+        return self._per_belief(self.beliefs.with_columns(alpha=levels), fuzzy.value_at(pl.col("alpha")))
+
+    def _per_belief(self, beliefs: pl.DataFrame, value: pl.Expr) -> Floats:
+        cells = beliefs.group_by("product", "period").agg(value=value)
+        grid = np.zeros((len(self.product_codes), self.periods))
+        grid[cells["product"], cells["period"]] = cells["value"]
+        return grid
+
+    @cached_property
+    def arrival(self) -> Ints:
+        """The period [offer, period] in which an order's on-time share arrives; it may lie past the horizon."""
+        return self.offers.lead_time.astype(np.int64) + np.arange(self.periods)
+
+    @cached_property
+    def shortest_lead_time(self) -> Ints:
+        """For each product, among the offers that hold at some time; 0 if there is none."""
+        shortest = np.full(len(self.product_codes), np.inf)
+        np.minimum.at(shortest, self.offer_product, np.where(self.offers.valid, self.offers.lead_time, np.inf).min(1))
+        return np.where(np.isfinite(shortest), shortest, 0).astype(np.int64)
+
+    @cached_property
+    def first_arrival(self) -> Ints:
+        """For each product, the first period in which an order can arrive; the horizon's length if none can."""
+        first = np.full(len(self.product_codes), self.periods)
+        np.minimum.at(first, self.offer_product, np.where(self.offers.valid, self.arrival, self.periods).min(1))
+        return first
+
+    @cached_property
+    def safety_stock(self) -> Floats:
+        """The stated safety stock [product, period], raised to what the credibility level asks for, if that keeps."""
+        alpha = np.where(np.isnan(self.products.credibility), self.credibility or np.nan, self.products.credibility)
+        if np.isnan(alpha).all():
+            return np.minimum(self.products.safety_stock, self.most_kept)
+        margin = np.where(np.isnan(alpha), 0, self.demand_at(np.nan_to_num(alpha, nan=0.5)) - self.demand)
+        wanted = trailing_sum(margin, self.shortest_lead_time + 1)
+        return np.minimum(np.maximum(self.products.safety_stock, wanted * (wanted > TOLERANCE)), self.most_kept)
+
+    @cached_property
+    def firm_orders(self) -> Floats:
+        """The plan that orders nothing but what is firm."""
+        return np.nan_to_num(self.offers.firm)
+
+    def by_supplier(self, per_offer: Floats) -> Floats:
+        return _sum_rows(per_offer, self.offer_supplier, len(self.supplier_codes))
+
+    def by_product(self, per_offer: Floats) -> Floats:
+        return _sum_rows(per_offer, self.offer_product, len(self.product_codes))
+
+    def at_arrival(self, values: Floats, beyond: float, later: int = 0) -> Floats:
+        """[product, period] → [offer, period], read at each order's arrival; `beyond` stands past the horizon."""
+        padded = np.pad(values, ((0, 0), (0, 1)), constant_values=beyond)
+        return padded[self.offer_product[:, None], np.minimum(self.arrival + later, self.periods)]
+
+    def during(self, first: int, end: int) -> "Problem":
+        """The periods from `first` up to `end` alone, with the opening stock as it is."""
+        periods, period = slice(first, end), pl.col("period")
+        return replace(
+            self,
+            suppliers=self.suppliers.during(periods),
+            products=self.products.during(periods),
+            offers=self.offers.during(periods),
+            breaks=self.breaks.during(periods),
+            beliefs=self.beliefs.filter(period >= first, period < end).with_columns(period - first),
+            budget=self.budget[periods],
+            start=self.period_start(first),
+            elapsed=self.elapsed + first,
+            terms={name: values[:, periods] for name, values in self.terms.items()},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solve returns. Costs are not here: they are recomputed from the quantities."""
+
+    quantity: Floats  # units [offer, period]
+    bound: float
+    seconds: float
+    priorities_proven: bool = True  # no plan has less shortfall or, failing that, more of its safety stock
+    interrupted: bool = False
+    withdrawn: float | None = None  # a bound that passed the cost of a checked plan, and so was false
+    least_shortfall: float = 0.0  # no plan has less
+
+
+def derived(compute: Callable[[Problem], T]) -> Callable[[Problem], T]:
+    """Like `cached_property`, for a function of a problem that lives elsewhere."""
+    key = f"{compute.__module__}.{compute.__name__}"
+
+    @wraps(compute)
+    def remembered(problem: Problem) -> T:
+        if key not in vars(problem):
+            vars(problem)[key] = compute(problem)
+        result: T = vars(problem)[key]
+        return result
+
+    return remembered
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """At most 1, as the credit for closing stock can bring a cost to 0 and below."""
+    return 0.0 if cost - bound <= TOLERANCE else (cost - bound) / max(abs(cost), cost - bound)
+
+
+def passes(bound: float, cost: float) -> bool:
+    """Whether a bound lies above a cost by more than the solver's tolerances can explain."""
+    return bound > cost + 1e-6 * abs(cost) + 1e-5
+
+
+def in_units(packs: Floats, pack: Floats) -> Floats:
+    """So that three packs of 0.1 are 0.3, and not 0.30000000000000004. A large quantity has no such digits to spare."""
+    units = packs * pack
+    return np.where(np.abs(units) < 1e6, units.round(9), units)
+
+
+def packs_for(units: Floats, pack: Floats) -> Floats:
+    """The fewest packs that hold these units."""
+    return np.ceil((units - TOLERANCE) / pack)
+
+
+def _sum_rows(values: Floats, group: Ints, groups: int) -> Floats:
+    width = values.shape[1]
+    cells = group[:, None] * width + np.arange(width)
+    return sum_by(cells.ravel(), values.ravel(), groups * width).reshape(groups, width)

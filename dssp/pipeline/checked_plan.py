@@ -1,0 +1,50 @@
+"""From a problem to a checked `Plan`, with or without a store."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from dssp.base.findings import Notice
+from dssp.ingest.catalog import Catalog
+from dssp.network.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
+from dssp.orders.advice import advice
+from dssp.orders.matching import OpenOrder
+from dssp.results.checks import check_outputs
+from dssp.results.drafts import draft_tables
+from dssp.results.order_tables import OPEN_ORDERS
+from dssp.results.plan import checked, tabulate
+from dssp.results.record import Plan, Run, now
+from dssp.results.tables import ORDERS, PRODUCTS, TABLES
+
+
+def plan_of(
+    run: Run,
+    problem: Problem,
+    solution: Solution,
+    notices: Iterable[Notice],
+    catalog: Catalog | None = None,
+    open_orders: Sequence[OpenOrder] = (),
+) -> Plan:
+    """Only the solution's quantities and bound are taken on trust, and only after the evaluator has checked them."""
+    plan = checked(problem, solution)
+    bound = min(solution.bound, plan.total_cost)  # by rounding alone, since `checked` refuses any more
+    gap = relative_gap(plan.total_cost, bound)
+    status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
+    run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)
+    tables = tabulate(plan, solution, [*notices, *advice(plan, open_orders, run.as_of)])
+    tables[OPEN_ORDERS.name] = OPEN_ORDERS.frame(map(vars, open_orders))
+    if catalog:
+        tables |= {
+            ORDERS.name: catalog.as_bought(tables[ORDERS.name]),
+            PRODUCTS.name: catalog.products.with_columns(opening_stock=problem.opening),
+        }
+        tables |= draft_tables(catalog.drafted, problem) if catalog.drafted else {}
+    return finished(replace(run, periods=problem.periods, currency=catalog.currency if catalog else None), tables)
+
+
+def finished(run: Run, tables: Mapping[str, pl.DataFrame]) -> Plan:
+    shaped = {name: TABLES[name].frame(rows, run_id=run.run_id) for name, rows in tables.items()}
+    plan = Plan(replace(run, finished_at=now()), shaped)
+    check_outputs(plan)
+    return plan

@@ -1,0 +1,59 @@
+"""Which limits a plan stands at: what stops a line from growing, or from shrinking."""
+
+import numpy as np
+
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
+from dssp.model.evaluate import Evaluation, binding_limits, unit_price
+from dssp.network.problem import Problem, in_units, packs_for
+from dssp.terms import TERMS, in_use
+from dssp.terms.change import Change
+
+WORDS = {
+    "firm_order": "a firm order",
+    "no_valid_offer": "no valid offer",
+    "lead_time": "inside the lead time",
+    "price_break": "a price break",
+    **{reason: words for term in TERMS for reason, words in term.words.items()},
+    "truck_room": "the room on the truck",
+    "pack": "the pack size",
+    "demand": "the demand",
+    "search": "no single limit; a longer search may mend it",
+}
+
+
+def smallest_line(problem: Problem, units: Floats | float = 0, at: tuple[Ints | slice, ...] = (slice(None),)) -> Floats:
+    """The least quantity [offer, period] of at least `units` that keeps the minimum and the pack."""
+    pack = problem.offers.order_multiple[at]
+    return in_units(np.maximum(packs_for(np.maximum(problem.offers.min_order_qty[at], units), pack), 1), pack)
+
+
+def stops(change: Change) -> dict[str, Mask]:
+    return {reason: mask for term in in_use(change.plan.problem) for reason, mask in term.stops(change).items()}
+
+
+def ceilings(plan: Evaluation) -> dict[str, Mask]:
+    """For each limit, the lines [offer, period] that would break it if they grew by the least step."""
+    change = _to(plan, smallest_line(plan.problem, plan.quantity + 2 * TOLERANCE))
+    return {
+        "firm_order": ~np.isnan(plan.problem.offers.firm),
+        **stops(change),
+        "truck_room": plan.ordered[change.order] & (change.trucks > plan.trucks[change.order]),
+    }
+
+
+def floors(plan: Evaluation) -> dict[str, Mask]:
+    """For each term, the lines that would lose or break it with one pack less."""
+    problem, pack = plan.problem, plan.problem.offers.order_multiple
+    change = _to(plan, plan.quantity - pack)
+    return {
+        "price_break": (change.units > TOLERANCE) & (unit_price(problem, change.units) > plan.price),
+        **{reason: mask for term in in_use(problem) for reason, mask in term.holds_up(change).items()},
+        "pack": pack > 1,
+    }
+
+
+def _to(plan: Evaluation, units: Floats) -> Change:
+    problem = plan.problem
+    dearer = units * unit_price(problem, units) - plan.quantity * plan.price
+    offer, period = np.arange(len(units))[:, None], np.arange(problem.periods)
+    return Change(plan, binding_limits(problem), offer, period, units - plan.quantity, dearer)

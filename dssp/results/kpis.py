@@ -1,0 +1,91 @@
+"""A plan's key figures."""
+
+import numpy as np
+import polars as pl
+
+from dssp.model.buyers_rule import buyers_rule, saving_over
+from dssp.model.evaluate import COMPONENTS, Evaluation
+from dssp.model.hedging.closing import closing_terms, lowest_price
+from dssp.model.hedging.fill import expected_missed
+from dssp.network.problem import Solution, relative_gap
+
+KPIS = {
+    "total_cost": "The expected cost of the plan.",
+    **{f"{component}_cost": f"The {component} cost." for component in COMPONENTS},
+    "closing_cost": "In `hedged`, closing backlog less the credit for closing stock; else null.",
+    "expected_fill_rate": "The share of demand that is met in its own period, over the whole belief.",
+    "fill_rate": "The same if demand comes exactly as expected.",
+    "waste": "Units that are written off, as they will not be used in time.",
+    "waste_value": "Those units at their lowest price. What was paid for them is part of `purchase`.",
+    "shortfall": "Units of backlog beyond its limit, summed over products and periods.",
+    "safety_stock_missing": "Units below the safety stock, summed likewise.",
+    "mean_credibility_short": "The credibility of running short within the lead time, weighted by expected demand.",
+    "trucks": "The trucks in all.",
+    "truck_utilisation": "Load over capacity, for the trucks that have a capacity.",
+    "suppliers_used": "The suppliers with an order.",
+    "largest_supplier_share": "The largest supplier's share of the purchase cost.",
+    "average_stock": "Units in store at the end of a period, of all products, averaged over the periods.",
+    "gap": "The proven gap, as a fraction.",
+    "avoidable_cost": "`total_cost` less the goods that demand needs at their lowest price: what a plan can change.",
+    "gap_of_avoidable": "`total_cost` less the bound, as a fraction of `avoidable_cost`.",
+    "solve_seconds": "How long the search took.",
+    "rule_cost": "The cost of the buyer's rule under expected demand.",
+    "rule_shortfall": "The shortfall of the buyer's rule; if it is larger, the rule serves less for its cost.",
+    "saving_over_rule": "`rule_cost` less `total_cost`, with each side credited for its closing position.",
+}
+
+
+def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.DataFrame:
+    problem, rule = plan.problem, buyers_rule(plan.problem)
+    limited = plan.ordered & np.isfinite(problem.suppliers.truck_capacity)
+    exposure = risk["credibility_short_in_lead_time"].to_numpy() @ problem.demand.ravel()
+    avoidable, unproven = avoidable_cost(plan), max(plan.total_cost - solution.bound, 0)
+    values = {
+        "closing_cost": None,
+        "total_cost": plan.total_cost,
+        **{f"{component}_cost": amounts.sum() for component, amounts in plan.costs.items()},
+        "expected_fill_rate": expected_fill_rate(plan),
+        "fill_rate": plan.fill_rate,
+        "waste": plan.waste.sum(),
+        "waste_value": plan.waste.sum(1) @ lowest_price(problem),
+        "avoidable_cost": avoidable,
+        "gap_of_avoidable": min(_share(unproven, avoidable) or 0, 1),
+        "shortfall": plan.score.shortfall,
+        "safety_stock_missing": plan.score.safety_missing,
+        "mean_credibility_short": _share(exposure, problem.demand.sum()),
+        "trucks": plan.trucks.sum(),
+        "truck_utilisation": _share(
+            plan.load[limited].sum(), (plan.trucks[limited] * problem.suppliers.truck_capacity[limited]).sum()
+        ),
+        "suppliers_used": plan.ordered.any(1).sum(),
+        "largest_supplier_share": _share(plan.order_value.sum(1).max(initial=0), plan.order_value.sum()),
+        "average_stock": plan.stock.sum(0).mean(),
+        "gap": relative_gap(plan.total_cost, solution.bound),
+        "solve_seconds": solution.seconds,
+        "rule_cost": rule.total_cost,
+        "rule_shortfall": rule.score.shortfall,
+        "saving_over_rule": saving_over(rule, plan),
+    }
+    return pl.DataFrame(
+        {"kpi": list(KPIS), "value": pl.Series([values[name] for name in KPIS], dtype=pl.Float64, strict=False)}
+    )
+
+
+def expected_fill_rate(plan: Evaluation) -> float:
+    demand = plan.problem.demand.sum()
+    return float(1 - expected_missed(plan.problem, plan.net + plan.waste).sum() / demand) if demand else 1.0
+
+
+def avoidable_cost(plan: Evaluation) -> float:
+    """In `hedged` every unit needed is paid for one way or another, and one that is spare is credited."""
+    problem = plan.problem
+    need = problem.outflow.sum(1) - problem.opening
+    if problem.formulation == "hedged":
+        price, most = closing_terms(problem)
+        return max(plan.total_cost - float(price @ np.maximum(need, -most)), 0)
+    bought = (need - plan.backlog[:, -1]).clip(0)
+    return max(plan.total_cost - float(lowest_price(problem, per_good_unit=True) @ bought), 0)
+
+
+def _share(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole > 0 else None

@@ -1,0 +1,159 @@
+"""Opening the private history: one process at a time, in the current format."""
+
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+import polars as pl
+from filelock import FileLock, Timeout
+
+from dssp.base.errors import DsspError, StoreError
+
+Connection = duckdb.DuckDBPyConnection
+MIGRATIONS = Path(__file__).with_name("migrations")
+_LONGEST_WAIT = 3600  # seconds, for a process that is alive; a dead one's lock ends with it
+_PAUSES = (0.05, 0.2, 0.75)  # seconds between tries at replacing a file that is in use
+_NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+
+
+class Engine:
+    """Starting DuckDB takes five times as long as opening a file, and one command opens the history many times."""
+
+    def __init__(self) -> None:
+        self._idle: Connection | None = None
+
+    def __reduce__(self) -> tuple[type["Engine"], tuple[()]]:
+        return Engine, ()
+
+    @contextmanager
+    def attached(self, path: Path) -> Iterator[Connection]:
+        """The file is let go of afterwards. After any error the engine ends too, as DuckDB may have invalidated it."""
+        engine = self._idle or duckdb.connect(config=_NO_DOWNLOADS | {"temp_directory": f"{path}.tmp"})
+        self._idle = None
+        try:
+            with engine.cursor() as db:
+                db.execute(f"ATTACH {literal(path)} AS history")
+                db.execute("USE history")
+                yield db
+            with suppress(duckdb.Error):  # if its checkpoint finds no room, what was committed is safe in the log
+                engine.execute("DETACH history")
+                self._idle = engine
+        finally:
+            if not self._idle:
+                engine.close()
+
+
+@contextmanager
+def open_history(private: Path, engine: Engine) -> Iterator[Connection]:
+    try:
+        private.mkdir(parents=True, exist_ok=True)
+        with (
+            FileLock(private / "store.lock", timeout=_LONGEST_WAIT),
+            _in_current_format(private / "history.duckdb", engine) as db,
+        ):
+            yield db
+    except Timeout:
+        raise StoreError(f"Another dssp has been using {private.parent} for an hour. See whether it hangs.") from None
+    except (OSError, duckdb.OperationalError, duckdb.FatalException) as error:
+        cause = str(error).splitlines()[0]
+        advice = "Check its free space and permissions, and that no other tool has opened a file in private/."
+        raise StoreError(f"The store {private.parent} cannot be used ({cause}). {advice}") from error
+
+
+@contextmanager
+def transaction(db: Connection) -> Iterator[None]:
+    """On an error nothing is committed, and closing the connection rolls back."""
+    db.begin()
+    yield
+    db.commit()
+
+
+def fetch(db: Connection, select: str, *parameters: object) -> pl.DataFrame:
+    return pl.DataFrame(db.sql(select, params=list(parameters)))
+
+
+class _Stream:
+    """DuckDB reads a bare Arrow stream by itself, whereas for a Polars frame it wants all of pyarrow."""
+
+    def __init__(self, rows: pl.DataFrame) -> None:
+        self.__arrow_c_stream__ = rows.__arrow_c_stream__
+
+
+def insert(db: Connection, table: str, rows: pl.DataFrame) -> None:
+    if rows.height:
+        db.register("incoming", _Stream(rows))
+        db.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
+        db.unregister("incoming")
+
+
+def literal(text: object) -> str:
+    """For the few statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def replace_file(new: Path, target: Path) -> None:
+    """Put a finished file in place, so that a crash or a power cut leaves either the old one or the new."""
+    with new.open("rb+") as file:
+        os.fsync(file.fileno())
+    for pause in _PAUSES:  # on Windows a virus scanner or the search index holds any new file for a moment
+        with suppress(PermissionError):
+            new.replace(target)
+            return
+        time.sleep(pause)
+    new.replace(target)
+
+
+def remove_database(path: Path) -> None:
+    for file in (wal_of(path), path):
+        file.unlink(missing_ok=True)
+
+
+def wal_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+@contextmanager
+def _in_current_format(path: Path, engine: Engine) -> Iterator[Connection]:
+    scripts, version, store = sorted(MIGRATIONS.glob("*.sql")), 0, path.parent.parent
+    if path.exists():
+        with engine.attached(path) as db:
+            version = db.execute("SELECT version FROM store_format").fetchall()[0][0]
+            if version == len(scripts):
+                yield db
+                return
+    elif (store / "plans.duckdb").exists():
+        advice = "Restore private/ from a backup, or choose another --store."
+        raise DsspError(f"{path} is missing, so publishing would erase the runs in plans.duckdb. {advice}")
+    if version > len(scripts):
+        found = f"{store} has format {version}, from a newer dssp; this one reads up to {len(scripts)}"
+        raise DsspError(f"{found}. Upgrade dssp. The store was not touched.")
+    if version:
+        for number in range(version + 1, len(scripts) + 1):
+            _migrate(path, number, [scripts[number - 1]])
+    else:  # a new store has nothing to back up between the steps
+        _migrate(path, len(scripts), scripts)
+    with engine.attached(path) as db:
+        yield db
+
+
+def _migrate(path: Path, number: int, scripts: list[Path]) -> None:
+    """It runs on a copy, which then takes the history's place, so a crash leaves one format or the other."""
+    draft = path.with_name("migrating.duckdb")
+    remove_database(draft)
+    if path.exists():
+        with duckdb.connect(path, config=_NO_DOWNLOADS) as db:
+            db.execute("CHECKPOINT")
+        shutil.copyfile(path, draft)
+        replace_file(draft, path.with_name(f"backup-of-format-{number - 1}.duckdb"))
+        shutil.copyfile(path, draft)
+    with duckdb.connect(draft, config=_NO_DOWNLOADS) as db:
+        for script in scripts:
+            db.execute(script.read_text(encoding="utf-8"))
+        db.execute("UPDATE store_format SET version = ?", [number])
+        db.execute("CHECKPOINT")
+    wal_of(path).unlink(missing_ok=True)
+    replace_file(draft, path)

@@ -1,0 +1,175 @@
+"""Writing to a store: each run's inputs, its results and its end."""
+
+import json
+import shutil
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import polars as pl
+from filelock import FileLock, Timeout
+
+from dssp.base.errors import DsspError, Fault, InputError, StoreError
+from dssp.base.formatting import storable
+from dssp.base.signals import termination_put_off
+from dssp.ingest.load import Load
+from dssp.results.record import Plan, Run, now
+from dssp.results.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
+from dssp.sources.source import Source
+from dssp.store.database import Connection, Engine, insert, open_history, transaction
+from dssp.store.order_states import record_states
+from dssp.store.publishing import publish
+
+DIED = "Its process ended before it did."
+_BEHIND = "unpublished"
+
+
+class Store:
+    def __init__(self, folder: Path | str) -> None:
+        self.folder = Path(folder).expanduser().resolve()
+        self.published, self._private = self.folder / "plans.duckdb", self.folder / "private"
+        self._engine = Engine()
+
+    def exists(self) -> bool:
+        return (self._private / "history.duckdb").exists()
+
+    def reports_of(self, run_id: str) -> Path:
+        return self.folder / "reports" / run_id
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        with open_history(self._private, self._engine) as db:
+            self._bury_dead_runs(db)
+            yield db
+
+    @contextmanager
+    def running(self, run: Run, publishing: bool = True) -> Iterator[None]:
+        """Whatever ends the run early, it is recorded. Its lock lasts as long as its process, which shows it alive."""
+        lock = self._lock_of(run.run_id)
+        with self.connect() as db:
+            lock.acquire()
+            insert(db, RUNS.name, RUNS.frame([asdict(run)]))
+        try:
+            yield
+        except BaseException as error:
+            if isinstance(error, DsspError):
+                error.run_id = run.run_id
+            # If the store itself is at fault, the next process to open it marks the run as failed.
+            with termination_put_off(), suppress(StoreError):
+                self._record_failure(run, error)
+                if publishing:
+                    self.publish()
+            raise
+        finally:
+            lock.release()
+            _discard(lock)
+
+    def add_inputs(self, run_id: str, sources: Sequence[Source], loads: Sequence[Load] = ()) -> None:
+        """A file or a load that the store already holds is only referred to."""
+        files = [{"file": source.name, "sha256": source.sha256, "bytes": len(source.data)} for source in sources]
+        ledger = [
+            {"file": load.file, "input": load.table.name, "load_id": load.load_id, "row_count": load.grid.height}
+            for load in loads
+        ]
+        with self.connect() as db, transaction(db):
+            known = _column(db, "SELECT sha256 FROM raw_files") | _column(db, "SELECT load_id FROM run_loads")
+            for sha256, source in {source.sha256: source for source in sources if source.sha256 not in known}.items():
+                db.execute("INSERT INTO raw_files VALUES (?, ?)", [sha256, zlib.compress(source.data, 3)])
+            for load_id, load in {load.load_id: load for load in loads if load.load_id not in known}.items():
+                insert(db, "raw_rows", load.grid.with_columns(load_id=pl.lit(load_id)))
+            insert(db, RUN_FILES.name, RUN_FILES.frame(files, run_id=run_id))
+            insert(db, RUN_LOADS.name, RUN_LOADS.frame(ledger, run_id=run_id, guesses="{}"))
+
+    def share_inputs(self, source_id: str, run_id: str) -> None:
+        """Record that a run read what another did."""
+        with self.connect() as db, transaction(db):
+            for name in (RUN_FILES.name, RUN_LOADS.name):
+                db.execute(
+                    f"INSERT INTO {name} SELECT * REPLACE (? AS run_id) FROM {name} WHERE run_id = ?",
+                    [run_id, source_id],
+                )
+
+    def add_guesses(self, run_id: str, guesses: Mapping[str, Mapping[str, str]]) -> None:
+        with self.connect() as db, transaction(db):
+            for file, guessed in guesses.items():
+                db.execute(
+                    "UPDATE run_loads SET guesses = ? WHERE run_id = ? AND file = ?",
+                    [json.dumps(guessed), run_id, file],
+                )
+
+    def add_results(self, plan: Plan, order_states: Sequence[Mapping[str, object]] = ()) -> None:
+        """What the run saw of the placed orders is kept with its plan, or not at all."""
+        with self.connect() as db, transaction(db):
+            record_states(db, plan.run, order_states)
+            for name, rows in plan.tables.items():
+                insert(db, name, rows)
+            _end(db, plan.run)
+
+    def publish(self) -> None:
+        with self.connect() as db:
+            (self._private / _BEHIND).touch()
+            publish(db, self.published, self._private / "publishing.duckdb")
+            (self._private / _BEHIND).unlink()
+
+    def is_behind(self) -> bool:
+        """Whether publishing was begun and has not succeeded since."""
+        return (self._private / _BEHIND).exists()
+
+    def remove(self, run_ids: Sequence[str]) -> None:
+        """Delete runs, and the inputs that no other run read. One that orders were placed from stays."""
+        with self.connect() as db:
+            run_ids = sorted(set(run_ids) - _column(db, "SELECT run_id FROM order_lines"))
+            with transaction(db):
+                # What a run saw of the orders outlives it, unless it was withdrawn.
+                gone = "SELECT run_id FROM withdrawn_runs INTERSECT SELECT unnest(?)"
+                db.execute(f"DELETE FROM order_states WHERE run_id IN ({gone})", [run_ids])
+                for name in TABLES:
+                    db.execute(f"DELETE FROM {name} WHERE run_id IN (SELECT unnest(?))", [list(run_ids)])
+                db.execute("DELETE FROM raw_files WHERE sha256 NOT IN (SELECT sha256 FROM run_files)")
+                db.execute("DELETE FROM raw_rows WHERE load_id NOT IN (SELECT load_id FROM run_loads)")
+                db.execute("DELETE FROM published")
+            db.execute("CHECKPOINT")
+        for run_id in run_ids:
+            shutil.rmtree(self.reports_of(run_id), ignore_errors=True)
+
+    def _record_failure(self, run: Run, error: BaseException) -> None:
+        status = error.status if isinstance(error, DsspError) else "failed"
+        message = f"{type(error).__name__}: {error}" if isinstance(error, Exception) else "It was stopped."
+        message = str(error) if isinstance(error, DsspError) else message
+        with self.connect() as db, transaction(db):
+            if _column(db, "SELECT status FROM runs WHERE run_id = ?", run.run_id) == {"running"}:
+                faults = error.faults if isinstance(error, InputError) else ()
+                insert(db, RUN_FAULTS.name, RUN_FAULTS.frame(map(_fault_row, faults), run_id=run.run_id))
+                _end(db, replace(run, status=status, message=storable(message), finished_at=now()))
+
+    def _lock_of(self, run_id: str) -> FileLock:
+        return FileLock(self._private / f"run-{run_id}.lock", timeout=0, thread_local=False)
+
+    def _bury_dead_runs(self, db: Connection) -> None:
+        for run_id in _column(db, "SELECT run_id FROM runs WHERE status = 'running'"):
+            with suppress(Timeout):
+                with self._lock_of(run_id):
+                    db.execute("UPDATE runs SET status = 'failed', message = ? WHERE run_id = ?", [DIED, run_id])
+                _discard(self._lock_of(run_id))
+
+
+def _discard(lock: FileLock) -> None:
+    """Windows refuses while another process is looking at the lock, and an empty file that stays does no harm."""
+    with suppress(OSError):
+        Path(lock.lock_file).unlink()
+
+
+def _end(db: Connection, run: Run) -> None:
+    db.execute("DELETE FROM runs WHERE run_id = ?", [run.run_id])
+    insert(db, RUNS.name, RUNS.frame([asdict(run)]))
+
+
+def _column(db: Connection, query: str, *parameters: object) -> set[str]:
+    return {value for (value,) in db.execute(query, parameters).fetchall()}
+
+
+def _fault_row(fault: Fault) -> dict[str, object]:
+    row = asdict(fault) | {"heading": fault.column}
+    return {name: storable(value) if isinstance(value, str) else value for name, value in row.items()}
