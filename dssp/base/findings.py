@@ -73,6 +73,10 @@ class Findings:
         """The plan is made, but may rest on a misreading."""
         self.notices.append(Notice("suspect", f"{file}: {message}", product, supplier))
 
+    def ask(self, file: str, message: str, product: str | None = None, supplier: str | None = None) -> None:
+        """The plan is made on a reading that only the user can confirm. The message says how to answer."""
+        self.notices.append(Notice("question", f"{file}: {message}", product, supplier))
+
     def suspect_rows(self, rows: pl.DataFrame, message: Wording) -> None:
         for row in rows.head(_MOST_SUSPECTS).iter_rows(named=True):
             self.suspect(

@@ -18,7 +18,9 @@ from dssp.results.thresholds import Thresholds
 from dssp.terms import in_use
 
 KINDS = {
+    "question": "Something in the input that only you can settle, with the setting that answers it.",
     "suspect": "The input is valid, but may have been misread. Check this before you order.",
+    "unusual_order": "A line is far beyond what the product has ever sold, or would be in stock for over a year.",
     "shortfall": "Backlog beyond what the service level allows, with its `cause`.",
     "runs_short": "In `hedged`, a product runs out even at expected demand; one row for each product.",
     "unproven_shortfall": "The search ended before it proved that no plan serves demand better.",
