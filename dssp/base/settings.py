@@ -85,6 +85,15 @@ class Settings(BaseModel):
         min_length=1,
         description="A sales history, from which each run drafts beliefs for products that state none.",
     )
+    promotions: str | None = Field(
+        None, min_length=1, description="A file of past and planned promotions and feasts, for the forecast."
+    )
+    holidays: str | None = Field(
+        None, min_length=1, description="A country, such as `DE` or `DE-BY`, whose holidays the forecast learns."
+    )
+    prorate_first_week: bool = Field(
+        False, description="Count only the part of week 1's stated demand that is still to come."
+    )
     weeks: int | None = Field(
         None, ge=1, le=260, description="The least horizon with a `history`. Default: 14, or more for long lead times."
     )
