@@ -12,14 +12,14 @@ from dssp.model.builder.service import Service
 from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
 from dssp.network.problem import Problem, Solution
-from dssp.solve.bounds.quota_cuts import quota_cuts
-from dssp.solve.bounds.relaxation import CUTS
-from dssp.solve.engine.clock import Clock
-from dssp.solve.engine.cores import available_cores
-from dssp.solve.engine.scip import solver_version
-from dssp.solve.engine.state import Progress, Search
-from dssp.solve.engine.workers import Workers
-from dssp.solve.search import exact, stillness
+from dssp.solve.cuts.quotas import quota_cuts
+from dssp.solve.lp.relaxation import CUTS
+from dssp.solve.runtime.clock import Clock
+from dssp.solve.runtime.cores import available_cores
+from dssp.solve.runtime.scip import solver_version
+from dssp.solve.runtime.state import Progress, Search
+from dssp.solve.runtime.workers import Workers
+from dssp.solve.search import exact, stability
 from dssp.solve.search.exact import search_exactly
 
 __all__ = ["PARTS", "Progress", "available_cores", "solve", "solver_version", "time_limit"]
@@ -52,8 +52,8 @@ def solve(
     threads = settings.threads or available_cores()
     starts = []
     if previous is not None:
-        starts.append(stillness.as_it_was(problem, previous))
-        if completion := stillness.with_sound_orders_firm(search.service, previous):
+        starts.append(stability.as_it_was(problem, previous))
+        if completion := stability.with_sound_orders_firm(search.service, previous):
             inner = _begin(completion, settings, clock.part(_COMPLETION_SHARE))
             inner.sizes_lots = search.sizes_lots
             _improve(inner, Workers(threads, inner.clock, lambda: on_progress(search.progress())))
@@ -62,7 +62,7 @@ def solve(
         search.offer(start)
     _improve(search, Workers(threads, clock, lambda: on_progress(search.progress())))
     proven = not search.unproven()
-    plan = search.best if previous is None else stillness.stillest(search, previous, starts)
+    plan = search.best if previous is None else stability.stillest(search, previous, starts)
     ending = clock.elapsed(), proven, clock.stop.is_set()
     return Solution(plan.quantity, search.bound, *ending, search.withdrawn, search.least_shortfall)
 
@@ -94,9 +94,9 @@ def _compile(search: Search, on_progress: Callable[[Progress], None]) -> None:
     """Wait for the compiled code that this search needs, and let the rest be made ready beside it."""
     if not (_at_scale(search) or exact.needs_cuts(search.service.lines)):
         return
-    from dssp.solve.bounds import pdhg  # these need Numba, which is slow to import
-    from dssp.solve.engine.compiler import is_compiled, wait_until_compiled
-    from dssp.solve.search import lots
+    from dssp.solve.heuristics.lot_sizing import programme as lots
+    from dssp.solve.lp import pdhg  # these need Numba, which is slow to import
+    from dssp.solve.runtime.compiler import is_compiled, wait_until_compiled
 
     # A small problem does without the lot sizing until it is ready, unless the run must be repeatable.
     search.sizes_lots = is_compiled(lots) or _at_scale(search) or bool(search.clock.work_limit)

@@ -31,7 +31,7 @@ from dssp.model.evaluate import Evaluation
 from dssp.results.kpis import avoidable_cost
 from dssp.results.plan import checked
 from dssp.solve import PARTS, solve
-from dssp.solve.engine.scip import Scip
+from dssp.solve.runtime.scip import Scip
 from tests.benchmarks.generator import AS_OF, REGIMES, generate, write
 from tests.support import DATA
 

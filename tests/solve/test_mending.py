@@ -6,13 +6,13 @@ import pytest
 from dssp.model.builder.assembly import build_model
 from dssp.model.builder.service import Service
 from dssp.model.evaluate import Evaluation
-from dssp.solve.bounds.relaxation import Relaxation
-from dssp.solve.bounds.tightening import PricedTightening
-from dssp.solve.engine.clock import Clock
-from dssp.solve.engine.state import Search
-from dssp.solve.search.dive import Dive
-from dssp.solve.search.precedence import with_precedence
-from dssp.solve.search.rounding import LotSizer
+from dssp.solve.heuristics.dive import Dive
+from dssp.solve.heuristics.ejection import with_precedence
+from dssp.solve.heuristics.rounding import LotSizer
+from dssp.solve.lp.cutting_planes import PricedTightening
+from dssp.solve.lp.relaxation import Relaxation
+from dssp.solve.runtime.clock import Clock
+from dssp.solve.runtime.state import Search
 from tests.support import FREE_DELIVERY, read
 
 # A can only come from S1, and only in the week that it is needed. B can come from either, and keeps.

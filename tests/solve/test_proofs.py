@@ -15,11 +15,11 @@ from dssp.model.evaluate import Evaluation
 from dssp.pipeline.checked_plan import plan_of
 from dssp.pipeline.new_run import new_run
 from dssp.solve import solve
-from dssp.solve.bounds.parts import Parts, Proving
-from dssp.solve.engine.clock import Clock
-from dssp.solve.engine.cores import available_cores
-from dssp.solve.engine.scip import Scip
-from dssp.solve.engine.state import Search
+from dssp.solve.lp.decomposition import Parts, Proving
+from dssp.solve.runtime.clock import Clock
+from dssp.solve.runtime.cores import available_cores
+from dssp.solve.runtime.scip import Scip
+from dssp.solve.runtime.state import Search
 from tests.benchmarks.generator import generate
 from tests.support import plan, read
 from tests.terms.support import weekly
@@ -125,7 +125,7 @@ def test_compiled_code_finds_a_place_when_no_cache_can_be_written(tmp_path):
     for name in ("__pycache__", "home"):
         (tmp_path / name).touch()
     (tmp_path / "kernel.py").write_text(
-        "from dssp.solve.engine.compiler import outer\n@outer\ndef one():\n    return 1\n"
+        "from dssp.solve.runtime.compiler import outer\n@outer\ndef one():\n    return 1\n"
     )
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     env |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home")) | {"TMPDIR": str(tmp_path)}

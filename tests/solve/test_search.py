@@ -16,13 +16,14 @@ from dssp.pipeline.checked_plan import plan_of
 from dssp.pipeline.new_run import new_run
 from dssp.results.plan import checked
 from dssp.solve import PARTS, solve, time_limit
-from dssp.solve.bounds.relaxation import Relaxation
-from dssp.solve.engine.clock import Clock
-from dssp.solve.engine.scip import Scip
-from dssp.solve.engine.state import Search
-from dssp.solve.search import at_scale, start
-from dssp.solve.search.rescheduling import Calendar
-from dssp.solve.search.rounding import LotSizer
+from dssp.solve.heuristics import construction as start
+from dssp.solve.heuristics.rescheduling import Calendar
+from dssp.solve.heuristics.rounding import LotSizer
+from dssp.solve.lp.relaxation import Relaxation
+from dssp.solve.runtime.clock import Clock
+from dssp.solve.runtime.scip import Scip
+from dssp.solve.runtime.state import Search
+from dssp.solve.search import at_scale
 from tests.benchmarks.generator import AS_OF, REGIMES, generate
 from tests.solve.oracle import as_frames, random_rows
 from tests.support import FREE_DELIVERY, lines, plan, read

@@ -5,18 +5,18 @@ from functools import partial
 from dssp.model.builder.assembly import Model, build_model
 from dssp.model.builder.service import DeficitName
 from dssp.model.hedging.closing import lowest_price
-from dssp.solve.bounds.least_shortfall import bound_shortfall
-from dssp.solve.bounds.parts import Parts, Proving
-from dssp.solve.bounds.relaxation import Relaxation
-from dssp.solve.bounds.tightening import NEARLY, PricedTightening, Tightening
-from dssp.solve.engine.state import Search
-from dssp.solve.engine.workers import Foremost, Once, Tactic, When, Workers
-from dssp.solve.search.mending import few_are_needy
-from dssp.solve.search.neighbourhoods import FractionalUnits, WholeUnits
+from dssp.solve.heuristics.construction import Rounder, Rounding, is_hurried, polished
+from dssp.solve.heuristics.neighbourhoods import FractionalUnits, WholeUnits
+from dssp.solve.heuristics.rationing import Rationing, is_rationed
+from dssp.solve.heuristics.repair import few_are_needy
+from dssp.solve.heuristics.rescheduling import Rescheduling
+from dssp.solve.lp.cutting_planes import NEARLY, PricedTightening, Tightening
+from dssp.solve.lp.decomposition import Parts, Proving
+from dssp.solve.lp.relaxation import Relaxation
+from dssp.solve.lp.shortfall_bound import bound_shortfall
+from dssp.solve.runtime.state import Search
+from dssp.solve.runtime.workers import Foremost, Once, Tactic, When, Workers
 from dssp.solve.search.priorities import mend_deficits, serve_demand
-from dssp.solve.search.rationing import Rationing, is_rationed
-from dssp.solve.search.rescheduling import Rescheduling
-from dssp.solve.search.start import Rounder, Rounding, is_hurried, polished
 
 # Shares of what is left of the limit when each stage begins.
 _MENDING, _RELAXING, _DIVING, _SERVING = 0.12, 0.15, 0.3, 0.3

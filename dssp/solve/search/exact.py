@@ -4,11 +4,11 @@ from functools import partial
 
 from dssp.model.builder.assembly import build_model
 from dssp.model.builder.lines import Lines
-from dssp.solve.bounds.parts import Parts, Proving
-from dssp.solve.bounds.tightening import Tightening
-from dssp.solve.engine.state import Search
-from dssp.solve.engine.workers import Once, Tactic, Workers
-from dssp.solve.search.neighbourhoods import WholeUnits
+from dssp.solve.heuristics.neighbourhoods import WholeUnits
+from dssp.solve.lp.cutting_planes import Tightening
+from dssp.solve.lp.decomposition import Parts, Proving
+from dssp.solve.runtime.state import Search
+from dssp.solve.runtime.workers import Once, Tactic, Workers
 from dssp.solve.search.priorities import serve_demand
 
 _TINY = 100  # lines; SCIP proves these sooner than the relaxation is loaded
@@ -40,8 +40,8 @@ def search_exactly(search: Search, workers: Workers) -> None:
 
 def _first_plans(search: Search, workers: Workers) -> list[Tactic]:
     """Lot sizing and calendar moves have a good plan long before SCIP does. Returns the tactics that go on."""
-    from dssp.solve.search.rescheduling import Rescheduling  # these need Numba, which is slow to import
-    from dssp.solve.search.start import polished
+    from dssp.solve.heuristics.construction import polished
+    from dssp.solve.heuristics.rescheduling import Rescheduling  # these need Numba, which is slow to import
 
     workers.run([Once(partial(polished, search, search.fork_rng()))], lambda: False)
     rescheduling, until = Rescheduling(search, share=0.7), search.clock.after(_FIRST_SHARE)

@@ -9,11 +9,11 @@ from dssp.model.builder.assembly import Model, build_model
 from dssp.model.builder.matrix import Matrix
 from dssp.model.builder.service import DEFICITS, DeficitName
 from dssp.model.evaluate import PRIORITY_TOLERANCE
-from dssp.solve.bounds.parts import Parts, Proving
-from dssp.solve.engine.scip import Outcome, Scip
-from dssp.solve.engine.state import Search
-from dssp.solve.engine.workers import Job, Workers
-from dssp.solve.search.neighbourhoods import WholeUnits
+from dssp.solve.heuristics.neighbourhoods import WholeUnits
+from dssp.solve.lp.decomposition import Parts, Proving
+from dssp.solve.runtime.scip import Outcome, Scip
+from dssp.solve.runtime.state import Search
+from dssp.solve.runtime.workers import Job, Workers
 
 _STALLED, _SOON_STALLED = 40, 12  # neighbourhoods in a row without a gain
 

@@ -1,0 +1,1 @@
+"""Ways to find and improve plans. The evaluator judges all that they find."""

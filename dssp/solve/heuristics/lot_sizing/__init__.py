@@ -1,0 +1,1 @@
+"""Lot sizing for one product at a time."""
