@@ -1,0 +1,3 @@
+from dssp.solve.runtime.clock import Clock
+
+__all__ = ["Clock"]
