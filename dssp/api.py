@@ -17,8 +17,8 @@ from dssp.base.findings import Findings
 from dssp.base.names import did_you_mean
 from dssp.base.signals import stop_on_interrupt
 from dssp.ingest import read_input
-from dssp.ingest.columns import HISTORY, TABLES
-from dssp.ingest.file_names import table_named
+from dssp.ingest.columns import TABLES
+from dssp.ingest.file_names import NAMED_IN_SETTINGS, table_named
 from dssp.ingest.folder import read_folder
 from dssp.orders.reconciling import exported_orders
 from dssp.pipeline.checked_plan import plan_of
@@ -40,8 +40,8 @@ def plan(data: str | os.PathLike[str] | Mapping[str, Any], **settings: object) -
     Raises `InputError` for bad input, and `InfeasibleError` if the `paper` formulation has no plan.
     """
     source = [_as_file(name, frame) for name, frame in data.items()] if isinstance(data, Mapping) else Path(data)
-    if isinstance(data, Mapping) and HISTORY.name in data:
-        settings = {"history": f"{HISTORY.name}.csv"} | settings
+    if isinstance(data, Mapping):
+        settings = {table: f"{table}.csv" for table in NAMED_IN_SETTINGS if table in data} | settings
     if settings.get("store"):
         return Pipeline(source, settings, _Warning()).make_plan()
     findings = Findings()
@@ -61,7 +61,7 @@ class _Warning(Watcher):
 
 def _as_file(name: str, frame: Any) -> Source:
     """Frames take the same way in as files, so they get the same checks."""
-    if not table_named(name) and name != HISTORY.name:
+    if not table_named(name) and name not in NAMED_IN_SETTINGS:
         raise rejection(name, "is not an input table", f"{did_you_mean(name, TABLES)}Correct the name.")
     if not isinstance(frame, pl.DataFrame):
         frame = {

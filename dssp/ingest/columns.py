@@ -25,16 +25,17 @@ from dssp.base.schema import (
     TRUCK_LOAD,
     UNITS,
     Column,
-    Kind,
     Table,
     label,
 )
+from dssp.ingest.common_columns import CURRENCY, SITE, UNIT, WHEN, belief_columns
+from dssp.ingest.demand_tables import DEMAND, HISTORY, PROMOTIONS
 from dssp.terms import TERMS
+
+__all__ = ["DEMAND", "HISTORY"]
 
 IGNORE = "ignore"  # what a heading is mapped to, to leave it out on purpose
 IN_PERCENT = " %"  # behind a column's name in a mapping: its numbers are percentages
-SITE = label("site", "A run takes the rows of its own site, and those with none.")
-CURRENCY = label("currency", "Of the money in the row. Blank: your own, or for an offer its supplier's.")
 
 
 def _complete(table: Table) -> Table:
@@ -44,25 +45,9 @@ def _complete(table: Table) -> Table:
     return replace(table, columns=(*columns, *[CURRENCY] * priced, SITE))
 
 
-def _belief(kind: Kind) -> tuple[Column, ...]:
-    return (
-        Column("value", kind, "A certain value, or one of a discrete belief's values."),
-        Column("membership", RATE, "How possible a discrete `value` is; the largest must be 1."),
-        Column("low", kind, "A triangle's least possible value."),
-        Column("likely", kind, "A triangle's fully possible value."),
-        Column("high", kind, "A triangle's greatest possible value."),
-        Column("a", kind, "A trapezoid's least possible value."),
-        Column("b", kind, "The least of its fully possible values."),
-        Column("c", kind, "The greatest of its fully possible values."),
-        Column("d", kind, "A trapezoid's greatest possible value."),
-    )
-
-
-_PERIOD = Column("period", PERIOD, "A number from 1, a date or an ISO week.", required=True)
 _OVERRIDE = Column("period", PERIOD, "If filled, the row's cells override those of the blank-period row, then only.")
 _OFFER = Column("offer", CODE, "Tells apart a supplier's offers of one product.", guarded=False)
 _ACTIVE = Column("active", FLAG, "No: it is left out of the plan.", 1, by_period=False, guarded=False)
-_UNIT = label("unit", "The unit of the row's quantities, if not the product's stock unit.")
 _PURCHASE_UNIT = label("purchase_unit", "The unit in which it is bought, such as box.")
 _CONVERSION = Column("conversion", FACTOR, "The stock units in one purchase unit.", 1, by_period=False, guarded=False)
 _LEAD_TIMES = (
@@ -174,21 +159,6 @@ OFFERS = _complete(
         overridable=True,
     )
 )
-DEMAND = _complete(
-    Table(
-        "demand",
-        "Beliefs by day, week or month, which add up; a product and period with no row has no demand.",
-        (
-            PRODUCT,
-            _PERIOD,
-            *_belief(UNITS),
-            label("kind", "`forecast` or `order`: a week's demand is the larger of the two sums."),
-            _UNIT,
-        ),
-        key=("product",),
-        required=True,
-    )
-)
 BELIEFS = _complete(
     Table(
         "beliefs",
@@ -198,7 +168,7 @@ BELIEFS = _complete(
             Column("supplier", CODE, "Blank: every supplier."),
             Column("product", CODE, "Blank: every product."),
             Column("period", PERIOD, "Blank: the cell of the blank-period row."),
-            *_belief(ANY_NUMBER),
+            *belief_columns(ANY_NUMBER),
         ),
         key=("parameter", "supplier", "product"),
     )
@@ -218,7 +188,7 @@ STOCK = _complete(
             ),
             Column("blocked", UNITS, "Units of `on_hand` that cannot be used, or yes for all.", 0, guarded=False),
             Column("backlog", UNITS, "Units owed.", 0, lookalikes=("backorder", "backorders")),
-            _UNIT,
+            UNIT,
         ),
         key=("product",),
     )
@@ -252,7 +222,7 @@ FIRM_ORDERS = _complete(
             SUPPLIER,
             PRODUCT,
             _OFFER,
-            _PERIOD,
+            WHEN,
             Column("quantity", UNITS, "In stock units; 0 forbids the line.", required=True),
         ),
         key=("supplier", "product", "offer"),
@@ -277,7 +247,7 @@ BUDGETS = _complete(
     Table(
         "budgets",
         "Caps on spending; a period with no row has none.",
-        (_PERIOD, Column("budget", MONEY_LIMIT, "The most `purchase` cost in the period.", required=True)),
+        (WHEN, Column("budget", MONEY_LIMIT, "The most `purchase` cost in the period.", required=True)),
         lacks=("supplier", "product"),
     )
 )
@@ -302,25 +272,11 @@ CONVERSIONS = _complete(
         key=("product", "purchase_unit"),
     )
 )
-HISTORY = _complete(
-    Table(
-        "history",
-        "Past sales by day or week, which add up. It is read where the setting `history` names it.",
-        (
-            PRODUCT,
-            _PERIOD,
-            Column("value", BALANCE, "The units sold; below 0, returned.", required=True),
-            Column("in_stock", FLAG, "No: it was out of stock, so that week says nothing of demand.", 1),
-            _UNIT,
-        ),
-        key=("product",),
-    )
-)
 ACTUALS = _complete(
     Table(
         "actuals",
         "Demand as it really was, for `dssp backtest`.",
-        (PRODUCT, _PERIOD, Column("value", UNITS, "The units demanded.", required=True)),
+        (PRODUCT, WHEN, Column("value", UNITS, "The units demanded.", required=True)),
         key=("product",),
     )
 )
@@ -342,6 +298,7 @@ TABLES = {
         EXCHANGE_RATES,
         CONVERSIONS,
         HISTORY,
+        PROMOTIONS,
     )
 }
 MASTERS = (SUPPLIERS, PRODUCTS, OFFERS)

@@ -6,10 +6,11 @@ from pathlib import Path
 from dssp.base.errors import rejection
 from dssp.base.names import fold_name, near_miss
 from dssp.base.settings import Settings
-from dssp.ingest.columns import DEMAND, HISTORY, TABLES
+from dssp.ingest.columns import DEMAND, TABLES
 from dssp.sources.source import WORKBOOKS, is_named
 
-NAMED = [name for name in TABLES if name != HISTORY.name]  # the history is only read where the settings name it
+NAMED_IN_SETTINGS = ("history", "promotions")  # these are read only where a setting of their name gives the file
+NAMED = [name for name in TABLES if name not in NAMED_IN_SETTINGS]
 
 
 def table_named(name: str) -> str | None:
@@ -28,7 +29,8 @@ def refuse_near_miss(name: str, file: str) -> None:
 def patterns_of(settings: Settings) -> list[tuple[str, str, str | None]]:
     """What `[files]` names: each table with a file pattern and perhaps a sheet."""
     found: list[tuple[str, str, str | None]] = []
-    for table, given in (settings.files | ({HISTORY.name: settings.history} if settings.history else {})).items():
+    named = {table: file for table in NAMED_IN_SETTINGS if (file := getattr(settings, table))}
+    for table, given in (settings.files | named).items():
         for text in [given] if isinstance(given, str) else given:
             pattern, mark, sheet = text.partition("#")
             found.append(

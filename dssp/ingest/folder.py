@@ -132,7 +132,7 @@ def _is_input(path: Path, siblings: list[Path], named: set[str], findings: Findi
         refuse_near_miss(first_part, path.name)
     elif table and suffix not in (".bak", ".md") and table not in _tables_of(siblings, WORKBOOKS):
         raise rejection(path.name, "is not in a format that dssp reads", "Export it as .csv, .xlsx, .xls or .ods.")
-    if suffix not in _NO_DATA and not fold_name(path.stem).startswith(("actuals", "history", "readme")):
+    if suffix not in _NO_DATA and not fold_name(path.stem).startswith(("actuals", "history", "promotions", "readme")):
         findings.note(path.name, "ignored, as it is not the name of an input.")
         findings.passed_over[path.name] = path.stem
     return False

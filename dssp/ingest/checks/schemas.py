@@ -15,6 +15,7 @@ from dssp.base.schema import Kind, Table
 from dssp.base.strictness import always_checking
 from dssp.demand import fuzzy
 from dssp.ingest.columns import BELIEFS, DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRICE_BREAKS, STOCK, UNCERTAIN
+from dssp.ingest.demand_tables import PROMOTIONS
 
 _DTYPES = {
     "code": pl.String,
@@ -100,9 +101,9 @@ def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
                 "cannot change from period to period",
                 "Put it on the blank-period row.",
             )
-    if "period" in table.names and table is not HISTORY:
+    if "period" in table.names and table not in (HISTORY, PROMOTIONS):
         yield Rule("period", (pl.col("period") < 1) & pl.col("day").is_null(), "is below 1", "Number periods from 1.")
-    if table not in (OPEN_ORDERS, STOCK, HISTORY):
+    if table not in (OPEN_ORDERS, STOCK, HISTORY, PROMOTIONS):
         yield from _key_rules(table)
     if table in (DEMAND, BELIEFS):
         yield from _belief_rules(table)

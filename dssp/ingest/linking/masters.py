@@ -11,7 +11,13 @@ from dssp.ingest.columns import OFFERS, PRODUCTS, SUPPLIERS, TABLES, UNCERTAIN
 from dssp.ingest.linking.codes import Codes, Unknown, code_in
 
 Rows = dict[str, pl.DataFrame]
-_EXPORTED_WHOLE = ("stock", "open_orders", "history", "conversions")  # these often cover more products than are planned
+_EXPORTED_WHOLE = (
+    "stock",
+    "open_orders",
+    "history",
+    "promotions",
+    "conversions",
+)  # these often cover more products than are planned
 _BASE = pl.col(written("period")).is_null()
 
 

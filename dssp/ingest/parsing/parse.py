@@ -13,7 +13,7 @@ from dssp.base.settings import Settings
 from dssp.ingest.mapping.rows import TextTable
 from dssp.ingest.mapping.statuses import FLAGS
 from dssp.ingest.parsing import numbers, periods
-from dssp.sources.cell_text import EXACT
+from dssp.sources.cell_text import EXACT, currencies_meant, currency_in
 
 _Time = tuple[int | date | None, date | None, int | None, str | None, str | None]  # value, day, days, cause and fix
 
@@ -57,8 +57,9 @@ class Parser:
             *(pl.col(column.name).str.strip_prefix(EXACT) for column in of_kind["code"]),
             *(pl.col(column.name).str.strip_prefix(EXACT).str.strip_chars() for column in of_kind["text"]),
             day=pl.lit(None, pl.Date),
-            days=pl.lit(None, pl.Int64),  # of a month, which begins on `day`
         )
+        if "days" not in table.names:
+            rows = rows.with_columns(days=pl.lit(None, pl.Int64))  # of a month, which begins on `day`
         rows = rows.with_columns(pl.col("^currency$").str.strip_chars())  # also where it is a code
         rows = self._numbers(rows, of_kind["number"], text)
         rows = self._times(rows, of_kind["date"] + of_kind["period"], text, table)
@@ -102,14 +103,14 @@ class Parser:
 
     def _with_signs(self, rows: pl.DataFrame, name: str, read: pl.DataFrame, text: TextTable) -> pl.DataFrame:
         """A sign in a cell or a heading names the row's currency, and must agree with what else does."""
-        signs, heading = read.drop_nulls("currency"), numbers.currency_in(text.headings.get(name, ""))
+        signs, heading = read.drop_nulls("currency"), currency_in(text.headings.get(name, ""))
         if not (signs.height or heading):
             return rows
         self.findings.guesses[text.file]["currency"] = ", ".join(signs["currency"].unique().sort()) or heading or ""
         in_cell = pl.col(name).replace_strict(signs["text"], signs["currency"], default=heading, return_dtype=pl.String)
         rows = rows.with_columns(sign=pl.when(pl.col(name).is_not_null()).then(in_cell))
         for sign, stated in rows.select("sign", "currency").drop_nulls().unique(maintain_order=True).rows():
-            if not numbers.currencies_meant(sign) & numbers.currencies_meant(stated):
+            if not currencies_meant(sign) & currencies_meant(stated):
                 cause, fix = f"is in another currency than {stated}", "Keep the money of a row in one currency."
                 clash = rows.filter(sign=sign, currency=stated)
                 self.findings.refuse(
@@ -163,7 +164,9 @@ class Parser:
             if column.kind.lenient:
                 decided = decided.with_columns(cause=pl.lit(None, pl.String))
             dates_row = is_period and column.name in ("period", "due")
-            rows, decided = (rows.drop("day", "days"), decided) if dates_row else (rows, decided.drop("day", "days"))
+            kept = [name for name in ("day", "days") if dates_row and name not in table.names]
+            rows = rows.drop(kept)
+            decided = decided.drop({"day", "days"} - set(kept))
             rows = self._place(rows, column.name, decided, text)
         return rows
 
@@ -208,9 +211,9 @@ class Parser:
             return when, None, None, None, None
         if isinstance(when, date):
             return periods.period_of(when, self.settings.monday), when, None, None, None
-        if table.name != "demand":
+        if table.name not in ("demand", "history"):
             raise periods.UnreadableError(
-                "is a month, and only demand can be given by the month", "Write a date or a week."
+                "is a month, and only demand and sales can be given by the month", "Write a date or a week."
             )
         return periods.period_of(when.first, self.settings.monday), when.first, when.days, None, None
 
