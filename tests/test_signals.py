@@ -8,8 +8,8 @@ import pytest
 from dssp.base.errors import DsspError
 from dssp.base.settings import Settings
 from dssp.pipeline.new_run import new_run
-from dssp.solve.engine.clock import Clock
-from dssp.solve.engine.workers import Once, Workers
+from dssp.solve.runtime.clock import Clock
+from dssp.solve.runtime.workers import Once, Workers
 from dssp.store import store as store_module
 from dssp.store.store import Store
 from tests.support import query
