@@ -59,7 +59,7 @@ def faults(**tables):
         ("demand", "product,1,Week 2\nP1,1,2", 1, "column Week 2"),
         ("beliefs", "parameter,period,value,membership\ncapacity,2027-01-04,5,1\ncapacity,2027-01-05,6,1", 3, "second"),
         ("demand", DEMAND + "P1,01/2027,1", 2, "could be a week or a month"),
-        ("budgets", "period,budget\n2027-01,5", 2, "only demand can be given by the month"),
+        ("budgets", "period,budget\n2027-01,5", 2, "only demand and sales can be given by the month"),
         ("offers", OFFERS + "\nS1,P1,1\nS1,P1,2", 3, "has another price from S1 on line 2"),
         ("firm_orders", "supplier,product,offer,period,quantity\nS1,P1,reel,1,5", 2, "names none of the offers"),
         ("settings", "gap = 2", 1, "less than 1"),
