@@ -3,14 +3,13 @@
 import json
 import logging
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote
 
 from dssp.base.errors import DsspError
 from dssp.base.formatting import counted, storable
+from dssp.base.secrets import with_variables
 from dssp.report import summary
 from dssp.report.blocks import Block
 from dssp.report.text import one_line
@@ -18,7 +17,6 @@ from dssp.results.record import Plan, Run
 
 _MOST_ORDERS, _MOST_WARNINGS = 60, 15
 _LONGEST_SEND = 30  # seconds, for each address
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
 REMEMBERED = "DSSP__NOTIFY"
 
 
@@ -63,7 +61,7 @@ def send(addresses: Sequence[str], message: Message, warn: Callable[[str], None]
     sent = True
     for place, address in enumerate(addresses, 1):
         try:
-            cause = address and _deliver(_with_secrets(address), message)
+            cause = address and _deliver(with_variables(address), message)
         except Exception as error:
             cause = str(error) if isinstance(error, DsspError) else f"Sending raised {type(error).__name__}."
         if cause:
@@ -84,16 +82,6 @@ def _deliver(address: str, message: Message) -> str | None:
     if not service.notify("\n".join(lines), title, message.level, apprise.NotifyFormat.TEXT, timeout=_LONGEST_SEND):
         return "The service refused it or did not answer. Check the address, its secret and the proxy."
     return None
-
-
-def _with_secrets(address: str) -> str:
-    def value(found: re.Match[str]) -> str:
-        if not (secret := os.environ.get(found[1])):
-            raise DsspError(f"Set the environment variable {found[1]}.")
-        is_password = address[found.end() :].startswith("@") or address[: found.start()].endswith("=")
-        return quote(secret, safe="") if is_password else secret
-
-    return _VARIABLE.sub(value, address)
 
 
 def _whose(run: Run) -> str:

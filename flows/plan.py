@@ -93,15 +93,16 @@ def plan_purchases(
         threads: The cores to use. Blank: all.
     """
     flags = {name: value for name, value in locals().items() if name != "folder"}
-    watcher, (schedule, today) = FlowWatcher(), _scheduled()
-    pipeline = WeeklyRun(Path(folder), flags | {"as_of": as_of or today}, watcher, schedule, watcher.look_up)
+    schedule, today = _scheduled()
+    watcher = FlowWatcher(patient=schedule is not None)
+    weekly = WeeklyRun(Path(folder), flags | {"as_of": as_of or today}, watcher, schedule, watcher.look_up)
     try:
-        with showing_faults(pipeline.settings.site):
-            plan = pipeline.make_plan()
+        with showing_faults(weekly.job.settings.site):
+            plan = weekly.make_plan()
     except CancelledError as error:
         return Cancelled(message=str(error))
     artifacts.announce_shortfall(plan)
-    watcher.step("report", lambda: _report(pipeline))
+    watcher.step("report", _report, weekly, plan)
     return plan
 
 
@@ -115,31 +116,33 @@ def showing_faults(site: str) -> Iterator[None]:
         raise
 
 
-def _report(pipeline: WeeklyRun) -> None:
-    plan, files = pipeline.plan, pipeline.store.reports_of(pipeline.plan.run_id)
+def _report(weekly: WeeklyRun, plan: Plan) -> None:
+    watcher = weekly.job.watcher
+    files = weekly.job.store.reports_of(plan.run_id)
     others = plan.exceptions.filter(~summary.IS_DOUBT, ~pl.col("kind").is_in(["shortfall", "safety_stock"]))
-    for (message,) in [*summary.suspects(plan, _MOST_LOGGED).rows, *others.select("message").head(_MOST_LOGGED).rows()]:
-        pipeline.watcher.warn(message)
-    pipeline.watcher.tell(summary.headline(plan))
+    for rows in (plan.exceptions.filter(summary.IS_DOUBT), others):
+        for message in rows["message"].head(_MOST_LOGGED):
+            watcher.warn(message)
+    watcher.tell(summary.headline(plan))
     report = None
     try:
-        report = _write_files(pipeline, files)
+        report = _write_files(History(weekly.job.store), plan, files)
     except (OSError, StoreError) as error:
-        pipeline.watcher.warn(
+        watcher.warn(
             f"The plan is kept, but its files could not be written ({error}). Use `dssp report` and `dssp export`."
         )
     finally:
-        pipeline.announce(report)
+        weekly.announce(plan, report)
     try:
         artifacts.show_plan(plan, files)
     except httpx.HTTPError as error:
-        pipeline.watcher.warn(f"The plan is kept, but the Prefect server did not take its artifacts ({error}).")
+        watcher.warn(f"The plan is kept, but the Prefect server did not take its artifacts ({error}).")
 
 
-def _write_files(pipeline: WeeklyRun, files: Path) -> Path:
-    plan, report = pipeline.plan, files / "report.html"
+def _write_files(history: History, plan: Plan, files: Path) -> Path:
+    report = files / "report.html"
     files.mkdir(parents=True, exist_ok=True)
     (files / "orders.csv").write_bytes(orders_csv(plan))
     (files / "orders-now.csv").write_bytes(orders_csv(plan, now_only=True))
-    report.write_text(report_page(History(pipeline.store), plan.run), encoding="utf-8")
+    report.write_text(report_page(history, plan.run), encoding="utf-8")
     return report

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 from uuid import UUID
 
 import httpx
@@ -14,47 +14,41 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
+from prefect.utilities.annotations import opaque
 
-from dssp.base.errors import DsspError, InputChangedError, StoreError
-from dssp.pipeline.steps import Watcher
+from dssp.base.errors import DsspError, InputChangedError, SourceUnavailableError, StoreError
+from dssp.pipeline.watcher import Arguments, Result, Watcher
 from dssp.report.text import printable
 from dssp.solve import Progress
 
 from .weekly_run import CancelledError
 
-T = TypeVar("T")
 _RETRIED = ("ingest", "persist", "publish")
-_PASSING = (OSError, StoreError, InputChangedError)
+_PASSING = (OSError, StoreError, InputChangedError, SourceUnavailableError)
+_PAUSES = [2, 10]  # seconds before each further try
+_PATIENT_PAUSES = [2, 10, 30, 60, 120, 300, 600]  # nobody waits for a scheduled run, and a database may be restarting
 _POLL, _LOG = 1.0, 5.0  # seconds between looks at the flow run's state, and between lines of progress
 
 
 class FlowWatcher(Watcher):
-    def __init__(self) -> None:
+    def __init__(self, patient: bool = False) -> None:
+        self._patient = patient
         self._polled = self._logged = 0.0
         self._bar: UUID | None = None
         self._told_of_compiling = False
         for name in ("prefect.flow_runs", "prefect.task_runs"):
             logging.getLogger(name).addFilter(_without_traceback)
 
-    def step(self, name: str, step: Callable[[], T]) -> T:
-        """The steps share their state in memory, so nothing is hashed, cached or pickled."""
-
-        def run() -> T:
-            self._stop_if_cancelled()
-            return step()
-
-        retries = (
-            {"retries": 2, "retry_delay_seconds": [2, 10], "retry_condition_fn": _is_passing}
-            if name in _RETRIED
-            else {}
-        )
-        options: dict[str, Any] = {
-            "name": name,
-            "description": step.__doc__,
-            "cache_policy": NO_CACHE,
-            "persist_result": False,
-        }
-        result: T = task(**options, **retries)(run)()  # type: ignore[call-overload]
+    def step(self, name: str, function: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
+        """What lasts is in the store, so Prefect hashes, caches and pickles nothing."""
+        self._stop_if_cancelled()
+        options: dict[str, Any] = {"name": name, "cache_policy": NO_CACHE, "persist_result": False}
+        if name in _RETRIED:
+            pauses = _PATIENT_PAUSES if self._patient and name == "ingest" else _PAUSES
+            options |= {"retries": len(pauses), "retry_delay_seconds": pauses, "retry_condition_fn": _is_passing}
+        as_task: Any = task(function, **options)
+        # Otherwise Prefect would take each argument apart in search of futures, and hand on a copy.
+        result: Result = as_task(*map(opaque, arguments))
         if self._bar and name == "solve":
             with suppress(httpx.HTTPError):
                 update_progress_artifact(self._bar, 100.0)

@@ -6,7 +6,10 @@ from pathlib import Path
 
 from dssp.base.errors import DsspError
 from dssp.base.findings import Notice
-from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.pipeline import sequence, steps
+from dssp.pipeline.job import Job
+from dssp.pipeline.results import Ingested
+from dssp.pipeline.watcher import Watcher
 from dssp.results.record import Plan
 from dssp.store.history import History
 
@@ -19,7 +22,7 @@ class CancelledError(DsspError):
     pass
 
 
-class WeeklyRun(Pipeline):
+class WeeklyRun:
     """`schedule` is the one that started it, if any did. While it waits, it calls `look_up`, which may cancel it."""
 
     def __init__(
@@ -30,43 +33,42 @@ class WeeklyRun(Pipeline):
         schedule: Schedule | None = None,
         look_up: Callable[[], object] = str,
     ) -> None:
-        super().__init__(folder, flags, watcher)
-        self._folder, self._schedule, self._look_up = folder, schedule, look_up
-        self._times_file = site_file(self.store.folder, self.settings.site, "files.json")
+        self.job = Job.of(folder, flags, watcher)
+        self._folder = folder
+        self._schedule = schedule
+        self._look_up = look_up
+        self._times_file = site_file(self.job.store.folder, self.job.settings.site, "files.json")
         self._times: FileTimes | None = None
 
     def make_plan(self) -> Plan:
         with self._telling_why_not():
-            plan = super().make_plan()
+            plan = sequence.make_plan(self.job, self._ingest)
         if self._times:
             with suppress(OSError):  # it only serves the next run's warning
                 write_note(self._times_file, self._times)
         return plan
 
-    def announce(self, report: Path | None = None) -> None:
-        if self.settings.notify:
-            notices.send(self.settings.notify, notices.of_plan(self.plan, report), self.watcher.warn)
+    def announce(self, plan: Plan, report: Path | None = None) -> None:
+        if addresses := self.job.settings.notify:
+            notices.send(addresses, notices.of_plan(plan, report), self.job.watcher.warn)
 
-    def read(self) -> None:
-        if self._schedule and self.settings.still_seconds:
-            self._do(self.wait)
-        super().read()
-
-    def wait(self) -> None:
-        """The ERP may still be writing its exports."""
-        self.watcher.tell(f"Waiting until the files have been still for {self.settings.still_seconds:g} s.")
-        wait_until_still(self._folder, self.settings, self._look_up)
-
-    def ingest(self) -> None:
-        """The files land in the store as bytes and as rows of text, whether or not they turn out to be valid."""
-        super().ingest()
-        self._times = FileTimes.of(self._folder, self.settings, {source.name for source in self.sources})
-        self.findings.notices += [*self._times.doubts(read_note(self._times_file, FileTimes)), *self._skipped_weeks()]
+    def _ingest(self, job: Job) -> Ingested:
+        """The files and the queries' rows land in the store, once the ERP has finished writing its exports."""
+        if self._schedule and job.settings.still_seconds:
+            job.watcher.tell(f"Waiting until the files have been still for {job.settings.still_seconds:g} s.")
+            wait_until_still(self._folder, job.settings, self._look_up)
+        ingested = steps.ingest(job)
+        self._times = FileTimes.of(self._folder, job.settings, set(ingested.files))
+        if not job.settings.database:  # what changes weekly then comes from there, and the files may stay as they are
+            ingested.findings.notices += self._times.doubts(read_note(self._times_file, FileTimes))
+        ingested.findings.notices += self._skipped_weeks()
+        return ingested
 
     def _skipped_weeks(self) -> Iterator[Notice]:
-        if not (self._schedule and (plans := History(self.store).good_plans(self.run.site))):
+        run = self.job.run
+        if not (self._schedule and (plans := History(self.job.store).good_plans(run.site))):
             return
-        if mondays := self._schedule.weeks_between(max(plan.as_of for plan in plans), self.run.as_of):
+        if mondays := self._schedule.weeks_between(max(plan.as_of for plan in plans), run.as_of):
             weeks = ", ".join(f"{monday:%G-W%V}" for monday in mondays)
             message = f"No plan was made in {weeks}. This one starts from today, so some orders may be late."
             yield Notice("skipped_weeks", message, quantity=len(mondays))
@@ -78,6 +80,6 @@ class WeeklyRun(Pipeline):
         except CancelledError:
             raise
         except Exception as error:
-            addresses = self.settings.notify or notices.remembered()
-            notices.send(addresses, notices.of_failure(self.run, error), self.watcher.warn)
+            addresses = self.job.settings.notify or notices.remembered()
+            notices.send(addresses, notices.of_failure(self.job.run, error), self.job.watcher.warn)
             raise

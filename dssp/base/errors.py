@@ -56,6 +56,10 @@ class InputChangedError(DsspError):
     """A file was being written while it was read; another try may succeed."""
 
 
+class SourceUnavailableError(DsspError):
+    """A database did not answer; another try may succeed."""
+
+
 class StoreError(DsspError):
     """The store could not be read or written; another try may succeed."""
 

@@ -73,7 +73,9 @@ class Findings:
         """The plan is made, but may rest on a misreading."""
         self.notices.append(Notice("suspect", f"{file}: {message}", product, supplier))
 
-    def ask(self, file: str, message: str, product: str | None = None, supplier: str | None = None) -> None:
+    def ask(
+        self, file: str, message: str, product: str | None = None, supplier: str | None = None, key: str = ""
+    ) -> None:
         """The plan is made on a reading that only the user can confirm. The message says how to answer."""
         self.notices.append(Notice("question", f"{file}: {message}", product, supplier))
 

@@ -56,6 +56,7 @@ class Settings(BaseModel):
     timezone: str | None = Field(None, description="The time zone of `cron`. Default: the machine's.")
     notify: list[str] = Field(
         default_factory=list,
+        repr=False,
         description="Apprise addresses that are told how each run ended. `${NAME}` is a secret from the environment.",
     )
     still_seconds: float = Field(
@@ -124,6 +125,18 @@ class Settings(BaseModel):
         None, description="What to do with a workbook's hidden or filtered rows. Default: read them, with a warning."
     )
     exports: Path | None = Field(None, description="Another folder in which the files under `files` are looked for.")
+    database: str | None = Field(
+        None,
+        repr=False,
+        description="The SQLAlchemy URL of the database that `sql` reads. `${NAME}` is a secret from the environment.",
+    )
+    query_seconds: float = Field(120, gt=0, le=86_400, description="The time limit of each query.")
+    sql: dict[str, str] = Field(
+        default_factory=dict, description="For a table, the query that gives it: from `database`, else from the files."
+    )
+    all_files: list[str] = Field(
+        default_factory=list, description="The tables for which every file that matches is read, not only the newest."
+    )
     files: dict[str, str | list[str]] = Field(
         default_factory=dict,
         description="For each table its file, such as `price-list-*.xlsx` (the newest that matches) or "
@@ -151,6 +164,10 @@ class Settings(BaseModel):
     @property
     def monday(self) -> date:
         return monday_of(self.as_of)
+
+
+SETTING_NAMES = frozenset(field.alias or name for name, field in Settings.model_fields.items())
+SECRET_SETTINGS = ("notify", "database")
 
 
 def store_folder(flag: object = None, settings: Settings | None = None, folder: Path | None = None) -> Path:

@@ -1,11 +1,12 @@
 """The largest input that is accepted. Sizes keep a refusal quick; magnitudes keep the solver within its tolerances."""
 
-MAX_FILE_BYTES = 100 * 2**20
-MAX_FOLDER_BYTES = 200 * 2**20
+MAX_FILE_BYTES = 1_500 * 2**20
+MAX_FOLDER_BYTES = 2_000 * 2**20
 MAX_UNPACKED_BYTES = 300 * 2**20  # of a workbook
-MAX_ROWS = 2_000_000  # of a table
+MAX_TEXT_ROWS = 12_000_000  # of a CSV or Parquet file, or a query
+MAX_ROWS = 2_000_000  # of a sheet, or a table with its periods across the top
 MAX_COLUMNS = 1_000
-MAX_CELLS = 25_000_000  # of a file or sheet
+MAX_CELLS = 25_000_000  # of a sheet
 MAX_PERIODS = 520
 MAX_MODEL_CELLS = 3_000_000  # offers × periods, and likewise for products and suppliers
 MAX_BREAKS = 20  # of an offer

@@ -4,6 +4,8 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,20 +14,23 @@ from pydantic import BaseModel, ValidationError
 from dssp.base.errors import DsspError, Fault, InputError, rejection
 from dssp.base.findings import Findings
 from dssp.base.names import did_you_mean
-from dssp.base.settings import Settings
+from dssp.base.secrets import KeyPath, is_secret, lines_of, may_hold_a_secret
+from dssp.base.settings import SECRET_SETTINGS, SETTING_NAMES, Settings
 from dssp.ingest.columns import ACTUALS, IGNORE, IN_PERCENT, TABLES
-from dssp.sources.files.delimited import decode
+from dssp.sources.files.encodings import decode
 from dssp.sources.source import SETTINGS_FILE, Source, is_named, read_file
 
 OPTIONS = "options"  # stands for the file in faults about flags and arguments
+_EVERY_COLUMN = {IGNORE, *(name for table in TABLES.values() for name in table.names)}
 Model = TypeVar("Model", bound=BaseModel)
 
 
 class Toml:
     def __init__(self, source: Source) -> None:
-        self.file, self._text = source.name, decode(source, None, Findings())
+        self.file = source.name
+        self.text = decode(source, None, Findings())
         try:
-            self.values = tomllib.loads(re.sub(r"\r\n?", "\n", self._text))
+            self.values = tomllib.loads(re.sub(r"\r\n?", "\n", self.text))
         except (ValueError, RecursionError) as error:
             fix = 'Write each setting as name = value, with text in quotes: site = "north".'
             raise rejection(self.file, f"is not valid TOML: {error}", fix) from None
@@ -35,10 +40,11 @@ class Toml:
         position = None
         for key in (key for key in path if isinstance(key, str)):
             pattern = re.compile(rf"(?<![\w-]){re.escape(key).replace('_', '[-_]')}[\"']?\s*[=\].]")
-            position = found.start() if (found := pattern.search(self._text, position or 0)) else position
-        line = None if position is None else self._text.count("\n", 0, position) + 1
+            position = found.start() if (found := pattern.search(self.text, position or 0)) else position
+        line = None if position is None else self.text.count("\n", 0, position) + 1
         name = ".".join(key for key in path if isinstance(key, str))
-        return Fault(self.file, f"{name}{'' if value is None else f' = {value!r}'} {cause}", fix, line)
+        is_shown = value is not None and not may_hold_a_secret(f"{name} {value}") and path[0] not in SECRET_SETTINGS
+        return Fault(self.file, f"{name} = {value!r} {cause}" if is_shown else f"{name} {cause}", fix, line)
 
     def read(self, model: type[Model], values: object, at: Sequence[str] = (), known: Sequence[str] = ()) -> Model:
         try:
@@ -58,6 +64,8 @@ class Toml:
 def read_settings(sources: Sequence[Source], flags: Mapping[str, object]) -> Settings:
     """Flags that are given win over `settings.toml`, which wins over the defaults."""
     toml = Toml(next((source for source in sources if source.is_settings), Source(SETTINGS_FILE, b"")))
+    if faults := _slipped_key_faults(toml):
+        raise InputError(faults)
     from_file = toml.read(Settings, _keys(toml))
     if faults := _column_map_faults(from_file, toml):
         raise InputError(faults)
@@ -71,7 +79,7 @@ def peek_settings(folder: Path | None, flags: Mapping[str, object]) -> Settings:
     values: dict[str, object] = {}
     with suppress(DsspError, OSError):
         for path in (path for path in folder.iterdir() if is_named(path.name, SETTINGS_FILE)) if folder else ():
-            values = _keys(Toml(read_file(path)))
+            values = _without_slipped_keys(Toml(read_file(path)))
     values |= {name: value for name, value in flags.items() if value is not None}
     try:
         return Settings.model_validate(values)
@@ -84,9 +92,50 @@ def _keys(toml: Toml) -> dict[str, object]:
     return {key.replace("-", "_"): value for key, value in toml.values.items()}
 
 
+def _has_slipped(path: KeyPath, value: object) -> bool:
+    """Whether a line that belongs at the top was added at the end of the file, and so stands in its last table."""
+    if len(path) == 1 or path[0] not in SETTING_NAMES:
+        return False
+    if is_secret(path, value):
+        return True
+    key = path[-1].replace("-", "_")
+    if key not in SETTING_NAMES:
+        return False
+    # A table or a heading may share a setting's name, as `history` and `site` do.
+    if path[0] in ("files", "sql"):
+        return key not in TABLES
+    if path[0] == "columns":
+        return not isinstance(value, str) or value.partition(" ")[0] not in _EVERY_COLUMN
+    if path[0] == "keep":
+        return not isinstance(value, list)
+    return True
+
+
+def _slipped_key_faults(toml: Toml) -> list[Fault]:
+    fix = "Move the line to the top of the file, above the first [table]."
+    return [
+        toml.fault(path, f"stands under [{'.'.join(path[:-1])}], where it is no setting", fix)
+        for path, value in lines_of(toml.values)
+        if _has_slipped(path, value)
+    ]
+
+
+def _without_slipped_keys(toml: Toml) -> dict[str, object]:
+    for path, value in list(lines_of(toml.values)):
+        if _has_slipped(path, value):
+            del reduce(getitem, path[:-1], toml.values)[path[-1]]
+    return _keys(toml)
+
+
 def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:
     tables, faults = TABLES | {ACTUALS.name: ACTUALS}, []
-    for section, known in (("columns", [*tables]), ("keep", [*tables]), ("files", [*TABLES, IGNORE])):
+    for section, known in (
+        ("columns", [*tables]),
+        ("keep", [*tables]),
+        ("files", [*TABLES, IGNORE]),
+        ("sql", [*TABLES]),
+        ("all_files", [*TABLES]),
+    ):
         faults += [
             toml.fault([section, table], "is not an input", f"{did_you_mean(table, known)}Correct it.")
             for table in getattr(settings, section)

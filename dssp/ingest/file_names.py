@@ -8,6 +8,7 @@ from dssp.base.names import fold_name, near_miss
 from dssp.base.settings import Settings
 from dssp.ingest.columns import DEMAND, TABLES
 from dssp.sources.source import WORKBOOKS, is_named
+from dssp.sources.sql.query import file_of_query
 
 NAMED_IN_SETTINGS = ("history", "promotions")  # these are read only where a setting of their name gives the file
 NAMED = [name for name in TABLES if name not in NAMED_IN_SETTINGS]
@@ -36,7 +37,7 @@ def patterns_of(settings: Settings) -> list[tuple[str, str, str | None]]:
             found.append(
                 (table, pattern, sheet) if mark and Path(pattern).suffix.lower() in WORKBOOKS else (table, text, None)
             )
-    return found
+    return found + [(table, file_of_query(table), None) for table in settings.sql]
 
 
 def matches(name: str, pattern: str) -> bool:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import polars as pl
 
@@ -17,9 +16,10 @@ from dssp.base.settings import Settings
 from dssp.ingest.columns import DEMAND, IGNORE, TABLES
 from dssp.ingest.file_names import matches, patterns_of, refuse_near_miss, table_named
 from dssp.ingest.mapping.header import Headings
-from dssp.sources.files.delimited import read_delimited
+from dssp.ingest.queries import is_queried
+from dssp.sources.files.text_file import Dialect, TextFile, count_lines, read_columns, read_text
 from dssp.sources.files.workbook import Workbook
-from dssp.sources.source import TEXTS, WORKBOOKS, Source
+from dssp.sources.source import TEXTS, WORKBOOKS, Source, suffix_of
 
 EXPORT_SHEET = "Orders to place"  # marks a workbook that dssp wrote, which is no input
 _OTHER_NAMES = {
@@ -34,13 +34,23 @@ class Load:
     table: Table
     source: Source
     file: str  # as faults name it: a sheet stands behind its workbook
-    grid: pl.DataFrame
+    grid: pl.DataFrame  # all its rows, or only the first of a large file
+    dialect: Dialect | None = None  # of a large file
 
     @cached_property
     def load_id(self) -> str:
         """The same for the same rows, so that an unchanged file or sheet is stored once."""
+        if self.dialect:
+            return self.source.sha256[:24]
         rows = self.grid.select("line", pl.col("cells").list.join("\0"))
         return hashlib.sha256(rows.write_csv().encode()).hexdigest()[:24]
+
+    @cached_property
+    def row_count(self) -> int:
+        return count_lines(self.source) if self.dialect else self.grid.height
+
+    def columns(self) -> pl.DataFrame:
+        return read_columns(self.source, TextFile(self.grid, self.dialect))
 
 
 def headings_of(table: Table, settings: Settings) -> Headings:
@@ -56,6 +66,10 @@ def load_sources(sources: Sequence[Source], settings: Settings, findings: Findin
         with findings.collecting():
             if named := [(table, sheet) for table, pattern, sheet in patterns if matches(source.name, pattern)]:
                 loads.extend(_as_named(source, named, settings, findings))
+            elif is_queried(source.name, settings) and table_named(source.stem) not in free:
+                continue
+            elif table_named(source.stem) in settings.sql:
+                findings.note(source.name, "ignored, as a query gives that table.")
             elif not (table := table_named(source.stem)):
                 loads.extend(_sheets(source, free, settings, findings))
             elif source.is_workbook:
@@ -70,8 +84,8 @@ def load_table(source: Source, table: Table, settings: Settings, findings: Findi
     """A file that holds one table."""
     if source.is_workbook:
         return next(_own_sheet_and_others(source, table, set(), settings, findings))
-    grid = read_delimited(source, settings.encoding, headings_of(table, settings).score, findings)
-    return Load(table, source, source.name, grid)
+    file = read_text(source, settings.encoding, headings_of(table, settings).score, findings)
+    return Load(table, source, source.name, file.grid, file.dialect)
 
 
 def _as_named(
@@ -124,8 +138,9 @@ def _own_sheet_and_others(
 
 def _sheets(source: Source, free: set[str], settings: Settings, findings: Findings) -> Iterator[Load]:
     """A workbook with a sheet for each table."""
-    workbook = Workbook(source, findings, settings.hidden_rows)
-    if (ours := EXPORT_SHEET in workbook.sheet_names) or not any(map(table_named, workbook.sheet_names)):
+    workbook = Workbook(source, findings, settings.hidden_rows) if source.is_workbook else None
+    sheets = workbook.sheet_names if workbook else []
+    if (ours := EXPORT_SHEET in sheets) or not (workbook and any(map(table_named, sheets))):
         refuse_near_miss(source.stem, source.name)
         findings.note(source.name, "ignored, as it holds no input.")
         findings.passed_over |= {} if ours else {source.name: source.stem}
@@ -144,7 +159,8 @@ def _given_twice(loads: list[Load], settings: Settings) -> Iterator[Fault]:
     """Demand may come in several files, and so may a table whose files are listed. A stray copy would double it."""
     for index, load in enumerate(loads):
         for earlier in (earlier for earlier in loads[:index] if earlier.table is load.table):
-            if not (load.table is DEMAND or load.table.name in settings.files) or load.grid.equals(earlier.grid):
+            is_listed = load.table.name in (*settings.files, *settings.all_files)
+            if not (load.table is DEMAND or is_listed) or load.load_id == earlier.load_id:
                 yield Fault(load.file, f"holds the same table as {earlier.file}", "Keep one of the two.")
 
 
@@ -156,7 +172,7 @@ def _needed_but_passed_over(loads: list[Load], settings: Settings, findings: Fin
     for file, name in findings.passed_over.items():
         table = next((table for table, words in _OTHER_NAMES.items() if re.search(words, fold_word(name))), None)
         if table and file not in ignored and not any(load.table.name == table for load in loads):
-            readable = Path(file.partition("#")[0]).suffix.lower() in TEXTS + WORKBOOKS
+            readable = suffix_of(file.partition("#")[0]) in TEXTS + WORKBOOKS
             fix = f"To read it, add {Setting(('files', table), file)}." if readable else f"Export it as {table}.csv."
             fix += f" If it is no input, add {Setting(('files', IGNORE), [file])}."
             yield Fault(file, f"is not read, but its name says that it holds {table}", fix)

@@ -151,7 +151,7 @@ def _layouts(loads: Sequence[Load], settings: Settings, findings: Findings) -> d
     layouts: dict[Load, Layout] = {}
     for load in loads:
         with findings.collecting():
-            layout = layout_of(load.grid, headings_of(load.table, settings), load.file, findings)
+            layout = layout_of(load.grid, load.columns(), headings_of(load.table, settings), load.file, findings)
             layouts[load] = rows_that_count(layout, settings, findings)
     listed, mapped = _listed_codes(layouts.values()), {each.table.name: set(each.known) for each in layouts.values()}
     _warn_of_lost_headings(list(layouts.values()), settings, findings)

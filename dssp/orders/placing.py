@@ -4,14 +4,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from dssp.base.errors import DsspError
+from dssp.base.formatting import figure
 from dssp.base.names import did_you_mean
 from dssp.base.settings import monday_of
-from dssp.ingest import Input, read_input
+from dssp.ingest.planning_input import PlanningInput
 from dssp.model.evaluate import Evaluation
 from dssp.orders import edits
 from dssp.orders.edits import ReviewSheet
@@ -20,11 +23,30 @@ from dssp.results.record import Plan, Run
 from dssp.store import previous_plan
 from dssp.store.history import History
 
+_CENT = 0.01
+
+
+def input_of(history: History, plan: Plan) -> PlanningInput:
+    """A plan of an older release is refused if its totals now differ from those that the buyer saw."""
+    given = previous_plan.planned_from(history, plan.run)
+    difference = "its files would now be refused"
+    if given:
+        again = Evaluation(given.problem, previous_plan.quantities(plan, given.problem))
+        same_units = np.isclose(again.quantity.sum(), float(plan.orders["quantity"].sum()))
+        same_cost = np.isclose(again.total_cost, plan.total_cost, rtol=1e-9, atol=_CENT)
+        if same_units and same_cost and np.isclose(again.score.shortfall, plan.shortfall, atol=_CENT):
+            return given
+        difference = (
+            f"it cost {figure(plan.total_cost)} with a shortfall of {figure(plan.shortfall)}, and now comes to "
+            f"{figure(again.total_cost)} with {figure(again.score.shortfall)}"
+        )
+    raise DsspError(f"Run {plan.run_id} was made by an older dssp, and {difference}. Plan again with `dssp run`.")
+
 
 @dataclass(frozen=True, eq=False)
 class Placing:
     plan: Plan
-    given: Input
+    given: PlanningInput
     sheet: ReviewSheet | None
     suppliers: Sequence[str]  # all of them, if empty
 
@@ -32,7 +54,8 @@ class Placing:
     def of(history: History, run: Run, sheet: ReviewSheet | None, suppliers: Sequence[str]) -> "Placing":
         if run.kind != "plan":
             raise DsspError(f"Run {run.run_id} is a {run.kind}, and only a real plan's orders can be placed.")
-        plan, given = history.plan(run), read_input(history.sources(run), run.flags)
+        plan = history.plan(run)
+        given = input_of(history, plan)
         for code in (code for code in suppliers if code not in given.problem.supplier_codes):
             raise DsspError(
                 f"The plan has no supplier '{code}'. {did_you_mean(code, given.problem.supplier_codes)}".strip()
@@ -56,7 +79,8 @@ class Placing:
 
     @cached_property
     def _rows(self) -> pl.DataFrame:
-        return self.sheet.lines(self.given) if self.sheet else pl.DataFrame()
+        given: Any = SimpleNamespace(**vars(self.given) | {"tables": self.given})
+        return self.sheet.lines(given) if self.sheet else pl.DataFrame()
 
     def effects(self) -> Iterator[str]:
         if self.sheet:
@@ -72,7 +96,8 @@ class Placing:
         run, plan, problem = self.plan.run, self._edited, self._edited.problem
         # A plan that was made for a day long past is a replay, and keeps its date.
         day = max(today, run.as_of) if run.started_at.date() < run.week(2) else run.as_of
-        blanket = self.given.exported.terms.get("total_capacity", np.full(problem.firm_orders.shape, np.inf))[:, 0]
+        stated = self.given.total_capacity
+        blanket = np.full(len(problem.offer_names), np.inf) if stated is None else stated[:, 0]
         offers = self.given.catalog.offers.with_columns(
             planned_quantity=self._planned.quantity[:, 0],
             late_rate=problem.offers.late_rate[:, 0],

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from dssp.base.formatting import storable
-from dssp.base.settings import Settings
+from dssp.base.settings import SECRET_SETTINGS, Settings
 from dssp.results.record import Run, now
 from dssp.solve import solver_version
 
@@ -20,7 +20,7 @@ def new_run(settings: Settings, folder: Path | None = None) -> Run:
         site=settings.site,
         as_of=settings.as_of,
         settings=settings.model_dump_json(
-            exclude={"store", "direct", "as_json", "cron", "timezone", "notify", "still_seconds"}
+            exclude={"store", "direct", "as_json", "cron", "timezone", "still_seconds", *SECRET_SETTINGS}
         ),
         code_version=_code_version(),
         solver_version=solver_version(),

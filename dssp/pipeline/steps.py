@@ -1,180 +1,196 @@
-"""The steps of a stored run. The Prefect flow makes a task of each; `--direct` just calls them."""
+"""The steps of a run. Each is a function of the job and of earlier steps' results; `sequence.py` has their order."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
+from dssp import solve as solver
 from dssp.base.errors import InputChangedError, InputError, StoreError, rejection
 from dssp.base.findings import Findings, Notice
-from dssp.base.settings import Settings, store_folder
+from dssp.base.settings import SECRET_SETTINGS, Settings
 from dssp.base.signals import stop_on_interrupt
 from dssp.ingest import with_commitments
 from dssp.ingest.build.problem import build_problem
-from dssp.ingest.catalog import Catalog
-from dssp.ingest.config import peek_settings, read_settings
+from dssp.ingest.columns import STOCK, TABLES
+from dssp.ingest.config import read_settings
 from dssp.ingest.folder import read_folder
 from dssp.ingest.load import Load, load_sources
-from dssp.ingest.validate import Tables, validate
+from dssp.ingest.queries import run_queries
+from dssp.ingest.stored_settings import as_stored
+from dssp.ingest.validate import Tables
+from dssp.ingest.validate import validate as valid_tables
 from dssp.network.problem import Problem, Solution
 from dssp.orders.last_plan import orders_dated_later, reconcile
 from dssp.orders.reconciling import Reconciled, commitments_of, exported_orders
 from dssp.pipeline.checked_plan import plan_of
-from dssp.pipeline.new_run import new_run
+from dssp.pipeline.job import Job
+from dssp.pipeline.results import Expected, Ingested, StoredLoad, Validated
+from dssp.pipeline.watcher import Watcher as Watcher
 from dssp.results.changes import Version, changes_table
 from dssp.results.record import Plan
 from dssp.results.tables import CHANGES
-from dssp.solve import Progress, solve
-from dssp.sources.files.addresses import without_addresses
-from dssp.sources.source import Source
+from dssp.sources.source import COMMITMENTS_FILE, Source
 from dssp.store import previous_plan
 from dssp.store.history import History
 from dssp.store.order_book import OrderBook
-from dssp.store.store import Store
-
-T = TypeVar("T")
 
 
-class Watcher:
-    """How a run is carried out and watched. This one calls each step as it is, and says nothing."""
+def ingest(job: Job) -> Ingested:
+    """The files and the queries' rows land in the store, whether or not they turn out to be valid."""
+    findings = Findings()
+    sources = _read_sources(job, findings)
+    stored = [as_stored(source) for source in sources]
+    try:
+        settings = read_settings(sources, job.flags)
+    except InputError:
+        job.store.add_inputs(job.run.run_id, stored)
+        raise
+    if _stated(settings) != _stated(job.settings):
+        raise InputChangedError("settings.toml changed while it was being read. Run again.")
+    loads = load_sources(sources, job.settings, findings)
+    job.store.add_inputs(job.run.run_id, stored, loads)
+    job.watcher.tell(f"Read {sum(load.row_count for load in loads):,} rows from {len(sources)} files.")
+    return Ingested(
+        files={source.name: source.sha256 for source in stored},
+        loads=tuple(
+            StoredLoad(each.table.name, each.file, each.source.name, each.load_id, each.dialect) for each in loads
+        ),
+        findings=findings,
+    )
 
-    def step(self, name: str, step: Callable[[], T]) -> T:
-        return step()
 
-    def progress(self, progress: Progress) -> None:
-        pass
-
-    def tell(self, message: str) -> None:
-        pass
-
-    def warn(self, message: str) -> None:
-        pass
+def validate(job: Job, ingested: Ingested) -> Validated:
+    """The stored rows of text become typed tables that have passed every check."""
+    findings = deepcopy(ingested.findings)
+    try:
+        return Validated(valid_tables(_stored_loads(job, ingested), job.settings, findings), findings)
+    finally:
+        job.store.add_guesses(job.run.run_id, findings.guesses)
 
 
-class Pipeline:
-    """`source` is a folder, or files that are already in memory."""
+def expect(job: Job, ingested: Ingested, validated: Validated) -> Expected:
+    """The tables become a problem, with forecasts from the sales and with the orders that are already placed."""
+    findings = deepcopy(validated.findings)
+    history = History(job.store)
+    tables = validated.tables
+    exported, catalog = build_problem(tables, findings)
+    orders, placed = _order_book(job, ingested, tables, exported, findings)
+    given = with_commitments(exported, catalog, placed, tables, findings)
+    notices = [*_stale_stock(job, ingested), *findings.notices, *orders.notices]
+    previous = None
+    if job.run.kind == "plan":
+        job.store.add_problem(job.run.run_id, given)
+        previous = previous_plan.previous(history, job.run)
+        notices += orders_dated_later(OrderBook(job.store), history, job.run)
+    if warning := job.store.warning_of_backups():
+        notices.append(Notice("suspect", warning))
+    job.watcher.tell(f"Planning for {given.problem.size_in_words}.")
+    files = {**ingested.files, placed.name: placed.sha256} if placed else ingested.files
+    return Expected(given, files, orders, previous, tuple(notices))
 
-    # Each step sets the next of these.
-    sources: Sequence[Source]
-    loads: list[Load]
-    tables: Tables
-    problem: Problem
-    catalog: Catalog
-    reconciled: Reconciled
-    solution: Solution
-    plan: Plan
 
-    def __init__(self, source: Path | Sequence[Source], flags: Mapping[str, object], watcher: Watcher) -> None:
-        self._source, self._flags, self.watcher = source, flags, watcher
-        folder = source if isinstance(source, Path) else None
-        self.settings = peek_settings(folder, flags)
-        self.store = Store(store_folder(flags.get("store"), self.settings, folder))
-        self.run = new_run(self.settings, folder)
-        self.findings = Findings()
-        self._previous: Version | None = None
+def solve(job: Job, expected: Expected) -> Solution:
+    """The search starts from the last plan, so that orders move only where it pays."""
+    problem = expected.given.problem
+    start = None
+    if old := expected.previous:
+        start = previous_plan.moved_on(old, old.weeks_until(job.run, expected.files), problem)
+    with stop_on_interrupt() as stop:
+        return solver.solve(problem, job.settings, start, stop, job.watcher.progress)
 
-    def make_plan(self) -> Plan:
-        with self.store.running(self.run):
-            self.read()
-            self._do(self.solve, self.check, self.persist)
-        self._do(self.publish)
-        return self.plan
 
-    def read(self) -> None:
-        self._do(self.ingest, self.validate, self.expect)
+def check(job: Job, expected: Expected, solution: Solution) -> Plan:
+    """The evaluator recomputes every figure from the quantities alone."""
+    given = expected.given
+    plan = plan_of(job.run, given.problem, solution, expected.notices, given.catalog, expected.orders.orders)
+    if not expected.previous:
+        return plan
+    changes = changes_table(expected.previous, Version(plan, expected.files, given.problem))
+    run = replace(plan.run, previous_run_id=expected.previous.plan.run_id)
+    return Plan(run, {**plan.tables, CHANGES.name: changes})
 
-    def _do(self, *steps: Callable[[], None]) -> None:
-        for step in steps:
-            self.watcher.step(step.__name__, step)
 
-    def ingest(self) -> None:
-        """The files land in the store as bytes and as rows of text, whether or not they turn out to be valid."""
-        self.findings = Findings()  # afresh, as this step may be tried again
-        sources = (
-            read_folder(self._source, self.findings, self._flags) if isinstance(self._source, Path) else self._source
-        )
-        self.sources = [without_addresses(source) for source in sources]
-        try:
-            settings = read_settings(self.sources, self._flags)
-        except InputError:
-            self.store.add_inputs(self.run.run_id, self.sources)
-            raise
-        if _stated(settings) != _stated(self.settings):
-            raise InputChangedError("settings.toml changed while it was being read. Run again.")
-        self.loads = load_sources(self.sources, self.settings, self.findings)
-        self.store.add_inputs(self.run.run_id, self.sources, self.loads)
-        self.watcher.tell(f"Read {sum(load.grid.height for load in self.loads):,} rows from {len(self.sources)} files.")
+def persist(job: Job, expected: Expected, plan: Plan) -> None:
+    """The plan and what it saw of the orders are stored in one transaction."""
+    job.store.add_results(plan, expected.orders.states)
 
-    def validate(self) -> None:
-        try:
-            self.tables = validate(self.loads, self.settings, self.findings)
-        finally:
-            self.store.add_guesses(self.run.run_id, self.findings.guesses)
 
-    def expect(self) -> None:
-        self.problem, self.catalog = build_problem(self.tables, self.findings)
-        self.reconciled = Reconciled(exported_orders(self.tables))
-        if self.run.kind != "backtest" and (book := OrderBook(self.store).known_to(self.run)).height:
-            self.reconciled = reconcile(book, History(self.store), self.run, self.tables, self.problem, self.findings)
-            self.findings.notices += self.reconciled.notices
-            placed = commitments_of(book, self.reconciled.orders, self.run.as_of).as_source()
-            if any(source.is_commitments for source in self.sources):
-                raise rejection(
-                    placed.name, "would count beside this store's own orders", "Remove it, or use another --store."
-                )
-            self.add_source(placed)
-            self.sources = [*self.sources, placed]
-        if self.run.kind == "plan":
-            self.findings.notices += orders_dated_later(OrderBook(self.store), History(self.store), self.run)
-        self.problem = with_commitments(self.problem, self.sources, self.settings)
-        self.watcher.tell(f"Planning for {self.problem.size_in_words}.")
+def publish(job: Job) -> None:
+    """A finished copy takes the place of plans.duckdb."""
+    try:
+        job.store.publish()
+    except StoreError as error:
+        job.watcher.warn(f"The run is kept, but not published. {error} Then run `dssp publish`.")
 
-    def solve(self) -> None:
-        self._previous = previous_plan.previous(History(self.store), self.run)
-        start = None
-        if old := self._previous:
-            start = previous_plan.moved_on(old, old.weeks_until(self.run, self._files()), self.problem)
-        with stop_on_interrupt() as stop:
-            self.solution = solve(self.problem, self.settings, start, stop, self.watcher.progress)
 
-    def check(self) -> None:
-        self.plan = plan_of(
-            self.run,
-            self.problem,
-            self.solution,
-            [*self._stale_stock(), *self.findings.notices],
-            self.catalog,
-            self.reconciled.orders,
-        )
-        if self._previous:
-            changes = changes_table(self._previous, Version(self.plan, self._files(), self.problem))
-            run = replace(self.plan.run, previous_run_id=self._previous.plan.run_id)
-            self.plan = Plan(run, {**self.plan.tables, CHANGES.name: changes})
-
-    def persist(self) -> None:
-        self.store.add_results(self.plan, self.reconciled.states)
-
-    def publish(self) -> None:
-        try:
-            self.store.publish()
-        except StoreError as error:
-            self.watcher.warn(f"The run is kept, but not published. {error} Then run `dssp publish`.")
-
-    def add_source(self, source: Source, *loads: Load) -> None:
-        """Keep another file that the run depends on."""
-        self.store.add_inputs(self.run.run_id, [source], loads)
-
-    def _files(self) -> dict[str, str]:
-        return {source.name: source.sha256 for source in self.sources}
-
-    def _stale_stock(self) -> Iterator[Notice]:
-        for load in (load for load in self.loads if load.table.name == "stock"):
-            if since := History(self.store).same_stock_since(self.run, load.load_id):
-                message = (
-                    f"{load.file} is unchanged since the plan of {since}. Check that the export ran before you order."
-                )
-                yield Notice("stale_stock", message)
+def _read_sources(job: Job, findings: Findings) -> Sequence[Source]:
+    if isinstance(job.source, Path):
+        return read_folder(job.source, findings, job.flags)
+    return [*job.source, *run_queries(job.source, job.settings, Path.cwd(), findings)]
 
 
 def _stated(settings: Settings) -> dict[str, object]:
-    return settings.model_dump(exclude_unset=True, exclude={"notify"})
+    return settings.model_dump(exclude_unset=True, exclude=set(SECRET_SETTINGS))
+
+
+def _stored_loads(job: Job, ingested: Ingested) -> list[Load]:
+    history = History(job.store)
+    sources = {source.name: source for source in history.sources(job.run, {each.source for each in ingested.loads})}
+    grids = history.grids(each.load_id for each in ingested.loads)
+    return [
+        Load(TABLES[each.table], sources[each.source], each.file, grids[each.load_id], each.dialect)
+        for each in ingested.loads
+    ]
+
+
+def _order_book(
+    job: Job, ingested: Ingested, tables: Tables, exported: Problem, findings: Findings
+) -> tuple[Reconciled, Source | None]:
+    """The open orders, and the file that says what the placed ones add to the exports. A replay brings its own."""
+    history = History(job.store)
+    replayed = history.sources(job.run, {COMMITMENTS_FILE}) if COMMITMENTS_FILE in ingested.files else []
+    book = OrderBook(job.store).known_to(job.run)
+    if job.run.kind == "backtest" or not book.height:
+        return Reconciled(exported_orders(tables)), next(iter(replayed), None)
+    if replayed:
+        fix = "Remove it, or use another --store."
+        raise rejection(COMMITMENTS_FILE, "would count beside this store's own orders", fix)
+    orders = reconcile(book, history, job.run, tables, exported, findings)
+    placed = commitments_of(book, orders.orders, job.run.as_of).as_source()
+    job.store.add_inputs(job.run.run_id, [placed])
+    return orders, placed
+
+
+def _stale_stock(job: Job, ingested: Ingested) -> Iterator[Notice]:
+    for load in (load for load in ingested.loads if load.table == STOCK.name):
+        if since := History(job.store).same_stock_since(job.run, load.load_id):
+            advice = "Check that the export ran before you order."
+            yield Notice("stale_stock", f"{load.file} is unchanged since the plan of {since}. {advice}")
+
+
+class Pipeline:
+    """The steps up to the problem, as the backtest takes them."""
+
+    def __init__(self, source: Path, flags: Mapping[str, object], watcher: Watcher) -> None:
+        self._job = Job.of(source, flags, watcher)
+        self.watcher, self.settings, self.store, self.run = watcher, self._job.settings, self._job.store, self._job.run
+
+    def read(self) -> None:
+        from dssp.pipeline.sequence import prepare
+
+        expected = prepare(replace(self._job, run=self.run))
+        given = expected.given
+        self.problem, self.catalog, self.tables, self.findings = (
+            given.problem,
+            given.catalog,
+            given.tables,
+            given.findings,
+        )
+        self.sources = [Source(name, b"") for name in expected.files]
+
+    def publish(self) -> None:
+        publish(self._job)
+
+    def add_source(self, source: Source, *loads: Load) -> None:
+        self.store.add_inputs(self.run.run_id, [source], loads)

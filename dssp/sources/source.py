@@ -1,22 +1,31 @@
 """An input file's bytes."""
 
+import gzip
 import hashlib
+import io
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from dssp.base.errors import InputChangedError, rejection
+from dssp.base.errors import InputChangedError, InputError, rejection
 from dssp.base.formatting import storable
 from dssp.base.names import fold_name
 from dssp.base.size_limits import MAX_FILE_BYTES
 
-SETTINGS_FILE, COMMITMENTS_FILE = "settings.toml", "placed-orders.json"
-TEXTS = (".csv", ".tsv", ".txt")
+SETTINGS_FILE = "settings.toml"
+COMMITMENTS_FILE = "placed-orders.json"
+TEXTS = (".csv", ".tsv", ".txt", ".parquet")  # the formats that hold one table
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_PACKED = ".gz"
+_GZIP_MARK = b"\x1f\x8b"
+_WORKBOOK_MARKS = (b"PK", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
 class Source:
+    """The `data` of a .gz file are unpacked."""
+
     name: str
     data: bytes
 
@@ -26,11 +35,13 @@ class Source:
 
     @property
     def stem(self) -> str:
-        return Path(self.name).stem
+        return stem_of(self.name)
 
     @property
     def is_workbook(self) -> bool:
-        return Path(self.name).suffix.lower() in WORKBOOKS
+        """Many systems write text or a web page, and name it .xls."""
+        suffix = suffix_of(self.name)
+        return suffix in WORKBOOKS and (suffix != ".xls" or self.data.startswith(_WORKBOOK_MARKS))
 
     @property
     def is_settings(self) -> bool:
@@ -39,6 +50,21 @@ class Source:
     @property
     def is_commitments(self) -> bool:
         return self.name == COMMITMENTS_FILE
+
+    def as_file(self) -> bytes:
+        """What a file of this name must hold."""
+        return gzip.compress(self.data, 1) if self.name.lower().endswith(_PACKED) else self.data
+
+
+def suffix_of(name: str) -> str:
+    """That of sales.csv.gz is .csv, and so is that of sales.gz."""
+    unpacked = name.lower().removesuffix(_PACKED)
+    return Path(unpacked).suffix or (".csv" if unpacked != name.lower() else "")
+
+
+def stem_of(name: str) -> str:
+    unpacked = name[: -len(_PACKED)] if name.lower().endswith(_PACKED) else name
+    return Path(unpacked).stem
 
 
 def is_named(name: str, known: str) -> bool:
@@ -49,15 +75,33 @@ def read_file(path: Path) -> Source:
     name = storable(path.name)
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
-            raise rejection(name, f"is over the limit of {MAX_FILE_BYTES >> 20} MB", "Export fewer rows or columns.")
-        data = path.read_bytes()
+            raise _too_large(name)
+        source = Source(name, path.read_bytes())
         # A file's time stamp may be too coarse to show a rewrite, so the bytes are compared too.
-        if path.read_bytes() != data:
-            raise changed(name)
+        with path.open("rb") as again:
+            if hashlib.file_digest(again, "sha256").hexdigest() != source.sha256:
+                raise changed(name)
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise rejection(name, f"cannot be read ({error.strerror})", "Check its path and its permissions.") from None
-    return Source(name, data)
+    return _unpacked(source) if source.data.startswith(_GZIP_MARK) else source
 
 
 def changed(name: str) -> InputChangedError:
     return InputChangedError(f"{name} changed while it was being read. Run again once the export has finished.")
+
+
+def _unpacked(source: Source) -> Source:
+    unpacked = io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(source.data)) as packed:
+            while piece := packed.read(2**24):
+                unpacked.write(piece)
+                if unpacked.tell() > MAX_FILE_BYTES:
+                    raise _too_large(source.name)
+    except (OSError, EOFError, zlib.error):
+        raise rejection(source.name, "is a damaged or unfinished .gz file", "Export it again.") from None
+    return Source(source.name, unpacked.getvalue())
+
+
+def _too_large(name: str) -> InputError:
+    return rejection(name, f"is over the limit of {MAX_FILE_BYTES >> 20:,} MB", "Export fewer rows or columns.")

@@ -12,9 +12,14 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from dssp.base.errors import DsspError, StoreError
+from dssp.sources.arrow_stream import ArrowStream
+from dssp.store import leaked_secrets
 
 Connection = duckdb.DuckDBPyConnection
 MIGRATIONS = Path(__file__).with_name("migrations")
+UNPUBLISHED = "unpublished"  # a file in private/, while plans.duckdb is behind
+HAD_SECRETS = "had-secrets"  # likewise, from their removal until the next look at the store
+_FIRST_WITHOUT_SECRETS = 3  # the format
 _LONGEST_WAIT = 3600  # seconds, for a process that is alive; a dead one's lock ends with it
 _PAUSES = (0.05, 0.2, 0.75)  # seconds between tries at replacing a file that is in use
 _NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
@@ -64,6 +69,13 @@ def open_history(private: Path, engine: Engine) -> Iterator[Connection]:
         raise StoreError(f"The store {private.parent} cannot be used ({cause}). {advice}") from error
 
 
+def history_in_memory() -> Connection:
+    db = duckdb.connect(config=_NO_DOWNLOADS | {"temp_directory": ""})
+    for script in sorted(MIGRATIONS.glob("*.sql")):
+        db.execute(script.read_text(encoding="utf-8"))
+    return db
+
+
 @contextmanager
 def transaction(db: Connection) -> Iterator[None]:
     """On an error nothing is committed, and closing the connection rolls back."""
@@ -76,16 +88,9 @@ def fetch(db: Connection, select: str, *parameters: object) -> pl.DataFrame:
     return pl.DataFrame(db.sql(select, params=list(parameters)))
 
 
-class _Stream:
-    """DuckDB reads a bare Arrow stream by itself, whereas for a Polars frame it wants all of pyarrow."""
-
-    def __init__(self, rows: pl.DataFrame) -> None:
-        self.__arrow_c_stream__ = rows.__arrow_c_stream__
-
-
 def insert(db: Connection, table: str, rows: pl.DataFrame) -> None:
     if rows.height:
-        db.register("incoming", _Stream(rows))
+        db.register("incoming", ArrowStream(rows))
         db.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         db.unregister("incoming")
 
@@ -140,6 +145,20 @@ def _in_current_format(path: Path, engine: Engine) -> Iterator[Connection]:
         yield db
 
 
+def _forget_secrets(draft: Path) -> None:
+    """Deleted rows stay in a file's free blocks, so the history is copied afresh. plans.duckdb has them too."""
+    private = draft.parent
+    fresh = draft.with_name("rewriting.duckdb")
+    remove_database(fresh)
+    with duckdb.connect(config=_NO_DOWNLOADS) as db:
+        db.execute(f"ATTACH {literal(draft)} AS old; ATTACH {literal(fresh)} AS fresh")
+        db.execute("COPY FROM DATABASE old TO fresh; DELETE FROM fresh.published; CHECKPOINT fresh")
+    replace_file(fresh, draft)
+    (private / UNPUBLISHED).touch()
+    (private / HAD_SECRETS).touch()
+    leaked_secrets.remember_backups(private)
+
+
 def _migrate(path: Path, number: int, scripts: list[Path]) -> None:
     """It runs on a copy, which then takes the history's place, so a crash leaves one format or the other."""
     draft = path.with_name("migrating.duckdb")
@@ -153,7 +172,10 @@ def _migrate(path: Path, number: int, scripts: list[Path]) -> None:
     with duckdb.connect(draft, config=_NO_DOWNLOADS) as db:
         for script in scripts:
             db.execute(script.read_text(encoding="utf-8"))
+        had_secrets = number == _FIRST_WITHOUT_SECRETS and leaked_secrets.remove_secrets(db)
         db.execute("UPDATE store_format SET version = ?", [number])
         db.execute("CHECKPOINT")
+    if had_secrets:
+        _forget_secrets(draft)
     wal_of(path).unlink(missing_ok=True)
     replace_file(draft, path)

@@ -1,6 +1,6 @@
 """Reading from a store."""
 
-import zlib
+from collections.abc import Container, Iterable
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -8,11 +8,13 @@ from pathlib import Path
 import polars as pl
 
 from dssp.base.errors import DsspError
+from dssp.ingest.planning_input import PlanningInput
 from dssp.results.record import GOOD, Plan, Run
 from dssp.results.study_tables import BACKTEST_TABLES
 from dssp.results.tables import PLAN_TABLES, TABLES
 from dssp.results.views import VIEWS
 from dssp.sources.source import Source
+from dssp.store import inputs, problems
 from dssp.store.database import fetch, literal
 from dssp.store.publishing import quantity_type_of, view_queries
 from dssp.store.store import Store
@@ -98,12 +100,19 @@ class History:
     def files(self, run: Run) -> dict[str, str]:
         return dict(self.query("SELECT file, sha256 FROM run_files WHERE run_id = ?", run.run_id).iter_rows())
 
-    def sources(self, run: Run) -> list[Source]:
-        """The bytes that a run read."""
-        rows = self.query(
-            "SELECT file, data FROM run_files JOIN raw_files USING (sha256) WHERE run_id = ? ORDER BY file", run.run_id
-        )
-        return [Source(file, zlib.decompress(data)) for file, data in rows.iter_rows()]
+    def sources(self, run: Run, names: Container[str] | None = None) -> list[Source]:
+        """The bytes that a run read: all its files, or those with these names."""
+        files = sorted(self.files(run).items())
+        with self.store.connect() as db:
+            return [Source(name, inputs.file_bytes(db, sha)) for name, sha in files if names is None or name in names]
+
+    def grids(self, load_ids: Iterable[str]) -> dict[str, pl.DataFrame]:
+        with self.store.connect() as db:
+            return {load_id: inputs.grid_of(db, load_id) for load_id in load_ids}
+
+    def problem(self, run: Run) -> PlanningInput | None:
+        with self.store.connect() as db:
+            return problems.problem_of(db, run)
 
     def same_stock_since(self, run: Run, load_id: str) -> date | None:
         """The earliest day of an earlier week for which the site was planned from these same stock rows."""

@@ -6,6 +6,7 @@ import polars as pl
 from dssp.base.arrays import Floats
 from dssp.base.errors import InputError
 from dssp.ingest import read_input
+from dssp.ingest.planning_input import PlanningInput
 from dssp.network.problem import Problem
 from dssp.results.changes import Version
 from dssp.results.record import Plan, Run
@@ -14,16 +15,21 @@ from dssp.store.history import History
 
 def version_of(history: History, run: Run) -> Version:
     plan = history.plan(run)
+    # A scenario's files do not hold what it changed.
+    given = planned_from(history, run) if run.kind == "plan" else None
+    return Version(plan, history.files(run), given.problem if given else None)
+
+
+def planned_from(history: History, run: Run) -> PlanningInput | None:
+    """A run of an older release has only its files. They are parsed once more, unless this release refuses them."""
+    if stored := history.problem(run):
+        return stored
     try:
-        # A scenario's files do not hold what it changed.
-        problem = stored_problem(history, run) if run.kind == "plan" else None
-    except InputError:  # a later release may refuse what an earlier one took
-        problem = None
-    return Version(plan, history.files(run), problem)
-
-
-def stored_problem(history: History, run: Run) -> Problem:
-    return read_input(history.sources(run), run.flags).problem
+        given = read_input(history.sources(run), run.flags)
+    except InputError:
+        return None
+    history.store.add_problem(run.run_id, given)
+    return given
 
 
 def previous(history: History, run: Run) -> Version | None:

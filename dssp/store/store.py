@@ -1,29 +1,29 @@
 """Writing to a store: each run's inputs, its results and its end."""
 
 import json
+import logging
 import shutil
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
-import polars as pl
 from filelock import FileLock, Timeout
 
 from dssp.base.errors import DsspError, Fault, InputError, StoreError
 from dssp.base.formatting import storable
 from dssp.base.signals import termination_put_off
 from dssp.ingest.load import Load
+from dssp.ingest.planning_input import PlanningInput
 from dssp.results.record import Plan, Run, now
 from dssp.results.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
 from dssp.sources.source import Source
-from dssp.store.database import Connection, Engine, insert, open_history, transaction
+from dssp.store import inputs, leaked_secrets, problems
+from dssp.store.database import HAD_SECRETS, UNPUBLISHED, Connection, Engine, insert, open_history, transaction
 from dssp.store.order_states import record_states
 from dssp.store.publishing import publish
 
 DIED = "Its process ended before it did."
-_BEHIND = "unpublished"
 
 
 class Store:
@@ -42,6 +42,7 @@ class Store:
     def connect(self) -> Iterator[Connection]:
         with open_history(self._private, self._engine) as db:
             self._bury_dead_runs(db)
+            self._finish_removing_secrets(db)
             yield db
 
     @contextmanager
@@ -67,20 +68,14 @@ class Store:
             _discard(lock)
 
     def add_inputs(self, run_id: str, sources: Sequence[Source], loads: Sequence[Load] = ()) -> None:
-        """A file or a load that the store already holds is only referred to."""
-        files = [{"file": source.name, "sha256": source.sha256, "bytes": len(source.data)} for source in sources]
-        ledger = [
-            {"file": load.file, "input": load.table.name, "load_id": load.load_id, "row_count": load.grid.height}
-            for load in loads
-        ]
         with self.connect() as db, transaction(db):
-            known = _column(db, "SELECT sha256 FROM raw_files") | _column(db, "SELECT load_id FROM run_loads")
-            for sha256, source in {source.sha256: source for source in sources if source.sha256 not in known}.items():
-                db.execute("INSERT INTO raw_files VALUES (?, ?)", [sha256, zlib.compress(source.data, 3)])
-            for load_id, load in {load.load_id: load for load in loads if load.load_id not in known}.items():
-                insert(db, "raw_rows", load.grid.with_columns(load_id=pl.lit(load_id)))
-            insert(db, RUN_FILES.name, RUN_FILES.frame(files, run_id=run_id))
-            insert(db, RUN_LOADS.name, RUN_LOADS.frame(ledger, run_id=run_id, guesses="{}"))
+            inputs.add_files(db, run_id, sources)
+            inputs.add_loads(db, run_id, loads)
+
+    def add_problem(self, run_id: str, given: PlanningInput) -> None:
+        with self.connect() as db, transaction(db):
+            if not _column(db, "SELECT run_id FROM problems WHERE run_id = ?", run_id):
+                problems.add_problem(db, run_id, given)
 
     def share_inputs(self, source_id: str, run_id: str) -> None:
         """Record that a run read what another did."""
@@ -109,13 +104,14 @@ class Store:
 
     def publish(self) -> None:
         with self.connect() as db:
-            (self._private / _BEHIND).touch()
-            publish(db, self.published, self._private / "publishing.duckdb")
-            (self._private / _BEHIND).unlink()
+            self._publish(db)
+
+    def warning_of_backups(self) -> str | None:
+        return leaked_secrets.warning_of_backups(self._private)
 
     def is_behind(self) -> bool:
         """Whether publishing was begun and has not succeeded since."""
-        return (self._private / _BEHIND).exists()
+        return (self._private / UNPUBLISHED).exists()
 
     def remove(self, run_ids: Sequence[str]) -> None:
         """Delete runs, and the inputs that no other run read. One that orders were placed from stays."""
@@ -125,14 +121,30 @@ class Store:
                 # What a run saw of the orders outlives it, unless it was withdrawn.
                 gone = "SELECT run_id FROM withdrawn_runs INTERSECT SELECT unnest(?)"
                 db.execute(f"DELETE FROM order_states WHERE run_id IN ({gone})", [run_ids])
-                for name in TABLES:
+                for name in (*TABLES, *problems.TABLES):
                     db.execute(f"DELETE FROM {name} WHERE run_id IN (SELECT unnest(?))", [list(run_ids)])
-                db.execute("DELETE FROM raw_files WHERE sha256 NOT IN (SELECT sha256 FROM run_files)")
-                db.execute("DELETE FROM raw_rows WHERE load_id NOT IN (SELECT load_id FROM run_loads)")
+                inputs.remove_unused(db)
                 db.execute("DELETE FROM published")
             db.execute("CHECKPOINT")
         for run_id in run_ids:
             shutil.rmtree(self.reports_of(run_id), ignore_errors=True)
+
+    def _publish(self, db: Connection) -> None:
+        (self._private / UNPUBLISHED).touch()
+        publish(db, self.published, self._private / "publishing.duckdb")
+        (self._private / UNPUBLISHED).unlink()
+
+    def _finish_removing_secrets(self, db: Connection) -> None:
+        """Whichever command migrated the store, the published file must lose them at once, and the user must know."""
+        if not (self._private / HAD_SECRETS).exists():
+            return
+        (self._private / HAD_SECRETS).unlink()
+        log = logging.getLogger("dssp")
+        log.warning("%s", self.warning_of_backups())
+        try:
+            self._publish(db)
+        except StoreError as error:
+            log.warning("%s It still holds the secret; run `dssp publish`.", error)
 
     def _record_failure(self, run: Run, error: BaseException) -> None:
         status = error.status if isinstance(error, DsspError) else "failed"

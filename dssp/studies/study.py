@@ -9,8 +9,11 @@ from dssp.base.errors import DsspError, StoreError
 from dssp.base.settings import Settings
 from dssp.network.problem import Problem, Solution
 from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.job import Job
 from dssp.pipeline.new_run import new_run
-from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.pipeline.results import Expected
+from dssp.pipeline.sequence import prepare, publish
+from dssp.pipeline.watcher import Watcher
 from dssp.results.record import Plan, Run
 from dssp.solve import solve
 from dssp.studies import scenarios
@@ -62,35 +65,39 @@ class Study:
         levels: Sequence[float] = (),
     ) -> None:
         self._folder, self._study, self._levels = folder, study or ("safety" if levels else None), levels
-        self._base = Pipeline(folder, flags, watcher)
-        self._base.run = replace(self._base.run, kind="scenario", scenario=BASE, study_id=self._base.run.run_id)
-        self.store, self.study_id, self.site = self._base.store, self._base.run.run_id, self._base.run.site
+        job = Job.of(folder, flags, watcher, kind="scenario", scenario=BASE)
+        self._job = replace(job, run=replace(job.run, study_id=job.run.run_id))
+        self.store = job.store
+        self.study_id = job.run.run_id
+        self.site = job.run.site
 
     def run(self, solver: Solver = one_by_one) -> None:
         """Each scenario is stored as it ends. The base's run stays open meanwhile, as it holds the study's input."""
-        base = self._base
-        with self.store.running(base.run):
-            base.read()
-            named = {BASE: Scenario()} | ({} if self._study == "terms" else self._scenarios())
+        with self.store.running(self._job.run):
+            base = prepare(self._job)
+            problem = base.given.problem
+            named = {BASE: Scenario()} | ({} if self._study == "terms" else self._scenarios(problem))
             plan, solution = self._solve(
-                [Case(name, each, base.problem, base.settings) for name, each in named.items()], solver
+                base, [Case(name, each, problem, self._job.settings) for name, each in named.items()], solver
             )
-            if self._study == "terms" and (asks := asks_for(base.problem, plan)):
+            if self._study == "terms" and (asks := asks_for(problem, plan)):
                 # Each starts from the base's plan, so that the search's luck is not taken for a saving or a loss.
-                cases = [Case(name, ask, base.problem, base.settings, solution.quantity) for name, ask in asks.items()]
+                cases = [Case(name, ask, problem, self._job.settings, solution.quantity) for name, ask in asks.items()]
                 for case, outcome in self._counted(cases, solver):
-                    self._keep_scenario(case, outcome)
-        base.watcher.step("publish", base.publish)
+                    self._keep_scenario(base, case, outcome)
+        publish(self._job)
 
-    def _solve(self, cases: Sequence[Case], solver: Solver) -> tuple[Plan, Solution]:
+    def _solve(self, base: Expected, cases: Sequence[Case], solver: Solver) -> tuple[Plan, Solution]:
         """Returns the base's. If that fails, the other scenarios are kept first."""
         kept: tuple[Plan, Solution] | Exception = DsspError("The base was not solved.")
         for case, outcome in self._counted(cases, solver):
             if case.name != BASE:
-                self._keep_scenario(case, outcome)
+                self._keep_scenario(base, case, outcome)
             else:
                 kept = (
-                    outcome if isinstance(outcome, Exception) else (self._keep(self._base.run, case, outcome), outcome)
+                    outcome
+                    if isinstance(outcome, Exception)
+                    else (self._keep(base, self._job.run, case, outcome), outcome)
                 )
         if isinstance(kept, Exception):
             raise kept
@@ -98,51 +105,48 @@ class Study:
 
     def _counted(self, cases: Sequence[Case], solver: Solver) -> Iterator[Outcome]:
         for done, (case, outcome) in enumerate(solver(cases), 1):
-            self._base.watcher.tell(
+            self._job.watcher.tell(
                 f"{done} of {len(cases)}: {case.name} {'failed' if isinstance(outcome, Exception) else 'solved'}."
             )
             yield case, outcome
 
-    def _scenarios(self) -> dict[str, Scenario]:
-        base = self._base
+    def _scenarios(self, problem: Problem) -> dict[str, Scenario]:
         if self._study == "supplier-loss":
-            return scenarios.supplier_losses(base.problem)
+            return scenarios.supplier_losses(problem)
         if self._study == "safety":
-            return scenarios.safety_levels(base.problem, self._levels or scenarios.SAFETY_LEVELS)
+            return scenarios.safety_levels(problem, self._levels or scenarios.SAFETY_LEVELS)
         source = scenarios.scenario_file(self._folder)
-        base.add_source(source)
-        named = scenarios.read_scenarios(source, base.problem)
+        self.store.add_inputs(self.study_id, [source])
+        named = scenarios.read_scenarios(source, problem)
         for name, scenario in named.items():
-            for column in scenarios.idle_scales(scenario, base.problem):
-                base.watcher.warn(f"{source.name}: scaling {column} changes nothing in {name}. Is it 0 or blank?")
+            for column in scenarios.idle_scales(scenario, problem):
+                self._job.watcher.warn(f"{source.name}: scaling {column} changes nothing in {name}. Is it 0 or blank?")
         return named
 
-    def _keep_scenario(self, case: Case, outcome: Solution | Exception) -> None:
-        base = self._base
-        settings = base.settings.model_copy(
-            update={"credibility": case.scenario.credibility or base.settings.credibility}
+    def _keep_scenario(self, base: Expected, case: Case, outcome: Solution | Exception) -> None:
+        settings = self._job.settings.model_copy(
+            update={"credibility": case.scenario.credibility or self._job.settings.credibility}
         )
         run = replace(new_run(settings, self._folder), kind="scenario", scenario=case.name, study_id=self.study_id)
         try:
             with self.store.running(run, publishing=False):
-                self.store.share_inputs(base.run.run_id, run.run_id)
+                self.store.share_inputs(self._job.run.run_id, run.run_id)
                 if isinstance(outcome, Exception):
                     raise outcome
-                self._keep(run, case, outcome)
+                self._keep(base, run, case, outcome)
         except StoreError:
             raise
         except Exception as error:  # recorded with its run; the others go on
-            base.watcher.warn(f"{case.name} has no plan. {error}")
+            self._job.watcher.warn(f"{case.name} has no plan. {error}")
 
-    def _keep(self, run: Run, case: Case, solution: Solution) -> Plan:
-        base = self._base
+    def _keep(self, base: Expected, run: Run, case: Case, solution: Solution) -> Plan:
         plan = plan_of(
             run,
             case.scenario.apply(case.problem),
             solution,
-            base.findings.notices,
-            base.catalog,
-            base.reconciled.orders,
+            base.notices,
+            base.given.catalog,
+            base.orders.orders,
         )
         self.store.add_results(plan)
         return plan

@@ -79,11 +79,11 @@ def notify(folder: Folder) -> None:
 
 
 def _settings_of(folder: Path, flags: Flags) -> Settings:
-    from dssp.base.findings import Findings
-    from dssp.ingest import read_folder
     from dssp.ingest.config import read_settings
+    from dssp.ingest.folder import listing
+    from dssp.sources.source import SETTINGS_FILE, is_named, read_file
 
-    return read_settings(read_folder(folder, Findings(), flags), flags)
+    return read_settings([read_file(path) for path in listing(folder) if is_named(path.name, SETTINGS_FILE)], flags)
 
 
 COMMANDS = (serve, status, notify)

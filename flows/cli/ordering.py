@@ -84,7 +84,7 @@ def _record(kept: "History", placing: "Placing", out: Path, erp: str | None, for
     from dssp.report.purchase_orders import documents
     from dssp.store.order_book import OrderBook
 
-    run, settings = placing.plan.run, placing.given.tables.settings
+    run, settings = placing.plan.run, placing.given.settings
     lines, earlier = placing.lines(date.today()), OrderBook(kept.store).lines().filter(run_id=run.run_id)
     for number, code, state in earlier.select("order", "supplier", "state").unique("order", maintain_order=True).rows():
         if state != "cancelled" and code not in lines["supplier"] and code in (placing.suppliers or [code]):

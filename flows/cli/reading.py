@@ -153,14 +153,15 @@ def export(
 
 
 def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: Flags) -> "Plan":
-    from dssp.ingest import read_input
+    from dssp.ingest.config import read_settings
+    from dssp.orders.placing import input_of
     from dssp.studies.instead import buy_instead
 
     from .running import TerminalWatcher
 
     if plan.run.kind != "plan":
         raise DsspError(f"--instead needs a real plan, and {plan.run_id} is a scenario.")
-    given, watcher = read_input(kept.sources(plan.run), plan.run.flags | flags), TerminalWatcher()
-    return watcher.step(
-        "solve", lambda: buy_instead(plan, given.problem, product, supplier, given.tables.settings, watcher.progress)
-    )
+    problem = input_of(kept, plan).problem
+    settings = read_settings([], plan.run.flags | flags)
+    watcher = TerminalWatcher()
+    return watcher.step("solve", buy_instead, plan, problem, product, supplier, settings, watcher.progress)

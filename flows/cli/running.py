@@ -6,16 +6,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from importlib import import_module
 from pathlib import Path
-from typing import TypeVar
 
-from dssp.pipeline.steps import Watcher
+from dssp.pipeline.watcher import Arguments, Result, Watcher
 from dssp.results.record import Plan
 from dssp.solve import Progress
 
 from ..weekly_run import WeeklyRun
 from . import terminal
-
-T = TypeVar("T")
 
 
 class TerminalWatcher(Watcher):
@@ -47,9 +44,9 @@ class TerminalWatcher(Watcher):
         print(line.ljust(self._width), end="\r", file=sys.stderr, flush=True)
         self._width = len(line)
 
-    def step(self, name: str, step: Callable[[], T]) -> T:
+    def step(self, name: str, function: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
         try:
-            return step()
+            return function(*arguments)
         finally:
             self.clear()
 
@@ -57,7 +54,7 @@ class TerminalWatcher(Watcher):
 def plan_directly(folder: Path, flags: Mapping[str, object]) -> Plan:
     run = WeeklyRun(folder, flags, TerminalWatcher())
     plan = run.make_plan()
-    run.announce()
+    run.announce(plan)
     return plan
 
 

@@ -32,7 +32,7 @@ def inputs(out: Out, store: StoreOption = None, run: RunOption = None, site: Sit
             raise DsspError(f"Run {found.run_id} ended before it read any file.")
         terminal.require_empty(out)
         for source in sources:
-            terminal.write(out / Path(source.name).name, source.data)
+            terminal.write(out / Path(source.name).name, source.as_file())
     if found.kind != "plan":
         terminal.say(f"These are the files as they were read, without what the {found.kind} changed.")
         return

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from dssp.base.errors import DsspError
-from dssp.pipeline.steps import Watcher
+from dssp.pipeline.watcher import Watcher
 from dssp_flows import exports
 from dssp_flows.exports import FileTimes
 from dssp_flows.schedule import Schedule

@@ -31,6 +31,8 @@ def fill(path, store):
     run(path, store, "--as-of", "2027-01-11")
     cli("scenarios", path, "--study", "supplier-loss", *flags)
     cli("backtest", path, "--actuals", path / "actuals.csv", *flags)
+    orders = "product,period,value,note\n" + f"P1,2026-W53,1,{'x' * 999}\n" * 4200  # large enough to have no rows
+    run(folder(path, **TABLES, sales=orders), store, "--as-of", "2027-01-18", "--site", "large")
     run(folder(path, demand="product,period,value\nP1,1,x"), store, code=2)
 
 

@@ -66,7 +66,7 @@ def test_a_tool_that_holds_the_file_never_blocks_a_run_or_spoils_the_next(mode, 
 def in_a_process(target, *arguments):
     """Forked from a server that has dssp imported, as so many cold starts would take a minute."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "dssp.pipeline.steps", "pandera.backends.polars.builtin_checks"])
+    context.set_forkserver_preload([__name__, "dssp.pipeline.sequence", "pandera.backends.polars.builtin_checks"])
     process = context.Process(target=target, args=arguments)
     process.start()
     return process
@@ -75,17 +75,19 @@ def in_a_process(target, *arguments):
 def plan_once(path, store, fatal_step=None, delay=0.0, file_limit=None):
     import threading
 
-    from dssp.pipeline.steps import Pipeline, Watcher
+    from dssp.pipeline.job import Job
+    from dssp.pipeline.sequence import make_plan
+    from dssp.pipeline.watcher import Watcher
 
     class Doomed(Watcher):
-        def step(self, name, step):
+        def step(self, name, function, *arguments):
             if name == fatal_step:
                 threading.Timer(delay, os.kill, [os.getpid(), signal.SIGKILL]).start()
-            return step()
+            return function(*arguments)
 
     if file_limit:
         fill_disk(file_limit)
-    Pipeline(path, {"store": store}, Doomed()).make_plan()
+    make_plan(Job.of(path, {"store": store}, Doomed()))
 
 
 def store_again_and_again(store, plan, begun):

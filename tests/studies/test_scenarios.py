@@ -4,7 +4,7 @@ import pytest
 
 from dssp.base.errors import InputError
 from dssp.network.problem import Solution
-from dssp.pipeline.steps import Watcher
+from dssp.pipeline.watcher import Watcher
 from dssp.report.studies import Comparison
 from dssp.sources.source import Source
 from dssp.store.history import History

@@ -213,5 +213,9 @@ _OWN_RULES = {
             "Keep the breaks that matter.",
         ),
     ),
+    PROMOTIONS.name: (
+        Rule("days", ~pl.col("days").is_between(1, 7), "is not 1 to 7", "Give a row for each week of the promotion."),
+        Rule("discount", pl.col("discount") == 1, "makes the goods free", "Write a fraction such as 0.2, or 20%."),
+    ),
     BELIEFS.name: tuple(_parameter_rules()),
 }

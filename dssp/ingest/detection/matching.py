@@ -15,7 +15,7 @@ from dssp.ingest.mapping.header import Headings, cell, missing_columns
 from dssp.ingest.mapping.vocabulary import Vocabulary, may_be_part_of, vocabularies
 from dssp.ingest.parsing import periods
 from dssp.sources.cell_text import without_currency
-from dssp.sources.files.grid import HEADER_WITHIN
+from dssp.sources.files.grid import HEADER_WITHIN, in_columns
 
 _OWN = Vocabulary(
     "dssp", {name: {"files": [name]} | {column: [column] for column in table.names} for name, table in TABLES.items()}
@@ -112,7 +112,7 @@ def _candidates(export: Export, today: date) -> Iterator[Match]:
     if not rows:
         return
     at = max(range(len(rows)), key=lambda row: known_headings(rows[row]))
-    body = export.grid.slice(at + 1)
+    body = in_columns(export.grid).slice(at + 1)
     filled = {
         text.strip(): body.select(cell(index)).to_series().drop_nulls()
         for index, text in enumerate(rows[at])

@@ -17,7 +17,7 @@ from dssp.ingest.detection.matching import Export, Match, assign, is_bare_lead_t
 from dssp.ingest.file_names import matches
 from dssp.ingest.folder import DATE_IN_NAME, listing, newest, read_folder
 from dssp.ingest.mapping.strays import ON_ORDER
-from dssp.sources.files.delimited import read_delimited
+from dssp.sources.files.text_file import read_text
 from dssp.sources.files.workbook import Workbook
 from dssp.sources.source import SETTINGS_FILE, TEXTS, WORKBOOKS, is_named, read_file
 
@@ -103,7 +103,7 @@ def _exports(folder: Path) -> tuple[list[Export], dict[str, str]]:
 def _tables_in(path: Path, pattern: str) -> list[Export]:
     source = read_file(path)
     if not source.is_workbook:
-        return [Export(pattern, path.stem, read_delimited(source, None, known_headings, Findings()))]
+        return [Export(pattern, path.stem, read_text(source, None, known_headings, Findings()).grid)]
     workbook = Workbook(source, Findings())
     grids = {sheet: grid for sheet in workbook.sheet_names if (grid := workbook.grid(sheet, path.name)).height}
     if len(grids) == 1:  # its sheet's name may change from one export to the next

@@ -63,7 +63,7 @@ class Layout:
     file: str
     line: int
     header: list[str]
-    body: pl.DataFrame  # `file`, `line` and `cells`
+    body: pl.DataFrame  # `file`, and the columns that `in_columns` gives
     known: dict[str, int]
     in_percent: set[str]  # columns that the settings declare to be percentages
     across: list[int]  # periods, if they run across the top
@@ -74,7 +74,11 @@ class Layout:
 
     def column(self, name: str) -> pl.Series:
         """The cells of a known column without their padding; all blank if the file lacks it."""
-        return self.cells(self.known.get(name, len(self.header) + 1)).str.strip_chars()
+        return (
+            self.cells(self.known[name]).str.strip_chars()
+            if name in self.known
+            else pl.repeat(None, self.body.height, dtype=pl.String, eager=True)
+        )
 
     def mapping(self, heading: str, name: str) -> Setting:
         return Setting(("columns", self.table.name, heading.strip()), name)
@@ -89,11 +93,10 @@ class Layout:
 
 
 def cell(index: int) -> pl.Expr:
-    text = pl.col("cells").list.get(index, null_on_oob=True)
-    return pl.when(text.str.strip_chars() != "").then(text)
+    return pl.col(str(index)).cast(pl.String)
 
 
-def layout_of(grid: pl.DataFrame, headings: Headings, file: str, findings: Findings) -> Layout:
+def layout_of(grid: pl.DataFrame, rows: pl.DataFrame, headings: Headings, file: str, findings: Findings) -> Layout:
     at = _header_row(grid, headings, file)
     line, header = grid.row(at)
     findings.guesses[file]["header line"] = str(line)
@@ -112,7 +115,7 @@ def layout_of(grid: pl.DataFrame, headings: Headings, file: str, findings: Findi
         i for i in unknown if wide and looks_like_period(header[i]) and not re.search(rf"(?i)\b({TOTAL})\b", header[i])
     ]
     in_percent = {name for index, name in names.items() if meant[index] != name}
-    body = grid.slice(at + 1).with_columns(file=pl.lit(file))
+    body = rows.slice(at + 1).with_columns(file=pl.lit(file))
     layout = Layout(
         headings.table, file, line, header, body, known, in_percent, across, [i for i in unknown if i not in across]
     )

@@ -73,11 +73,7 @@ def _subtotals(layout: Layout, labels: set[int]) -> Iterator[pl.Expr]:
 
 
 def text_table(layout: Layout, findings: Findings) -> TextTable:
-    rest = (
-        pl.col("cells").list.gather(layout.unmapped, null_on_oob=True).list.join("\0").hash()
-        if layout.unmapped
-        else pl.lit(0, pl.UInt64)
-    )
+    rest = pl.struct(map(str, layout.unmapped)).hash() if layout.unmapped else pl.lit(0, pl.UInt64)
     rows = layout.body.select("file", "line", rest=rest, **{name: cell(index) for name, index in layout.known.items()})
     for part, whole in _PART_OF.items():
         if {part, whole} <= set(rows.columns):
@@ -107,10 +103,12 @@ def _whole_rows(layout: Layout, findings: Findings) -> pl.DataFrame:
     """Refuse rows that run past the header: some cell was split, so none of theirs can be trusted."""
     header, file = layout.header, layout.file
     width = max(index for index, text in enumerate(header) if text.strip()) + 1
-    surplus, length = str(width + 1), pl.col("cells").list.len()
-    long = layout.body.filter(length > width)
-    long = long.with_columns(pl.col("cells").list.slice(width).list.join(" ").str.strip_chars().alias(surplus))
-    long = long.filter(pl.col(surplus) != "")
+    surplus, length = str(width + 1), pl.col("width")
+    beyond = [cell(index) for index in range(width, layout.body.width - 3)]
+    long = layout.body.filter(pl.any_horizontal(False, *(each.is_not_null() for each in beyond)))
+    long = long.with_columns(
+        pl.concat_str(pl.lit(None, pl.String), *beyond, separator=" ", ignore_nulls=True).alias(surplus)
+    )
     fix = "Remove the extra cell, or put quotes round a value that holds the separator, such as 1,200."
     findings.refuse(long, surplus, f"stands beyond the header's {width} columns", fix)
     if "separator" in findings.guesses[file] and (short := layout.body.filter(length < width)).height:
@@ -132,11 +130,11 @@ def _with_order_headers(layout: Layout, findings: Findings) -> Layout:
         layout.unmapped
     )
     shared = {index for index in of_order if index is not None and later.select(cell(index).is_null().all()).item()}
-    cells = (cell(i).first().over((~further).cum_sum()) if i in shared else cell(i) for i in range(len(layout.header)))
+    cells = (cell(i).first().over((~further).cum_sum()) for i in shared)
     findings.note(
         layout.file, f"{counted(later.height, 'row')} with no order and no supplier continue the order above."
     )
-    return replace(layout, body=layout.body.with_columns(cells=pl.concat_list(each.fill_null("") for each in cells)))
+    return replace(layout, body=layout.body.with_columns(cells))
 
 
 def _kept(layout: Layout, heading: str, values: list[str], findings: Findings) -> Layout:

@@ -29,8 +29,23 @@ def to_grid(records: Iterable[Record], file: str) -> pl.DataFrame:
     return pl.concat(batches, rechunk=True)
 
 
-def too_many_rows(file: str) -> InputError:
-    cause = f"is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+def in_columns(grid: pl.DataFrame, count: int | None = None) -> pl.DataFrame:
+    """A grid's `line`, each row's `width` in cells, and the columns "0", "1" and so on, with null for a blank."""
+    width = pl.col("cells").list.len()
+    if count is None:
+        count = grid.select(width.max()).item() or 0
+    cells = [pl.col("cells").list.get(index, null_on_oob=True).alias(str(index)) for index in range(count)]
+    filled = pl.exclude("line", "width")
+    columns = grid.select("line", width.alias("width"), *cells)
+    return columns.with_columns(pl.when(filled.str.strip_chars() != "").then(filled).name.keep())
+
+
+def too_many_rows(file: str, limit: int | None = None) -> InputError:
+    cause = (
+        f"is over the limit of {limit:,} rows"
+        if limit
+        else f"is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells"
+    )
     return rejection(file, cause, "Export fewer periods or columns, or plan each site on its own.")
 
 

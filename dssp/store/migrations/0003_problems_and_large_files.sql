@@ -1,0 +1,18 @@
+-- Large input files, compressed with zstd. Each file of a series is kept as its difference from an earlier one.
+CREATE TABLE large_files (
+    sha256 VARCHAR NOT NULL, series VARCHAR NOT NULL, number BIGINT NOT NULL, base_sha256 VARCHAR, data BLOB NOT NULL
+);
+
+-- What each run was planned from. The outline names its parts, and holds the codes and the single values.
+CREATE TABLE problems (run_id VARCHAR NOT NULL, version INTEGER NOT NULL, outline VARCHAR NOT NULL);
+-- An array's value holds from its position up to the next row's.
+CREATE TABLE problem_arrays (
+    run_id VARCHAR NOT NULL, part INTEGER NOT NULL, position BIGINT NOT NULL, value DOUBLE NOT NULL
+);
+CREATE TABLE problem_beliefs (
+    run_id VARCHAR NOT NULL, part INTEGER NOT NULL, position BIGINT NOT NULL, product BIGINT NOT NULL,
+    period BIGINT NOT NULL, alpha_from DOUBLE NOT NULL, alpha_to DOUBLE NOT NULL, value_from DOUBLE NOT NULL,
+    value_to DOUBLE NOT NULL
+);
+-- The smaller tables, such as closures and descriptions, as Parquet.
+CREATE TABLE problem_frames (run_id VARCHAR NOT NULL, part INTEGER NOT NULL, data BLOB NOT NULL);
