@@ -1,7 +1,7 @@
 """What the orders placed through dssp add to a week's exports. A run keeps this as one of its input files."""
 
-from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -9,8 +9,11 @@ from pydantic import BaseModel, ValidationError
 from dssp.base.arrays import Floats
 from dssp.base.errors import rejection
 from dssp.ingest.parsing.periods import period_of
+from dssp.network.limits import Limit, measured
 from dssp.network.problem import Problem
+from dssp.network.quantities import Quantities
 from dssp.sources.source import COMMITMENTS_FILE, Source
+from dssp.terms import rest_of_this_week
 
 
 class Line(BaseModel):
@@ -44,24 +47,41 @@ class Commitments(BaseModel):
 
     def apply(self, problem: Problem, monday: date) -> Problem:
         """The orders arrive, and the first period has only what they have left of its limits."""
-        receipts, rows = problem.products.receipts.copy(), {code: row for row, code in enumerate(problem.product_codes)}
-        for line in self.not_in_export:
-            if line.product in rows and (period := max(period_of(line.due_date, monday), 1)) <= problem.periods:
-                receipts[rows[line.product], period - 1] += line.quantity
-        units, signed = _by_offer(self.this_week, problem), np.isin(problem.supplier_codes, self.contracted)
-        trucks = np.array([self.trucks.get(code, 0) for code in problem.supplier_codes])
-        changes = {
-            "receipts": receipts,
-            "capacity": _less_at_first(problem.offers.capacity, units),
-            "firm": _less_at_first(problem.offers.firm, units),
-            "max_trucks": _less_at_first(problem.suppliers.max_trucks, trucks),
-            "contract_cost": problem.suppliers.contract_cost * ~signed[:, None],
-        }
+        placed = np.zeros(problem.firm_orders.shape)
+        placed[:, 0] = _by_offer(self.this_week, problem)
+        problem = rest_of_this_week(problem, partial(self._usage, Quantities(problem, placed)))
+
+        signed = np.isin(problem.supplier_codes, self.contracted)
+        problem = problem.with_column("contract_cost", problem.suppliers.contract_cost * ~signed[:, None])
+        problem = problem.with_column("firm", _still_to_place(problem.offers.firm, placed))
+        problem = problem.with_column("receipts", self._receipts(problem, monday))
         if problem.states("total_capacity"):
-            changes["total_capacity"] = _rest_of_blankets(self.call_offs, problem)
-        for name, values in changes.items():
-            problem = problem.with_column(name, values)
-        return replace(problem, budget=_less_at_first(problem.budget[None], np.array([self.spent]))[0])
+            problem = problem.with_column("total_capacity", _rest_of_blankets(self.call_offs, problem))
+        return problem
+
+    def _usage(self, placed: Quantities, limit: Limit) -> Floats:
+        """What this week's orders have used of a limit. The book knows their real trucks and payments."""
+        problem = placed.problem
+        amounts = measured(placed, limit.measure).copy()
+        if limit.measure == "trucks":
+            amounts[:, 0] = [self.trucks.get(code, 0) for code in problem.supplier_codes]
+        usage = limit.total(problem, amounts if limit.weight is None else amounts * limit.weight)
+        if limit.measure == "paid" and limit.axis == "period":
+            usage[:, 0] = self.spent
+        return usage
+
+    def _receipts(self, problem: Problem, monday: date) -> Floats:
+        receipts = problem.products.receipts.copy()
+        rows = {code: row for row, code in enumerate(problem.product_codes)}
+        for line in self.not_in_export:
+            period = max(period_of(line.due_date, monday), 1)
+            if line.product in rows and period <= problem.periods:
+                receipts[rows[line.product], period - 1] += line.quantity
+        return receipts
+
+
+def _still_to_place(firm: Floats, placed: Floats) -> Floats:
+    return np.where(placed > 0, (firm - placed).clip(0).round(9), firm)
 
 
 def _rest_of_blankets(call_offs: list[Line], problem: Problem) -> Floats:
@@ -83,9 +103,3 @@ def _by_offer(lines: list[Line], problem: Problem) -> Floats:
         if (row := rows.get((line.supplier, line.product, line.offer))) is not None:
             units[row] += line.quantity
     return units
-
-
-def _less_at_first(limits: Floats, used: Floats) -> Floats:
-    left = limits.copy()
-    left[:, 0] = (left[:, 0] - used).clip(0).round(9)
-    return left

@@ -1,34 +1,37 @@
 """The buyer's rule: what a careful person would order without a solver.
 
-Each week, order what is needed to cover the lead time and the safety stock from the cheapest valid offer, rounded up
+Each week, order what is needed to cover the lead time and the safety stock from the cheapest usable offer, rounded up
 to its minimum and its pack. What that offer cannot supply goes to the next cheapest that is no slower. The rule keeps
 every limit, so it is both the yardstick for a plan and the search's first plan. In `hedged` its safety stock is the
-newsvendor's.
+newsvendor's. It moves nothing between sites.
 """
 
 import numpy as np
 
-from dssp.base.arrays import TOLERANCE, Floats, Ints, ratio
-from dssp.model.evaluate import AXES, Evaluation, binding_limits, lines_behind, unit_price
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio, sum_by
+from dssp.model.evaluate import AXES, Evaluation, binding_limits, lines_behind, stock_rules
 from dssp.model.hedging.curves import curves
+from dssp.model.prices import lowest_price
+from dssp.model.priorities import deficit_weights
+from dssp.network.limits import PER_UNIT, Measure, measured
+from dssp.network.prices import unit_price
 from dssp.network.problem import Problem, in_units, packs_for
-from dssp.terms import outline_of, shaped
+from dssp.terms import shaped, summary_of
+
+_TOP_UP_ROUNDS = 3  # a line that reaches its most, or a price break, leaves the others more to make up
 
 
 def buyers_rule(problem: Problem) -> Evaluation:
-    buyer = _Buyer(shaped(problem))
-    for week in range(problem.periods):
-        buyer.order(week)
-    return buyer.within_limits()
+    problem = shaped(problem)
+    aim = problem.safety_stock
+    if problem.formulation == "hedged":
+        aim = np.maximum(aim, np.minimum(curves(problem).best, problem.most_kept))
+    return _Buyer(problem, aim).plan()
 
 
 def closing_value(plan: Evaluation) -> float:
     """Stock and good units still on their way, less backlog, each at its product's lowest price for a good unit."""
-    problem, offers = plan.problem, plan.problem.offers
-    worth = np.full(len(problem.product_codes), np.inf)
-    per_good_unit = np.where(offers.valid, offers.unit_price / (1 - offers.defect_rate), np.inf)
-    np.minimum.at(worth, problem.offer_product, per_good_unit.min(1))
-    return float(plan.position @ np.where(np.isfinite(worth), worth, 0))
+    return float(plan.position @ lowest_price(plan.problem, per_good_unit=True))
 
 
 def saving_over(rule: Evaluation, plan: Evaluation) -> float:
@@ -39,135 +42,203 @@ def saving_over(rule: Evaluation, plan: Evaluation) -> float:
 
 
 class _Buyer:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.limits = problem, binding_limits(problem)
-        self.outline = outline_of(problem, self.limits)
+    """Orders week by week, up to the net stock `aim` [product, period]. Arrays of `units` are one week's, by offer."""
+
+    def __init__(self, problem: Problem, aim: Floats) -> None:
+        self.problem = problem
+        self.aim = aim
+        self.rules = stock_rules(problem)
+        self.limits = binding_limits(problem)
+        self.summary = summary_of(problem, self.limits)
         self.committed = Evaluation(problem, problem.firm_orders)
         self.quantity = problem.firm_orders.copy()
-        self.paper = problem.formulation == "paper"  # whose stock is whole, so fractions of a unit are lost
-        self.net = -np.ceil(problem.demand).cumsum(1) if self.paper else self.committed.net.copy()
-        self.aim = problem.safety_stock
-        if problem.formulation == "hedged":
-            self.aim = np.maximum(self.aim, np.minimum(curves(problem).best, problem.most_kept))
-        need = (self.aim - self.net).max(1).clip(0) + problem.by_product(self.quantity).sum(1)
+        self.net = self.rules.net_without_orders(self.committed).copy()
+        self.every_offer = np.arange(len(self.quantity))
+        self.in_firm_orders = {
+            measure: problem.by_supplier(measured(self.committed, measure)) for measure in (*PER_UNIT, "lines")
+        }
+
+        need = (aim - self.net).max(1).clip(0) + problem.by_product(self.quantity).sum(1)
         self.quota = np.full(len(self.quantity), np.inf)
-        for share, units in self.outline.quotas:
+        for share, units in self.summary.quotas:
             self.quota = np.minimum(self.quota, share * need[problem.offer_product] + units)
 
-    def order(self, week: int) -> None:
-        problem, net_before = self.problem, self.net.copy()
+    def plan(self) -> Evaluation:
+        problem = self.problem
+        stock_adds_up = not (problem.loses_sales.any() or np.isfinite(problem.most_kept).any())
+        for week in range(problem.periods):
+            net_before = self.net.copy()
+            wanted, most = self._wanted(week)
+            units = self._within_line_count(week, wanted)
+            units = self._topped_up(week, units, most)
+            units = self._within_order_limits(week, units)
+            units = self._within_budget(week, units)
+            units = self._without_small_orders(week, units)
+
+            self.net = net_before
+            ordered = np.flatnonzero(units)
+            self._receive(ordered, week, units[ordered])
+            self.quantity[:, week] += units
+            if not stock_adds_up:
+                self.net = Evaluation(problem, self.quantity).net.copy()
+        return self._within_all_limits()
+
+    # What each product would like.
+
+    def _wanted(self, week: int) -> tuple[Floats, Floats]:
+        """The units for each offer, and the most that it could have, before the limits that offers share."""
+        problem = self.problem
         slowest = np.full(len(self.net), problem.periods - 1)
-        wanted, most = np.zeros((2, len(self.quantity)))
+        wanted = np.zeros(len(self.quantity))
+        most = np.zeros(len(self.quantity))
         for offers in self._by_price(week):
+            offers = offers[problem.arrival[offers, week] <= slowest[problem.offer_product[offers]]]
             product = problem.offer_product[offers]
-            offers = offers[problem.arrival[offers, week] <= slowest[product]]
-            product, arrival = problem.offer_product[offers], problem.arrival[offers, week]
+            arrival = problem.arrival[offers, week]
             slowest[product] = arrival
             most[offers] = self._most(offers, week)
-            need = (self.aim - self.net)[product, arrival] / self._on_time(offers, week)
+            need = (self.aim - self.net)[product, arrival] / problem.network.profile[0, offers, week]
             wanted[offers] = self._in_packs(offers, week, need, most[offers])
             self._receive(offers, week, wanted[offers])
-        placed = self._within_shared_limits(week, self._topped_up(week, wanted, most))
-        self.net, offers = net_before, np.flatnonzero(placed)
-        self._receive(offers, week, placed[offers])
-        self.quantity[:, week] += placed
-        if problem.loses_sales.any() or np.isfinite(problem.most_kept).any():  # then stock does not simply add up
-            self.net = Evaluation(problem, self.quantity).net.copy()
-
-    def within_limits(self) -> Evaluation:
-        """Give up the latest lines behind any limit that weekly ordering could not foresee, such as a share."""
-        problem = self.problem
-        while True:
-            plan = Evaluation(problem, self.quantity.copy())
-            broken, free = plan.broken(self.limits), self.quantity > problem.firm_orders
-            at_fault = np.zeros_like(free)
-            for limit, where in broken.items():
-                lines = free & lines_behind(problem, limit, where)
-                if AXES[limit] == "product":
-                    lines &= problem.arrival <= where.argmax(1)[problem.offer_product, None]
-                at_fault |= lines & (lines[:, ::-1].cumsum(1)[:, ::-1] == 1)
-            if not (at_fault & free).any():
-                return self.committed if broken else plan
-            self.quantity[at_fault & free] = 0
+        return wanted, most
 
     def _by_price(self, week: int) -> list[Ints]:
         """Every product's cheapest usable offer, then every product's second cheapest, and so on."""
-        offers, product = self.problem.offers, self.problem.offer_product
-        least = np.maximum(self.outline.least_units[:, week], offers.order_multiple[:, week])
-        left = np.minimum(self.outline.most_units[:, week], self.quota - self.quantity.sum(1))
-        usable = np.flatnonzero(offers.valid[:, week] & np.isnan(offers.firm[:, week]) & (least <= left))
-        usable = usable[np.lexsort((offers.unit_price[usable, week], product[usable]))]
-        rank = np.arange(len(usable)) - np.searchsorted(product[usable], product[usable])
+        problem = self.problem
+        offers = problem.offers
+        smallest = np.maximum(self.summary.least_units[:, week], offers.order_multiple[:, week])
+        is_open = problem.usable[:, week] & np.isnan(offers.firm[:, week]) & ~problem.network.is_transfer
+        usable = np.flatnonzero(is_open & (smallest <= self._left(self.every_offer, week)))
+        usable = usable[np.lexsort((offers.unit_price[usable, week], problem.offer_product[usable]))]
+        rank = _rank_in_group(problem.offer_product[usable])
         return [usable[rank == each] for each in range(rank.max(initial=-1) + 1)]
 
-    def _on_time(self, offers: Ints, week: int) -> Floats:
-        share: Floats = 1 - self.problem.offers.late_rate[offers, week] - self.problem.offers.defect_rate[offers, week]
-        return share
+    def _left(self, offers: Ints, week: int) -> Floats:
+        """Of each offer's capacity and quota."""
+        left_of_quota = self.quota[offers] - self.quantity[offers].sum(1)
+        left: Floats = np.minimum(self.summary.most_units[offers, week], left_of_quota)
+        return left
 
     def _most(self, offers: Ints, week: int) -> Floats:
-        problem, terms, product = self.problem, self.problem.offers, self.problem.offer_product[offers]
-        ahead = np.arange(problem.periods) >= problem.arrival[offers, week, None]
-        room = np.where(ahead & (not self.paper), self.outline.most_stock[product] - self.net[product], np.inf)
-        arriving = np.where(
-            np.cumsum(ahead, 1) > 1, 1 - terms.defect_rate[offers, week, None], self._on_time(offers, week)[:, None]
-        )
-        left = np.minimum(self.outline.most_units[offers, week], self.quota[offers] - self.quantity[offers].sum(1))
-        most: Floats = np.minimum(left, (room / arriving).min(1))
+        """That, and what the store has room for in every week from the arrival on."""
+        if self.rules.surplus_may_vanish:
+            return self._left(offers, week)
+        problem = self.problem
+        product = problem.offer_product[offers]
+        waited = np.arange(problem.periods) - problem.arrival[offers, week, None]
+        come_so_far = problem.network.profile[:, offers, week].cumsum(0).T  # [offer, delay]
+        share_in_store = np.take_along_axis(come_so_far, waited.clip(0, come_so_far.shape[1] - 1), 1)
+        room = np.where(waited >= 0, self.summary.most_stock[product] - self.net[product], np.inf)
+        most: Floats = np.minimum(self._left(offers, week), (room / share_in_store).min(1))
         return most
 
     def _in_packs(self, offers: Ints, week: int, need: Floats, most: Floats) -> Floats:
-        least, pack = self.outline.least_units[offers, week], self.problem.offers.order_multiple[offers, week]
+        """The need, rounded up to the minimum and the pack, and down to `most`; 0 if no line fits."""
+        least = self.summary.least_units[offers, week]
+        pack = self.problem.offers.order_multiple[offers, week]
         packs = np.minimum(packs_for(np.maximum(need, least), pack), np.floor(most / pack + 1e-9))
-        return np.where((need > TOLERANCE) & (packs >= packs_for(least, pack)), in_units(packs, pack), 0).clip(0)
+        fits = (need > TOLERANCE) & (packs >= packs_for(least, pack))
+        return np.where(fits, in_units(packs, pack), 0).clip(0)
 
     def _receive(self, offers: Ints, week: int, units: Floats) -> None:
         problem = self.problem
-        since = np.arange(problem.periods) - problem.arrival[offers, week, None]
-        for wait, share in enumerate((self._on_time(offers, week), problem.offers.late_rate[offers, week])):
-            good = np.floor(units * share + TOLERANCE) if self.paper else units * share
-            np.add.at(self.net, problem.offer_product[offers], (since >= wait) * good[:, None])
+        waited = np.arange(problem.periods) - problem.arrival[offers, week, None]
+        for delay, share in enumerate(problem.network.profile[:, offers, week]):
+            good = self.rules.counted(units * share)
+            np.add.at(self.net, problem.offer_product[offers], (waited >= delay) * good[:, None])
 
-    def _values(self, week: int, units: Floats) -> Floats:
-        return units * unit_price(self.problem, units, (np.arange(len(units)), week))
+    # The limits that a week's lines share.
 
-    def _lacking_value(self, week: int, units: Floats) -> tuple[Floats, Floats]:
-        """For each offer, what its supplier's order lacks of the minimum value, and the value of its free lines."""
-        value = self.problem.by_supplier(self._values(week, units)[:, None])[:, 0]
-        lacking = self.outline.least_value[:, week] - self.committed.order_value[:, week] - value
-        return lacking[self.problem.offer_supplier], value[self.problem.offer_supplier]
+    def _amounts(self, measure: Measure, week: int, units: Floats) -> Floats:
+        """What each line adds to one of the measures `PER_UNIT`."""
+        if measure == "value":
+            return units * unit_price(self.problem, units, (self.every_offer, week))
+        return units * self.problem.unit_load[:, week] if measure == "load" else units
+
+    def _in_order(self, measure: Measure, week: int, units: Floats) -> Floats:
+        """For each offer, the sum over its supplier's lines that are not firm."""
+        supplier = self.problem.offer_supplier
+        return sum_by(supplier, self._amounts(measure, week, units))[supplier]
+
+    def _beyond_firm(self, measure: Measure, week: int, bound: Floats) -> Floats:
+        """For each offer, what the firm lines leave of a bound [supplier, period] on its order."""
+        left: Floats = bound[:, week] - self.in_firm_orders[measure][:, week]
+        return left[self.problem.offer_supplier]
+
+    def _within_line_count(self, week: int, units: Floats) -> Floats:
+        """Keep each order's most valuable lines."""
+        supplier = self.problem.offer_supplier
+        if np.isinf(self.summary.most_lines[:, week]).all():
+            return units
+        by_value = np.lexsort((-units, -self._amounts("value", week, units), supplier))
+        rank = np.empty(len(units))
+        rank[by_value] = _rank_in_group(supplier[by_value])
+        return np.where(rank < self._beyond_firm("lines", week, self.summary.most_lines), units, 0)
 
     def _topped_up(self, week: int, units: Floats, most: Floats) -> Floats:
-        """Raise an order's lines in proportion until it reaches the supplier's minimum value."""
-        for _ in range(3):
-            lacking, value = self._lacking_value(week, units)
-            short = np.flatnonzero((lacking > TOLERANCE) & (units > 0) & (value > 0))
-            units[short] = self._in_packs(short, week, units[short] * (1 + lacking[short] / value[short]), most[short])
+        """Raise an order's lines in proportion until it reaches the supplier's minimums."""
+        for measure, least in self.summary.least_per_order.items():
+            for _ in range(_TOP_UP_ROUNDS if least[:, week].any() else 0):
+                needed = self._beyond_firm(measure, week, least)
+                reached = self._in_order(measure, week, units)
+                short = np.flatnonzero((needed - reached > TOLERANCE) & (units > 0) & (reached > 0))
+                units[short] = self._in_packs(short, week, units[short] * needed[short] / reached[short], most[short])
         return units
 
-    def _within_shared_limits(self, week: int, units: Floats) -> Floats:
-        """Cut lines back to fit the trucks and the money; drop an order that ends below its minimum."""
-        problem, supplier, every = self.problem, self.problem.offer_supplier, np.arange(len(units))
-        trucks = self.outline.most_trucks[:, week]
-        space = (
-            np.where(trucks > 0, problem.suppliers.truck_capacity[:, week], 0) * trucks - self.committed.load[:, week]
-        )
-        load = problem.by_supplier((units * problem.products.load_per_unit[problem.offer_product, week])[:, None])[:, 0]
-        fits = np.where(trucks > 0, np.minimum(np.maximum(space, 0) / np.maximum(load, TOLERANCE) + (load == 0), 1), 0)
-        value = problem.by_supplier(self._values(week, units)[:, None])[:, 0]
-        allowed = (self.outline.most_value[:, week] - self.committed.order_value[:, week]).clip(0)
-        units = self._in_packs(every, week, units, units * np.minimum(fits, ratio(allowed, value))[supplier])
-        units = self._within_budget(week, units)
-        return np.where(self._lacking_value(week, units)[0] > TOLERANCE, 0, units)
+    def _within_order_limits(self, week: int, units: Floats) -> Floats:
+        """Cut an order's lines back in proportion, until it fits its maximums and its trucks."""
+        summary = self.summary
+        share = 1.0 * (summary.most_trucks[self.problem.offer_supplier, week] > 0)
+        for measure in PER_UNIT:
+            most = summary.room_in_order(measure) if measure == "load" else summary.most_per_order[measure]
+            room = self._beyond_firm(measure, week, most).clip(0)
+            share = np.minimum(share, ratio(room, self._in_order(measure, week, units)))
+        return self._in_packs(self.every_offer, week, units, units * share)
 
     def _within_budget(self, week: int, units: Floats) -> Floats:
-        """The cheapest units are bought first, since a shortfall counts units."""
-        money = max(self.outline.most_spent[week] - self.committed.order_value[:, week].sum(), 0)
-        while (values := self._values(week, units)).sum() > money + TOLERANCE:
+        """Give up first the units that avoid the least shortfall for their money."""
+        problem = self.problem
+        money = max(self.summary.most_spent[week] - self.committed.order_value[:, week].sum(), 0)
+        pack = problem.offers.order_multiple[:, week]
+        while (values := self._amounts("value", week, units)).sum() > money + TOLERANCE:
             price = ratio(values, units, 0)
-            dearest = np.argsort(-price)
-            over = np.empty_like(values)
-            over[dearest] = values.sum() - money - (values[dearest].cumsum() - values[dearest])
-            pack = self.problem.offers.order_multiple[:, week]
-            fewer = np.ceil(ratio(over.clip(0), price, 0) / pack) * pack
-            units = self._in_packs(np.arange(len(units)), week, units, units - fewer)
+            worst_first = np.argsort(-price / deficit_weights(problem)[problem.offer_product])
+            saved_before = values[worst_first].cumsum() - values[worst_first]
+            still_over = np.empty_like(values)
+            still_over[worst_first] = values.sum() - money - saved_before
+            fewer = np.ceil(ratio(still_over.clip(0), price, 0) / pack) * pack
+            units = self._in_packs(self.every_offer, week, units, units - fewer)
         return units
+
+    def _without_small_orders(self, week: int, units: Floats) -> Floats:
+        """Drop an order that ends below a minimum."""
+        for measure, least in self.summary.least_per_order.items():
+            lacking = self._beyond_firm(measure, week, least) - self._in_order(measure, week, units)
+            units = np.where(lacking > TOLERANCE, 0, units)
+        return units
+
+    def _within_all_limits(self) -> Evaluation:
+        """Give up the latest lines behind any limit that weekly ordering could not foresee, such as a share."""
+        while True:
+            plan = Evaluation(self.problem, self.quantity.copy())
+            broken = plan.broken(self.limits)
+            if not broken:
+                return plan
+            at_fault = np.any([self._latest_behind(limit, where) for limit, where in broken.items()], axis=0)
+            if not at_fault.any():
+                return self.committed
+            self.quantity[at_fault] = 0
+
+    def _latest_behind(self, limit: str, where: Mask) -> Mask:
+        """Of each offer, the last line that is not firm and has a part in a broken limit."""
+        problem = self.problem
+        lines = (self.quantity > problem.firm_orders) & lines_behind(problem, limit, where)
+        if AXES[limit] == "product" and where.shape[1] == problem.periods:
+            lines &= problem.arrival <= where.argmax(1)[problem.offer_product, None]
+        from_then_on = lines[:, ::-1].cumsum(1)[:, ::-1]
+        latest: Mask = lines & (from_then_on == 1)
+        return latest
+
+
+def _rank_in_group(sorted_groups: Ints) -> Ints:
+    return np.arange(len(sorted_groups)) - np.searchsorted(sorted_groups, sorted_groups)

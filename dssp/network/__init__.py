@@ -1,1 +1,1 @@
-"""The planning problem, and what follows from a plan's quantities."""
+"""The planning problem as a network, its limits, and what follows from a plan's quantities."""

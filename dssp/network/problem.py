@@ -1,7 +1,8 @@
 """The planning problem and a solver's answer to it, as frozen arrays.
 
 Terms are laid out [row, period], a row being a supplier, a product or an offer, and carry the names of their input
-columns. Periods count from 0 here and from 1 wherever a user sees them. A missing limit is infinite.
+columns. Periods count from 0 here and from 1 wherever a user sees them. A missing limit is infinite. `graph` says how
+these rows make a network.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,11 +18,15 @@ from numpy.typing import NDArray
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, sum_by, trailing_sum
 from dssp.base.formatting import counted
 from dssp.demand import fuzzy
+from dssp.network.graph import Network, Sites, arrival_profile
 
 Formulation = Literal["practical", "hedged", "paper"]
 T = TypeVar("T")
 
 OPTIMAL_GAP = 1e-4
+WEEKS_A_YEAR = 52
+WEEKS_AHEAD = 26  # goods are worth their price if demand would use them within so many weeks after the horizon
+_LAST_WEEKS = 4  # of the horizon, whose mean demand goes on after it
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +105,9 @@ class Problem:
     records: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # what a term needs beyond those, by its name
     elapsed: int = 0  # the periods that `during` has left behind, since the records were true
     stated: "Problem | None" = None  # the problem before its terms shaped it, if they did
+    # [delay − 1, offer, period]: how the late share spreads over the following periods. None: all in the first.
+    late_profile: Floats | None = None
+    sites: Sites | None = None  # None for a single site
 
     @property
     def periods(self) -> int:
@@ -126,9 +134,10 @@ class Problem:
         return replace(self, **changes)
 
     def _table_of(self, name: str) -> str | None:
-        return next(
-            (table for table in ("suppliers", "products", "offers") if name in vars(getattr(self, table))), None
-        )
+        for table in ("suppliers", "products", "offers"):
+            if name in vars(getattr(self, table)):
+                return table
+        return None
 
     def per_product(self, name: str, default: float) -> Floats:
         """A column of the products that may not be stated."""
@@ -154,6 +163,19 @@ class Problem:
     def demand(self) -> Floats:
         """Expected demand [product, period]."""
         return self._per_belief(self.beliefs, fuzzy.expected_value())
+
+    @cached_property
+    def weekly_demand(self) -> Floats:
+        """Each product's typical size: its mean demand in the weeks that have any, and at least 1."""
+        weeks = np.maximum((self.demand > 0).sum(1), 1)
+        demand: Floats = np.maximum(self.demand.sum(1) / weeks, 1)
+        return demand
+
+    @property
+    def later_demand(self) -> Floats:
+        """Each product's weekly demand after the horizon."""
+        rate: Floats = self.demand[:, -_LAST_WEEKS:].mean(1)
+        return rate
 
     @property
     def written_off(self) -> Floats:
@@ -192,18 +214,41 @@ class Problem:
         return self.offers.lead_time.astype(np.int64) + np.arange(self.periods)
 
     @cached_property
+    def network(self) -> Network:
+        sites = self.sites or Sites.single(len(self.offer_product), len(self.supplier_codes))
+        return Network(
+            nodes=len(self.product_codes),
+            target=self.offer_product,
+            route=self.offer_supplier,
+            source=sites.source,
+            contract=sites.contract,
+            shared_offer=sites.shared_offer,
+            due=self.arrival,
+            profile=arrival_profile(self.offers.late_rate, self.offers.defect_rate, self.late_profile),
+        )
+
+    @cached_property
+    def unit_load(self) -> Floats:
+        """The load of one unit [offer, period]."""
+        return self.products.load_per_unit[self.offer_product]
+
+    @cached_property
+    def usable(self) -> Mask:
+        """The lines [offer, period] that a plan could really order: valid, and not ruled out by any limit."""
+        ruled_out = self.terms.get("ruled_out")
+        return self.offers.valid if ruled_out is None else self.offers.valid & (ruled_out == 0)
+
+    @cached_property
     def shortest_lead_time(self) -> Ints:
-        """For each product, among the offers that hold at some time; 0 if there is none."""
-        shortest = np.full(len(self.product_codes), np.inf)
-        np.minimum.at(shortest, self.offer_product, np.where(self.offers.valid, self.offers.lead_time, np.inf).min(1))
+        """For each product, among the offers that can be used at some time; 0 if there is none."""
+        shortest = self.least_by_product(self.offers.lead_time, self.usable)
         return np.where(np.isfinite(shortest), shortest, 0).astype(np.int64)
 
     @cached_property
     def first_arrival(self) -> Ints:
         """For each product, the first period in which an order can arrive; the horizon's length if none can."""
-        first = np.full(len(self.product_codes), self.periods)
-        np.minimum.at(first, self.offer_product, np.where(self.offers.valid, self.arrival, self.periods).min(1))
-        return first
+        first = self.least_by_product(self.arrival, self.usable)
+        return np.minimum(first, self.periods).astype(np.int64)
 
     @cached_property
     def safety_stock(self) -> Floats:
@@ -213,7 +258,8 @@ class Problem:
             return np.minimum(self.products.safety_stock, self.most_kept)
         margin = np.where(np.isnan(alpha), 0, self.demand_at(np.nan_to_num(alpha, nan=0.5)) - self.demand)
         wanted = trailing_sum(margin, self.shortest_lead_time + 1)
-        return np.minimum(np.maximum(self.products.safety_stock, wanted * (wanted > TOLERANCE)), self.most_kept)
+        wanted[wanted <= TOLERANCE] = 0
+        return np.minimum(np.maximum(self.products.safety_stock, wanted), self.most_kept)
 
     @cached_property
     def firm_orders(self) -> Floats:
@@ -221,10 +267,16 @@ class Problem:
         return np.nan_to_num(self.offers.firm)
 
     def by_supplier(self, per_offer: Floats) -> Floats:
-        return _sum_rows(per_offer, self.offer_supplier, len(self.supplier_codes))
+        return sum_rows(per_offer, self.offer_supplier, len(self.supplier_codes))
 
     def by_product(self, per_offer: Floats) -> Floats:
-        return _sum_rows(per_offer, self.offer_product, len(self.product_codes))
+        return sum_rows(per_offer, self.offer_product, len(self.product_codes))
+
+    def least_by_product(self, per_line: Floats | Ints, among: Mask) -> Floats:
+        """For each product, the least value [offer, period] among some of its lines; infinite if it has none."""
+        least = np.full(len(self.product_codes), np.inf)
+        np.minimum.at(least, self.offer_product, np.where(among, per_line, np.inf).min(1))
+        return least
 
     def at_arrival(self, values: Floats, beyond: float, later: int = 0) -> Floats:
         """[product, period] → [offer, period], read at each order's arrival; `beyond` stands past the horizon."""
@@ -233,7 +285,8 @@ class Problem:
 
     def during(self, first: int, end: int) -> "Problem":
         """The periods from `first` up to `end` alone, with the opening stock as it is."""
-        periods, period = slice(first, end), pl.col("period")
+        periods = slice(first, end)
+        period = pl.col("period")
         return replace(
             self,
             suppliers=self.suppliers.during(periods),
@@ -245,6 +298,7 @@ class Problem:
             start=self.period_start(first),
             elapsed=self.elapsed + first,
             terms={name: values[:, periods] for name, values in self.terms.items()},
+            late_profile=None if self.late_profile is None else self.late_profile[..., periods],
         )
 
 
@@ -258,7 +312,7 @@ class Solution:
     priorities_proven: bool = True  # no plan has less shortfall or, failing that, more of its safety stock
     interrupted: bool = False
     withdrawn: float | None = None  # a bound that passed the cost of a checked plan, and so was false
-    least_shortfall: float = 0.0  # no plan has less
+    least_shortfall: float = 0.0  # in units: no better plan has less
 
 
 def derived(compute: Callable[[Problem], T]) -> Callable[[Problem], T]:
@@ -296,7 +350,8 @@ def packs_for(units: Floats, pack: Floats) -> Floats:
     return np.ceil((units - TOLERANCE) / pack)
 
 
-def _sum_rows(values: Floats, group: Ints, groups: int) -> Floats:
+def sum_rows(values: Floats, group: Ints, groups: int) -> Floats:
+    """Add up the rows that belong to each group."""
     width = values.shape[1]
     cells = group[:, None] * width + np.arange(width)
     return sum_by(cells.ravel(), values.ravel(), groups * width).reshape(groups, width)

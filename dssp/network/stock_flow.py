@@ -1,4 +1,4 @@
-"""What arrives, and what is then in stock, owed, lost and wasted. The evaluator's half of the stock balance."""
+"""What arrives and leaves, and what is then in stock, owed, lost and wasted: the evaluator's stock balance."""
 
 import numpy as np
 
@@ -8,23 +8,42 @@ from dssp.network.problem import Problem
 
 def arrivals(problem: Problem, quantity: Floats) -> Floats:
     """Good units [product, period] that come in, open orders included. One more column holds all that comes later."""
-    o, t = np.nonzero(quantity)
-    due, late = problem.arrival[o, t], problem.offers.late_rate[o, t]
+    network = problem.network
+    offer, period = np.nonzero(quantity)
     coming = np.pad(problem.products.receipts, ((0, 0), (0, 1)))
-    for period, share in ((due, 1 - late - problem.offers.defect_rate[o, t]), (due + 1, late)):
-        np.add.at(coming, (problem.offer_product[o], np.minimum(period, problem.periods)), share * quantity[o, t])
+    for delay, share in enumerate(network.profile):
+        when = np.minimum(network.due[offer, period] + delay, problem.periods)
+        np.add.at(coming, (network.target[offer], when), share[offer, period] * quantity[offer, period])
     return coming
 
 
-def net_and_waste(problem: Problem, coming: Floats) -> tuple[Floats, Floats]:
-    """By [product, period]: stock less what is owed or was just lost, and the units written off."""
-    change, lost, kept = coming - problem.demand - problem.written_off, problem.loses_sales, problem.most_kept
-    net, waste = problem.opening[:, None] + change.cumsum(1), problem.written_off.copy()
-    if len(rows := np.flatnonzero(lost | np.isfinite(kept).any(1))):
-        carried, least = problem.opening[rows], np.where(lost[rows], 0, -np.inf)
-        for t in range(problem.periods):
-            level = carried + change[rows, t]
-            net[rows, t] = np.minimum(level, kept[rows, t])
-            waste[rows, t] += level - net[rows, t]
-            carried = np.maximum(net[rows, t], least)
-    return np.where(np.abs(net) < TOLERANCE, 0.0, net), np.where(waste < TOLERANCE, 0.0, waste)
+def departures(problem: Problem, quantity: Floats) -> Floats:
+    """Units [product, period] that leave for another site."""
+    network = problem.network
+    leaving = np.zeros(problem.products.receipts.shape)
+    np.add.at(leaving, network.source[network.is_transfer], quantity[network.is_transfer])
+    return leaving
+
+
+def net_and_waste(problem: Problem, supply: Floats) -> tuple[Floats, Floats]:
+    """By [product, period]: stock less what is owed or was just lost, and the units written off.
+
+    `supply` is what arrives less what leaves for another site.
+    """
+    change = supply - problem.demand - problem.written_off
+    net = problem.opening[:, None] + change.cumsum(1)
+    waste = problem.written_off.copy()
+
+    # Where sales are lost or stock spoils, the changes do not simply add up, so go period by period.
+    rows = np.flatnonzero(problem.loses_sales | np.isfinite(problem.most_kept).any(1))
+    carried = problem.opening[rows]
+    least_carried = np.where(problem.loses_sales[rows], 0, -np.inf)
+    for period in range(problem.periods if len(rows) else 0):
+        level = carried + change[rows, period]
+        net[rows, period] = np.minimum(level, problem.most_kept[rows, period])
+        waste[rows, period] += level - net[rows, period]
+        carried = np.maximum(net[rows, period], least_carried)
+
+    net[np.abs(net) < TOLERANCE] = 0
+    waste[waste < TOLERANCE] = 0
+    return net, waste

@@ -12,7 +12,7 @@ from dssp.base.formatting import counted, figure
 from dssp.base.settings import monday_of
 from dssp.ingest.parsing.periods import period_of
 from dssp.model.evaluate import Evaluation
-from dssp.model.hedging.closing import lowest_price
+from dssp.model.prices import lowest_price
 from dssp.orders.matching import OpenOrder
 
 _SURELY = 0.95  # the credibility of the demand that an order must exceed to be in excess

@@ -3,10 +3,11 @@
 import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
-from dssp.model.evaluate import Evaluation, binding_limits, unit_price
+from dssp.model.evaluate import Evaluation, binding_limits
+from dssp.network.change import Change
+from dssp.network.prices import unit_price
 from dssp.network.problem import Problem, in_units, packs_for
 from dssp.terms import TERMS, in_use
-from dssp.terms.change import Change
 
 WORDS = {
     "firm_order": "a firm order",

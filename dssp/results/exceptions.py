@@ -10,7 +10,7 @@ from dssp.base.arrays import Floats, Ints, Mask
 from dssp.base.findings import Notice
 from dssp.base.formatting import counted, figure
 from dssp.model.evaluate import AXES, Evaluation, stated_limits
-from dssp.model.hedging.closing import lowest_price
+from dssp.model.prices import lowest_price
 from dssp.network.problem import Problem, Solution
 from dssp.results import binding
 from dssp.results.tables import EXCEPTIONS
@@ -165,21 +165,21 @@ def _given_way(plan: Evaluation) -> Iterator[Notice]:
     problem = plan.problem
     products, suppliers = problem.product_codes, problem.supplier_codes
     for limit, where in plan.broken(stated_limits(problem)).items():
-        for *rows, period in np.argwhere(where).tolist():
+        for row, period in np.argwhere(where).tolist():
             if limit == "storage_capacity":
-                stock, room = plan.stock[rows[0], period], problem.products.storage_capacity[rows[0], period]
+                stock, room = plan.stock[row, period], problem.products.storage_capacity[row, period]
                 message = (
-                    f"{products[rows[0]]} has {figure(stock)} in store in {problem.when(period)}, "
+                    f"{products[row]} has {figure(stock)} in store in {problem.when(period)}, "
                     f"with room for {figure(room)}"
                 )
                 message += ": its opening stock and open or firm orders alone overfill it."
-                yield Notice("overfull_store", message, products[rows[0]], None, period + 1, float(stock - room))
+                yield Notice("overfull_store", message, products[row], None, period + 1, float(stock - room))
                 continue
             product = supplier = None
             if AXES[limit] == "supplier":
-                supplier = suppliers[rows[0]]
-            elif rows:
-                product, supplier = products[problem.offer_product[rows[0]]], suppliers[problem.offer_supplier[rows[0]]]
+                supplier = suppliers[row]
+            elif AXES[limit] == "offer":
+                product, supplier = products[problem.offer_product[row]], suppliers[problem.offer_supplier[row]]
             at = None if where.shape[-1] < problem.periods else period + 1
             about = [
                 product and f"for {product}",

@@ -5,8 +5,8 @@ import polars as pl
 
 from dssp.model.buyers_rule import buyers_rule, saving_over
 from dssp.model.evaluate import COMPONENTS, Evaluation
-from dssp.model.hedging.closing import closing_terms, lowest_price
 from dssp.model.hedging.fill import expected_missed
+from dssp.model.prices import closing_terms, lowest_price
 from dssp.network.problem import Solution, relative_gap
 
 KPIS = {

@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, any_in_row, ratio
-from dssp.model.evaluate import Evaluation, binding_limits, unit_price
+from dssp.model.evaluate import Evaluation, binding_limits
+from dssp.network.change import Change
+from dssp.network.prices import unit_price
+from dssp.network.quantities import trucks_for
 from dssp.results import binding, frames
 from dssp.results.thresholds import Thresholds
 from dssp.terms import in_use
-from dssp.terms.change import Change
 
 
 class Reasons:
@@ -108,7 +110,7 @@ class Reasons:
         problem = self._problem
         shipment = problem.offer_supplier[offer], period
         load = self._plan.load[shipment] + added * problem.products.load_per_unit[problem.offer_product[offer], period]
-        return load, np.maximum(np.ceil((load - TOLERANCE) / problem.suppliers.truck_capacity[shipment]), 1)
+        return load, trucks_for(load, problem.suppliers.truck_capacity[shipment])
 
     def _landed(
         self, offer: Ints, period: Ints, quantity: Floats, price: Floats, holding: Floats, added: int

@@ -6,12 +6,13 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio
 from dssp.base.formatting import figure
-from dssp.model.evaluate import Evaluation, binding_limits, unit_price
+from dssp.model.evaluate import Evaluation, binding_limits
 from dssp.model.hedging.curves import curves
+from dssp.network.change import Change
+from dssp.network.prices import unit_price
+from dssp.network.summary import Reward
 from dssp.results import binding
-from dssp.terms import outline_of
-from dssp.terms.change import Change
-from dssp.terms.outline import Reward
+from dssp.terms import summary_of
 from dssp.terms.term import Remark
 
 _NEAR = 0.15  # of the threshold
@@ -21,7 +22,7 @@ _MOST_NEAR_MISSES = 50
 class Thresholds:
     def __init__(self, plan: Evaluation) -> None:
         self._plan, self._problem = plan, plan.problem
-        self._rewards = outline_of(plan.problem, binding_limits(plan.problem)).rewards
+        self._rewards = summary_of(plan.problem, binding_limits(plan.problem)).rewards
 
     def explain(self, offer: Ints, period: Ints) -> Iterator[tuple[int, str]]:
         """A sentence for some of these lines, by their places."""

@@ -1,21 +1,11 @@
 """The most units on a line."""
 
-from __future__ import annotations
+from dataclasses import replace
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from dssp.base.arrays import TOLERANCE, Floats, Mask
 from dssp.base.schema import NO_LIMIT, UNITS_LIMIT, Column
+from dssp.network.limits import Limit
 from dssp.network.problem import Problem
-from dssp.terms.change import Change
-from dssp.terms.outline import Outline
-from dssp.terms.term import Term
-
-if TYPE_CHECKING:
-    from dssp.model.evaluate import Evaluation
+from dssp.terms.term import LimitTerm
 
 COLUMN = Column(
     "capacity",
@@ -27,24 +17,13 @@ COLUMN = Column(
 )
 
 
-class Capacity(Term):
+class Capacity(LimitTerm):
     name = "capacity"
+    measure = "units"
+    axis = "offer"
     words = {"capacity": "the supplier's capacity"}
     in_paper = True
     columns = {"offers": (COLUMN,)}
 
-    def used(self, problem: Problem) -> bool:
-        return bool(np.isfinite(problem.offers.capacity).any())
-
-    def limit(self, problem: Problem, committed: Evaluation | None) -> Floats:
-        return np.maximum(problem.offers.capacity, committed.quantity) if committed else problem.offers.capacity
-
-    def broken(self, plan: Evaluation, limit: Floats) -> Mask:
-        return plan.quantity > limit + TOLERANCE
-
-    def outline(self, outline: Outline) -> None:
-        """A line's range is all that the model needs."""
-        outline.most_units = np.minimum(outline.most_units, outline.limits[self.name])
-
-    def stops(self, change: Change) -> Mapping[str, Mask]:
-        return {"capacity": change.units > change.plan.problem.offers.capacity[change.line] + TOLERANCE}
+    def limit(self, problem: Problem) -> Limit:
+        return replace(super().limit(problem), pool=problem.sites.shared_offer if problem.sites else None)

@@ -1,26 +1,18 @@
 """Opening stock serves no week that starts after the day on which it expires. The lot that expires first goes first."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from dssp.base.arrays import Floats, sum_by
 from dssp.base.formatting import figure
-from dssp.base.schema import (
-    DATE_OR_NEVER,
-    Column,
-)
+from dssp.base.schema import DATE_OR_NEVER, Column
 from dssp.network.problem import Problem
+from dssp.network.quantities import Quantities
+from dssp.network.reductions import ALL_REDUCTIONS
 from dssp.terms.term import Remark, Term
-
-if TYPE_CHECKING:
-    from dssp.model.evaluate import Evaluation
-
 
 COLUMN = Column("expires", DATE_OR_NEVER, "This row's stock serves no week that starts after this day.", guarded=False)
 _OWED = pl.col("backlog").fill_null(0) - pl.col("on_hand").fill_null(0).clip(upper_bound=0)
@@ -28,6 +20,7 @@ _OWED = pl.col("backlog").fill_null(0) - pl.col("on_hand").fill_null(0).clip(upp
 
 class Expires(Term):
     name = "expires"
+    allows = ALL_REDUCTIONS
     columns = {"stock": (COLUMN,)}
     recorded = ("stock", ("product", "on_hand", "backlog", "expires"))
 
@@ -39,36 +32,43 @@ class Expires(Term):
         """No order changes what these lots serve, so what is left of each is written off after its last week."""
         expired, lots = self._lots(problem)
         opening = problem.opening - expired
+
         # What is owed has had the first lots, and no more of them is left than there is stock.
         taken = np.maximum(self._owed(problem), lots.sum(1) - opening.clip(0))
         lots = np.diff((lots.cumsum(1) - taken[:, None]).clip(0), axis=1, prepend=0)
-        written_off, spare = np.zeros(problem.demand.shape), np.zeros(len(opening))
-        for t in range(problem.periods):  # `spare` is the demand so far that the earlier lots have not met
-            spare += problem.demand[:, t]
-            written_off[:, t], spare = (lots[:, t] - spare).clip(0), (spare - lots[:, t]).clip(0)
+
+        written_off = np.zeros(problem.demand.shape)
+        unmet = np.zeros(len(opening))  # the demand so far that the earlier lots have not met
+        for period in range(problem.periods):
+            unmet += problem.demand[:, period]
+            written_off[:, period] = (lots[:, period] - unmet).clip(0)
+            unmet = (unmet - lots[:, period]).clip(0)
+
         # A lot's own date counts in place of the shelf life, and it is in the store until then.
-        doomed = written_off.sum(1, keepdims=True) - written_off.cumsum(1)
-        usable = ((lots.sum(1) - written_off.sum(1))[:, None] - problem.demand.cumsum(1)).clip(0)
-        problem = problem.with_column("most_kept", np.maximum(problem.most_kept, usable) + doomed)
+        still_to_write_off = written_off.sum(1, keepdims=True) - written_off.cumsum(1)
+        sold_in_all = lots.sum(1) - written_off.sum(1)
+        still_to_sell = (sold_in_all[:, None] - problem.demand.cumsum(1)).clip(0)
+        problem = problem.with_column("most_kept", np.maximum(problem.most_kept, still_to_sell) + still_to_write_off)
         return replace(problem.with_column("written_off", written_off), opening=opening)
 
     def _lots(self, problem: Problem) -> tuple[Floats, Floats]:
         """The units that have expired already, and the others by their last week; one more column holds the later."""
         rows = problem.records[self.name].drop_nulls("expires").filter(pl.col("on_hand") > 0)
-        week = rows.select((pl.col("expires") - pl.lit(problem.start)).dt.total_days() // 7).to_series().to_numpy()
+        days_left = (pl.col("expires") - pl.lit(problem.start)).dt.total_days()
+        last_week = rows.select(days_left // 7).to_series().to_numpy().clip(-1, problem.periods)
         lots = np.zeros((len(problem.opening), problem.periods + 2))
-        np.add.at(
-            lots, (problem.products_of(rows["product"]), week.clip(-1, problem.periods) + 1), rows["on_hand"].to_numpy()
-        )
-        return lots[:, 0] * (not problem.elapsed), lots[:, 1:]
+        np.add.at(lots, (problem.products_of(rows["product"]), last_week + 1), rows["on_hand"].to_numpy())
+        expired = lots[:, 0] * (not problem.elapsed)  # in a later week they have left the opening stock already
+        return expired, lots[:, 1:]
 
     def _owed(self, problem: Problem) -> Floats:
         rows = problem.records[self.name].select("product", owed=_OWED * (not problem.elapsed))
         return sum_by(problem.products_of(rows["product"]), rows["owed"].to_numpy(), len(problem.opening))
 
-    def remarks(self, plan: Evaluation) -> Iterator[Remark]:
-        expired = self._lots(plan.problem)[0]
+    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+        expired, _ = self._lots(plan.problem)
         for product in np.flatnonzero(expired).tolist():
-            code, units = plan.problem.product_codes[product], float(expired[product])
+            code = plan.problem.product_codes[product]
+            units = float(expired[product])
             message = f"{figure(units)} {code} in stock expired before the first week, and do not count."
             yield Remark("waste", message, code, quantity=units)

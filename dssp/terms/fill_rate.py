@@ -1,9 +1,6 @@
 """The share of demand to meet in its own week, in `hedged`. `dssp/model/hedging` turns it into a shortage cost."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +10,9 @@ from dssp.base.schema import (
     Column,
 )
 from dssp.network.problem import Problem
+from dssp.network.quantities import Quantities
+from dssp.network.reductions import ALL_REDUCTIONS
 from dssp.terms.term import Remark, Term
-
-if TYPE_CHECKING:
-    from dssp.model.evaluate import Evaluation
-
 
 DEFAULT = 0.95
 _MOST_NAMED = 5
@@ -25,6 +20,7 @@ _MOST_NAMED = 5
 
 class FillRate(Term):
     name = "fill_rate"
+    allows = ALL_REDUCTIONS
     columns = {
         "products": (
             Column("fill_rate", RATE, "In `hedged`, the share of demand to meet in its own week.", 0, by_period=False),
@@ -42,7 +38,7 @@ class FillRate(Term):
     def used(self, problem: Problem) -> bool:
         return problem.formulation == "hedged" or problem.states(self.name)
 
-    def remarks(self, plan: Evaluation) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities) -> Iterator[Remark]:
         problem = plan.problem
         if problem.formulation != "hedged":
             yield Remark("input", 'fill_rate has no effect here. Set formulation = "hedged" to plan for it.')

@@ -1,27 +1,18 @@
 """An order that is worth enough, before its discount, pays no `transport`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Mask
-from dssp.base.schema import (
-    MONEY_LIMIT,
-    NO_LIMIT,
-    Column,
-)
+from dssp.base.schema import MONEY_LIMIT, NO_LIMIT, Column
+from dssp.network.change import Change
 from dssp.network.problem import Problem
-from dssp.terms.change import Change
-from dssp.terms.outline import Outline, Reward
+from dssp.network.quantities import Quantities
+from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.rows import ModelRows
+from dssp.network.summary import LimitSummary, Reward
 from dssp.terms.term import Remark, Term
-
-if TYPE_CHECKING:
-    from dssp.model.builder.draft import Draft
-    from dssp.model.evaluate import Evaluation
-
 
 COLUMN = Column("free_freight_from", MONEY_LIMIT, "An order worth at least this pays no `truck_cost`.", NO_LIMIT)
 
@@ -29,48 +20,55 @@ COLUMN = Column("free_freight_from", MONEY_LIMIT, "An order worth at least this 
 class FreeFreight(Term):
     name = "free_freight_from"
     words = {"free_freight": "the threshold for free freight"}
+    allows = ALL_REDUCTIONS  # as the summary shows its threshold
     columns = {"suppliers": (COLUMN,)}
 
     def _threshold(self, problem: Problem) -> Floats:
         return np.where(problem.suppliers.truck_cost > 0, problem.column(self.name), np.inf)
 
-    def charges(self, plan: Evaluation) -> Mapping[str, Floats]:
+    def charges(self, plan: Quantities) -> Mapping[str, Floats]:
         free = plan.order_value >= plan.problem.column(self.name) - TOLERANCE
         return {"transport": -plan.problem.suppliers.truck_cost * plan.trucks * free}
 
-    def outline(self, outline: Outline) -> None:
-        outline.rewards.append(Reward(self._threshold(outline.problem), free_freight=True))
+    def summarise(self, summary: LimitSummary) -> None:
+        summary.rewards.append(Reward(self._threshold(summary.problem), free_freight=True))
 
-    def rows(self, m: Draft) -> None:
+    def rows(self, model: ModelRows) -> None:
         """Trucks are paid as usual, and paid back where the order reaches the threshold."""
-        threshold, order = self._threshold(m.problem), m.columns["order"]
-        within_reach = m.may_order & (threshold <= m.highest_value + TOLERANCE)
+        threshold = self._threshold(model.problem)
+        order = model.columns["order"]
+        within_reach = model.may_order & (threshold <= model.highest_value + TOLERANCE)
 
-        def reached(plan: Evaluation) -> Mask:
+        def reached(plan: Quantities) -> Mask:
             return plan.ordered & (plan.order_value + TOLERANCE >= threshold)
 
-        free = m.add_block("free_freight", "supplier", within_reach, 1, reached, kind="choice")
-        waived = m.add_block(
+        free = model.add_block("free_freight", "supplier", within_reach, high=1, value=reached, kind="choice")
+        waived = model.add_block(
             "free_trucks",
             "supplier",
             within_reach,
-            m.most_trucks,
-            lambda plan: plan.trucks * reached(plan),
-            -m.problem.suppliers.truck_cost,
+            high=model.most_trucks,
+            value=lambda plan: plan.trucks * reached(plan),
+            cost=-model.problem.suppliers.truck_cost,
         )
-        row = m.add_rows("free_freight_from", within_reach, low=0)
-        m.add(m.order_value(row), (row, free, -threshold))
-        row = m.add_rows("free_if_ordered", within_reach, high=0)
-        m.add((row, free, 1), (row, order, -1))
-        row = m.add_rows("free_trucks", within_reach, high=0)
-        m.add((row, waived, 1), (row, free, -m.most_trucks))
-        row = m.add_rows("paid_trucks", within_reach, low=0)
-        m.add((row, m.columns["trucks"], 1), (row, waived, -1), (row, order, -1), (row, free, 1))
+
+        # value ≥ threshold × free
+        row = model.add_rows("free_freight_from", within_reach, low=0)
+        model.add(model.order_value(row), (row, free, -threshold))
+        # free ≤ order
+        row = model.add_rows("free_if_ordered", within_reach, high=0)
+        model.add((row, free, 1), (row, order, -1))
+        # waived ≤ most trucks × free
+        row = model.add_rows("free_trucks", within_reach, high=0)
+        model.add((row, waived, 1), (row, free, -model.most_trucks))
+        # trucks − waived ≥ order − free: an order that is not free pays for at least one truck
+        row = model.add_rows("paid_trucks", within_reach, low=0)
+        model.add((row, model.columns["trucks"], 1), (row, waived, -1), (row, order, -1), (row, free, 1))
 
     def holds_up(self, change: Change) -> Mapping[str, Mask]:
         return {"free_freight": change.loses(self._threshold(change.plan.problem))}
 
-    def remarks(self, plan: Evaluation) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities) -> Iterator[Remark]:
         problem = plan.problem
         for supplier in np.flatnonzero((self._threshold(problem) == 0).any(1)):
             code = problem.supplier_codes[supplier]

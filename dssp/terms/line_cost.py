@@ -1,31 +1,26 @@
 """An `ordering` cost for each line: the work of picking, checking and booking it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dssp.base.arrays import Floats
-from dssp.base.schema import (
-    MONEY,
-    Column,
-)
-from dssp.terms.outline import Outline
+from dssp.base.schema import MONEY, Column
+from dssp.network.quantities import Quantities
+from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.summary import LimitSummary
 from dssp.terms.term import Term
-
-if TYPE_CHECKING:
-    from dssp.model.evaluate import Evaluation
 
 
 class LineCost(Term):
     name = "line_cost"
+    allows = ALL_REDUCTIONS
     columns = {"suppliers": (Column("line_cost", MONEY, "Paid for each line of an order.", 0),)}
 
-    def charges(self, plan: Evaluation) -> Mapping[str, Floats]:
-        return {"ordering": plan.problem.column(self.name) * plan.problem.by_supplier(np.sign(plan.quantity))}
+    def charges(self, plan: Quantities) -> Mapping[str, Floats]:
+        lines = plan.problem.by_supplier(np.sign(plan.quantity))
+        return {"ordering": plan.problem.column(self.name) * lines}
 
-    def outline(self, outline: Outline) -> None:
+    def summarise(self, summary: LimitSummary) -> None:
         """The model puts it on each line's switch."""
-        outline.line_cost = outline.line_cost + outline.problem.column(self.name)
+        summary.line_cost = summary.line_cost + summary.problem.column(self.name)

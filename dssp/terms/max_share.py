@@ -1,28 +1,27 @@
-"""An offer's largest share of its product's units over the horizon."""
+"""An offer's largest share of its product's units over the horizon.
 
-from __future__ import annotations
+Its bound moves with the plan, so it is no general limit, and it has a check and rows of its own.
+"""
 
 import itertools
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from dssp.base.arrays import TOLERANCE, Floats, Mask, ratio, sum_by
 from dssp.base.schema import RATE, Column
+from dssp.network.change import Change
+from dssp.network.limits import Limits
 from dssp.network.problem import Problem
-from dssp.terms.change import Change
-from dssp.terms.outline import Outline, Quota
+from dssp.network.quantities import Quantities
+from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.rows import ModelRows, is_present
+from dssp.network.summary import LimitSummary, Quota
 from dssp.terms.term import Term
-
-if TYPE_CHECKING:
-    from dssp.model.builder.draft import Draft
-    from dssp.model.evaluate import Evaluation
-
 
 _MOST_COMBINED = 10  # offers whose shares are added up in every way
 
@@ -32,30 +31,30 @@ COLUMN = Column("max_share", RATE, "The most of the product's units over the hor
 class MaxShare(Term):
     name = "max_share"
     words = {"max_share": "the supplier's share"}
+    allows = ALL_REDUCTIONS  # given `least_range`
     columns = {"offers": (COLUMN,)}
 
     def used(self, problem: Problem) -> bool:
         return bool((problem.offers.max_share < 1).any())
 
-    def limit(self, problem: Problem, committed: Evaluation | None) -> Floats:
-        """The units that an offer may have whatever its share."""
-        units: Floats = problem.firm_orders.sum(1, keepdims=True) * (committed is not None)
-        return units
-
-    def broken(self, plan: Evaluation, limit: Floats) -> Mask:
-        problem, units = plan.problem, plan.quantity.sum(1, keepdims=True)
-        share = problem.offers.max_share[:, :1] * problem.by_product(units)[problem.offer_product]
-        over: Mask = units > np.maximum(share, limit) + TOLERANCE
+    def broken(self, plan: Quantities, limits: Limits) -> Mask:
+        problem = plan.problem
+        units = plan.quantity.sum(1, keepdims=True)
+        allowed = problem.offers.max_share[:, :1] * problem.by_product(units)[problem.offer_product]
+        if limits.give_way:
+            allowed = np.maximum(allowed, problem.firm_orders.sum(1, keepdims=True))
+        over: Mask = units > allowed + TOLERANCE
         return over
 
-    def outline(self, outline: Outline) -> None:
+    def summarise(self, summary: LimitSummary) -> None:
         """Where firm orders alone pass a share, the heuristics leave it to the evaluator and the model."""
-        problem = outline.problem
-        share, firm = problem.offers.max_share[:, 0], problem.firm_orders.sum(1)
+        problem = summary.problem
+        share = problem.offers.max_share[:, 0]
+        firm = problem.firm_orders.sum(1)
         need = (problem.outflow.sum(1) - problem.opening)[problem.offer_product]
-        free = (share >= 1) | ((firm > 0) & (firm > share * need))
-        outline.quotas.append(Quota(share, np.where(free, np.inf, 0)))
-        outline.most_units = np.where(share[:, None] > 0, outline.most_units, 0)
+        unlimited = (share >= 1) | ((firm > 0) & (firm > share * need))
+        summary.quotas.append(Quota(share, np.where(unlimited, np.inf, 0)))
+        summary.most_units = np.where(share[:, None] > 0, summary.most_units, 0)
 
     def least_range(self, problem: Problem, enough: Callable[[], Floats]) -> Floats:
         """Units beyond all need can pay, as they make room for another supplier's. This is how many at most.
@@ -66,106 +65,147 @@ class MaxShare(Term):
         (U − V)(1 − s) or V(s − 1) units are to spare, against a pack lost by each; at s = 1 none is lost if U − V
         splits into whole packs. `_margin` is large enough for each case, so some optimum has no more than V + margin.
         """
-        share, packs, product = problem.offers.max_share[:, 0], problem.offers.order_multiple, problem.offer_product
+        share = problem.offers.max_share[:, 0]
+        packs = problem.offers.order_multiple
+        product = problem.offer_product
+
+        # A line can be cut in steps that are a multiple of each of the offer's packs, until less than one is left.
         step = packs[:, 0].copy()
         for offer in np.flatnonzero((packs != packs[:, :1]).any(1)):
             step[offer] = _common_multiple([_fraction(pack) for pack in np.unique(packs[offer])])
-        # A line can be cut in steps that are a multiple of each of the offer's packs, until less than one is left.
-        own = enough() + (step - packs.min(1)) * problem.periods
+        enough_for_offer = enough() + (step - packs.min(1)) * problem.periods
         total = np.zeros(len(problem.product_codes))
-        np.maximum.at(total, product, ratio(own, share, 0) + step)
+        np.maximum.at(total, product, ratio(enough_for_offer, share, 0) + step)
+
         margin = np.full(len(total), -np.inf)
         capped = pl.DataFrame({"product": product, "share": share, "step": step}).filter((share > 0) & (share < 1))
         for each, shares, steps in capped.group_by("product").agg("share", "step").iter_rows():
             margin[each] = _margin(tuple(shares), tuple(steps))
-        most: Floats = (share * np.maximum(total + margin, 0)[product])[:, None]
-        return most
+        most: Floats = share * np.maximum(total + margin, 0)[product]
+        return most[:, None]
 
-    def rows(self, m: Draft) -> None:
+    def rows(self, model: ModelRows) -> None:
         """An offer keeps to its share, unless it gets nothing beyond firm orders that alone exceed that."""
-        problem, lines, packs = m.problem, m.lines, m.columns["packs"]
-        share, product = problem.offers.max_share[:, :1], problem.offer_product
-        free = sum_by(lines.offer, lines.pack * lines.most * ~lines.firm, len(share))[:, None]
-        capped = (share < 1) & (free > 0)
-        shared = np.isin(np.arange(len(problem.product_codes)), product[capped[:, 0]])[:, None]
-        most = sum_by(lines.product, lines.pack * lines.most, len(shared))[:, None]
-        total = m.add_block(
+        problem = model.problem
+        lines = model.lines
+        packs = model.columns["packs"]
+        share = problem.offers.max_share[:, :1]
+        product = problem.offer_product
+        most_free = sum_by(lines.offer, lines.pack * lines.most * ~lines.firm, len(share))[:, None]
+        capped = (share < 1) & (most_free > 0)
+
+        # the product's units = Σ its lines
+        is_shared = _products_of(problem, capped)
+        total = model.add_block(
             "units",
             "product",
-            shared,
-            most,
-            lambda plan: problem.by_product(plan.quantity.sum(1, keepdims=True)),
+            is_shared,
+            high=_most_units(model),
+            value=_units_of_products,
             weight=problem.periods**0.5,
         )
-        row = m.add_rows("units", shared, 0, 0)
-        m.add((row[lines.product, 0], packs, lines.pack), (row, total, -1))
-        firm = m.limits[self.name]
-        excess = firm - share * problem.by_product(firm)[product]
-        firm_only = m.add_block(
+        row = model.add_rows("units", is_shared, low=0, high=0)
+        model.add((row[lines.product, 0], packs, lines.pack), (row, total, -1))
+
+        firm = problem.firm_orders.sum(1, keepdims=True)
+        firm_excess = firm - share * problem.by_product(firm)[product]
+        exceeded = capped & (firm_excess > TOLERANCE)
+        firm_only = model.add_block(
             "firm_only",
             "offer",
-            capped & (excess > TOLERANCE),
-            1,
-            lambda plan: (plan.quantity == problem.firm_orders).all(1, keepdims=True),
+            exceeded,
+            high=1,
+            value=lambda plan: (plan.quantity == problem.firm_orders).all(1, keepdims=True),
             kind="choice",
         )
-        row = m.add_rows(self.name, capped, high=0)
-        m.add((row[lines.offer, 0], packs, lines.pack), (row, total[product], -share), (row, firm_only, -excess))
-        row = m.add_rows("firm_only", capped & (excess > TOLERANCE), high=free)
-        m.add((row[lines.offer, 0], packs, lines.pack * ~lines.firm), (row, firm_only, free))
-        self._under_contracts(m, capped & (firm == 0))
-        self._enough_suppliers(m, free[:, 0] > 0)
+        # the offer's units ≤ share × the product's units + the firm excess × firm_only
+        row = model.add_rows(self.name, capped, high=0)
+        model.add((row[lines.offer, 0], packs, lines.pack), (row, total[product], -share))
+        model.add((row, firm_only, -firm_excess))
+        # its free units ≤ their most × (1 − firm_only)
+        row = model.add_rows("firm_only", exceeded, high=most_free)
+        model.add((row[lines.offer, 0], packs, lines.pack * ~lines.firm), (row, firm_only, most_free))
 
-    def _enough_suppliers(self, m: Draft, usable: Mask) -> None:
-        """A product that must be bought needs as many offers as it takes for their shares to add up to 1."""
-        problem, product = m.problem, m.problem.offer_product
-        offers = pl.DataFrame({"product": product, "share": problem.offers.max_share[:, 0]}).filter(usable)
-        too_few = (pl.col("share").sort(descending=True).cum_sum() < 1 - TOLERANCE).sum()
-        counts, fewest = offers.group_by("product").agg(too_few), np.zeros(len(problem.opening))
-        fewest[counts["product"].to_numpy()] = counts["share"].to_numpy() + 1
-        needed = (m.allowance.floor > m.service.committed.net + TOLERANCE).any(1)
-        contract = m.columns["contract"][problem.offer_supplier, 0]
-        lacking = fewest - sum_by(product, usable * (contract < 0).astype(float), len(fewest))
-        firm = problem.by_product(problem.firm_orders).any(1)
-        row = m.add_rows("enough_suppliers", needed & ~firm & (fewest > 1) & (lacking > 0), low=lacking)
-        m.add((row[product], contract, usable))
-
-    def _under_contracts(self, m: Draft, capped: Mask) -> None:
-        """Half a contract gets half the share. It cuts off no plan, whatever `need` is taken to be."""
-        problem, lines, product = m.problem, m.lines, m.problem.offer_product
-        contract, share, total = (
-            m.columns["contract"][problem.offer_supplier],
-            problem.offers.max_share[:, :1],
-            m.columns["units"],
-        )
-        good = sum_by(product, 1 - problem.offers.defect_rate.mean(1), len(total)) / sum_by(
-            product, np.ones(len(product)), len(total)
-        ).clip(1)
-        need = ratio((problem.outflow.sum(1) - problem.opening + m.service.wanted[:, -1]).clip(0), good, 0)[:, None]
-        capped = capped & m.present(contract)
-        shared = np.isin(np.arange(len(total)), product[capped[:, 0]])[:, None]
-        most = sum_by(lines.product, lines.pack * lines.most, len(total))[:, None]
-        spare = m.add_block(
-            "spare_units",
-            "product",
-            shared,
-            most,
-            lambda plan: (problem.by_product(plan.quantity.sum(1, keepdims=True)) - need).clip(0),
-        )
-        row = m.add_rows("spare_units", shared, high=need)
-        m.add((row, total, 1), (row, spare, -1))
-        row = m.add_rows("share_of_contract", capped, high=0)
-        m.add(
-            (row[lines.offer, 0], m.columns["packs"], lines.pack),
-            (row, contract, -share * need[product]),
-            (row, spare[product], -share),
-        )
+        _share_under_contract(model, capped & (firm == 0))
+        if problem.network.is_single_item:
+            _enough_suppliers(model, most_free[:, 0] > 0)
 
     def stops(self, change: Change) -> Mapping[str, Mask]:
-        problem, units = change.plan.problem, change.plan.quantity.sum(1)
-        total = problem.by_product(units[:, None])[change.product, 0] + change.added
-        allowed = problem.offers.max_share[change.line] * (total if change.moved is None else total - change.moved)
-        return {self.name: units[change.offer] + change.added > allowed + TOLERANCE}
+        total = _units_of_products(change.plan)[change.product, 0] + change.added
+        if change.moved is not None:
+            total = total - change.moved
+        allowed = change.plan.problem.offers.max_share[change.line] * total
+        units = change.plan.quantity.sum(1)[change.offer] + change.added
+        return {self.name: units > allowed + TOLERANCE}
+
+
+def _units_of_products(plan: Quantities) -> Floats:
+    """Over the horizon, [product, 1]."""
+    return plan.problem.by_product(plan.quantity.sum(1, keepdims=True))
+
+
+def _most_units(model: ModelRows) -> Floats:
+    """The same with every line at its most."""
+    lines = model.lines
+    return sum_by(lines.product, lines.pack * lines.most, len(model.problem.product_codes))[:, None]
+
+
+def _products_of(problem: Problem, offers: Mask) -> Mask:
+    """[offer, 1] → [product, 1]."""
+    return problem.by_product(offers.astype(float)) > 0
+
+
+def _enough_suppliers(model: ModelRows, usable: Mask) -> None:
+    """A cut: a product that must be bought needs as many offers as it takes for their shares to add up to 1."""
+    problem = model.problem
+    product = problem.offer_product
+    offers = pl.DataFrame({"product": product, "share": problem.offers.max_share[:, 0]}).filter(usable)
+    too_few = (pl.col("share").sort(descending=True).cum_sum() < 1 - TOLERANCE).sum()
+    counts = offers.group_by("product").agg(too_few)
+    fewest = np.zeros(len(problem.opening))
+    fewest[counts["product"].to_numpy()] = counts["share"].to_numpy() + 1
+
+    contract = model.columns["contract"][problem.offer_supplier, 0]
+    without_contract = sum_by(product, (usable & ~is_present(contract)).astype(float), len(fewest))
+    contracts_needed = fewest - without_contract
+    must_be_bought = (model.stock.floor > model.stock.committed.net + TOLERANCE).any(1)
+    has_firm_orders = problem.by_product(problem.firm_orders).any(1)
+    applies = must_be_bought & ~has_firm_orders & (fewest > 1) & (contracts_needed > 0)
+    row = model.add_rows("enough_suppliers", applies, low=contracts_needed)
+    model.add((row[product], contract, usable))
+
+
+def _share_under_contract(model: ModelRows, capped: Mask) -> None:
+    """A cut: units ≤ share × (need × contract + spare), where spare ≥ the product's units − need.
+
+    So half a contract gets half the share. It cuts off no plan, whatever `need` is taken to be.
+    """
+    problem = model.problem
+    lines = model.lines
+    product = problem.offer_product
+    share = problem.offers.max_share[:, :1]
+    total = model.columns["units"]
+    contract = model.columns["contract"][problem.offer_supplier]
+    capped = capped & is_present(contract)
+    is_shared = _products_of(problem, capped)
+
+    offers = np.bincount(product, minlength=len(total)).clip(1)
+    good_share = sum_by(product, 1 - problem.offers.defect_rate.mean(1), len(total)) / offers
+    good_units = problem.outflow.sum(1) - problem.opening + model.stock.wanted[:, -1]
+    need = ratio(good_units.clip(0), good_share, 0)[:, None]
+
+    spare = model.add_block(
+        "spare_units",
+        "product",
+        is_shared,
+        high=_most_units(model),
+        value=lambda plan: (_units_of_products(plan) - need).clip(0),
+    )
+    row = model.add_rows("spare_units", is_shared, high=need)
+    model.add((row, total, 1), (row, spare, -1))
+    row = model.add_rows("share_of_contract", capped, high=0)
+    model.add((row[lines.offer, 0], model.columns["packs"], lines.pack))
+    model.add((row, contract, -share * need[product]), (row, spare[product], -share))
 
 
 @cache
@@ -173,12 +213,14 @@ def _margin(shares: tuple[float, ...], packs: tuple[float, ...]) -> float:
     """Twice what makes up for the lost packs, once for V and once for U − V, and the step of an exact split."""
     exact = [_fraction(share) for share in shares]
     if len(exact) > _MOST_COMBINED:
-        nearest, splits = Fraction(1, math.lcm(*(share.denominator for share in exact))), True
+        nearest_to_one = Fraction(1, math.lcm(*(share.denominator for share in exact)))
+        can_be_one = True
     else:
         sums = {sum(some) for count in range(len(exact) + 1) for some in itertools.combinations(exact, count)}
-        nearest, splits = min(abs(Fraction(each) - 1) for each in sums - {1}), 1 in sums
-    split = _common_multiple([_fraction(pack) / share for pack, share in zip(packs, exact, strict=True)])
-    return 2 * sum(packs) / float(nearest) + split * splits
+        nearest_to_one = min(abs(Fraction(each) - 1) for each in sums - {1})
+        can_be_one = 1 in sums
+    exact_split = _common_multiple([_fraction(pack) / share for pack, share in zip(packs, exact, strict=True)])
+    return 2 * sum(packs) / float(nearest_to_one) + exact_split * can_be_one
 
 
 def _fraction(value: float) -> Fraction:

@@ -1,38 +1,31 @@
 """A product with a successor is bought no more. The demand that its stock and open orders leave goes to that one."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from dssp.base.arrays import TOLERANCE, Ints, ratio
+from dssp.base.arrays import TOLERANCE, Floats, Ints, ratio
 from dssp.base.formatting import figure
-from dssp.base.schema import (
-    CODE,
-    Column,
-)
+from dssp.base.schema import CODE, Column
 from dssp.demand.fuzzy_sums import added_up
-from dssp.network import stock_flow
 from dssp.network.problem import Problem
+from dssp.network.quantities import Quantities
+from dssp.network.reductions import ALL_REDUCTIONS
 from dssp.terms.expires import Expires
 from dssp.terms.shelf_life import ShelfLife
 from dssp.terms.term import Contradiction, Remark, Rows, Term
 
-if TYPE_CHECKING:
-    from dssp.model.evaluate import Evaluation
-
-
 COLUMN = Column(
     "replaced_by", CODE, "Its successor, which gets the demand that its stock and open orders leave.", by_period=False
 )
+_VALUES = ("value_from", "value_to")  # of a belief's segments
 
 
 class ReplacedBy(Term):
     name = "replaced_by"
+    allows = ALL_REDUCTIONS
     columns = {"products": (COLUMN,)}
     recorded = ("products", ("product", "replaced_by"))
 
@@ -44,32 +37,38 @@ class ReplacedBy(Term):
         successor = dict(named.select("product", self.name).iter_rows())
         told: set[str] = set()
         for product in successor:
-            if (chain := _chain(product, successor))[-1] == product and product not in told:
+            chain = _chain(product, successor)
+            if chain[-1] == product and product not in told:
                 told.update(chain)
-                cause, fix = (
+                yield Contradiction(
+                    named.filter(pl.col("product") == product).head(1),
+                    self.name,
                     f"goes in a circle: {' → '.join(chain)}",
                     "Leave it blank for the product that is still bought.",
                 )
-                yield Contradiction(named.filter(pl.col("product") == product).head(1), self.name, cause, fix)
 
     def shape(self, problem: Problem) -> Problem:
         """Along each chain from its oldest product on, as each hands on what it was handed."""
         rows = problem.records[self.name]
         successor = dict(rows.iter_rows())
-        old, new = (problem.products_of(rows[name]) for name in rows.columns)
+        old = problem.products_of(rows["product"])
+        new = problem.products_of(rows[self.name])
         steps_left = np.array([len(_chain(product, successor)) for product in rows["product"]])
         for steps in np.unique(steps_left)[::-1]:
             problem = _handed_on(problem, old[steps_left == steps], new[steps_left == steps])
-        kept = ~np.isin(np.arange(len(problem.opening)), old)[:, None]
-        problem = problem.with_column("safety_stock", problem.products.safety_stock * kept)
-        return problem.with_column("valid", problem.offers.valid & kept[problem.offer_product])
 
-    def remarks(self, plan: Evaluation) -> Iterator[Remark]:
-        problem, rows = plan.problem, plan.problem.records[self.name]
-        successor, place = dict(rows.iter_rows()), {code: row for row, code in enumerate(problem.product_codes)}
+        still_bought = ~np.isin(np.arange(len(problem.opening)), old)[:, None]
+        problem = problem.with_column("safety_stock", problem.products.safety_stock * still_bought)
+        return problem.with_column("valid", problem.offers.valid & still_bought[problem.offer_product])
+
+    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+        problem = plan.problem
+        successor = dict(problem.records[self.name].iter_rows())
+        place = {code: row for row, code in enumerate(problem.product_codes)}
         unmet = (problem.stated or problem).demand - problem.demand
         for old in sorted(successor, key=lambda product: -len(_chain(product, successor))):
-            new, units = successor[old], unmet[place[old]].clip(0)
+            new = successor[old]
+            units = unmet[place[old]].clip(0)
             unmet[place[new]] += units
             if units.sum() > TOLERANCE:
                 first = int((units > TOLERANCE).argmax())
@@ -86,26 +85,39 @@ def _chain(product: str, successor: Mapping[str, str]) -> list[str]:
 
 
 def _handed_on(problem: Problem, old: Ints, new: Ints) -> Problem:
-    """The old products keep the demand that they can meet, as certain. The rest of each belief moves."""
+    """The old products keep the demand that they can meet, as certain. Their backlog and the rest of it move."""
+    owed, unmet = _owed_and_unmet(problem)
     opening = problem.opening.copy()
-    trial = problem.with_column("loses_sales", np.ones(problem.demand.shape))
-    for term in (ShelfLife(), Expires()):
-        trial = term.shape(trial) if term.used(trial) else trial
-    owed = np.minimum(trial.opening[old], 0)
-    opening[old] -= owed
-    np.add.at(opening, new, owed)
-    trial = replace(trial, opening=trial.opening.clip(0))
-    unmet = (-stock_flow.net_and_waste(trial, stock_flow.arrivals(trial, trial.firm_orders)[:, :-1])[0]).clip(0)
-    is_old, ends = pl.col("product").is_in(old.tolist()), ("value_from", "value_to")
-    theirs = problem.beliefs.filter(is_old)
-    cell, heir = (theirs["product"].to_numpy(), theirs["period"].to_numpy()), np.zeros(len(opening), np.int64)
-    heir[old] = new
-    met, share = pl.Series((problem.demand - unmet).clip(0)[cell]), pl.Series(ratio(unmet, problem.demand, 0)[cell])
-    moved = theirs.with_columns(pl.col(*ends) * share, product=pl.Series(heir[cell[0]]).cast(theirs["product"].dtype))
+    opening[old] -= owed[old]
+    np.add.at(opening, new, owed[old])
+
+    is_old = pl.col("product").is_in(old.tolist())
     is_new = pl.col("product").is_in(new.tolist())
+    of_old = problem.beliefs.filter(is_old)
+    product = of_old["product"].to_numpy()
+    cell = product, of_old["period"].to_numpy()
+    heir = np.zeros(len(opening), np.int64)
+    heir[old] = new
+
+    met = pl.Series((problem.demand - unmet).clip(0)[cell])
+    share_moved = pl.Series(ratio(unmet, problem.demand, 0)[cell])
+    moved = of_old.with_columns(
+        pl.col(*_VALUES) * share_moved, product=pl.Series(heir[product]).cast(of_old["product"].dtype)
+    )
     parts = (
         problem.beliefs.filter(~is_old & ~is_new),
-        theirs.with_columns(**dict.fromkeys(ends, met)),
+        of_old.with_columns(**dict.fromkeys(_VALUES, met)),
         added_up(pl.concat([problem.beliefs.filter(is_new), moved]), ["product", "period"]),
     )
-    return replace(problem, opening=opening, beliefs=pl.concat(part.select(theirs.columns) for part in parts))
+    return replace(problem, opening=opening, beliefs=pl.concat(part.select(of_old.columns) for part in parts))
+
+
+def _owed_and_unmet(problem: Problem) -> tuple[Floats, Floats]:
+    """If no more were bought: each product's opening backlog, below 0, and the demand that it would miss by period."""
+    trial = problem.with_column("loses_sales", np.ones(problem.demand.shape))
+    for term in (ShelfLife(), Expires()):
+        if term.used(trial):
+            trial = term.shape(trial)
+    owed = np.minimum(trial.opening, 0)
+    trial = replace(trial, opening=trial.opening.clip(0))
+    return owed, Quantities(trial, trial.firm_orders).backlog

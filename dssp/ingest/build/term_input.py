@@ -4,13 +4,13 @@ from dataclasses import fields
 
 import polars as pl
 
-from dssp.ingest.columns import PRODUCTS, STOCK, TABLES
+from dssp.base.arrays import Floats
 from dssp.base.findings import Findings
-from dssp.ingest.linking.codes import Codes
 from dssp.ingest.build.supply import USABLE
 from dssp.ingest.build.term_grid import TermGrid
+from dssp.ingest.columns import PRODUCTS, STOCK, TABLES
+from dssp.ingest.linking.codes import Codes
 from dssp.ingest.validate import Tables
-from dssp.base.arrays import Floats
 from dssp.network.problem import OfferTerms, ProductTerms, SupplierTerms
 from dssp.terms import TERMS
 

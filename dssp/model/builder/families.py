@@ -1,150 +1,290 @@
-"""The core of the model: one function for each family of variables or constraints. The terms add their own.
+"""The core of the model: one function for each family of variables or constraints.
 
-What the input does not use adds no row and no column. `docs/model.md` states each family in words.
+What the input does not use adds no row and no column. `docs/model.md` states the model as a whole.
 """
-
-from operator import attrgetter
 
 import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
-from dssp.model.builder.draft import Draft, Kind
-from dssp.model.builder.matrix import ABSENT
+from dssp.model.builder.model_builder import ModelBuilder
 from dssp.model.evaluate import Evaluation
-from dssp.model.hedging.closing import closing_terms
+from dssp.model.prices import lost_sale_price
+from dssp.model.priorities import DeficitName
+from dssp.network.problem import sum_rows
+from dssp.network.rows import ABSENT, Amounts, Kind
 
-_SLACK = 1e-6  # on a cap that a known plan meets exactly, so that rounding cannot cut that plan off
+SLACK = 1e-6  # on a cap that a known plan meets exactly, so that rounding cannot cut that plan off
 
 
-def order_quantities(m: Draft) -> None:
-    lines, everywhere = m.lines, np.ones(len(m.lines), bool)
-    packs = m.add_block(
+def order_quantities(model: ModelBuilder) -> None:
+    """Whole packs on each line. A firm line is one pack of its own size."""
+    lines = model.lines
+    packs = model.add_block(
         "packs",
         "line",
-        everywhere,
-        lines.most,
-        lambda plan: lines.packs(plan.quantity),
-        lines.cost,
-        lines.firm,
-        "count",
+        np.ones(len(lines), bool),
+        low=lines.firm,
+        high=lines.most,
+        value=lambda plan: lines.packs(plan.quantity),
+        cost=lines.cost,
+        kind="count",
     )
-    m.payments.append((lines.period, packs, lines.price))
+    is_bought = ~model.problem.network.is_transfer[lines.offer]
+    model.payments.append(Amounts(lines.supplier, lines.period, packs, lines.price * is_bought))
 
 
-def _costs_nothing(m: Draft) -> Mask:
-    """Orders that are free and bind to nothing. They count as placed, so that their products share nothing."""
-    suppliers = m.problem.suppliers
-    free: Mask = (
-        suppliers.order_cost + suppliers.truck_cost + suppliers.contract_cost + m.outline.highest_threshold == 0
-    )
+def _free_orders(model: ModelBuilder) -> Mask:
+    """Orders that cost nothing and bind to nothing. They count as placed, so that their products share nothing."""
+    suppliers = model.problem.suppliers
+    contract_cost = suppliers.contract_cost[model.problem.network.contract]
+    costs_nothing = suppliers.order_cost + suppliers.truck_cost + contract_cost == 0
+    free: Mask = costs_nothing & ~model.summary.has_threshold & model.preprocessed.reductions.free_orders
     return free
 
 
-def orders_and_contracts(m: Draft) -> None:
-    """An order needs its supplier's contract."""
-    suppliers, placed = m.problem.suppliers, m.service.committed.ordered | _costs_nothing(m)
-    order = m.add_block(
-        "order", "supplier", m.may_order, 1, attrgetter("ordered"), suppliers.order_cost, placed, "choice"
+def orders_and_contracts(model: ModelBuilder) -> None:
+    """order ≤ contract."""
+    suppliers = model.problem.suppliers
+    carried_by = model.problem.network.contract
+    order = model.add_block(
+        "order",
+        "supplier",
+        model.may_order,
+        low=model.stock.committed.ordered | _free_orders(model),
+        high=1,
+        value=lambda plan: plan.ordered,
+        cost=suppliers.order_cost,
+        kind="choice",
     )
+
+    def under_contract(orders: Mask) -> Mask:
+        return sum_rows(orders.sum(1, keepdims=True, dtype=float), carried_by, len(carried_by)) > 0
+
     cost = suppliers.contract_cost[:, :1]
-    priced = m.may_order.any(1, keepdims=True) & (cost > 0)
-    contract = m.add_block(
-        "contract", "supplier", priced, 1, lambda plan: plan.ordered.any(1, keepdims=True), cost, kind="choice"
+    priced = under_contract(model.may_order) & (cost > 0)
+    contract = model.add_block(
+        "contract",
+        "supplier",
+        priced,
+        high=1,
+        value=lambda plan: under_contract(plan.ordered),
+        cost=cost,
+        kind="choice",
     )
-    row = m.add_rows("contract", m.may_order & priced, high=0)
-    m.add((row, order, 1), (row, contract, -1))
+    row = model.add_rows("contract", model.may_order & priced[carried_by], high=0)
+    model.add((row, order, 1), (row, contract[carried_by], -1))
 
 
-def line_ranges(m: Draft) -> None:
-    """A line needs an order. With a minimum, breaks or a cost of its own it needs a switch too, and takes one tier."""
-    lines, packs, order = m.lines, m.columns["packs"], m.columns["order"]
-    _, cell, tiers = np.unique(lines.offer * m.problem.periods + lines.period, return_inverse=True, return_counts=True)
-    switched = (~lines.firm & ((lines.least > 1) | (tiers[cell] > 1))) | (lines.fixed > 0)
-    switch = m.add_block(
-        "switch", "line", switched, 1, lambda plan: lines.packs(plan.quantity) > 0, lines.fixed, lines.firm, "choice"
+def line_ranges(model: ModelBuilder) -> None:
+    """A line needs an order. With a minimum, breaks, a cost of its own or a limit on lines, it needs a switch too."""
+    lines = model.lines
+    packs = model.columns["packs"]
+    order = model.columns["order"][model.shipment]
+    _, cell, tiers = np.unique(
+        lines.offer * model.problem.periods + lines.period, return_inverse=True, return_counts=True
     )
-    row = m.add_rows("line_most", ~lines.firm & (switched | ~_costs_nothing(m)[m.shipment]), high=0)
-    m.add((row, packs, 1), (row, np.where(switched, switch, order[m.shipment]), -lines.most))
-    row = m.add_rows("line_least", switched & (lines.least > 1), low=0)
-    m.add((row, packs, 1), (row, switch, -lines.least))
-    row = m.add_rows("one_tier", np.bincount(cell, switched, len(tiers)) > 0, high=0)[cell]
-    first_tier = np.diff(cell, prepend=-1) != 0
-    m.add((row, switch, 1), (row, order[m.shipment], -1.0 * first_tier))
+    has_gaps = ~lines.firm & ((lines.least > 1) | (tiers[cell] > 1))
+    switched = has_gaps | (lines.fixed > 0) | _are_counted(model)
+    switch = model.add_block(
+        "switch",
+        "line",
+        switched,
+        low=lines.firm,
+        high=1,
+        value=lambda plan: lines.packs(plan.quantity) > 0,
+        cost=lines.fixed,
+        kind="choice",
+    )
+
+    # packs ≤ most × switch, or most × order
+    row = model.add_rows("line_most", ~lines.firm & (switched | ~_free_orders(model)[model.shipment]), high=0)
+    model.add((row, packs, 1), (row, np.where(switched, switch, order), -lines.most))
+    # packs ≥ least × switch
+    row = model.add_rows("line_least", switched & (lines.least > 1), low=0)
+    model.add((row, packs, 1), (row, switch, -lines.least))
+    # Σ switch ≤ order, over the price tiers of an offer and period
+    row = model.add_rows("one_tier", np.bincount(cell, switched, len(tiers)) > 0, high=0)[cell]
+    is_first_tier = np.diff(cell, prepend=-1) != 0
+    model.add((row, switch, 1), (row, order, -1.0 * is_first_tier))
 
 
-def trucks(m: Draft) -> None:
+def _are_counted(model: ModelBuilder) -> Mask:
+    """The lines that count towards a limit on lines which they could break."""
+    problem = model.problem
+    lines = model.lines
+    possible = np.zeros(problem.arrival.shape)
+    possible[lines.offer, lines.period] = 1
+    counted = np.zeros(possible.shape, bool)
+    for limit in model.summary.limits.general:
+        if limit.measure == "lines":
+            highest = limit.total(problem, possible if limit.weight is None else possible * limit.weight)
+            counted |= (highest > limit.bound)[limit.group(problem)]
+    return counted[lines.offer, lines.period]
+
+
+def trucks(model: ModelBuilder) -> None:
     """An order takes one truck, and as many more as its load needs, up to the limit."""
-    suppliers, order, needed, most = m.problem.suppliers, m.columns["order"], m.fullest_trucks, m.most_trucks
-    plenty = _costs_nothing(m) & (most >= needed)
-    truck = m.add_block(
-        "trucks", "supplier", m.may_order, most, attrgetter("trucks"), suppliers.truck_cost, most * plenty, "choice"
+    suppliers = model.problem.suppliers
+    order = model.columns["order"]
+    most = model.most_trucks
+    is_limited = most < model.fullest_trucks
+    in_a_sum = any(
+        limit.measure == "trucks" and not limit.is_on_each("supplier") for limit in model.summary.limits.general
     )
-    row = m.add_rows("first_truck", m.may_order & ~plenty, low=0)
-    m.add((row, truck, 1), (row, order, -1))
-    row = m.add_rows("last_truck", m.may_order & (most < needed), high=0)
-    m.add((row, truck, 1), (row, order, -most))
-    row = m.add_rows("truck_capacity", (needed > 1) & ~plenty, high=0)
-    m.add((row[m.shipment], m.columns["packs"], m.lines.load), (row, truck, -suppliers.truck_capacity))
+    plenty = _free_orders(model) & ~is_limited & (not in_a_sum)  # nobody counts these, so they are fixed at their most
+    truck = model.add_block(
+        "trucks",
+        "supplier",
+        model.may_order,
+        low=most * plenty,
+        high=most,
+        value=lambda plan: plan.trucks,
+        cost=suppliers.truck_cost,
+        kind="choice",
+    )
+
+    # order ≤ trucks ≤ most × order
+    row = model.add_rows("first_truck", model.may_order & ~plenty, low=0)
+    model.add((row, truck, 1), (row, order, -1))
+    row = model.add_rows("last_truck", model.may_order & is_limited, high=0)
+    model.add((row, truck, 1), (row, order, -most))
+    # load ≤ capacity × trucks
+    row = model.add_rows("truck_capacity", (model.fullest_trucks > 1) & ~plenty, high=0)
+    model.add((row[model.shipment], model.columns["packs"], model.lines.load), (row, truck, -suppliers.truck_capacity))
 
 
-def stock_and_backlog(m: Draft) -> None:
+def stock_and_backlog(model: ModelBuilder) -> None:
     """The store limits the stock, and the allowance the backlog. In `hedged` the curves carry their costs."""
-    products, floor, paper = m.problem.products, m.allowance.floor, m.problem.formulation == "paper"
-    most = np.floor(m.service.most_stock + TOLERANCE) if paper else np.maximum(m.service.most_stock, floor)
-    kind: Kind = "count" if paper else "amount"
-    holding, shortage = products.holding_cost, products.shortage_cost
-    if m.problem.formulation == "hedged":
-        holding, shortage = 0 * holding, (closing_terms(m.problem).price * m.problem.loses_sales)[:, None]
-    m.add_block("stock", "product", m.everywhere, most, attrgetter("stock"), holding, np.maximum(floor, 0), kind)
-    m.add_block("backlog", "product", floor < 0, -floor, attrgetter("backlog"), shortage, kind=kind)
+    problem = model.problem
+    floor = model.stock.floor
+    whole = model.preprocessed.whole_stock
+    kind: Kind = "count" if whole else "amount"
+    most = np.floor(model.stock.most + TOLERANCE) if whole else np.maximum(model.stock.most, floor)
+    hedged = problem.formulation == "hedged"
+    model.add_block(
+        "stock",
+        "product",
+        model.every_cell,
+        low=np.maximum(floor, 0),
+        high=most,
+        value=lambda plan: plan.stock,
+        cost=0 if hedged else problem.products.holding_cost,
+        kind=kind,
+    )
+    model.add_block(
+        "backlog",
+        "product",
+        floor < 0,
+        high=-floor,
+        value=lambda plan: plan.backlog,
+        cost=lost_sale_price(problem) if hedged else problem.products.shortage_cost,
+        kind=kind,
+    )
 
 
-def stock_balance(m: Draft) -> None:
-    """net[t−1] + arrivals[t] − net[t] equals the outflow, and what vanishes. A lost sale is not carried on."""
-    problem, lines, stock, backlog = m.problem, m.lines, m.columns["stock"], m.columns["backlog"]
+def stock_balance(model: ModelBuilder) -> None:
+    """net[t − 1] + arrivals − departures − vanished − net[t] = outflow. A lost sale is not carried on."""
+    problem = model.problem
+    network = problem.network
+    lines = model.lines
+    packs = model.columns["packs"]
+    stock = model.columns["stock"]
+    backlog = model.columns["backlog"]
     need = problem.outflow.copy()
     need[:, 0] -= problem.opening
-    row = m.add_rows("balance", m.everywhere, need, need)
-    m.add((row, stock, -1), (row, backlog, 1), (row, _vanished(m), -1), (row[:, 1:], stock[:, :-1], 1))
-    m.add((row[:, 1:], backlog[:, :-1], -1.0 * ~problem.loses_sales[:, None]))
-    for period, units in ((lines.arrival, lines.on_time), (lines.arrival + 1, lines.late)):
-        m.add((_or_absent(row, lines.product, period), m.columns["packs"], units))
+
+    row = model.add_rows("balance", model.every_cell, low=need, high=need)
+    vanished = model.preprocessed.rules.add_vanished(model)
+    model.add((row, stock, -1), (row, backlog, 1), (row, vanished, -1))
+    model.add((row[:, 1:], stock[:, :-1], 1), (row[:, 1:], backlog[:, :-1], -1.0 * ~problem.loses_sales[:, None]))
+    for delay, share in enumerate(network.profile):
+        arriving = lines.pack * share[lines.offer, lines.period]
+        model.add((_within_horizon(row, lines.product, lines.arrival + delay), packs, arriving))
+    leaving = lines.pack * network.is_transfer[lines.offer]
+    model.add((row[network.source[lines.offer], lines.period], packs, -leaving))
 
 
-def _vanished(m: Draft) -> Ints:
-    """In the paper any surplus may vanish, and otherwise what will not keep. More supply never wastes less."""
-    problem, ceiling = m.problem, m.service.ceiling
-    if problem.formulation != "paper":
-        most = np.where(np.isfinite(problem.most_kept), ceiling.waste - problem.written_off, 0)
-        credit = -problem.products.holding_cost * (problem.formulation == "hedged")  # as its curve charges for them
-        return m.add_block("vanished", "product", most > 0, most, lambda plan: plan.waste - problem.written_off, credit)
+def stock_or_backlog(model: ModelBuilder) -> None:
+    """Never both at once, where that would pay.
 
-    def vanished(plan: Evaluation) -> Floats:
-        return plan.arrivals - problem.demand - np.diff(plan.net, axis=1, prepend=0)
-
-    held = np.minimum(m.outline.most_stock, ceiling.arrivals.cumsum(1)).max(1, keepdims=True)
-    return m.add_block("vanished", "product", m.everywhere, ceiling.arrivals + held - m.allowance.floor, vanished)
-
-
-def deficits(m: Draft) -> None:
-    """Shortfall and missing safety stock cost nothing, and are capped. A floor that pins them needs no column."""
-    for name, deficit in m.service.deficits.items():
-        spare, most = m.allowance.spare[name], deficit.level - m.allowance.floor
-        free = deficit.least + spare > deficit.unavoidable.sum(1)
-        where = free[:, None] & (most > 0)
-        units = m.add_block(name, "product", where, most, attrgetter(name), low=np.minimum(deficit.unavoidable, most))
-        row = m.add_rows(name, where, low=deficit.level)
-        m.add((row, units, 1), (row, m.columns["stock"], 1), (row, m.columns["backlog"], -1))
-        proven = deficit.least > deficit.unavoidable.sum(1)
-        row = m.add_rows(f"{name}_of_product", proven, deficit.least - _SLACK, deficit.least + spare + _SLACK)
-        m.add((row[:, None], units, 1))
-        row = m.add_rows(f"{name}_cap", np.array(0 < spare < np.inf), high=deficit.least.sum() + spare + _SLACK)
-        m.add((row, units, 1))
+    Losing a sale with goods in stock would be a way to buy without an order. Owing with goods in stock would let a
+    site send on what its own customers have had.
+    """
+    problem = model.problem
+    floor = model.stock.floor
+    most = model.stock.most
+    tempted = (problem.loses_sales | problem.network.sends)[:, None] & (floor < 0) & (most > 0)
+    sold_out = model.add_block(
+        "sold_out", "product", tempted, high=1, value=lambda plan: plan.net < 0, kind="count", size=1
+    )
+    # backlog ≤ −floor × sold out
+    row = model.add_rows("lost_if_sold_out", tempted, high=0)
+    model.add((row, model.columns["backlog"], 1), (row, sold_out, floor))
+    # stock ≤ most × (1 − sold out)
+    row = model.add_rows("stock_unless_sold_out", tempted, high=most)
+    model.add((row, model.columns["stock"], 1), (row, sold_out, most))
 
 
-def _or_absent(block: Ints, row: Ints, period: Ints) -> Ints:
+def only_real_stock(model: ModelBuilder) -> None:
+    """A site sends only what it has: backlog[t] ≤ backlog[t − 1] + its own demand[t]."""
+    problem = model.problem
+    backlog = model.columns["backlog"]
+    growth = problem.demand + problem.written_off
+    growth[:, 0] += np.maximum(-problem.opening, 0)
+    row = model.add_rows("real_stock", problem.network.sends[:, None] & (model.stock.floor < 0), high=growth)
+    model.add((row, backlog, 1), (row[:, 1:], backlog[:, :-1], -1.0 * ~problem.loses_sales[:, None]))
+
+
+def deficits(model: ModelBuilder) -> None:
+    """Shortfall and missing safety stock cost nothing, and are capped."""
+    for name in model.preprocessed.deficits:
+        units = _below_level(model, name)
+        _cap(model, name, units)
+
+
+def _below_level(model: ModelBuilder, name: DeficitName) -> Ints:
+    """deficit + net stock ≥ level. A floor that pins the deficit needs no column."""
+    deficit = model.preprocessed.deficits[name]
+    most = deficit.level - model.stock.floor
+    may_vary = deficit.least + model.allowance.spare[name] > deficit.unavoidable.sum(1)
+    where = may_vary[:, None] & (most > 0)
+
+    def value(plan: Evaluation) -> Floats:
+        return plan.deficits[name]
+
+    units = model.add_block(name, "product", where, low=np.minimum(deficit.unavoidable, most), high=most, value=value)
+    row = model.add_rows(name, where, low=deficit.level)
+    model.add((row, units, 1), *model.net_stock(row))
+    return units
+
+
+def _cap(model: ModelBuilder, name: DeficitName, units: Ints) -> None:
+    """Each product has at least what is proven of it, and all together at most the allowance more."""
+    deficit = model.preprocessed.deficits[name]
+    weights = model.preprocessed.weights
+    spare = model.allowance.spare[name]
+    proven = deficit.least > deficit.unavoidable.sum(1)
+    row = model.add_rows(
+        f"{name}_of_product", proven, low=deficit.least - SLACK, high=deficit.least + spare / weights + SLACK
+    )
+    model.add((row[:, None], units, 1))
+    row = model.add_rows(f"{name}_cap", np.array(0 < spare < np.inf), high=weights @ deficit.least + spare + SLACK)
+    model.add((row, units, weights[:, None]))
+
+
+def _within_horizon(block: Ints, row: Ints, period: Ints) -> Ints:
     last = block.shape[1] - 1
     return np.where(period <= last, block[row, np.minimum(period, last)], ABSENT)
 
 
-FAMILIES = (order_quantities, orders_and_contracts, line_ranges, trucks, stock_and_backlog, stock_balance, deficits)
+FAMILIES = (
+    order_quantities,
+    orders_and_contracts,
+    line_ranges,
+    trucks,
+    stock_and_backlog,
+    stock_balance,
+    stock_or_backlog,
+    only_real_stock,
+    deficits,
+)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dssp.base.arrays import Floats, Ints, Mask
+from dssp.network.rows import ABSENT, Entries
 
-ABSENT = -1  # in an array of row or column numbers: there is none here
-Entries = tuple[Ints, Ints, ArrayLike]  # rows, columns and coefficients, broadcast against each other
+__all__ = ["ABSENT", "Builder", "Entries", "Matrix", "values_at"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +35,22 @@ class Matrix:
         return float((self.cost * x).sum()) + self.offset
 
     def with_rows(self, a: sparse.csr_array, row_low: Floats, row_high: Floats) -> "Matrix":
-        low, high = np.concatenate([self.row_low, row_low]), np.concatenate([self.row_high, row_high])
-        return replace(self, a=sparse.csr_array(sparse.vstack([self.a, a], format="csr")), row_low=low, row_high=high)
+        return replace(
+            self,
+            a=sparse.csr_array(sparse.vstack([self.a, a], format="csr")),
+            row_low=np.concatenate([self.row_low, row_low]),
+            row_high=np.concatenate([self.row_high, row_high]),
+        )
 
     def keeping_rows(self, rows: Ints) -> "Matrix":
         return replace(self, a=self.a[rows], row_low=self.row_low[rows], row_high=self.row_high[rows])
 
     def without_slack_rows(self) -> "Matrix":
         """Drop the rows that the columns' bounds already satisfy."""
-        rising, falling = self.a.maximum(0), self.a.minimum(0)
-        least, most = rising @ self.low + falling @ self.high, rising @ self.high + falling @ self.low
+        rising = self.a.maximum(0)
+        falling = self.a.minimum(0)
+        least = rising @ self.low + falling @ self.high
+        most = rising @ self.high + falling @ self.low
         return self.keeping_rows(np.flatnonzero((least < self.row_low) | (most > self.row_high)))
 
     def admits(self, x: Floats, tolerance: float = 1e-4) -> bool:
@@ -56,11 +62,19 @@ class Matrix:
         """What is left when every other column is fixed at `x`, and the rows that still constrain it."""
         fixed = x.copy()
         fixed[free] = 0
-        a, taken = self._by_column[:, free].tocsr(), self.a @ fixed
-        bounds = self.row_low - taken, self.row_high - taken, self.low[free], self.high[free]
-        size = None if self.size is None else self.size[free]
-        part = Matrix(a, *bounds, self.cost[free], self.integer[free], self.value(fixed), size)
-        rows = np.flatnonzero(np.diff(a.indptr))
+        taken = self.a @ fixed
+        part = Matrix(
+            a=self._by_column[:, free].tocsr(),
+            row_low=self.row_low - taken,
+            row_high=self.row_high - taken,
+            low=self.low[free],
+            high=self.high[free],
+            cost=self.cost[free],
+            integer=self.integer[free],
+            offset=self.value(fixed),
+            size=None if self.size is None else self.size[free],
+        )
+        rows = np.flatnonzero(np.diff(part.a.indptr))
         return part.keeping_rows(rows), rows
 
 
@@ -96,6 +110,10 @@ class Builder:
             rows, columns, values = np.broadcast_arrays(*term)
             present = (rows != ABSENT) & (columns != ABSENT) & (values != 0)
             self._entries.append((rows[present], columns[present], values[present].astype(np.float64)))
+
+    def upper_bounds(self) -> Floats:
+        """Of the columns so far."""
+        return np.concatenate([high for _, high, _, _ in self._columns])
 
     def matrix(self, width: int | None = None) -> Matrix:
         """`width` is for rows over columns that another builder made."""

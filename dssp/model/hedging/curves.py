@@ -45,7 +45,13 @@ class Curves:
     @cached_property
     def best(self) -> Floats:
         """The level [product, period] at which the expected cost stops falling, or 0 if that is more."""
-        point = (self.slopes[1:-1] < -1e-12 * self.shortage_cost).sum(0, keepdims=True)
+        return self.best_at(self.shortage_cost)
+
+    def best_at(self, shortage_cost: Floats) -> Floats:
+        """The same at another shortage cost."""
+        covered = self.weights.cumsum(0)[:-1]
+        slopes = self.holding_cost * covered - shortage_cost * (1 - covered)
+        point = (slopes < -1e-12 * shortage_cost).sum(0, keepdims=True)
         best: Floats = np.take_along_axis(self.errors, point, 0)[0].clip(0)
         return best
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dssp.base.arrays import Floats, Ints, ratio, sum_by
-from dssp.model.hedging.closing import closing_terms
 from dssp.model.hedging.errors import chance_above, expected_short
+from dssp.model.prices import closing_terms
 from dssp.network.problem import Problem, derived
 from dssp.terms.fill_rate import aimed_at
 

@@ -1,0 +1,138 @@
+"""What is worked out before a model is built: the lines, and how well demand can be served at best.
+
+A deficit is net stock below a level: `shortfall` below the backlog limit, `safety_missing` below the safety stock.
+Arrays by product are in units. Whatever is summed over products is weighted by `weights`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dssp.base.arrays import Floats
+from dssp.model.builder.ranges import order_lines
+from dssp.model.evaluate import Evaluation, binding_limits, stock_rules
+from dssp.model.hedging.curves import curves
+from dssp.model.prices import closing_terms
+from dssp.model.priorities import DEFICITS, PRIORITY_TOLERANCE, DeficitName, deficit_weights
+from dssp.network.graph import NO_NODE
+from dssp.network.lines import Lines
+from dssp.network.problem import Problem
+from dssp.network.summary import LimitSummary
+from dssp.terms import reductions_for, summary_of
+
+__all__ = ["DEFICITS", "Allowance", "Deficit", "DeficitName", "Preprocessed"]
+
+
+@dataclass(frozen=True, eq=False)
+class Deficit:
+    level: Floats  # [product, period]; −∞ where there is none
+    unavoidable: Floats  # [product, period]: no plan has less in any cell
+    least: Floats  # [product]: no plan of interest has less in all; the search raises this as it proves more
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """Net stock [product, period] stays at or above `floor`, and each weighted deficit within `spare` of its least."""
+
+    floor: Floats
+    spare: dict[DeficitName, float]
+
+
+class Preprocessed:
+    def __init__(self, problem: Problem) -> None:
+        self.committed = Evaluation(problem, problem.firm_orders)
+        self.problem = problem = self.committed.problem
+        self.limits = binding_limits(problem)
+        self.summary = summary_of(problem, self.limits)
+        self.reductions = reductions_for(problem)
+        self.weights = deficit_weights(problem)
+        self.rules = stock_rules(problem)
+        self.whole_stock = self.rules.whole_stock
+        self.outflow = self.rules.outflow(problem)
+
+        self.wanted = _wanted(problem)
+        self.lowest_net = self.rules.lowest_net(self.committed)
+        self.lines = self.lines_above(self.lowest_net)  # however badly demand is served
+        self.ceiling = self._ceiling()
+        highest = self.rules.highest_stock(self.ceiling) * (1 + 1e-9)  # so that rounding cannot cut off the ceiling
+        self.most_stock = np.minimum(highest, self.summary.most_stock)
+        self.deficits = self._deficits()
+
+    @property
+    def outline(self) -> LimitSummary:
+        return self.summary
+
+    def lines_above(self, floor: Floats) -> Lines:
+        """The lines of the plans whose net stock stays at or above this."""
+        sends = self.problem.network.sends[:, None]
+        lowest = np.maximum(floor, np.where(sends, -np.inf, self.committed.net))
+        return order_lines(self.summary, lowest, self.wanted)
+
+    def _ceiling(self) -> Evaluation:
+        """Every line at its most, whatever they break together: no plan serves any product and period better."""
+        lines = self.lines
+        problem = self.problem
+        most = np.zeros_like(self.committed.quantity)
+        np.maximum.at(most, (lines.offer, lines.period), lines.most * lines.pack)
+        if problem.sites:  # here a transfer arrives without leaving anywhere
+            problem = replace(problem, sites=replace(problem.sites, source=np.full(len(most), NO_NODE)))
+        return Evaluation(problem, most)
+
+    def _deficits(self) -> dict[DeficitName, Deficit]:
+        problem = self.problem
+        levels: dict[DeficitName, Floats] = {
+            "shortfall": -self.rules.backlog_limit(problem),
+            "safety_missing": np.where(problem.safety_stock > 0, problem.safety_stock, -np.inf),
+        }
+        highest_net = np.minimum(self.ceiling.net, self.summary.most_stock)
+        unavoidable = {name: np.maximum(level - highest_net, 0) for name, level in levels.items()}
+        return {name: Deficit(levels[name], unavoidable[name], unavoidable[name].sum(1)) for name in DEFICITS}
+
+    def first_plan(self) -> Evaluation:
+        """A plan that keeps every limit. Raises `InfeasibleError` if there is none."""
+        self.rules.refuse_if_infeasible(self.ceiling)
+        return self.committed if self.rules.shortfall_is_allowed else self.ceiling
+
+    @property
+    def least_cost(self) -> float:
+        """The bound that needs no proof: only the credit for closing stock is below 0."""
+        if self.problem.formulation != "hedged":
+            return 0.0
+        closing = closing_terms(self.problem)
+        return 0 - float(closing.price @ closing.most)
+
+    def avoidable(self, plan: Evaluation, name: DeficitName) -> Floats:
+        """For each product, the plan's weighted deficit beyond the least that is proven."""
+        beyond = plan.deficits[name].sum(1) - self.deficits[name].least
+        return np.where(beyond > PRIORITY_TOLERANCE, beyond * self.weights, 0)
+
+    def least_units_short(self, weighted_bound: float) -> float:
+        """The fewest units of shortfall that a plan can have, given a bound on its weighted shortfall."""
+        if self.problem.formulation == "hedged" or weighted_bound <= 0:
+            return 0.0
+        least = self.deficits["shortfall"].least
+        unexplained = max(weighted_bound - float(self.weights @ least), 0)
+        return float(least.sum() + unexplained / self.weights.max())
+
+    def allowing(self, plan: Evaluation | None, free: tuple[DeficitName, ...] = ()) -> Allowance:
+        """Every plan whose deficits, but for the `free` ones, are no greater than this plan's."""
+        floor = self.lowest_net
+        spare = {}
+        for name, deficit in self.deficits.items():
+            spare[name] = np.inf if plan is None or name in free else float(self.avoidable(plan, name).sum())
+            # At worst one cell takes all of the product's deficit that is not pinned to the others.
+            unpinned = deficit.least - deficit.unavoidable.sum(1) + spare[name] / self.weights
+            floor = np.maximum(floor, deficit.level - deficit.unavoidable - unpinned[:, None])
+        return Allowance(floor, spare)
+
+
+def _wanted(problem: Problem) -> Floats:
+    """Net stock [product, period] beyond this serves nothing.
+
+    In `hedged` a unit past the cheapest level adds to the expected cost, and no line is cheaper than the closing price
+    that it earns back. A unit that is wasted is not held, so there it may pay up to the largest error.
+    """
+    if problem.formulation != "hedged":
+        return problem.safety_stock
+    curve = curves(problem)
+    return np.maximum(problem.safety_stock, np.where(np.isfinite(problem.most_kept), curve.errors[-1], curve.best))
