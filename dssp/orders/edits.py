@@ -11,10 +11,10 @@ from dssp.base.errors import rejection
 from dssp.base.findings import Findings
 from dssp.base.formatting import figure, quoted
 from dssp.base.schema import CODE, DATE_IF_ANY, MONEY, PRODUCT, SUPPLIER, UNITS, Column, Table
-from dssp.ingest import Input
 from dssp.ingest.checks.schemas import validate_table
 from dssp.ingest.linking.codes import Codes
 from dssp.ingest.load import Load
+from dssp.ingest.planning_input import PlanningInput
 from dssp.ingest.validate import parse_tables
 from dssp.model.evaluate import AXES, Evaluation, binding_limits
 from dssp.sources.files.workbook import Workbook
@@ -54,11 +54,11 @@ class ReviewSheet:
         )
         return next((cells[1] for cells in rows if cells[:1] == [RUN_LABEL] and len(cells) > 1), None)
 
-    def lines(self, given: Input) -> pl.DataFrame:
+    def lines(self, given: PlanningInput) -> pl.DataFrame:
         """Its rows, each with the number of its offer in `index`."""
         findings, file, problem = self.findings, self._source.name, given.problem
         load = Load(_SHEET, self._source, file, self._book.grid(ORDERS_SHEET, file))
-        rows = parse_tables([_SHEET], [load], given.tables.settings, findings).get(_SHEET.name)
+        rows = parse_tables([_SHEET], [load], given.settings, findings).get(_SHEET.name)
         if rows is not None:
             for column, codes in (("supplier", problem.supplier_codes), ("product", problem.product_codes)):
                 rows = Codes(column, codes, "the plan").match(rows, findings)
