@@ -15,8 +15,10 @@ FORMS = {
     "trapezoid": ("a", "b", "c", "d"),
 }
 CELLS = tuple(dict.fromkeys(cell for cells in FORMS.values() for cell in cells))
+VALUES = tuple(cell for cell in CELLS if cell != "membership")  # the cells that hold units
 _SEGMENT = ("alpha_from", "alpha_to", "value_from", "value_to")
 _NOISE = 1e-12  # weights are sums of floats, so a level that is met exactly may fall short by this much
+_LAST_BITS = 2e-15
 
 
 def has_form(form: str) -> pl.Expr:
@@ -32,8 +34,13 @@ def segments(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
 
 
 def expected_value() -> pl.Expr:
-    """Aggregates a belief's segments to its expected value, the integral of Q."""
-    return (_width() * (pl.col("value_from") + pl.col("value_to")) / 2).sum()
+    """Aggregates a belief's segments to its expected value, the integral of Q.
+
+    A round figure with a range around it stays that figure, whatever the last bits of the sum.
+    """
+    integral = (_width() * (pl.col("value_from") + pl.col("value_to")) / 2).sum()
+    rounded = integral.round(6)
+    return pl.when((integral - rounded).abs() < _LAST_BITS * integral).then(rounded).otherwise(integral)
 
 
 def value_at(alpha: pl.Expr) -> pl.Expr:

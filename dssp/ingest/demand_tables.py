@@ -3,6 +3,8 @@
 from dssp.base.schema import BALANCE, CODE, DAYS, FACTOR, FLAG, PRODUCT, RATE, UNITS, Column, Table, label
 from dssp.ingest.common_columns import SITE, UNIT, WHEN, belief_columns
 
+_VARIANT = label("variant", "Its colour or size, where one code stands for several.")
+
 DEMAND = Table(
     "demand",
     "Beliefs by day, week or month, which add up; a product and period with no row has no demand.",
@@ -10,8 +12,12 @@ DEMAND = Table(
         PRODUCT,
         WHEN,
         *belief_columns(UNITS),
-        label("kind", "`forecast` or `order`: a week's demand is the larger of the two sums."),
+        label("kind", "`forecast`, `order` or `extra`: a week's demand is the larger of the first two, plus extra."),
         Column("shipped", UNITS, "Of a booked order: the units that have left already.", 0, guarded=False),
+        Column(
+            "outstanding", BALANCE, "Of a booked order: the units still to ship. It stands for `value`.", guarded=False
+        ),
+        _VARIANT,
         UNIT,
         SITE,
     ),
@@ -20,7 +26,7 @@ DEMAND = Table(
 )
 HISTORY = Table(
     "history",
-    "Past sales by day or week, which add up. It is read where the setting `history` names it.",
+    "Past sales by day, week or month, which add up. It is read where the setting `history` names it.",
     (
         PRODUCT,
         WHEN,
@@ -28,6 +34,7 @@ HISTORY = Table(
         Column("in_stock", FLAG, "No: it was out of stock, so that week says nothing of demand.", 1),
         Column("days_out_of_stock", DAYS, "The days of the row's week or month without stock.", 0, guarded=False),
         label("order", "The sales order's number."),
+        _VARIANT,
         UNIT,
         SITE,
     ),

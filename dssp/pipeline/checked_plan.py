@@ -16,6 +16,7 @@ from dssp.results.order_tables import OPEN_ORDERS
 from dssp.results.plan import checked, tabulate
 from dssp.results.record import Plan, Run, now
 from dssp.results.tables import ORDERS, PRODUCTS, TABLES
+from dssp.results.unusual_orders import unusual_orders
 
 
 def plan_of(
@@ -32,14 +33,17 @@ def plan_of(
     gap = relative_gap(plan.total_cost, bound)
     status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
     run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)
-    tables = tabulate(plan, solution, [*notices, *advice(plan, open_orders, run.as_of)])
+    demand = catalog.drafted if catalog else None
+    notices = [*notices, *unusual_orders(plan, demand), *advice(plan, open_orders, run.as_of)]
+    tables = tabulate(plan, solution, notices)
     tables[OPEN_ORDERS.name] = OPEN_ORDERS.frame(map(vars, open_orders))
     if catalog:
         tables |= {
             ORDERS.name: catalog.as_bought(tables[ORDERS.name]),
             PRODUCTS.name: catalog.products.with_columns(opening_stock=problem.opening),
         }
-        tables |= draft_tables(catalog.drafted, problem) if catalog.drafted else {}
+    if demand:
+        tables |= draft_tables(demand, problem)
     return finished(replace(run, periods=problem.periods, currency=catalog.currency if catalog else None), tables)
 
 

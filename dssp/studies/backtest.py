@@ -1,4 +1,4 @@
-"""A backtest: dssp against a buyer's rules, each at its best setting, on the same weeks and the same forecast."""
+"""A backtest: dssp against a buyer's rules, each at its best setting, on the same weeks and terms."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,14 +9,18 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import TOLERANCE, Floats, any_in_row
+from dssp.base.settings import Settings
 from dssp.network.problem import Problem
 from dssp.pipeline.checked_plan import finished
-from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.pipeline.job import Job
+from dssp.pipeline.results import Expected
+from dssp.pipeline.sequence import prepare, publish
+from dssp.pipeline.watcher import Watcher
 from dssp.results import frames, study_tables
 from dssp.results.plan import checked
 from dssp.results.record import Plan
 from dssp.solve import solve
-from dssp.studies.opponents import Opponent, opponents, present_rule
+from dssp.studies.baseline_policies import Player, baseline_policies, present_rule
 from dssp.studies.past_weeks import PastWeeks, past_weeks
 from dssp.studies.replaying import Policy, Replay, replay
 
@@ -46,64 +50,65 @@ class Backtest:
         watcher: Watcher,
         options: Options | None = None,
     ) -> None:
-        self._pipeline, self._actuals, self._options = Pipeline(folder, flags, watcher), actuals, options or Options()
-        self._pipeline.run = replace(self._pipeline.run, kind="backtest", scenario="backtest")
-        self.site = self._pipeline.settings.site
+        self._job = Job.of(folder, flags, watcher, kind="backtest", scenario="backtest")
+        self._actuals = actuals
+        self._options = options or Options()
+        self.site = self._job.settings.site
 
     def run(self) -> Plan:
-        pipeline = self._pipeline
-        with pipeline.store.running(pipeline.run):
-            pipeline.read()
-            result = pipeline.watcher.step("replay", self._replay)
-            pipeline.store.add_results(result)
-        pipeline.watcher.step("publish", pipeline.publish)
+        job = self._job
+        with job.store.running(job.run):
+            result = job.watcher.step("replay", _replay, job, prepare(job), self._actuals, self._options)
+            job.store.add_results(result)
+        publish(job)
         return result
 
-    def _replay(self) -> Plan:
-        pipeline = self._pipeline
-        past = past_weeks(pipeline, self._actuals, self._options.weeks)
-        played = [
-            Played(each.policy, each.setting, replay(past.problem, past.actual, each.play, past.outlook))
-            for each in self._players(past)
-        ]
-        ours, weeks = played[0].replay, past.actual.shape[1]
-        run = replace(
-            pipeline.run,
-            status="feasible",
-            total_cost=ours.measures["total_cost"],
-            shortfall=ours.realised.score.shortfall,
-        )
-        return finished(replace(run, periods=weeks, currency=pipeline.catalog.currency), _tables(past, played))
 
-    def _players(self, past: PastWeeks) -> Iterator[Opponent]:
-        weeks = past.actual.shape[1]
-        yield Opponent("dssp", "as set", self._planner(weeks))
-        yield present_rule(past.problem, self._options.safety_weeks)
-        yield from opponents(past.outlook(0))
-        for rate in FILL_RATES if self._options.frontier else ():
-            yield Opponent("dssp", f"fill_rate {rate:g}", self._planner(weeks, rate))
+def _replay(job: Job, expected: Expected, actuals: Path | None, options: Options) -> Plan:
+    past = past_weeks(job, expected, actuals, options.weeks)
+    played = [
+        Played(each.policy, each.setting, replay(past.problem, past.actual, each.play, past.outlook))
+        for each in _players(past, options, expected.given.settings, job.watcher)
+    ]
+    ours = played[0].replay
+    run = replace(
+        job.run,
+        status="feasible",
+        total_cost=ours.measures["total_cost"],
+        shortfall=ours.realised.score.shortfall,
+        periods=past.actual.shape[1],
+        currency=expected.given.catalog.currency,
+    )
+    return finished(run, _tables(past, played))
 
-    def _planner(self, weeks: int, fill_rate: float | None = None) -> Policy:
-        settings, watcher = self._pipeline.settings, self._pipeline.watcher
 
-        def plan(problem: Problem, last: Floats | None) -> Floats:
-            watcher.tell(
-                f"Week {problem.elapsed + 1} of {weeks}"
-                + (f", for a fill rate of {fill_rate:g}." if fill_rate else ".")
-            )
-            if fill_rate:
-                free = replace(problem, formulation="hedged").with_column(
-                    "shortage_cost", np.zeros(problem.demand.shape)
-                )
-                problem = free.with_column("fill_rate", np.full(problem.demand.shape, fill_rate))
-            return checked(problem, solve(problem, settings, last, on_progress=watcher.progress)).quantity
+def _players(past: PastWeeks, options: Options, settings: Settings, watcher: Watcher) -> Iterator[Player]:
+    weeks = past.actual.shape[1]
+    yield Player("dssp", "as set", _planner(weeks, settings, watcher))
+    yield present_rule(past.problem, options.safety_weeks)
+    yield from baseline_policies(past.outlook(0), past.sales, weeks)
+    for rate in FILL_RATES if options.frontier else ():
+        yield Player("dssp", f"fill_rate {rate:g}", _planner(weeks, settings, watcher, rate))
 
-        return plan
+
+def _planner(weeks: int, settings: Settings, watcher: Watcher, fill_rate: float | None = None) -> Policy:
+    aim = f", for a fill rate of {fill_rate:g}" if fill_rate else ""
+
+    def plan(problem: Problem, last: Floats | None) -> Floats:
+        watcher.tell(f"Week {problem.elapsed + 1} of {weeks}{aim}.")
+        if fill_rate:
+            problem = replace(problem, formulation="hedged")
+            problem = problem.with_column("shortage_cost", np.zeros(problem.demand.shape))
+            problem = problem.with_column("fill_rate", np.full(problem.demand.shape, fill_rate))
+        return checked(problem, solve(problem, settings, last, on_progress=watcher.progress)).quantity
+
+    return plan
 
 
 def _best(played: list[Played], ours: Replay) -> Played:
     """Where a shortage has no stated cost, running short would win. Then a setting must fill as much as dssp."""
-    problem, fill = ours.realised.problem, ours.measures["fill_rate"]
+    problem = ours.realised.problem
+    fill = ours.measures["fill_rate"]
     if not any_in_row(problem.products.shortage_cost > 0)[any_in_row(problem.demand > 0)].all():
         fill = min(fill, max(each.replay.measures["fill_rate"] for each in played))
         played = [each for each in played if each.replay.measures["fill_rate"] >= fill - _AS_GOOD]
@@ -136,23 +141,25 @@ def _tables(past: PastWeeks, played: list[Played]) -> dict[str, pl.DataFrame]:
 
 
 def _weeks(played: Played) -> pl.DataFrame:
-    realised, problem = played.replay.realised, played.replay.realised.problem
+    realised = played.replay.realised
+    problem = realised.problem
     units = {
         "demand": problem.demand,
         "ordered": realised.quantity,
         "on_hand": realised.stock,
         "backlog": realised.backlog,
     }
-    sums = {name: each.sum(0) for name, each in units.items()} | {
-        "cost": np.sum(list(played.replay.costs.values()), axis=0)
-    }
+    sums = {name: each.sum(0) for name, each in units.items()}
+    sums["cost"] = np.sum(list(played.replay.costs.values()), axis=0)
     return frames.by_period(problem, np.arange(problem.periods), **sums).with_columns(policy=pl.lit(played.policy))
 
 
 def _beliefs(past: PastWeeks) -> pl.DataFrame:
     """Each week's actual against the belief that was held at its start."""
-    weeks, actual = [past.outlook(week).during(0, 1) for week in range(past.actual.shape[1])], past.actual
-    low, high = (np.hstack([week.demand_at(level) for week in weeks]) for level in (0, 1))
+    actual = past.actual
+    weeks = [past.outlook(week).during(0, 1) for week in range(actual.shape[1])]
+    low = np.hstack([week.demand_at(0) for week in weeks])
+    high = np.hstack([week.demand_at(1) for week in weeks])
     return pl.DataFrame(
         {
             "product": past.problem.product_codes,

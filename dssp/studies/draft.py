@@ -1,7 +1,6 @@
 """A demand file drafted from sales history, for the buyer to edit."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -13,9 +12,9 @@ from dssp.base.errors import rejection
 from dssp.base.findings import Findings
 from dssp.base.names import fold_code
 from dssp.base.settings import Settings
-from dssp.demand.forecast.drafting import Draft
-from dssp.demand.forecast.spread import LEVELS
-from dssp.ingest.build.sales import weekly_sales
+from dssp.demand.forecast.distribution import LEVELS
+from dssp.demand.forecast.forecasting import Forecast
+from dssp.ingest.build.sales import sales_history
 from dssp.ingest.checks.schemas import validate_table
 from dssp.ingest.columns import HISTORY
 from dssp.ingest.config import read_settings
@@ -26,16 +25,16 @@ from dssp.sources.source import SETTINGS_FILE, read_file
 
 def draft_from(
     sales: Path, flags: Mapping[str, object], weeks: int, window: int | None, warn: Callable[[str], None]
-) -> tuple[pl.DataFrame, Draft]:
+) -> tuple[pl.DataFrame, Forecast]:
     """A `settings.toml` beside the history says how to read it."""
     findings, toml = Findings(), sales.with_name(SETTINGS_FILE)
     settings = read_settings([read_file(toml)] if toml.exists() else [], flags)
     rows = _history(sales, settings, findings)
     products = rows.select("product").unique().sort("product").with_columns(category=pl.lit(""))
-    history = weekly_sales(rows, products, findings)
+    history = sales_history(rows, products, settings.as_of, findings)
     for notice in findings.notices:
         warn(notice.message)
-    draft = Draft(replace(history, units=history.units[:, -(window or 0) :]), weeks)
+    forecast = Forecast(history.of_last(window) if window else history, weeks)
     days = [settings.monday + timedelta(weeks=week) for week in range(weeks)]
     periods = (
         [f"{day:%G-W%V}" for day in days]
@@ -43,8 +42,8 @@ def draft_from(
         else [str(week + 1) for week in range(weeks)]
     )
     cells = products.select("product").join(pl.DataFrame({"period": periods}), how="cross", maintain_order="left_right")
-    corners = dict(zip("abcd", _trapezoids(draft.corners.reshape(-1, len(LEVELS))).round(2), strict=True))
-    return cells.with_columns(**corners), draft
+    corners = dict(zip("abcd", _trapezoids(forecast.corners.reshape(-1, len(LEVELS))).round(2), strict=True))
+    return cells.with_columns(**corners), forecast
 
 
 def _history(path: Path, settings: Settings, findings: Findings) -> pl.DataFrame:

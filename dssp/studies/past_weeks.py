@@ -11,14 +11,16 @@ from dssp.base.arrays import Floats
 from dssp.base.errors import rejection
 from dssp.base.findings import Findings
 from dssp.base.formatting import counted
-from dssp.demand.forecast.drafting import Draft
-from dssp.ingest.build.history import with_draft
+from dssp.demand.combining import CombinedDemand
+from dssp.demand.forecast.forecasting import Forecast
+from dssp.ingest.build.history import with_demand_of
 from dssp.ingest.build.problem import build_problem
 from dssp.ingest.columns import ACTUALS
 from dssp.ingest.load import load_table
 from dssp.ingest.validate import with_horizon
 from dssp.network.problem import Problem
-from dssp.pipeline.steps import Pipeline
+from dssp.pipeline.job import Job
+from dssp.pipeline.results import Expected
 from dssp.sources.source import read_file
 from dssp.studies.actuals import actual_demand, read_actuals
 from dssp.studies.replaying import Outlook
@@ -31,55 +33,69 @@ class PastWeeks:
     problem: Problem  # from the first of them, and as far as the last one's plan reaches
     actual: Floats
     outlook: Outlook
+    sales: Floats | None = None  # the history, which ends with these weeks; NaN where it says nothing
 
 
-def past_weeks(pipeline: Pipeline, actuals: Path | None, weeks: int) -> PastWeeks:
+def past_weeks(job: Job, expected: Expected, actuals: Path | None, weeks: int) -> PastWeeks:
     """From a file of actuals or, without one, the last `weeks` of the history."""
-    if pipeline.settings.formulation == "paper":
+    if expected.given.settings.formulation == "paper":
         raise rejection(
             "options", "a backtest carries stock forward, which the paper formulation lacks", "Use the practical one."
         )
-    problem, drafted = pipeline.problem, pipeline.catalog.drafted
-    if not drafted:
-        if not actuals:
-            raise rejection(
-                "options", "there is nothing to replay", "Give --actuals, or name a sales `history` in settings.toml."
-            )
-        return PastWeeks(
-            problem, _actuals(pipeline, actuals, problem.periods), lambda week: problem.during(week, problem.periods)
-        )
-    before = drafted.sales.units if actuals else drafted.sales.units[:, :-weeks]
+    problem = expected.given.problem
+    demand = expected.given.catalog.drafted
+    if demand:
+        return _from_history(job, expected, demand, actuals, weeks)
+    if not actuals:
+        fix = "Give --actuals, or name a sales `history` in settings.toml."
+        raise rejection("options", "there is nothing to replay", fix)
+    actual = _actuals(job, expected, actuals, problem.periods)
+    return PastWeeks(problem, actual, lambda week: problem.during(week, problem.periods))
+
+
+def _from_history(job: Job, expected: Expected, demand: CombinedDemand, actuals: Path | None, weeks: int) -> PastWeeks:
+    """Each week is forecast afresh, from the sales that were known by then."""
+    history = demand.forecast.history
+    if not history.is_weekly:
+        cause = "a backtest replays weeks, which this history does not show"
+        raise rejection("options", cause, "Export the sales by day or by week.")
+    weeks_back = 0 if actuals else weeks
+    before = history.units[:, : max(history.calendar.past - weeks_back, 0)]
     if not actuals and before.shape[1] < _LEAST_HISTORY:
         cause = f"{counted(weeks, 'week')} to replay leave under {_LEAST_HISTORY} weeks of history before them"
         raise rejection("options", cause, "Give fewer --weeks, or a longer history.")
-    sold = _actuals(pipeline, actuals, weeks=None) if actuals else drafted.sales.units[:, -weeks:]
-    whole = build_problem(with_horizon(pipeline.tables, sold.shape[1] + problem.periods), Findings())[0]
-    whole = whole if actuals else _moved_back(whole, weeks)
+    sold = _actuals(job, expected, actuals, weeks=None) if actuals else history.units[:, -weeks:]
+    horizon = expected.given.problem.periods
+    whole = build_problem(with_horizon(expected.given.tables, sold.shape[1] + horizon), Findings())[0]
+    stated = demand.stated
     if not actuals:  # today's forecasts and booked orders are not about those weeks
-        drafted = replace(drafted, products=np.ones_like(drafted.products), booked=drafted.booked.clear())
+        whole = _moved_back(whole, weeks)
+        stated = stated.during(0, 0)
+
+    def demand_in(week: int) -> CombinedDemand:
+        known = history.with_weeks(np.hstack([before, sold[:, :week]]), week - weeks_back)
+        return demand.again(Forecast(known, horizon, demand.forecast.cover), stated.during(week, week + horizon))
 
     @cache
     def outlook(week: int) -> Problem:
-        sales = replace(drafted.sales, units=np.hstack([before, sold[:, :week]]))
-        fresh = replace(drafted, draft=Draft(sales, problem.periods, drafted.cover))
-        return with_draft(whole.during(week, week + problem.periods), fresh)
+        return with_demand_of(whole.during(week, week + horizon), demand_in(week))
 
     if not actuals:
         whole = replace(whole, opening=_usual_stock(outlook(0)))
         outlook.cache_clear()
-    expected = np.hstack([outlook(week).demand[:, :1] for week in range(sold.shape[1])])
-    if unknown := int((np.isnan(sold) & (expected > 0)).sum()):
-        pipeline.watcher.warn(
+    forecast = np.hstack([outlook(week).demand[:, :1] for week in range(sold.shape[1])])
+    if unknown := int((np.isnan(sold) & (forecast > 0)).sum()):
+        job.watcher.warn(
             f"{counted(unknown, 'product week')} out of stock or missing are replayed with their expected demand."
         )
-    return PastWeeks(whole, np.where(np.isnan(sold), expected, sold), outlook)
+    sales = np.hstack([before, sold]).clip(0)
+    return PastWeeks(whole, np.where(np.isnan(sold), forecast, sold.clip(0)), outlook, sales)
 
 
 def _moved_back(problem: Problem, weeks: int) -> Problem:
     """Today's terms, without today's orders, which those weeks knew nothing of."""
-    problem = problem.with_column("receipts", np.zeros(problem.demand.shape)).with_column(
-        "firm", np.full(problem.firm_orders.shape, np.nan)
-    )
+    problem = problem.with_column("receipts", np.zeros(problem.demand.shape))
+    problem = problem.with_column("firm", np.full(problem.firm_orders.shape, np.nan))
     records = {name: rows for name, rows in problem.records.items() if name != "expires"}
     return replace(problem, start=problem.start and problem.start - timedelta(weeks=weeks), records=records)
 
@@ -91,15 +107,17 @@ def _usual_stock(problem: Problem) -> Floats:
     return stock
 
 
-def _actuals(pipeline: Pipeline, path: Path, weeks: int | None) -> Floats:
-    settings, findings = pipeline.settings, pipeline.findings
-    source, known = read_file(path), len(findings.notices)
-    if any(each.name == source.name for each in pipeline.sources):
+def _actuals(job: Job, expected: Expected, path: Path, weeks: int | None) -> Floats:
+    settings = expected.given.settings
+    codes = expected.given.problem.product_codes
+    source = read_file(path)
+    if source.name in expected.files:
         raise rejection(source.name, "has the name of an input file", "Call it actuals.csv.")
+    findings = Findings()
     load = load_table(source, ACTUALS, settings, findings)
-    pipeline.add_source(source, load)
-    rows = read_actuals(load, settings, findings, pipeline.problem.product_codes)
-    actual = actual_demand(rows, pipeline.problem.product_codes, weeks, source.name, findings)
-    for notice in findings.notices[known:]:
-        pipeline.watcher.warn(notice.message)
+    job.store.add_inputs(job.run.run_id, [source], [load])
+    rows = read_actuals(load, settings, findings, codes)
+    actual = actual_demand(rows, codes, weeks, source.name, findings)
+    for notice in findings.notices:
+        job.watcher.warn(notice.message)
     return actual

@@ -31,7 +31,7 @@ def write(folder):
 
 def draft(folder):
     began = time.monotonic()
-    read_input(read_folder(folder, Findings()), {"as_of": MONDAY}).catalog.drafted.draft.calibration()
+    read_input(read_folder(folder, Findings()), {"as_of": MONDAY}).catalog.drafted.forecast.calibration()
     return time.monotonic() - began
 
 

@@ -5,7 +5,10 @@ import polars as pl
 import pytest
 
 from dssp.model.buyers_rule import buyers_rule
-from dssp.pipeline.steps import Pipeline, Watcher
+from dssp.pipeline.job import Job
+from dssp.pipeline.sequence import prepare
+from dssp.pipeline.watcher import Watcher
+from dssp.studies.baseline_policies import baseline_policies
 from dssp.studies.past_weeks import past_weeks
 from dssp.studies.replaying import replay
 from tests.support import cli, folder, query, read
@@ -115,9 +118,9 @@ def test_actuals_that_begin_late_are_told(tmp_path):
 def test_the_history_is_replayed_with_a_fresh_draft_and_a_full_horizon_each_week(tmp_path):
     sales = "product,period,value\n" + "\n".join(f"P1,{week},{10 if week <= 12 else 25}" for week in range(1, 16))
     path = folder(tmp_path / "in", demand=None, sales=sales, settings='history = "sales.csv"\nweeks = 5')
-    pipeline = Pipeline(path, {"store": tmp_path / "store"}, Watcher())
-    pipeline.read()
-    past = past_weeks(pipeline, None, 3)
+    job = Job.of(path, {"store": tmp_path / "store"}, Watcher())
+    with job.store.running(job.run):
+        past = past_weeks(job, prepare(job), None, 3)
     expected = [past.outlook(week).demand[0] for week in range(3)]
     assert (past.actual.tolist(), list(map(len, expected))) == ([[25, 25, 25]], [5, 5, 5])
     assert expected[0][0] == pytest.approx(10) and expected[0][0] < expected[1][0] < expected[2][0]
@@ -160,3 +163,13 @@ def test_what_will_spoil_does_not_tell_of_later_actuals():
         return seen[:2]
 
     assert openings([10, 0, 0]) == openings([10, 10, 10]) == [30, 20]
+
+
+def test_a_moving_average_rule_orders_on_its_cycle_from_earlier_sales_alone():
+    """The economic cycle is sqrt(2 × 70 / 10), so four weeks. The jump to 50 is not known when it orders."""
+    problem = read(demand="product,period,value\n" + "\n".join(f"P1,{week},10" for week in range(1, 12))).problem
+    sales = np.array([[8.0, 12] * 10 + [50, 0, 0, 0]])
+    players = {player.setting: player for player in baseline_policies(problem, sales, 4)}
+    rule = players["1.28 deviations of the last 24 weeks' sales, on each supplier's economic cycle"]
+    ordered = replay(problem, sales[:, -4:], rule.play).realised.quantity
+    assert ordered.tolist() == [[np.ceil(4 * 10 + 1.28 * sales[0, :20].std(ddof=1) * 2), 0, 0, 0]]

@@ -1,1 +1,1 @@
-"""Working with whole beliefs: adding them up, and drafting them from history."""
+"""Forecasts from a sales history. `forecasting.Forecast` runs the steps, and `docs/history.md` gives them in words."""

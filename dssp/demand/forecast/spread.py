@@ -1,91 +1,107 @@
-"""How far sales stray from what was expected, and how much of that repeats from week to week."""
+"""How far sales stray from the forecast: in one period, and summed over the weeks that an order must cover."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy import special
 
 from dssp.base.arrays import Floats
-from dssp.demand.forecast.weeks import YEAR, fading_sum, share
+from dssp.demand.forecast.distribution import corners, damping
+from dssp.demand.forecast.history import Calendar
+from dssp.demand.forecast.level import Levels
+from dssp.demand.forecast.series import fading_sum, share, where_known
 
-LEVELS = np.array([0, 0.05, 0.15, 0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995, 1])  # the credibilities at Q's corners
-_POWERS = (1, 1.25, 1.5, 1.75, 2)  # of the mean, that the variance may grow with
-_OWN_COUNTS_HALF = 10  # weeks after which a product's own errors weigh as much as the range's
-_UNKNOWN, _UNKNOWN_COUNTS = (
-    0.5,
-    2,
-)  # the spread over the mean that a short history falls back on, and for how many weeks
-_WILD = 50  # a squared error counts for at most this many ordinary ones
-_VARIATIONS = np.geomspace(1e-3, 5, 160)
+INDEX_POWER = 1.5  # of the season and the uplift, with which the variance grows: between more orders and larger ones
+_HALF_LIFE = 26  # weeks, of a product's own errors
+_OWN_COUNTS_HALF = 10  # periods with a sale at which they weigh as much as those of products like it
+_LONG_RUN = 0.1  # its share in the level that sets the variance: a product that has gone quiet can still surprise
+_UNKNOWN_VARIATION = 0.5  # of a regular seller, until there are errors to go by
+
+_JUDGED_LEVELS = np.array([0.5, 0.8, 0.95, 0.98])
+_CORRELATIONS = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1])
+_WIDTH_STEP = 1.1
+# Before any evidence, the width is within about a fifth of 1, and the correlation about a quarter.
+_USUAL_WIDTH = 0.2
+_USUAL_CORRELATION = 0.25
+
+
+def variance_of(units: Floats, index: Floats, levels: Levels, calendar: Calendar) -> Floats:
+    """[product, period + 1]: of an ordinary period's sales, as known at each period's start.
+
+    It is the level times the dispersion, Σ error² / Σ forecast, which is about the size of a customer's order.
+    """
+    half_life = max(calendar.periods(_HALF_LIFE), _OWN_COUNTS_HALF)
+    level = (1 - _LONG_RUN) * levels.ahead(0) + _LONG_RUN * levels.long_run
+    judged = np.where(levels.long_run[:, :-1] > 0, units, np.nan)
+    squares = (judged - levels.ahead(0)[:, :-1] * index) ** 2
+    exposure = where_known(judged, level[:, 1:] * index**INDEX_POWER)
+    own = share(fading_sum(squares, half_life), fading_sum(exposure, half_life), 0)
+
+    sales = fading_sum((judged > 0).astype(float), half_life)
+    trust = sales / (sales + _OWN_COUNTS_HALF)
+    size = share(fading_sum(units, half_life), fading_sum(np.where(units > 0, index, 0), half_life), 0)
+    usual = _usual_dispersion(own, trust, size, share(levels.long_run, size, 1).clip(0.01, 1))
+    variance: Floats = level * np.maximum(own, 1e-4 * usual) ** trust * usual ** (1 - trust)
+    return variance
+
+
+def _usual_dispersion(own: Floats, trust: Floats, size: Floats, frequency: Floats) -> Floats:
+    """That of products which sell as often and as much at a time, by a regression of logarithms over the range.
+
+    It corrects the dispersion of sales that come with this frequency and the unknown variation in their size.
+    """
+    plain = size * (1 + _UNKNOWN_VARIATION**2 - frequency)
+    known = (own > 1e-9 * plain) & (plain > 0)
+    if not known.any():
+        return plain
+    log_size = np.log(size.clip(*np.quantile(size[known], [0.02, 0.98])))
+    features = (np.ones(size.shape), np.log(frequency), log_size - log_size[known].mean())
+    cases = np.array([feature[known] for feature in features])
+    weighted = cases * trust[known]
+    ridge = np.diag([1.0, _OWN_COUNTS_HALF, _OWN_COUNTS_HALF])
+    slopes = np.linalg.solve(weighted @ cases.T + ridge, weighted @ np.log(own[known] / plain[known]))
+    usual: Floats = plain * np.exp(sum(slope * feature for slope, feature in zip(slopes, features, strict=True)))
+    return usual
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
-    """A week's variance is `factor` × (mean + `floor`) ** `power`."""
+class PastForecasts:
+    """Forecasts from some past starts, with what was then sold, laid out [period ahead, case]."""
 
-    power: float
-    floor: Floats  # [product, 1]: a product that has gone quiet can still surprise
-    factor: Floats  # [product, week + 1], as known at each week's start
+    mean: Floats
+    variation: Floats
+    sold: Floats  # NaN where that is not known
+    usual: Floats  # [case]: the product's level, by which its errors are measured
 
-    def deviation(self, mean: Floats, starts: slice) -> Floats:
-        return np.sqrt(self.factor[:, starts] * (mean + self.floor) ** self.power)
-
-
-def noise_of(expected: Floats, sold: Floats, weeks_ahead: int) -> Noise:
-    """Both are [product, week in which the forecast was made], and `sold` is NaN where there is nothing to judge."""
-    products, weeks = sold.shape
-    squares, known = (sold - expected) ** 2, ~np.isnan(sold)
-    floor = 0.1 * share(np.where(known, expected, 0).sum(1), known.sum(1), 0)[:, None]
-    if not known.any():
-        return Noise(2, floor, np.full((products, weeks + 1), _UNKNOWN**2))
-    sizes = (expected + floor)[known] + 1e-12
-    power = min(
-        _POWERS, key=lambda each: np.log(_mean(squares[known] / sizes**each) + 1e-300) + each * np.log(sizes).mean()
-    )
-    relative = np.full(sold.shape, np.nan)
-    relative[known] = squares[known] / sizes**power
-    fallback = _UNKNOWN**2 * float(np.median(sizes)) ** (2 - power)
-    usual = (known.sum() * _mean(relative[known]) + _UNKNOWN_COUNTS * fallback) / (known.sum() + _UNKNOWN_COUNTS)
-    # An error is only seen once its week has passed.
-    seen = np.pad(relative / usual, ((0, 0), (weeks_ahead, 0)), constant_values=np.nan)[:, :weeks]
-    count = fading_sum(1.0 * ~np.isnan(seen), YEAR / 2)
-    own = share(fading_sum(seen, YEAR / 2), count, 1).clip(1e-3) ** (count / (count + _OWN_COUNTS_HALF))
-    missed = _mean((relative / usual / own[:, :-1])[known])
-    return Noise(power, floor, usual * own * (known.sum() * missed + _UNKNOWN_COUNTS) / (known.sum() + _UNKNOWN_COUNTS))
+    def quantiles(self, periods: int, weeks: float, width: Floats, correlation: Floats, levels: Floats) -> Floats:
+        """[..., case, level]: Q of the first `periods` together, which are `weeks` long, as the planner adds them."""
+        mean = self.mean[:periods].sum(0)[:, None]
+        added_up = corners(self.mean[:periods], self.variation[:periods] * width, levels).sum(0)
+        quantiles: Floats = mean + damping(correlation, weeks)[..., None] * (added_up - mean)
+        return quantiles
 
 
-def _mean(squares: Floats) -> float:
-    return float(squares.clip(max=_WILD * squares.mean()).mean())
+def width_and_correlation(past: PastForecasts, spans: list[int], weeks_a_period: float) -> tuple[float, float]:
+    """The factor on a week's variation, and the correlation of weeks, that would have forecast past sums best.
 
+    Each pair on a grid is scored by the pinball loss of its quantiles for sums of `spans` periods. The answer is the
+    mean of the grid under the likelihood loss^(−cases) and a prior, so few cases change little (Yu and Moyeed,
+    Bayesian quantile regression, 2001). A month's weeks vary more than the month, by what their correlation damps.
+    """
+    widths = _WIDTH_STEP ** np.arange(-7, 6 + round(np.log(weeks_a_period) / 2 / np.log(_WIDTH_STEP)))
+    loss = np.zeros((len(widths), len(_CORRELATIONS)))
+    for span in spans:
+        sold = past.sold[:span].sum(0)[:, None]
+        per_case = ~np.isnan(sold[:, 0]) / (span * past.usual)
+        # The correlation has no bearing on a single week.
+        correlations = _CORRELATIONS[: 1 if span * weeks_a_period == 1 else None, None]
+        for row, width in enumerate(widths):
+            quantiles = past.quantiles(span, span * weeks_a_period, width, correlations, _JUDGED_LEVELS)
+            errors = np.nan_to_num(sold) - quantiles
+            loss[row] += (per_case @ errors) @ (_JUDGED_LEVELS - 0.5) + (per_case @ np.abs(errors)).sum(-1) / 2
 
-def correlation_of(errors: Floats, deviations: Floats, weeks: int) -> float:
-    """The ρ at which `weeks` weeks' deviations, added up and scaled, match the error of their sum."""
-    squares = share(errors, deviations, 0) ** 2
-    found = (weeks * _mean(squares) - 1) / (weeks - 1) if len(squares) else 0
-    return float(np.clip((len(squares) * found + 20 * 0.15) / (len(squares) + 20), 0, 1))
-
-
-def corners(mean: Floats, deviation: Floats) -> Floats:
-    """Q at each of `LEVELS`, along a new last axis: a gamma distribution, which is never below 0 and keeps the mean."""
-    place = np.interp(share(deviation, mean, 0), _VARIATIONS, np.arange(len(_VARIATIONS))).round().astype(np.int64)
-    values: Floats = mean[..., None] * _shapes()[place]
-    return values
-
-
-def value_at(values: Floats, level: float) -> Floats:
-    """Q at one of `LEVELS`, from its corners."""
-    return values[..., int(np.flatnonzero(level == LEVELS)[0])]
-
-
-@cache
-def _shapes() -> Floats:
-    """The corners at a mean of 1. The outer two are set so that the straight pieces hold the tails' mass."""
-    shape, inner = _VARIATIONS[:, None] ** -2.0, LEVELS[1:-1]
-    values = special.gammaincinv(shape, inner) / shape
-    below = special.gammainc(shape + 1, values * shape)
-    least = (2 * below[:, :1] / inner[0] - values[:, :1]).clip(0)
-    most = 2 * (1 - below[:, -1:]) / (1 - inner[-1]) - values[:, -1:]
-    whole = np.hstack([least, values, most])
-    shapes: Floats = whole / np.trapezoid(whole, LEVELS)[:, None]
-    return shapes
+    width_of_a_period = widths[:, None] * damping(_CORRELATIONS, weeks_a_period)
+    log_prior = -0.5 * (np.log(width_of_a_period) / _USUAL_WIDTH) ** 2 - _CORRELATIONS / _USUAL_CORRELATION
+    log_weight = log_prior - len(past.usual) * np.log(loss + 1e-12)
+    weight = np.exp(log_weight - log_weight.max())
+    weight /= weight.sum()
+    return float(weight.sum(1) @ widths), float(weight.sum(0) @ _CORRELATIONS)

@@ -1,107 +1,84 @@
-"""Beliefs from the sales history, for the products that state none."""
+"""The demand of a run with a sales history: the forecast from that, joined with what the buyer states."""
 
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from dssp.demand.forecast.drafting import Draft, Drafted
-from dssp.demand.forecast.spread import value_at
-from dssp.base.formatting import counted, figure, quoted
-from dssp.demand.fuzzy_sums import larger_of
-from dssp.ingest.columns import HISTORY
-from dssp.base.findings import Findings, Notice
-from dssp.ingest.build.demand import products_with_a_forecast
-from dssp.ingest.build.sales import weekly_sales
+from dssp.base.arrays import Floats, Ints, Mask
+from dssp.base.findings import Findings
+from dssp.demand.combining import CombinedDemand, StatedDemand
+from dssp.demand.forecast.forecasting import Forecast
+from dssp.ingest.build.demand import stated_demand
+from dssp.ingest.build.first_week import share_to_come
+from dssp.ingest.build.forecast_notices import tell_of_forecast
+from dssp.ingest.build.promotions import promotions_of
+from dssp.ingest.build.sales import sales_history
+from dssp.ingest.columns import PRODUCTS
+from dssp.ingest.demand_tables import HISTORY
 from dssp.ingest.validate import Tables
-from dssp.base.arrays import Floats, Mask, any_in_row
 from dssp.network.problem import Problem
 
-_COMPARED = 8  # the weeks ahead over which a stated belief is compared
-_ENOUGH = 8  # the weeks of sales that this takes
-_FAR = 1.5
 
-
-def drafted_for(
+def forecast_demand(
     problem: Problem, products: pl.DataFrame, correlation: Floats, tables: Tables, findings: Findings
-) -> Drafted:
-    """`problem` has the stated beliefs, and `correlation` is NaN where the input states none."""
-    sales, cover = weekly_sales(tables[HISTORY], products, findings), int(np.median(problem.shortest_lead_time)) + 1
-    own = ~products["product"].is_in(products_with_a_forecast(tables).implode()).to_numpy()
-    booked = problem.beliefs.filter(pl.col("product").is_in(np.flatnonzero(own).tolist()))
-    drafted = Drafted(sales, Draft(sales, problem.periods, cover), own, cover, booked, correlation)
-    _remark_on(drafted, problem, tables[HISTORY]["file"][0], findings)
-    return drafted
-
-
-def with_draft(problem: Problem, drafted: Drafted) -> Problem:
-    """Booked orders consume a drafted forecast as they do a stated one. A stated correlation wins."""
-    own = np.flatnonzero(drafted.products)
-    is_own = pl.col("product").is_in(own.tolist())
-    fresh = drafted.draft.segments(own).select(problem.beliefs.columns).cast(problem.beliefs.schema)
-    if drafted.booked.height:
-        booked = drafted.booked.with_columns(pl.col("period") - problem.elapsed).filter(
-            is_own, pl.col("period").is_between(0, problem.periods - 1)
-        )
-        fresh = larger_of(pl.concat([fresh, booked]), ["product", "period"]).select(fresh.columns)
-    correlation = np.where(
-        drafted.products & np.isnan(drafted.correlation), drafted.draft.correlation, drafted.correlation
+) -> CombinedDemand:
+    """`products` are in the problem's order, and `correlation` is NaN where the input states none."""
+    codes = products["product"]
+    history = sales_history(tables[HISTORY], products, tables.settings.as_of, findings)
+    successor = _last_successors(codes, tables)
+    history = replace(
+        history,
+        promotions=promotions_of(tables, codes, history.calendar, findings),
+        successor=successor,
+        may_be_out_of_stock=_may_be_out_of_stock(problem, codes, successor, tables),
     )
-    problem = replace(problem, beliefs=pl.concat([problem.beliefs.filter(~is_own), fresh]))
-    return problem.with_column("correlation", np.nan_to_num(correlation, nan=1)[:, None].repeat(problem.periods, 1))
+    cover = int(np.median(problem.shortest_lead_time)) + 1
+    forecast = Forecast(history, problem.periods, cover)
+    demand = CombinedDemand(forecast, _stated(codes, tables), correlation, share_to_come(tables))
+    tell_of_forecast(demand, problem, tables, findings)
+    return demand
 
 
-def _remark_on(drafted: Drafted, problem: Problem, file: str, findings: Findings) -> None:
-    codes, draft, own = np.array(problem.product_codes, object), drafted.draft, drafted.products
-    known = (~np.isnan(drafted.sales.units)).sum(1)
-    findings.note(
-        file,
-        f"beliefs are drafted for {counted(int((own & (known > 0)).sum()), 'product')}, from "
-        f"{counted(drafted.sales.units.shape[1], 'week')}.",
-    )
-    for which, words in (
-        (known == 0, "no sales and no demand rows, so nothing is bought for"),
-        (draft.dead, "sales have stopped, so no demand is drafted for"),
-        (draft.spiked, "one week stands far above the rest, and is not expected again, for"),
-    ):
-        if (which & own).any():
-            findings.note(file, f"{words} {quoted(codes[which & own], 8)}.")
-    stated = np.zeros(problem.demand.shape, bool)
-    stated[problem.beliefs["product"], problem.beliefs["period"]] = True
-    if (lacking := ~own & any_in_row(~stated & (draft.mean > 0))).any():
-        tell = findings.suspect if (~stated[lacking, : _COMPARED // 2]).any() else findings.note
-        tell(
-            file,
-            f"{quoted(codes[lacking], 8)} have sales, but a forecast for only some weeks, and no demand in the others. "
-            "State all their weeks, or give single weeks the kind `order`, so that the rest is drafted.",
-        )
-    findings.notices += _contradicted(draft, problem, ~own & (known >= _ENOUGH))
+def with_demand_of(problem: Problem, demand: CombinedDemand) -> Problem:
+    beliefs = demand.segments().select(problem.beliefs.columns).cast(problem.beliefs.schema)
+    correlation = demand.correlation()[:, None].repeat(problem.periods, 1)
+    return replace(problem, beliefs=beliefs).with_column("correlation", correlation)
 
 
-def _contradicted(draft: Draft, problem: Problem, judged: Mask) -> list[Notice]:
-    """The two ranges do not meet, and the expected values are far apart."""
-    if not judged.any():
-        return []
-    weeks = np.zeros(problem.demand.shape)
-    weeks[problem.beliefs["product"], problem.beliefs["period"]] = 1
-    weeks[:, _COMPARED:] = 0
+drafted_for = forecast_demand
+with_draft = with_demand_of
 
-    def total(values: Floats) -> Floats:
-        sums: Floats = (values * weeks).sum(1)
-        return sums
 
-    count, stated, sold = weeks.sum(1).clip(1), total(problem.demand), total(draft.mean)
-    damping = np.sqrt((1 + draft.correlation * (count - 1)) / count)
-    low, high = (sold + damping * (total(value_at(draft.corners, level)) - sold) for level in (0.05, 0.95))
-    above = (total(problem.demand_at(0)) > high) & (stated > _FAR * sold)
-    below = (total(problem.demand_at(1)) < low) & (_FAR * stated < sold)
-    return [
-        Notice(
-            "contradicted_belief",
-            f"The demand stated for {problem.product_codes[p]} is about {figure(stated[p] / count[p])} a "
-            "week, while its "
-            f"sales point to {figure(sold[p] / count[p])}. The stated one is planned.",
-            problem.product_codes[p],
-        )
-        for p in np.flatnonzero(judged & (above | below)).tolist()
-    ]
+def _row_of(column: str, codes: pl.Series) -> pl.Expr:
+    rows = pl.int_range(len(codes), eager=True)
+    return pl.col(column).replace_strict(codes, rows, default=None, return_dtype=pl.Int64)
+
+
+def _stated(codes: pl.Series, tables: Tables) -> StatedDemand:
+    def by_row(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.with_columns(_row_of("product", codes)).drop_nulls("product")
+
+    stated = stated_demand(tables, Findings())  # what there is to say of these rows has been said
+    return StatedDemand(by_row(stated.segments), by_row(stated.covered)).during(1, tables.horizon + 1)
+
+
+def _last_successors(codes: pl.Series, tables: Tables) -> Ints:
+    links = tables[PRODUCTS].select(_row_of("product", codes), _row_of("replaced_by", codes)).drop_nulls()
+    successor = np.arange(len(codes))
+    successor[links["product"]] = links["replaced_by"]
+    for _ in range(links.height.bit_length()):  # each round doubles the steps taken along a chain
+        successor = successor[successor]
+    return successor
+
+
+def _may_be_out_of_stock(problem: Problem, codes: pl.Series, successor: Ints, tables: Tables) -> Mask:
+    """It can still be bought, there is none of it, and no row after its last sale says that there was some."""
+    rows = tables[HISTORY]
+    last_sale = pl.col("period").filter(pl.col("value") > 0).max()
+    last_in_stock = pl.col("period").filter(pl.col("in_stock") == 1).max()
+    confirmed = rows.group_by("product").agg(in_stock=last_in_stock > last_sale).filter("in_stock")["product"]
+    has_stock = (problem.opening > 0) | codes.is_in(confirmed.implode()).to_numpy()
+    can_be_bought = problem.first_arrival < problem.periods
+    mask: Mask = can_be_bought & (np.bincount(successor, has_stock, len(codes)) == 0)
+    return mask

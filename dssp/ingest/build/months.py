@@ -18,11 +18,13 @@ def last_period(demand: pl.DataFrame, monday: date) -> int:
 
 
 def by_week(demand: pl.DataFrame, monday: date) -> pl.DataFrame:
-    """Each month's row becomes one for each of its weeks from period 1 on, with that week's share."""
-    months = demand.filter(pl.col("days").is_not_null(), _last(monday) >= 1)
-    weeks = months.with_columns(period=pl.int_ranges(pl.col("period").clip(1), _last(monday) + 1)).explode("period")
+    """Each month's row becomes one for each of its weeks from period 1 on, with its `days_in_week` and their share."""
+    is_spread = pl.col("days").is_not_null() & (_last(monday) >= 1)
+    periods = pl.int_ranges(pl.col("period").clip(1), _last(monday) + 1)
+    weeks = demand.filter(is_spread).with_columns(period=periods).explode("period")
+
     begins = monday + pl.duration(weeks=pl.col("period") - 1)
-    days = pl.min_horizontal(_LAST_DAY, begins + pl.duration(days=6)) - pl.max_horizontal("day", begins)
-    values = [cell for cell in fuzzy.CELLS if cell != "membership"]
-    spread = weeks.with_columns(pl.col(values) * (days.dt.total_days() + 1) / pl.col("days"))
-    return pl.concat([demand.filter(pl.col("days").is_null() | (_last(monday) < 1)), spread])
+    inside = pl.min_horizontal(_LAST_DAY, begins + pl.duration(days=6)) - pl.max_horizontal("day", begins)
+    weeks = weeks.with_columns(days_in_week=inside.dt.total_days() + 1)
+    spread = weeks.with_columns(pl.col(fuzzy.VALUES) * pl.col("days_in_week") / pl.col("days"))
+    return pl.concat([demand.filter(~is_spread).with_columns(days_in_week=pl.lit(7, pl.Int64)), spread])

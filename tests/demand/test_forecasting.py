@@ -1,44 +1,21 @@
 """Drafts from synthetic sales whose truth is known."""
 
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 
 import dssp
-from dssp.demand.forecast.drafting import Draft, Sales
+from tests.demand.support import AS_OF, HISTORY, MONDAY, forecast, poisson, weekly
 from tests.support import cli, folder, plan, query, read, run
-
-MONDAY = date(2027, 1, 4)
-AS_OF = {"as_of": MONDAY}
-HISTORY = {"demand": None, "settings": 'history = "sales.csv"'}
-
-
-def draft(units, weeks=4, category=None):
-    units = np.atleast_2d(units).astype(float)
-    return Draft(Sales(units, np.zeros(len(units), int) if category is None else category), weeks)
-
-
-def poisson(mean, seed=0):
-    return np.random.default_rng(seed).poisson(mean).astype(float)
-
-
-def weekly(**sales):
-    rows = (
-        f"{p},{MONDAY - timedelta(weeks=len(each) - w)},{units}"
-        for p, each in sales.items()
-        for w, units in enumerate(each)
-        if units is not None
-    )
-    return "\n".join(["product,period,value", *rows])
 
 
 def test_noise_gives_calibrated_beliefs_whose_errors_do_not_repeat():
     rate = np.geomspace(10, 200, 80)[:, None]
-    made = draft(poisson(np.tile(rate, 100)))
+    made = forecast(poisson(np.tile(rate, 100)))
     assert (made.mean / rate).mean() == pytest.approx(1, abs=0.02)
-    assert np.median(made.deviation / np.sqrt(rate)) == pytest.approx(1.03, abs=0.08)
+    assert np.median(made.variation * made.mean / np.sqrt(rate)) == pytest.approx(1.03, abs=0.08)
     assert made.correlation.max() < 0.12
     table = made.calibration()
     assert table["share_under"].to_numpy() == pytest.approx(table["level"].to_numpy(), abs=0.03)
@@ -46,12 +23,12 @@ def test_noise_gives_calibrated_beliefs_whose_errors_do_not_repeat():
 
 def test_a_wandering_level_makes_errors_repeat():
     level = 100 * np.exp(np.random.default_rng(0).normal(0, 0.08, (80, 100)).cumsum(1))
-    assert draft(poisson(level)).correlation.mean() > 0.4
+    assert forecast(poisson(level)).correlation.mean() > 0.4
 
 
 def test_a_trend_is_followed():
     line = 100 + 5 * np.arange(64)
-    assert draft(poisson(np.tile(line[:60], (40, 1)))).mean.mean(0) == pytest.approx(line[60:], rel=0.04)
+    assert forecast(poisson(np.tile(line[:60], (40, 1)))).mean.mean(0) == pytest.approx(line[60:], rel=0.04)
 
 
 def test_a_young_product_borrows_the_season_of_its_category():
@@ -59,7 +36,7 @@ def test_a_young_product_borrows_the_season_of_its_category():
     category = np.arange(40) % 2
     units = poisson(30 * np.where(category[:, None] == 0, peak, 1))[:, :120]
     units[:2, :105] = np.nan
-    mean = draft(units, category=category).mean
+    mean = forecast(units, category=category).mean
     assert mean[0] / mean[0, 0] == pytest.approx([1, 3, 3, 1], rel=0.25)
     assert mean[1] / mean[1, 0] == pytest.approx([1, 1, 1, 1], abs=0.3)
 
@@ -79,7 +56,7 @@ def test_a_young_product_borrows_the_season_of_its_category():
     ids=["out of stock", "new", "dead", "a spike", "lumpy", "never sold", "no history", "one week"],
 )
 def test_weeks_that_mislead_a_plain_mean(sales, mean):
-    made = draft(sales)
+    made = forecast(sales)
     assert made.mean[0] == pytest.approx(mean, rel=0.15)
     assert np.isfinite(made.corners).all() and (np.diff(made.corners) >= 0).all()
 
@@ -89,7 +66,7 @@ def test_lines_by_day_and_weeks_across_the_top_are_the_same_history():
     lines += "P1,2026-12-22,10\nP1,2027-01-01,10\nP1,2027-01-05,99"
     wide = "product,2026-W50,2026-W51,2026-W52,2026-W53\nP1,10,,10,10"
     one, other = (read(AS_OF, sales=sales, **HISTORY) for sales in (lines, wide))
-    assert one.catalog.drafted.sales.units.tolist() == [[10, 0, 10, 10]]
+    assert one.catalog.drafted.forecast.history.units.tolist() == [[10, 0, 10, 10]]
     assert one.problem.demand.tolist() == other.problem.demand.tolist()
 
 
@@ -104,7 +81,7 @@ def test_own_rows_win_booked_orders_consume_a_draft_and_a_contradiction_is_flagg
     tables = HISTORY | {"products": "product,holding_cost\nP1,1\nP2,1", "demand": demand}
     made = plan(AS_OF, sales=weekly(P1=[10, 12] * 6, P2=[10, 12] * 6), **tables)
     expected = made.expected_demand.filter(pl.col("period") <= 2).sort("product", "period")["expected"]
-    assert expected.to_list() == pytest.approx([50, 0, 11, 70], abs=0.3)
+    assert expected.to_list() == pytest.approx([50, 11, 11, 70], abs=0.3)
     assert made.exceptions.filter(kind="contradicted_belief")["product"].to_list() == ["P1"]
 
 
@@ -130,18 +107,17 @@ def test_a_history_as_a_frame():
 @pytest.mark.parametrize("others", [1, 60])
 def test_a_giant_that_stops_does_not_take_the_others_with_it(others):
     units = np.vstack([poisson(np.full((others, 40), 20.0)), [10_000] * 30 + [0] * 10])
-    assert draft(units).mean[:-1].mean() == pytest.approx(20, rel=0.15)
+    assert forecast(units).mean[:-1].mean() == pytest.approx(20, rel=0.15)
 
 
 def test_a_product_that_sells_only_in_its_season_comes_back():
     units = np.vstack([poisson(np.full((60, 104), 20.0)), 100 * (np.arange(104) % 52 < 10)])
-    assert draft(units).mean[-1] == pytest.approx(100, rel=0.25)
+    assert forecast(units).mean[-1] == pytest.approx(100, rel=0.25)
 
 
 @pytest.mark.parametrize(
     ("rows", "words"),
     [
-        ("P1,2026-09-01,9\nP1,2026-10-01,9\nP1,2026-11-01,9", "one date a month"),
         ("P1,51,9\nP1,52,9\nP1,1,9", "begin again with the new year"),
         ("P1,1,-9\nP1,2,-9", "more amounts below 0"),
     ],
@@ -155,10 +131,3 @@ def test_a_last_week_that_was_exported_on_its_tuesday_is_left_out():
     days = (MONDAY - timedelta(days=ago) for ago in range(70, 5, -1))
     sales = "product,period,value\n" + "\n".join(f"P1,{day},20" for day in days if day.weekday() < 5)
     assert read(AS_OF, sales=sales, **HISTORY).problem.demand[0, 0] == pytest.approx(100)
-
-
-def test_a_forecast_for_one_week_alone_is_warned_of():
-    given = read(AS_OF, sales=weekly(P1=[10] * 9), **HISTORY | {"demand": "product,period,value\nP1,2027-W14,30"})
-    assert ["only some weeks" in notice.message for notice in given.findings.notices if notice.kind == "suspect"] == [
-        True
-    ]
