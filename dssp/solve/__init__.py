@@ -1,19 +1,21 @@
-"""Problem → Solution. `docs/solver.md` explains the search."""
+"""Problem → Solution. `docs/solver.md` explains the search.
+
+The packages import one way: `search` runs the `heuristics` and the bounds of `lp`, which uses the `cuts`. All of them
+stand on `runtime`.
+"""
 
 import math
 import threading
 from collections.abc import Callable, Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from dssp.base.arrays import Floats
 from dssp.base.settings import Settings
-from dssp.model.builder.conflict import refuse_if_infeasible
-from dssp.model.builder.service import Service
+from dssp.model.builder.preprocessing import Preprocessed
 from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
 from dssp.network.problem import Problem, Solution
-from dssp.solve.cuts.quotas import quota_cuts
-from dssp.solve.lp.relaxation import CUTS
+from dssp.solve.cuts import SEPARATORS
 from dssp.solve.runtime.clock import Clock
 from dssp.solve.runtime.cores import available_cores
 from dssp.solve.runtime.scip import solver_version
@@ -22,15 +24,36 @@ from dssp.solve.runtime.workers import Workers
 from dssp.solve.search import exact, stability
 from dssp.solve.search.exact import search_exactly
 
-__all__ = ["PARTS", "Progress", "available_cores", "solve", "solver_version", "time_limit"]
+__all__ = ["OPTIONAL_METHODS", "Progress", "Strategy", "available_cores", "solve", "solver_version", "time_limit"]
 
-# What `solve` can be told to do without.
-PARTS = (
-    *(cuts.__name__ for cuts in (*CUTS, quota_cuts)),
-    *("dive", "proving", "fractional_units", "whole_units", "rescheduling"),
+OPTIONAL_METHODS = (
+    *(separator.__name__ for separator in SEPARATORS),
+    "quota_cuts",
+    "facility_location",
+    "dive",
+    "branch_and_bound",
+    "relaxed_fix_and_optimise",
+    "fix_and_optimise",
+    "rescheduling",
 )
-_LEAST_AT_SCALE = 600  # order lines; below this SCIP does as well by itself
-_COMPLETION_SHARE = 0.15  # of the limit, for completing the last plan
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """Which search a problem gets. Tests and benchmarks change it; users have no need to."""
+
+    at_scale_from: int = 600
+    """Order lines. Below this SCIP does as well by itself."""
+    relaxation_above: int = 100
+    """Order lines. Up to this SCIP has its proof sooner than the compiled code is loaded."""
+    warm_start_share: float = 0.15
+    """Of the limit, for completing the last plan."""
+    without: Collection[str] = ()
+    """Some of `OPTIONAL_METHODS` to leave out, to see what they earn."""
+
+
+DEFAULT_STRATEGY = Strategy()
+_LEAST_AT_SCALE = 600
 
 
 def solve(
@@ -39,32 +62,50 @@ def solve(
     previous: Floats | None = None,
     stop: threading.Event | None = None,
     on_progress: Callable[[Progress], None] = lambda progress: None,
-    without: Collection[str] = (),
+    strategy: Strategy = DEFAULT_STRATEGY,
 ) -> Solution:
     """The best checked plan that the limits allow, or that was found by the time `stop` is set.
 
-    `without` names `PARTS` to leave out, so that the benchmark can weigh them.
+    `previous` is the last plan, as `search.stability` describes it.
     """
+    if strategy is DEFAULT_STRATEGY:
+        strategy = Strategy(_LEAST_AT_SCALE, exact._TINY)
     clock = Clock(time_limit(problem, settings), settings.work_limit, stop)
-    search = _begin(problem, settings, clock)
-    search.without = without
-    _compile(search, on_progress)
-    threads = settings.threads or available_cores()
-    starts = []
+    search = _new_search(problem, settings, clock, strategy)
+    with_lot_sizing = _prepare_compiled_code(search, strategy, on_progress)
+
+    def run(this_search: Search) -> None:
+        workers = Workers(
+            settings.threads or available_cores(), this_search.clock, lambda: on_progress(search.progress())
+        )
+        if _is_at_scale(this_search, strategy):
+            from dssp.solve.search.at_scale import search_at_scale  # it needs Numba, which is slow to import
+
+            search_at_scale(this_search, workers)
+        else:
+            search_exactly(this_search, workers, _needs_relaxation(this_search, strategy), with_lot_sizing)
+
+    warm_starts = []
     if previous is not None:
-        starts.append(stability.as_it_was(problem, previous))
-        if completion := stability.with_sound_orders_firm(search.service, previous):
-            inner = _begin(completion, settings, clock.part(_COMPLETION_SHARE))
-            inner.sizes_lots = search.sizes_lots
-            _improve(inner, Workers(threads, inner.clock, lambda: on_progress(search.progress())))
-            starts.append(Evaluation(problem, inner.best.quantity))
-    for start in starts:
+        warm_starts.append(stability.unchanged_plan(problem, previous))
+        if completion := stability.completion_problem(search.preprocessed, previous):
+            completing = _new_search(completion, settings, clock.part(strategy.warm_start_share), strategy)
+            run(completing)
+            warm_starts.append(Evaluation(problem, completing.best.quantity))
+    for start in warm_starts:
         search.offer(start)
-    _improve(search, Workers(threads, clock, lambda: on_progress(search.progress())))
-    proven = not search.unproven()
-    plan = search.best if previous is None else stability.stillest(search, previous, starts)
-    ending = clock.elapsed(), proven, clock.stop.is_set()
-    return Solution(plan.quantity, search.bound, *ending, search.withdrawn, search.least_shortfall)
+    run(search)
+
+    plan = search.best if previous is None else stability.most_stable_plan(search, previous, warm_starts)
+    return Solution(
+        quantity=plan.quantity,
+        bound=search.bound,
+        seconds=clock.elapsed(),
+        priorities_proven=not search.unproven(),
+        interrupted=clock.stop.is_set(),
+        withdrawn=search.withdrawn,
+        least_shortfall=search.preprocessed.least_units_short(search.shortfall_bound),
+    )
 
 
 def time_limit(problem: Problem, settings: Settings) -> float:
@@ -74,42 +115,43 @@ def time_limit(problem: Problem, settings: Settings) -> float:
     return min(max(problem.firm_orders.size / 1000, 60), 300)
 
 
-def _begin(problem: Problem, settings: Settings, clock: Clock) -> Search:
-    """A search that already holds a plan."""
-    service = Service(problem)
-    if problem.formulation == "paper":
-        refuse_if_infeasible(service.ceiling)
-    fallback = service.ceiling if problem.formulation == "paper" else service.committed
-    search = Search(service, fallback, clock, settings.gap, settings.seed)
+def _new_search(problem: Problem, settings: Settings, clock: Clock, strategy: Strategy) -> Search:
+    """It already holds a plan."""
+    preprocessed = Preprocessed(problem)
+    search = Search(preprocessed, preprocessed.first_plan(), clock, settings.gap, settings.seed)
+    search.without = strategy.without
     search.offer(buyers_rule(problem))
     return search
 
 
-def _at_scale(search: Search) -> bool:
+def _is_at_scale(search: Search, strategy: Strategy) -> bool:
     """Lines over few periods are easy for SCIP, so they count for less."""
-    return len(search.service.lines) * min(search.service.problem.periods / 4, 1) >= _LEAST_AT_SCALE
+    preprocessed = search.preprocessed
+    size = len(preprocessed.lines) * min(preprocessed.problem.periods / 4, 1)
+    return size >= strategy.at_scale_from and preprocessed.reductions.single_item
 
 
-def _compile(search: Search, on_progress: Callable[[Progress], None]) -> None:
-    """Wait for the compiled code that this search needs, and let the rest be made ready beside it."""
-    if not (_at_scale(search) or exact.needs_cuts(search.service.lines)):
-        return
-    from dssp.solve.heuristics.lot_sizing import programme as lots
-    from dssp.solve.lp import pdhg  # these need Numba, which is slow to import
+def _needs_relaxation(search: Search, strategy: Strategy) -> bool:
+    return len(search.preprocessed.lines) > strategy.relaxation_above
+
+
+def _prepare_compiled_code(search: Search, strategy: Strategy, on_progress: Callable[[Progress], None]) -> bool:
+    """Wait, off the clock, for the compiled code that this search needs. Returns whether it may use the lot sizing.
+
+    A small problem does without the lot sizing until it is ready, unless the run must be repeatable.
+    """
+    is_at_scale = _is_at_scale(search, strategy)
+    if not (is_at_scale or _needs_relaxation(search, strategy)):
+        return False
+    from dssp.solve.heuristics.lot_sizing import programme
+    from dssp.solve.lp import pdhg
     from dssp.solve.runtime.compiler import is_compiled, wait_until_compiled
 
-    # A small problem does without the lot sizing until it is ready, unless the run must be repeatable.
-    search.sizes_lots = is_compiled(lots) or _at_scale(search) or bool(search.clock.work_limit)
+    clock = search.clock
+    is_valid = search.preprocessed.reductions.single_item
+    with_lot_sizing = is_valid and (is_compiled(programme) or is_at_scale or bool(clock.work_limit))
     notice = replace(search.progress(), compiling=True)
-    for module in (pdhg, lots) if search.sizes_lots else (pdhg,):
-        with search.clock.paused():
-            wait_until_compiled(module, search.clock.stop.is_set, lambda: on_progress(notice))
-
-
-def _improve(search: Search, workers: Workers) -> None:
-    if _at_scale(search):
-        from dssp.solve.search.at_scale import search_at_scale
-
-        search_at_scale(search, workers)
-    else:
-        search_exactly(search, workers)
+    with clock.paused():
+        for module in (pdhg, programme) if with_lot_sizing else (pdhg,):
+            wait_until_compiled(module, clock.stop.is_set, lambda: on_progress(notice))
+    return with_lot_sizing

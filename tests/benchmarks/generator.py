@@ -22,6 +22,7 @@ class Regime:
     terms: bool = False
     deals: bool = False
     budget: float | None = None  # as a share of the mean weekly spend
+    limit: str | None = None  # the one limit on each order that every supplier has
 
 
 REGIMES = {
@@ -34,6 +35,13 @@ REGIMES = {
     "tight-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.98),
     "short-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.7),
     "deals": Regime(terms=True, deals=True, capacity=(4, 9), storage=10, budget=1.25),
+    # In pairs that limit the orders about alike.
+    "max-trucks": Regime(limit="max_trucks"),
+    "max-load": Regime(limit="max_order_load"),
+    "min-value": Regime(limit="min_order_value"),
+    "min-load": Regime(limit="min_order_load"),
+    "line-cost": Regime(limit="line_cost"),
+    "max-lines": Regime(limit="max_lines"),
 }
 
 
@@ -76,6 +84,16 @@ def generate(regime, suppliers, products, weeks, seed=0):
         },
         "demand": _demand(rng, regime, product, level, weeks),
     }
+    if regime.limit:
+        limits = {
+            "max_trucks": np.full(suppliers, 2),
+            "max_order_load": 2 * truck,
+            "min_order_value": np.full(suppliers, round(1.5 * weekly_spend)),
+            "min_order_load": np.full(suppliers, round(1.5 * weekly_units)),
+            "line_cost": np.full(suppliers, round(0.001 * weekly_spend, 1)),
+            "max_lines": np.full(suppliers, np.ceil(0.75 * products / suppliers), int),
+        }
+        tables["suppliers"][regime.limit] = limits[regime.limit]
     if regime.terms:
         _add_terms(tables, rng, level, p, weekly_spend)
         budget = np.full(weeks, round(weekly_spend * suppliers * regime.budget))

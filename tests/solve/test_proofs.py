@@ -9,13 +9,14 @@ import pytest
 
 from dssp.base.settings import Settings
 from dssp.model.builder.assembly import build_model
-from dssp.model.builder.service import Service
+from dssp.model.builder.preprocessing import Preprocessed
 from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
 from dssp.pipeline.checked_plan import plan_of
 from dssp.pipeline.new_run import new_run
 from dssp.solve import solve
-from dssp.solve.lp.decomposition import Parts, Proving
+from dssp.solve.lp.branch_and_bound import BranchAndBound
+from dssp.solve.lp.decomposition import Decomposition
 from dssp.solve.runtime.clock import Clock
 from dssp.solve.runtime.cores import available_cores
 from dssp.solve.runtime.scip import Scip
@@ -58,8 +59,8 @@ def test_slow_movers_are_proven_apart():
 
 
 def test_a_bound_above_a_checked_plan_is_withdrawn_and_reported(monkeypatch):
-    honest = Parts.raise_bounds
-    monkeypatch.setattr(Parts, "raise_bound", lambda parts, _, bound: honest(parts, parts.bounds * 0 + bound + 5))
+    honest = Decomposition.raise_bound
+    monkeypatch.setattr(Decomposition, "raise_bound", lambda parts, part, bound: honest(parts, part, bound + 5))
     problem = read().problem
     stored = plan_of(new_run(Settings()), problem, solve(problem, Settings(work_limit=5, threads=1)), [])
     assert (stored.status, stored.total_cost, stored.bound) == ("feasible", 400, 0)
@@ -68,11 +69,11 @@ def test_a_bound_above_a_checked_plan_is_withdrawn_and_reported(monkeypatch):
 
 def test_so_is_a_least_shortfall_that_a_checked_plan_beats():
     problem = read().problem
-    search = Search(Service(problem), Evaluation(problem, problem.firm_orders), Clock(), 0, 0)
-    search.raise_least_shortfall(7)
-    assert (search.least_shortfall, search.withdrawn) == (7, None)
+    search = Search(Preprocessed(problem), Evaluation(problem, problem.firm_orders), Clock(), 0, 0)
+    search.raise_shortfall_bound(7)
+    assert (search.shortfall_bound, search.withdrawn) == (7, None)
     search.offer(buyers_rule(problem))
-    assert (search.least_shortfall, search.withdrawn) == (0, 7)
+    assert (search.shortfall_bound, search.withdrawn) == (0, 7)
 
 
 def test_the_gap_is_also_a_share_of_what_a_plan_can_change():
@@ -85,8 +86,8 @@ def test_the_gap_is_also_a_share_of_what_a_plan_can_change():
 def test_an_interrupt_waits_while_scip_sets_up(capfd):
     import pyscipopt
 
-    service, stages = Service(read(**generate("ordinary", 2, 3, 4)).problem), []
-    scip = Scip(build_model(service, service.allowing(service.ceiling)).matrix)
+    preprocessed, stages = Preprocessed(read(**generate("ordinary", 2, 3, 4)).problem), []
+    scip = Scip(build_model(preprocessed, preprocessed.allowing(preprocessed.ceiling)).matrix)
 
     class AtSetUp(pyscipopt.Eventhdlr):
         def eventinitsol(self):
@@ -125,7 +126,7 @@ def test_compiled_code_finds_a_place_when_no_cache_can_be_written(tmp_path):
     for name in ("__pycache__", "home"):
         (tmp_path / name).touch()
     (tmp_path / "kernel.py").write_text(
-        "from dssp.solve.runtime.compiler import outer\n@outer\ndef one():\n    return 1\n"
+        "from dssp.solve.runtime.compiler import entry_point\n@entry_point\ndef one():\n    return 1\n"
     )
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     env |= dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home")) | {"TMPDIR": str(tmp_path)}
@@ -141,10 +142,11 @@ def test_a_solved_part_that_a_later_plan_spoilt_is_put_back():
         offers="supplier,product,unit_price\nS1,P1,10\nS2,P2,10",
         demand="product,period,value\n" + "\n".join(f"P{p},{t},10" for p in (1, 2) for t in (1, 2, 3)),
     ).problem
-    service, weekly = Service(problem), Evaluation(problem, np.full((2, 3), 10.0))
-    search = Search(service, weekly, Clock(), 0, 0)
-    model = build_model(service, search.rivals())
-    proving = Proving(search, Parts(model, model.matrix, search.raise_bound), model.matrix, 0, share=1)
+    preprocessed, weekly = Preprocessed(problem), Evaluation(problem, np.full((2, 3), 10.0))
+    search = Search(preprocessed, weekly, Clock(), 0, 0)
+    model = build_model(preprocessed, search.rivals())
+    parts = Decomposition(model, model.matrix.cost, search.raise_bound)
+    proving = BranchAndBound(search, parts, model.matrix, 0, share=1)
     while search.best is weekly:
         proving.job()()()
     search.best = weekly

@@ -8,17 +8,17 @@ import pytest
 from dssp.base.errors import DsspError
 from dssp.base.settings import Settings
 from dssp.model.builder.assembly import build_model
-from dssp.model.builder.service import Service
+from dssp.model.builder.preprocessing import Preprocessed
 from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
 from dssp.network.problem import Solution, relative_gap
 from dssp.pipeline.checked_plan import plan_of
 from dssp.pipeline.new_run import new_run
 from dssp.results.plan import checked
-from dssp.solve import PARTS, solve, time_limit
-from dssp.solve.heuristics import construction as start
-from dssp.solve.heuristics.rescheduling import Calendar
-from dssp.solve.heuristics.rounding import LotSizer
+from dssp.solve import Strategy, solve, time_limit
+from dssp.solve.heuristics import construction
+from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
+from dssp.solve.heuristics.rescheduling import CalendarSearch
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.runtime.clock import Clock
 from dssp.solve.runtime.scip import Scip
@@ -55,8 +55,8 @@ def test_row_order_names_and_currency_change_only_what_they_should(seed):
 def test_no_cut_removes_a_plan(regime):
     flags = {"as_of": AS_OF, "formulation": "hedged" if regime in ("lumpy", "deals") else "practical"}
     problem = read(flags, **generate(regime, 3, 4, 6, seed=2)).problem
-    service = Service(problem)
-    model = build_model(service, service.allowing(None)).priced({"shortfall": 300, "safety_missing": 100})
+    preprocessed = Preprocessed(problem)
+    model = build_model(preprocessed, preprocessed.allowing(None)).priced({"shortfall": 300, "safety_missing": 100})
     lp = Relaxation(model, pooling=True)
     for _ in range(8):
         lp.iterate(200, Clock())
@@ -69,16 +69,16 @@ def test_no_cut_removes_a_plan(regime):
         scip.start_from(model.point(buyers_rule(problem)))
         x = scip.solve(Clock(), nodes=200).x
         assert cuts.admits(x)
-        assert lp.bound_terms().sum() <= model.matrix.value(x)
+        assert lp.dual_bound().value <= model.matrix.value(x)
 
 
 @pytest.mark.parametrize("regime", REGIMES)
 def test_the_buyers_rule_keeps_every_limit_and_lot_sizing_never_worsens_it(regime):
     problem = read({"as_of": AS_OF}, **generate(regime, 5, 20, 8)).problem
-    service, rule = Service(problem), buyers_rule(problem)
-    polished = LotSizer(service, service.lines, np.random.default_rng(0), lambda: False).polish(rule)
-    assert not rule.broken(service.limits)
-    assert not polished.broken(service.limits)
+    preprocessed, rule = Preprocessed(problem), buyers_rule(problem)
+    polished = LotSizer(preprocessed, preprocessed.lines, np.random.default_rng(0), lambda: False).polish(rule)
+    assert not rule.broken(preprocessed.limits)
+    assert not polished.broken(preprocessed.limits)
     assert polished.score.beats(rule.score)
 
 
@@ -93,8 +93,8 @@ def test_a_seed_and_a_work_limit_repeat_a_search_at_scale():
 
 
 def test_threads_that_share_the_relaxation_reach_the_same_point():
-    service = Service(read(**generate("all-terms", 4, 12, 8)).problem)
-    alone = Relaxation(build_model(service, service.allowing(buyers_rule(service.problem))))
+    preprocessed = Preprocessed(read(**generate("all-terms", 4, 12, 8)).problem)
+    alone = Relaxation(build_model(preprocessed, preprocessed.allowing(buyers_rule(preprocessed.problem))))
     shared, first = alone.fork(), alone.x
     shared.threads = 3
     for lp in (alone, shared):
@@ -104,10 +104,13 @@ def test_threads_that_share_the_relaxation_reach_the_same_point():
 
 
 def test_a_hurried_dive_on_all_cores_gives_a_good_plan(monkeypatch):
-    for module in (start, at_scale):
+    for module in (construction, at_scale):
         monkeypatch.setattr(module, "is_hurried", lambda _: True)
     problem = read(**generate("ordinary", 10, 70, 8)).problem
-    solution = solve(problem, Settings(work_limit=14, threads=2), without=PARTS[-4:])
+    only_the_dive = Strategy(
+        without=["branch_and_bound", "relaxed_fix_and_optimise", "fix_and_optimise", "rescheduling"]
+    )
+    solution = solve(problem, Settings(work_limit=14, threads=2), strategy=only_the_dive)
     assert relative_gap(checked(problem, solution).total_cost, solution.bound) < 0.015
 
 
@@ -136,10 +139,10 @@ def test_calendar_moves_reach_a_threshold_that_no_product_would_alone():
         offers=pl.DataFrame({"supplier": "S1", "product": codes, "unit_price": 10}),
         demand=pl.DataFrame({"product": codes * 4, "period": np.repeat([1, 2, 3, 4], 10), "value": 10}),
     ).problem
-    service, weekly = Service(problem), buyers_rule(problem)
-    search, rng = Search(service, weekly, Clock(work_limit=1), 0, 0), np.random.default_rng(0)
-    assert LotSizer(service, service.lines, rng, lambda: False).polish(weekly).costs["transport"].sum() == 60
-    assert Calendar(search, rng).improved(weekly).total_cost <= 4040
+    preprocessed, weekly = Preprocessed(problem), buyers_rule(problem)
+    search, rng = Search(preprocessed, weekly, Clock(work_limit=1), 0, 0), np.random.default_rng(0)
+    assert LotSizer(preprocessed, preprocessed.lines, rng, lambda: False).polish(weekly).costs["transport"].sum() == 60
+    assert CalendarSearch(search, rng).improve(weekly).total_cost <= 4040
 
 
 def test_a_stop_returns_the_best_plan_so_far():

@@ -1,54 +1,98 @@
-"""Half a contract brings at most half of a product's need.
+"""Cuts that tie an offer's deliveries to its supplier's contract.
 
-Over a run of periods an offer delivers nothing without its supplier's contract, and with it no more than the need, the
-backlog that it met, and what is left or vanished. The lot-sizing cuts say this of each order, which still lets half a
-contract bring everything on twice as many half orders.
+Take an offer, its supplier's contract z (0 or 1), and a run of periods from k to l. In the terms of `levels`,
+
+    what the offer delivers from k to l  ≤  (at_end[l] − at_start[k]) · z  +  owed[k]  +  surplus[l]  +  what vanishes.
+
+Why it holds: without the contract the offer delivers nothing, and no term on the right is negative. With it, this is
+the stock balance from k to l, which limits all of the product's deliveries together.
+
+What it cuts off: half a contract that brings all of a product's need. The (l, S) inequalities say the same of each
+order, which still lets half a contract bring everything on twice as many half orders. These are those inequalities
+with the contract as the gate of all the offer's lines.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.base.arrays import Floats, sum_by
+from dssp.base.arrays import Floats, Ints, sum_by
 from dssp.model.builder.assembly import Model
-from dssp.model.builder.matrix import Builder, Matrix, values_at
-from dssp.solve.cuts.levels import Levels, asked_levels, band_levels
+from dssp.model.builder.matrix import ABSENT, Builder, Matrix, values_at
+from dssp.solve.cuts.levels import SupplyBounds, from_band, from_target_stock
 
-_BAND = 4, 3  # pieces of a `hedged` curve below and above its cheapest level
-_WORTHWHILE = 0.02  # of a period's mean demand
+
+@dataclass(frozen=True)
+class ContractCutParameters:
+    least_violation: float = 0.02
+    """A cut must be broken by this share of the product's mean demand in a period."""
+    band: tuple[int, int] = (4, 3)
+    """In `hedged`, a second cut counts from so many pieces of the curve below and above its cheapest level."""
+
+
+PARAMETERS = ContractCutParameters()
 
 
 def contract_cuts(model: Model, x: Floats) -> Matrix:
-    """For each offer, the run of periods whose cut is most violated."""
+    """For each offer, the cut on the run of periods that `x` breaks most."""
     if not len(model.present("contract")):
         return Builder().matrix(len(x))
-    cuts = _cuts(model, x, asked_levels(model))
+    cuts = _separate(model, x, from_target_stock(model))
     if "piece" not in model.columns:
         return cuts
-    banded = _cuts(model, x, band_levels(model, *_BAND))
+    banded = _separate(model, x, from_band(model, *PARAMETERS.band))
     return cuts.with_rows(banded.a, banded.row_low, banded.row_high)
 
 
-def _cuts(model: Model, x: Floats, levels: Levels) -> Matrix:
-    problem, lines, periods = model.problem, model.lines, model.problem.periods
-    product, contract = problem.offer_product, model.columns["contract"][problem.offer_supplier]
-    signed, packs = values_at(x, contract), model.values(x, "packs") * (lines.arrival < periods)
-    cell = lines.offer * periods + lines.arrival.clip(max=periods - 1)
-    on_time, late = (
-        sum_by(cell, packs * each, len(product) * periods).reshape(-1, periods) for each in (lines.on_time, lines.late)
-    )
-    moved = on_time + late - model.values(x, "vanished")[product]
-    at_end = moved.cumsum(1) - late - signed * levels.at_end[product] - levels.surplus(x)[product]
-    at_start = moved.cumsum(1) - moved - signed * levels.at_start[product] + levels.owed(x)[product]
-    violation = at_end - np.minimum.accumulate(at_start, axis=1)
-    last = violation.argmax(1)
-    first = np.where(np.arange(periods) <= last[:, None], at_start, np.inf).argmin(1)
-    broken = (contract[:, 0] >= 0) & (violation.max(1) > _WORTHWHILE * problem.demand.mean(1)[product] + 1e-3)
-    cuts, start, end = Builder(), (product, first), (product, last)
-    row = cuts.add_rows("contract", broken, high=-levels.kept[end])
-    inside = (first[lines.offer] <= lines.arrival) & (lines.arrival <= last[lines.offer])
-    good = inside * (lines.on_time + lines.late * (lines.arrival < last[lines.offer]))
-    cuts.add((row[lines.offer], model.columns["packs"], good))
-    cuts.add((row, contract[:, 0], -np.maximum(levels.at_end[end] - levels.at_start[start], 0)))
-    cuts.add((row, levels.over[:, *end], -1), (row, levels.owing[:, *start], -1))
-    during = (first[:, None] <= np.arange(periods)) & (np.arange(periods) <= last[:, None])
-    cuts.add((row[:, None], model.columns["vanished"][product], -1.0 * during))
+def _separate(model: Model, x: Floats, bounds: SupplyBounds) -> Matrix:
+    problem = model.problem
+    lines = model.lines
+    product = problem.offer_product
+    contract = model.columns["contract"][problem.offer_supplier, 0]
+    first, last, violation = _most_violated_runs(model, x, bounds, values_at(x, contract))
+    worthwhile = PARAMETERS.least_violation * problem.demand.mean(1)[product] + 1e-3
+
+    cuts = Builder()
+    is_broken = (contract != ABSENT) & (violation > worthwhile)
+    row = cuts.add_rows("contract", is_broken, high=-bounds.surplus_offset[product, last])
+    arrives_in_run = (first[lines.offer] <= lines.arrival) & (lines.arrival <= last[lines.offer])
+    late_in_run = lines.late * (lines.arrival < last[lines.offer])
+    cuts.add((row[lines.offer], model.columns["packs"], arrives_in_run * (lines.on_time + late_in_run)))
+    need = np.maximum(bounds.at_end[product, last] - bounds.at_start[product, first], 0)
+    cuts.add((row, contract, -need))
+    cuts.add((row, bounds.owed_columns[:, product, first], -1))
+    cuts.add((row, bounds.surplus_columns[:, product, last], -1))
+    period = np.arange(problem.periods)
+    in_run = (first[:, None] <= period) & (period <= last[:, None])
+    cuts.add((row[:, None], model.columns["vanished"][product], -1.0 * in_run))
     return cuts.matrix(len(x))
+
+
+def _most_violated_runs(model: Model, x: Floats, bounds: SupplyBounds, signed: Floats) -> tuple[Ints, Ints, Floats]:
+    """For each offer: the first and the last period of the run, and the violation.
+
+    In running totals, the violation is a term that depends only on l, less one that depends only on k.
+    """
+    product = model.problem.offer_product
+    packs = model.values(x, "packs")
+    on_time = _by_offer_and_arrival(model, packs * model.lines.on_time)
+    late = _by_offer_and_arrival(model, packs * model.lines.late)
+    delivered = on_time + late - model.values(x, "vanished")[product]
+    so_far = delivered.cumsum(1)
+    end_term = so_far - late - signed[:, None] * bounds.at_end[product] - bounds.surplus(x)[product]
+    start_term = so_far - delivered - signed[:, None] * bounds.at_start[product] + bounds.owed(x)[product]
+
+    violation = end_term - np.minimum.accumulate(start_term, axis=1)
+    last = violation.argmax(1)
+    may_be_first = np.arange(model.problem.periods) <= last[:, None]
+    first = np.where(may_be_first, start_term, np.inf).argmin(1)
+    return first, last, violation.max(1)
+
+
+def _by_offer_and_arrival(model: Model, per_line: Floats) -> Floats:
+    """Lines that arrive after the horizon are left out."""
+    lines = model.lines
+    periods = model.problem.periods
+    offers = len(model.problem.offer_product)
+    cell = lines.offer * periods + lines.arrival.clip(max=periods - 1)
+    return sum_by(cell, per_line * (lines.arrival < periods), offers * periods).reshape(offers, periods)

@@ -1,71 +1,142 @@
-"""Inequalities that every plan meets and that a relaxation's point may break. They hold for the whole problem."""
+"""The (l, S) inequalities of lot sizing, with backlog, late shares, waste and safety stock.
+
+Take a product, a last period l, and a set S of its lines that arrive by l. Line i arrives in period a(i), delivers
+x[i] good units by l, and is empty unless its gate y[i] (its order, or its own switch) is 1. In the terms of `levels`,
+
+    Σ x[i]  ≤  Σ need(a(i), l) · y[i]  +  Σ owed[a]  +  surplus[l]  +  what vanishes from the first a(i) to l,
+
+where need(a, l) = at_end[l] − at_start[a], the first two sums run over S, and the third over its arrival periods.
+
+Why it holds: if no gate in S is open, the left side is 0. Otherwise take the open line that arrives first, in period a.
+All that S delivers comes between a and l, and by the stock balance that is at most need(a, l) + owed[a] + surplus[l] +
+what vanishes. No other term on the right is negative. The variable owed[a] may also be replaced by its upper limit,
+added to the need of each line that arrives in a.
+
+What it cuts off: a tenth of an order that delivers a whole week's demand.
+
+Source: Barany, Van Roy and Wolsey, "Strong formulations for multi-item capacitated lot sizing", Management Science 30
+(1984).
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.base.arrays import Floats
+from dssp.base.arrays import Floats, Ints, sum_by
 from dssp.model.builder.assembly import Model
 from dssp.model.builder.matrix import Builder, Matrix, values_at
-from dssp.solve.cuts.levels import Levels, asked_levels, band_levels
+from dssp.solve.cuts.levels import SupplyBounds, from_band, from_target_stock
 
-_LONGEST_COVER = 26  # periods
-_BANDS = (2, 1), (3, 2)  # pieces below and above the cheapest level
-_WORTHWHILE = 0.01  # a cut must be broken by this share of a period's mean demand
+
+@dataclass(frozen=True)
+class LotSizingCutParameters:
+    longest_cover: int = 26
+    """S takes only lines that arrive within so many periods of l."""
+    least_violation: float = 0.01
+    """A cut must be broken by this share of the product's mean demand in a period."""
+    bands: tuple[tuple[int, int], ...] = ((2, 1), (3, 2))
+    """For each band of `band_cuts`, the pieces of the curve below and above its cheapest level."""
+
+
+PARAMETERS = LotSizingCutParameters()
 
 
 def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
-    """The (l, S) inequalities of lot sizing, here with backlog, late shares and safety stock.
-
-    What the lines in S deliver by period l is, for the first of them that is ordered, at most the need from its
-    arrival to l, plus the backlog that it met, plus the stock left at l or vanished before. Stock and backlog count
-    from the safety stock. For each product and l, the S that is most violated is taken.
-    """
-    return _cuts(model, x, asked_levels(model))
+    """For each product and last period, the cut with the S that `x` breaks most."""
+    return _separate(model, x, from_target_stock(model))
 
 
 def band_cuts(model: Model, x: Floats) -> Matrix:
     """The same in `hedged`, counted from the edges of the band in which stock is cheap."""
-    if "piece" not in model.columns:
-        return Builder().matrix(len(x))
-    narrow, wide = (_cuts(model, x, band_levels(model, *band)) for band in _BANDS)
-    return narrow.with_rows(wide.a, wide.row_low, wide.row_high)
+    cuts = Builder().matrix(len(x))
+    if "piece" in model.columns:
+        for band in PARAMETERS.bands:
+            found = _separate(model, x, from_band(model, *band))
+            cuts = cuts.with_rows(found.a, found.row_low, found.row_high)
+    return cuts
 
 
-def _cuts(model: Model, x: Floats, levels: Levels) -> Matrix:
-    problem, lines, columns = model.problem, model.lines, model.columns
-    periods, gate = problem.periods, model.gates
-    packs, opened = model.values(x, "packs"), values_at(x, gate)
-    level, level_before, backlog = levels.at_end, levels.at_start.ravel(), levels.owing.reshape(len(levels.owing), -1)
-    owed, most_owed, violation = (
-        levels.owed(x).ravel(),
-        levels.owed(model.matrix.high).ravel(),
-        -levels.surplus(x).ravel(),
-    )
-    members = []
-    live = np.flatnonzero((packs > 0) & ~lines.firm)
-    for cover in range(min(periods, _LONGEST_COVER)):
-        live = live[lines.arrival[live] + cover < periods]
-        cell = lines.product[live] * periods + lines.arrival[live]
-        good = lines.on_time[live] + (lines.late[live] if cover else 0)
-        need = level.ravel()[cell + cover] - level_before[cell]
-        # The backlog enters either once as a variable, or for each line at its limit: whichever cuts deeper.
-        needs = np.maximum(need, 0), np.maximum(need + most_owed[cell], 0)
-        gains = [np.maximum(good * packs[live] - each * opened[live], 0) for each in needs]
-        as_variable, at_limit = (np.bincount(cell, gain, len(owed)) for gain in gains)
-        variable = as_variable - owed > at_limit
-        violation[cover:] += np.maximum(as_variable - owed, at_limit)[: len(owed) - cover]
-        chosen = np.where(variable[cell], *gains) > 0
-        owing = np.flatnonzero(variable)
-        need = np.where(variable[cell], *needs)
-        members.append(
-            (cell[chosen] + cover, live[chosen], good[chosen], need[chosen], owing + cover, backlog[:, owing])
-        )
+@dataclass(frozen=True, eq=False)
+class _Members:
+    """The members of every cut's S that arrive `cover` periods before its l.
+
+    A cell is a product and a period, numbered product × periods + period. A cut is numbered by the cell of its l.
+    """
+
+    cover: int
+    line: Ints
+    cut: Ints  # for each line, as are the next two
+    good_per_pack: Floats
+    need: Floats
+    owing_cells: Ints  # the cells of arrival whose `owed` enters as a variable
+    violation: Floats  # by cell of arrival: what these members add to the cut's violation
+
+
+def _separate(model: Model, x: Floats, bounds: SupplyBounds) -> Matrix:
+    """Each line adds to the violation by itself, so the best S is simply all the lines that add anything."""
+    problem = model.problem
+    separation = _Separation(model, x, bounds)
+    members = [separation.members(cover) for cover in range(min(problem.periods, PARAMETERS.longest_cover))]
+    violation = -bounds.surplus(x).ravel()
+    for each in members:
+        violation[each.cover :] += each.violation[: len(violation) - each.cover]
+    worthwhile = PARAMETERS.least_violation * problem.demand.mean(1) + 1e-3
+
     cuts = Builder()
-    broken = violation > (_WORTHWHILE * problem.demand.mean(1) + 1e-3).repeat(periods)
-    row = cuts.add_rows("lot_sizing", broken, high=-levels.kept.ravel())
-    cuts.add((row, levels.over.reshape(len(levels.over), -1), -1))
-    reached = np.zeros(len(row), bool)
-    for cover, (cut, line, good, need, owing_cut, owing) in reversed(list(enumerate(members))):
-        cuts.add((row[cut], columns["packs"][line], good), (row[cut], gate[line], -need), (row[owing_cut], owing, -1))
-        reached[cut] = True
-        cuts.add((row[reached], columns["vanished"].ravel()[np.flatnonzero(reached) - cover], -1))
+    row = cuts.add_rows(
+        "lot_sizing", violation > worthwhile.repeat(problem.periods), high=-bounds.surplus_offset.ravel()
+    )
+    cuts.add((row, bounds.surplus_columns.reshape(-1, len(row)), -1))
+    owed_columns = bounds.owed_columns.reshape(-1, len(row))
+    vanished_columns = model.columns["vanished"].ravel()
+    has_begun = np.zeros(len(row), bool)  # the cuts with a member that has arrived by the period in hand
+    for each in reversed(members):
+        cuts.add((row[each.cut], model.columns["packs"][each.line], each.good_per_pack))
+        cuts.add((row[each.cut], model.gates[each.line], -each.need))
+        cuts.add((row[each.owing_cells + each.cover], owed_columns[:, each.owing_cells], -1))
+        has_begun[each.cut] = True
+        begun = np.flatnonzero(has_begun)
+        cuts.add((row[begun], vanished_columns[begun - each.cover], -1))
     return cuts.matrix(len(x))
+
+
+class _Separation:
+    def __init__(self, model: Model, x: Floats, bounds: SupplyBounds) -> None:
+        self._lines = model.lines
+        self._periods = model.problem.periods
+        self._packs = model.values(x, "packs")
+        self._gate = values_at(x, model.gates)
+        self._in_use = np.flatnonzero((self._packs > 0) & ~model.lines.firm)
+        self._at_start = bounds.at_start.ravel()
+        self._at_end = bounds.at_end.ravel()
+        self._owed = bounds.owed(x).ravel()
+        self._most_owed = bounds.owed(model.matrix.high).ravel()
+
+    def members(self, cover: int) -> _Members:
+        lines = self._lines
+        line = self._in_use[lines.arrival[self._in_use] + cover < self._periods]
+        cell = lines.product[line] * self._periods + lines.arrival[line]
+        good_per_pack = lines.on_time[line] + (lines.late[line] if cover else 0)
+        delivered = good_per_pack * self._packs[line]
+
+        # What is owed on arrival enters either once as a variable, or at its limit in the need of each line.
+        bare_need = self._at_end[cell + cover] - self._at_start[cell]
+        need_with_variable = np.maximum(bare_need, 0)
+        need_at_limit = np.maximum(bare_need + self._most_owed[cell], 0)
+        excess_with_variable = np.maximum(delivered - need_with_variable * self._gate[line], 0)
+        excess_at_limit = np.maximum(delivered - need_at_limit * self._gate[line], 0)
+        violation_with_variable = sum_by(cell, excess_with_variable, len(self._owed)) - self._owed
+        violation_at_limit = sum_by(cell, excess_at_limit, len(self._owed))
+        uses_variable = violation_with_variable > violation_at_limit
+
+        is_member = np.where(uses_variable[cell], excess_with_variable, excess_at_limit) > 0
+        need = np.where(uses_variable[cell], need_with_variable, need_at_limit)
+        return _Members(
+            cover=cover,
+            line=line[is_member],
+            cut=cell[is_member] + cover,
+            good_per_pack=good_per_pack[is_member],
+            need=need[is_member],
+            owing_cells=np.flatnonzero(uses_variable),
+            violation=np.maximum(violation_with_variable, violation_at_limit),
+        )

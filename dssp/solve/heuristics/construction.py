@@ -1,131 +1,191 @@
-"""Plans from the relaxation: dive for the trucks, then round to whole packs."""
+"""Whole plans, built in the time that is left: by lot sizing alone, or by a dive, rounding and repair."""
 
-import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from dssp.base.arrays import Floats, Mask
 from dssp.model.evaluate import Evaluation
-from dssp.solve.heuristics.dive import Dive, Sketch
-from dssp.solve.heuristics.neighbourhoods import FractionalUnits
-from dssp.solve.heuristics.repair import few_are_needy, mended, needy_first
-from dssp.solve.heuristics.rounding import LotSizer
+from dssp.solve.heuristics import repair
+from dssp.solve.heuristics.dive import Dive
+from dssp.solve.heuristics.fix_and_optimise import RelaxedFixAndOptimise
+from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
+from dssp.solve.heuristics.relaxed_solution import RelaxedSolution
+from dssp.solve.heuristics.rounding import Rounding
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.runtime.state import Search
-from dssp.solve.runtime.workers import Job, Step
+from dssp.solve.runtime.workers import URGENT, Job, Update
 
-_MOST_SWEEPS, _LAST_SWEEPS = 10, 3  # with soft limits, and with the real ones
-_FEWEST_SWEEPS = 4  # of both kinds, with room for a slow machine
-_SWEEP_SECONDS = 1e-5  # for each line
-_FIRST_MENDING, _MENDING = 0.1, 0.02  # of the limit: at most for the first plan, and at least for the last
+
+@dataclass(frozen=True)
+class ConstructionParameters:
+    soft_sweeps: int = 10
+    """Of a full rounding, under soft limits."""
+    hard_sweeps: int = 3
+    """And under the real ones."""
+    fewest_sweeps: int = 4
+    """Of both kinds, with room for a slow machine."""
+    sweep_seconds_per_line: float = 1e-5
+    """A guess, until a sweep has been timed."""
+    hurried_share: float = 0.3
+    """The search is in a hurry if a full rounding would take more than this share of the limit."""
+    first_repair_share: float = 0.1
+    """Of the time that is left, at most, to repair the first plan."""
+    last_repair_share: float = 0.02
+    """Of the limit, kept back from a rounding to repair its plan."""
+
+    @property
+    def all_sweeps(self) -> int:
+        return self.soft_sweeps + self.hard_sweeps
+
+
+PARAMETERS = ConstructionParameters()
 
 
 def is_hurried(search: Search) -> bool:
-    """Whether one whole rounding would take much of the limit."""
-    rounding = _SWEEP_SECONDS * len(search.service.lines) * (_MOST_SWEEPS + _LAST_SWEEPS)
-    return rounding > 0.3 * search.clock.seconds and not search.clock.work_limit
+    rounding_seconds = PARAMETERS.sweep_seconds_per_line * len(search.preprocessed.lines) * PARAMETERS.all_sweeps
+    return rounding_seconds > PARAMETERS.hurried_share * search.clock.seconds and not search.clock.work_limit
 
 
-def polished(search: Search, rng: np.random.Generator) -> Step:
-    sizer = LotSizer(search.service, search.service.lines, rng, search.clock.stopped)
-    plan = sizer.polish(search.best)
-    for _ in range(2):  # emptying what broke one limit may have broken another
-        plan = sizer.polish(plan) if plan.broken(search.service.limits) else plan
-    plans = [plan]
-    if few_are_needy(search, plan):
-        plans.append(needy_first(search, sizer, plan, _FIRST_MENDING))
-    return partial(_offer, search, plans)
+def polishing_job(search: Search) -> Job:
+    """Lot sizing on the incumbent, which needs no relaxation, and so gives the first good plan."""
+    rng = search.fork_rng()
+
+    def job() -> Update:
+        preprocessed = search.preprocessed
+        sizer = LotSizer(preprocessed, preprocessed.lines, rng, search.clock.stopped)
+        plan = sizer.polish(search.best)
+        for _ in range(2):  # emptying what broke one limit may have broken another
+            if plan.broken(preprocessed.limits):
+                plan = sizer.polish(plan)
+        plans = [plan]
+        if repair.has_few_short_items(search, plan):
+            plans.append(repair.by_ejection(search, sizer, plan, PARAMETERS.first_repair_share))
+        return partial(_offer_all, search, plans)
+
+    return job
 
 
-def _offer(search: Search, plans: list[Evaluation]) -> None:
+def _offer_all(search: Search, plans: list[Evaluation]) -> None:
     for plan in plans:
         search.offer(plan)
 
 
-class Rounder:
-    """Turns sketches into plans, in the time that is left."""
+class Constructor:
+    """Makes the jobs that turn the relaxation into plans, and learns how long a rounding takes."""
 
     def __init__(self, search: Search, root: Relaxation) -> None:
-        self._search, self._root, self._model = search, root, root.model
-        self._sweep_seconds = _SWEEP_SECONDS * len(root.model.lines)  # a guess, until it is measured
-        self.seconds = self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS)  # for a whole rounding
-        self.diving = False
+        self._search = search
+        self._root = root
+        self._lines = root.model.lines
+        self._sweep_seconds = PARAMETERS.sweep_seconds_per_line * len(self._lines)
+        self.rounding_seconds = self._sweep_seconds * PARAMETERS.all_sweeps  # with its repair
+        self.is_diving = False
 
-    def dive(self, share: float, threads: int = 1) -> Job:
-        clock, rng = self._search.clock, self._search.fork_rng()
-        seconds, best = share * clock.seconds_left(), self._search.best
-        mendable, self.diving = few_are_needy(self._search, best), True
+    def diving_job(self, share: float, threads: int = 1) -> Job:
+        """A dive in a share of the time that is left, and its rounding. In a hurry it gets all that that can spare."""
+        search = self._search
+        clock = search.clock
+        rng = search.fork_rng()
+        incumbent = search.best
+        share_seconds = share * clock.seconds_left()
+        is_repairable = repair.has_few_short_items(search, incumbent)
+        self.is_diving = True
 
-        def job() -> Step | None:
+        def job() -> Update | None:
             dive = Dive(self._root, rng, clock, threads)
-            if mendable:
-                dive.serve_as_well_as(best)
-            kept = dive.without_unlikely_lines(best.quantity) if is_hurried(self._search) else None
-            spare = 0 if kept is None else clock.seconds_left() - self._least_rounding(kept)
-            sketch, self.diving = dive.run(max(seconds, spare)), False
-            return self._rounded(sketch, best, rng, kept)
+            if is_repairable:
+                dive.serve_as_well_as(incumbent)
+            seconds = share_seconds
+            kept_lines = None
+            if is_hurried(search):
+                kept_lines = dive.close_unlikely_lines(incumbent)
+                seconds = max(seconds, clock.seconds_left() - self._least_rounding_seconds(kept_lines))
+            relaxed = dive.run(seconds)
+            self.is_diving = False
+            return None if relaxed is None else self._round(relaxed, incumbent, rng, kept_lines)
 
         return job
 
-    def _least_rounding(self, kept: Mask) -> float:
-        """In seconds. Only lumpy lines gain from many sweeps; for the others a longer dive gains more."""
-        lumpy = self._model.lines.lumpy[kept].mean()
-        return float(self._sweep_seconds * kept.mean() * (_FEWEST_SWEEPS + _MOST_SWEEPS * lumpy))
+    def rounding_job(self, x: Floats) -> Job:
+        """For a point whose trucks are whole already."""
+        rng = self._search.fork_rng()
+        incumbent = self._search.best
+        return lambda: self._round(Dive(self._root, rng, self._search.clock).priced(x), incumbent, rng)
 
-    def rounding(self, x: Floats) -> Job:
-        rng, best = self._search.fork_rng(), self._search.best
-        return lambda: self._rounded(Dive(self._root, rng, self._search.clock).price(x), best, rng)
+    def _least_rounding_seconds(self, kept_lines: Mask) -> float:
+        """Only lumpy lines gain from many sweeps; for the others a longer dive gains more."""
+        sweeps = PARAMETERS.fewest_sweeps + PARAMETERS.soft_sweeps * self._lines.lumpy[kept_lines].mean()
+        return float(self._sweep_seconds * kept_lines.mean() * sweeps)
 
-    def _rounded(
-        self, sketch: Sketch | None, best: Evaluation, rng: np.random.Generator, kept: Mask | None = None
-    ) -> Step | None:
-        if sketch is None:
-            return None
-        search, began = self._search, time.monotonic()
-        lines = self._model.lines if kept is None else self._model.lines.take(kept)
-        sketch = sketch if kept is None else replace(sketch, packs=sketch.packs[kept])
-        share = len(lines) / max(len(self._model.lines), 1)
-        affordable = search.clock.affordable(0.8, share * self._sweep_seconds, _MOST_SWEEPS + _LAST_SWEEPS)
-        sweeps, sizer = max(affordable, _LAST_SWEEPS), LotSizer(search.service, lines, rng, search.clock.stopped)
-        seconds = math.inf if search.clock.work_limit else search.clock.seconds_left() - _MENDING * search.clock.seconds
-        plan = sizer.from_sketch(sketch, sweeps - _LAST_SWEEPS if kept is None else _MOST_SWEEPS, seconds)
-        plan = sizer.polish(plan) if kept is None or plan.broken(search.service.limits) else plan
-        self._sweep_seconds = (time.monotonic() - began) / sweeps / max(share, 0.1)
+    def _round(
+        self, relaxed: RelaxedSolution, incumbent: Evaluation, rng: np.random.Generator, kept_lines: Mask | None = None
+    ) -> Update:
+        """`kept_lines` are given in a hurry. The rounding then takes as many sweeps as its deadline allows."""
+        search = self._search
+        clock = search.clock
+        began = time.monotonic()
+        lines = self._lines
+        if kept_lines is not None:
+            lines = lines.take(kept_lines)
+            relaxed = replace(relaxed, packs=relaxed.packs[kept_lines])
+        line_share = len(lines) / max(len(self._lines), 1)
+        sweeps = clock.affordable(0.8, line_share * self._sweep_seconds, PARAMETERS.all_sweeps)
+        sweeps = max(sweeps, PARAMETERS.hard_sweeps)
+        soft_sweeps = sweeps - PARAMETERS.hard_sweeps if kept_lines is None else PARAMETERS.soft_sweeps
+        kept_back = 0 if clock.work_limit else PARAMETERS.last_repair_share * clock.seconds
+
+        sizer = LotSizer(search.preprocessed, lines, rng, clock.stopped)
+        plan = Rounding(sizer, relaxed).run(soft_sweeps, clock.seconds_to_plan_with() - kept_back)
+        if kept_lines is None or plan.broken(search.preprocessed.limits):
+            plan = sizer.polish(plan)
+        self._sweep_seconds = (time.monotonic() - began) / sweeps / max(line_share, 0.1)
+
         plans = [plan]
-        if few_are_needy(search, plan):
-            plans += mended(search, self._model, sizer, plan, best, rng)
-        self.seconds = time.monotonic() - began + self._sweep_seconds * (_MOST_SWEEPS + _LAST_SWEEPS - sweeps)
-        return partial(_offer, search, plans)
+        if repair.has_few_short_items(search, plan):
+            plans += repair.repairs(search, self._root.model, sizer, plan, incumbent)
+        self.rounding_seconds = time.monotonic() - began + self._sweep_seconds * (PARAMETERS.all_sweeps - sweeps)
+        return partial(_offer_all, search, plans)
 
 
-class Rounding:
-    """Makes the improving sketch whole now and then, and a last time just before the limit."""
+class PeriodicRounding:
+    """Rounds the solution of `RelaxedFixAndOptimise` now and then, and a last time just before the limit."""
 
-    share = 1e3
+    share = URGENT
 
-    def __init__(self, search: Search, sketching: FractionalUnits, rounder: Rounder) -> None:
-        self._search, self._sketching, self._rounder = search, sketching, rounder
-        self._rounded_cost, self._last = np.inf, search.clock.used()
+    def __init__(self, search: Search, source: RelaxedFixAndOptimise, constructor: Constructor) -> None:
+        self._clock = search.clock
+        self._source = source
+        self._constructor = constructor
+        self._rounded_cost = np.inf  # of the last solution that was rounded
+        self._rounded_at = search.clock.used()
         self._running = 0
 
     def job(self) -> Job | None:
-        sketching, clock = self._sketching, self._search.clock
-        takes = 0.05 if clock.work_limit else (1.3 * self._rounder.seconds + 0.3) / clock.seconds
-        final = 1 - clock.used() < takes and self._last < 1 - takes
-        due = clock.used() - self._last > max(5 * takes, 0.03) and 1 - clock.used() > 3 * takes and not self._running
-        if sketching.x is None or sketching.cost >= min(sketching.best_cost, self._rounded_cost) or not (final or due):
+        source = self._source
+        has_gained = source.cost < min(source.incumbent_cost, self._rounded_cost)
+        if source.x is None or not (has_gained and self._is_due()):
             return None
-        self._rounded_cost, self._last = sketching.cost, clock.used()
+        self._rounded_cost = source.cost
+        self._rounded_at = self._clock.used()
         self._running += 1
-        return partial(self._round, self._rounder.rounding(sketching.x))
+        return partial(self._run, self._constructor.rounding_job(source.x))
 
-    def _round(self, rounding: Job) -> Step:
-        return partial(self._apply, rounding())
+    def _is_due(self) -> bool:
+        """Roundings get about a fifth of one core. All figures here are shares of the limit."""
+        clock = self._clock
+        duration = 0.05 if clock.work_limit else (1.3 * self._constructor.rounding_seconds + 0.3) / clock.seconds
+        left = 1 - clock.used()
+        is_last_chance = left < duration and self._rounded_at < 1 - duration
+        has_waited = clock.used() - self._rounded_at > max(5 * duration, 0.03)
+        return is_last_chance or (has_waited and left > 3 * duration and not self._running)
 
-    def _apply(self, offer: Step | None) -> None:
+    def _run(self, rounding: Job) -> Update:
+        return partial(self._finish, rounding())
+
+    def _finish(self, update: Update | None) -> None:
         self._running -= 1
-        if offer:
-            offer()
+        if update:
+            update()

@@ -1,67 +1,91 @@
-"""A cheaper plan counts only if it serves demand as well, so the few products that it serves worse are mended."""
+"""Repair: a cheaper plan counts only if it serves demand as well, so its few short items are planned again.
+
+A short item is a product with a deficit that is not proven unavoidable.
+"""
 
 from collections.abc import Iterator
-from itertools import takewhile
+from dataclasses import dataclass
 
 import numpy as np
 
 from dssp.base.arrays import Ints
 from dssp.model.builder.assembly import Model
-from dssp.model.builder.service import DEFICITS
+from dssp.model.builder.preprocessing import DEFICITS
 from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
-from dssp.solve.heuristics.ejection import with_precedence
-from dssp.solve.heuristics.neighbourhoods import Picker, reoptimise
-from dssp.solve.heuristics.rounding import LotSizer
+from dssp.solve.heuristics.ejection import with_ejection
+from dssp.solve.heuristics.fix_and_optimise import reoptimise
+from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
+from dssp.solve.heuristics.neighbourhoods import Neighbourhoods
 from dssp.solve.runtime.state import Search
 
-_FEW = 0.1  # of the products
-_SHARE = 0.33  # of the time that is left, for each way of mending
+
+@dataclass(frozen=True)
+class RepairParameters:
+    few_share: float = 0.1
+    """Short items are few if they are no more than this share of the products, plus `few_items`."""
+    few_items: int = 10
+    time_share: float = 0.33
+    """Of the time that is left, for each way of repairing."""
 
 
-def few_are_needy(search: Search, plan: Evaluation) -> bool:
-    """Many are only if they compete for something, and then mending them one by one is of no use."""
-    return len(_needy(search, plan)) <= _FEW * len(plan.net) + 10
+PARAMETERS = RepairParameters()
 
 
-def needy_first(search: Search, sizer: LotSizer, plan: Evaluation, share: float = _SHARE) -> Evaluation:
-    needy = _needy(search, plan)
-    return with_precedence(sizer, plan, _in_time(search, needy, share)) if len(needy) else plan
+def has_few_short_items(search: Search, plan: Evaluation) -> bool:
+    """Many are short only if they compete for something, and then repairing them one by one is of no use."""
+    products = len(plan.problem.product_codes)
+    return len(_short_items(search, plan)) <= PARAMETERS.few_share * products + PARAMETERS.few_items
 
 
-def mended(
-    search: Search, model: Model, sizer: LotSizer, plan: Evaluation, best: Evaluation, rng: np.random.Generator
+def by_ejection(search: Search, sizer: LotSizer, plan: Evaluation, share: float = PARAMETERS.time_share) -> Evaluation:
+    """The plan itself if it has no short item."""
+    short_items = _short_items(search, plan)
+    return with_ejection(sizer, plan, _while_in_time(search, short_items, share)) if len(short_items) else plan
+
+
+def repairs(
+    search: Search, model: Model, sizer: LotSizer, plan: Evaluation, incumbent: Evaluation
 ) -> Iterator[Evaluation]:
-    """The plan after each way of mending it; the last gives a product back its orders in the `best` plan."""
-    yield (plan := needy_first(search, sizer, plan))
-    yield (plan := _by_scip(search, model, plan, best, rng))
-    if len(worse := _worse(plan, best)):
-        yield with_precedence(sizer, plan, _in_time(search, worse, _SHARE), like=best)
+    """The plan after each of three ways to repair it, for as long as it has short items.
+
+    The ways are ejection, SCIP on each short item, and giving a product back its orders in the incumbent.
+    """
+    if len(_short_items(search, plan)):
+        plan = by_ejection(search, sizer, plan)
+        yield plan
+    if len(short_items := _short_items(search, plan)):
+        matrix = model.no_worse_than(model.matrix, incumbent)
+        neighbourhoods = Neighbourhoods(model, sizer.rng)
+        x = model.point(plan)
+        for product in _while_in_time(search, short_items, PARAMETERS.time_share):
+            free = neighbourhoods.around_products(product, count=1)
+            x[free], _ = reoptimise(matrix, x, free, search.clock, seed=0)
+        plan = model.plan(x)
+        yield plan
+    if len(worse_served := _worse_served(plan, incumbent)):
+        yield with_ejection(sizer, plan, _while_in_time(search, worse_served, PARAMETERS.time_share), like=incumbent)
 
 
-def _by_scip(search: Search, model: Model, plan: Evaluation, best: Evaluation, rng: np.random.Generator) -> Evaluation:
-    if not len(needy := _needy(search, plan)):
-        return plan
-    matrix, x, picker = model.no_worse_than(model.matrix, best), model.point(plan), Picker(model, rng)
-    for product in _in_time(search, needy, _SHARE):
-        free = picker.around_products(product, 1)
-        x[free], _ = reoptimise(matrix, x, free, search.clock, 0)
-    return model.plan(x)
-
-
-def _needy(search: Search, plan: Evaluation) -> Ints:
-    """The products with a deficit that may be avoidable, the worst first."""
-    avoidable = np.sum([search.service.avoidable(plan, name) for name in DEFICITS], axis=0)
+def _short_items(search: Search, plan: Evaluation) -> Ints:
+    """The worst first."""
+    avoidable = np.sum([search.preprocessed.avoidable(plan, name) for name in DEFICITS], axis=0)
     return np.argsort(-avoidable)[: np.count_nonzero(avoidable)]
 
 
-def _worse(plan: Evaluation, best: Evaluation) -> Ints:
-    more = [(getattr(plan, name) - getattr(best, name)).sum(1) for name in DEFICITS]
-    as_short = np.abs(more[0]) <= PRIORITY_TOLERANCE
-    return np.flatnonzero(np.where(as_short, more[1], more[0]) > PRIORITY_TOLERANCE)
+def _worse_served(plan: Evaluation, incumbent: Evaluation) -> Ints:
+    """The products whose deficits, in order of priority, are greater than in the incumbent."""
+    is_worse = np.zeros(len(plan.problem.product_codes), bool)
+    for name in reversed(DEFICITS):
+        more = (plan.deficits[name] - incumbent.deficits[name]).sum(1)
+        is_worse = np.where(np.abs(more) <= PRIORITY_TOLERANCE, is_worse, more > 0)
+    return np.flatnonzero(is_worse)
 
 
-def _in_time(search: Search, products: Ints, share: float) -> Iterator[int]:
-    """As many as there is time for."""
+def _while_in_time(search: Search, products: Ints, share: float) -> Iterator[int]:
+    """The products, until a share of the time that is left has gone."""
     clock = search.clock
-    until = clock.elapsed() + share * clock.seconds_left()
-    return takewhile(lambda _: not clock.stopped() and (clock.work_limit or clock.elapsed() < until), products.tolist())
+    until = clock.elapsed() + share * clock.seconds_to_plan_with()
+    for product in products.tolist():
+        if clock.stopped() or clock.elapsed() > until:
+            return
+        yield product

@@ -1,1 +1,1 @@
-"""Lower bounds for the whole problem: the relaxation, its cuts, and branching."""
+"""Lower bounds: linear relaxations, solved by a first-order method, and SCIP's branch and bound on top of them."""

@@ -1,157 +1,139 @@
-"""The linear relaxation, solved by a first-order method (`pdhg`).
-
-An iteration is cheap, any iterate can be resumed after bounds or rows change, and any dual iterate
-gives a valid bound, converged or not. That suits diving and a time limit, where the simplex method does not scale.
-"""
+"""The linear relaxation of the purchasing model, with its cuts."""
 
 from collections.abc import Collection
-from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.base.arrays import Floats, Ints, ratio, sum_by
-from dssp.model.builder.assembly import Model, weekly_demand
-from dssp.model.builder.matrix import Matrix, values_at
-from dssp.solve.cuts.contracts import contract_cuts
-from dssp.solve.cuts.cover import cover_cuts
-from dssp.solve.cuts.lot_sizing import band_cuts, lot_sizing_cuts
-from dssp.solve.cuts.trucks import truck_cuts
-from dssp.solve.runtime.clock import Clock
-
-CUTS = (lot_sizing_cuts, band_cuts, contract_cuts, cover_cuts, truck_cuts)
-_PRICE_SPREAD = 0.02  # the share of a price that choices between suppliers and weeks typically turn on
-_MOST_FOR_TRUCK_CUTS = 6_000  # columns; on larger problems these cuts move the bound by next to nothing
+from dssp.base.arrays import Floats, ratio, sum_by
+from dssp.model.builder.assembly import Model
+from dssp.model.builder.matrix import ABSENT, Matrix
+from dssp.solve.cuts import separators_for
+from dssp.solve.lp.first_order import FirstOrderLp
 
 
-class Relaxation:
-    """A model with its cuts, and a primal point `x` and dual point `y` on the way to its optimum."""
+@dataclass(frozen=True)
+class ScaleParameters:
+    """Guesses at the size of the solution. They change how fast the method converges, and never its result."""
+
+    price_spread: float = 0.02
+    """The share of a price on which choices between suppliers and weeks typically turn."""
+    forced_surplus: float = 0.3
+    """The same for the money that goes on surplus, where even the smallest line exceeds all the need."""
+    backlog_size: float = 0.3
+    """A typical backlog, as a share of a week's demand."""
+    budget_stake: float = 10
+    """All stakes grow by this factor times the mean shadow price of the budget."""
+
+
+PARAMETERS = ScaleParameters()
+
+
+class Relaxation(FirstOrderLp):
+    """Its first rows are the model's and stay for good. The cuts follow them, and come and go."""
 
     def __init__(self, model: Model, pooling: bool = False, without: Collection[str] = ()) -> None:
         """With `pooling`, the cuts that no longer bind are remembered too."""
-        self.model, self.matrix, self.threads = model, model.matrix, 1
-        small = len(model.matrix.cost) <= _MOST_FOR_TRUCK_CUTS
-        self._families = [each for each in CUTS if each.__name__ not in without and (small or each is not truck_cuts)]
-        self._lasting = len(model.matrix.row_low)  # rows that are never dropped
+        price = _mean_unit_cost(model)
+        size = np.array(model.matrix.size)
+        size[model.present("backlog")] *= PARAMETERS.backlog_size
+        super().__init__(model.matrix, _first_duals(model, price), size, _stakes(model, price))
+        self.model = model
+        self._separators = separators_for(model, without)
+        self._lasting_rows = len(model.matrix.row_low)
         self._pool = model.matrix if pooling else None
-        self._size, self._stake, price = _magnitudes(model)
-        self.x, self.y = model.matrix.low.copy(), np.zeros(len(model.matrix.row_low))
-        self.y[model.rows["balance"]] = price[:, None]
-        self._ration(price)
-        if "closing" in model.rows:
-            self.y[model.rows["closing"][model.rows["closing"] >= 0]] = model.matrix.cost[model.present("closing")]
-        self._first_y = self.y.copy()
 
-    def _ration(self, price: Floats) -> None:
-        """Where money is too short to serve all, start near the duals at which it goes to the cheapest units."""
-        model, problem = self.model, self.model.problem
-        need, short = (problem.outflow.sum(1) - problem.opening).clip(0), model.matrix.cost[model.present("shortfall")]
-        by_price = np.argsort(price)
-        unserved = by_price[(need * price)[by_price].cumsum() > model.service.outline.most_spent.sum()]
-        if len(unserved) and short.any():
-            waiting = short.max() * np.arange(problem.periods, 0, -1).clip(max=problem.periods / 2)
-            money, capped = waiting / price[unserved[0]], model.spending >= 0
-            self.y[model.spending[capped]] = -money[capped]
-            self.y[model.rows["balance"]] = np.minimum(price[:, None] * (1 + money), waiting)
+    def _present_stake(self) -> Floats:
+        """Where a budget is too small, money is worth many times its face, and so is all that is at stake."""
+        return self._stake * (1 + PARAMETERS.budget_stake * float(self.shadow_price(self.model.spending).mean()))
 
-    def fork(self) -> "Relaxation":
-        """A copy whose bounds and costs may be changed."""
-        twin, matrix = copy(self), self.matrix
-        twin.matrix = replace(matrix, low=matrix.low.copy(), high=matrix.high.copy(), cost=matrix.cost.copy())
-        twin.x, twin.y = self.x.copy(), self.y.copy()
-        return twin
-
-    def iterate(self, iterations: int, clock: Clock) -> None:
-        """One restart's worth of iterations, over the columns that are not fixed."""
-        from dssp.solve.lp import pdhg
-
-        matrix, free = self.matrix, self.matrix.low < self.matrix.high
-        x = np.clip(self.x, matrix.low, matrix.high)
-        primal = np.stack([each[free] for each in (matrix.cost, matrix.low, matrix.high, x, x, x, x)], dtype=np.float32)
-        place, halt = np.where(free, free.cumsum() - 1, -1), np.full(1, clock.stopped())
-        drift = np.abs(self.y - np.pad(self._first_y, (0, len(self.y) - len(self._first_y))))
-        # Where a budget is too small, money is worth many times its face, and so is all that is at stake.
-        stake = self._stake[free] * (1 + 10 * self.price(self.model.spending).mean())
-        with clock.interrupting(lambda: halt.fill(True)):
-            sizes = self._size[free], stake, drift
-            pdhg.iterate(_arrays(matrix), place, primal, sizes, self.y, iterations, halt, self.threads)
-        x[free] = primal[5]
-        self.x = np.clip(x, matrix.low, matrix.high)
+    def add_lasting_cuts(self, cuts: Matrix) -> None:
+        """To be called before any other cut is added."""
+        self._add(cuts)
+        self._lasting_rows = len(self.y)
 
     def renew_cuts(self) -> None:
-        """Drop the cuts that do not bind, and add those that the point breaks."""
-        binding = np.flatnonzero((self.y != 0) | (np.arange(len(self.y)) < self._lasting))
-        self.matrix = self.matrix.keeping_rows(binding)
-        for separate in self._families:
-            cuts = separate(self.model, self.x)
-            self.matrix = self.matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
-            self._pool = self._pool and self._pool.with_rows(cuts.a, cuts.row_low, cuts.row_high)
-        self.y = np.pad(self.y[binding], (0, len(self.matrix.row_low) - len(binding)))
-
-    def add_lasting(self, cuts: Matrix) -> None:
-        """Before any others."""
-        self.matrix = self.matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
-        self._pool = self._pool and self.matrix
-        self.y, self._lasting = np.pad(self.y, (0, len(cuts.row_low))), len(self.matrix.row_low)
+        """Drop the cuts whose dual is 0, and add those that the point breaks."""
+        is_lasting = np.arange(len(self.y)) < self._lasting_rows
+        kept = np.flatnonzero(is_lasting | (self.y != 0))
+        self.matrix = self.matrix.keeping_rows(kept)
+        self.y = self.y[kept]
+        for separate in self._separators:
+            self._add(separate(self.model, self.x))
 
     def with_all_cuts(self) -> Matrix:
         return self._pool or self.matrix
 
-    def price(self, rows: Ints) -> Floats:
-        """What a unit more of each of some upper limits is worth."""
-        return np.maximum(-values_at(self.y, rows), 0)
-
-    def bound_terms(self) -> Floats:
-        """The Lagrangian bound at `y`, split over the columns; a row's part is put on its leading column.
-
-        It holds for any `y`, and is computed in double precision from the unscaled rows.
-        """
-        from dssp.solve.lp import pdhg
-
-        matrix, a = self.matrix, self.matrix.a
-        y = self.y.copy()
-        pdhg.ascend(*_arrays(matrix), matrix.cost - a.T @ y, y)
-        side = np.where(y > 0, matrix.row_low, matrix.row_high)
-        y = np.where(np.isfinite(side) & (np.diff(a.indptr) > 0), y, 0)
-        # A fixed column may be in the rows of several parts, so it counts as a constant in each of them.
-        free, active = self.model.matrix.low < self.model.matrix.high, np.flatnonzero(y)
-        reduced, rest = matrix.cost - (a.T @ y) * free, side[active] - (a @ (matrix.low * ~free))[active]
-        of_rows = sum_by(self.model.leading_columns(a)[active], y[active] * rest, len(reduced))
-        terms: Floats = np.minimum(reduced * matrix.low, reduced * matrix.high) + of_rows
-        return terms
+    def _add(self, cuts: Matrix) -> None:
+        if not len(cuts.row_low):
+            return
+        self.matrix = self.matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
+        self.y = np.pad(self.y, (0, len(cuts.row_low)))
+        if self._pool:
+            self._pool = self._pool.with_rows(cuts.a, cuts.row_low, cuts.row_high)
 
 
-def _arrays(matrix: Matrix) -> tuple[object, ...]:
-    """As the compiled code takes a matrix."""
-    a = matrix.a
-    sides, box = np.column_stack([matrix.row_low, matrix.row_high]), np.column_stack([matrix.low, matrix.high])
-    return a.indptr.astype(np.int32, copy=False), a.indices.astype(np.int32, copy=False), a.data, sides, box
+def _mean_unit_cost(model: Model) -> Floats:
+    """For each product, over its lines."""
+    lines = model.lines
+    products = len(model.problem.product_codes)
+    total = sum_by(lines.product, lines.cost / lines.pack, products)
+    return ratio(total, sum_by(lines.product, np.ones(len(lines)), products), 0)
 
 
-def _magnitudes(model: Model) -> tuple[Floats, Floats, Floats]:
-    """For each column its typical size and the money at stake over that size; and each product's mean price."""
-    problem, lines, terms = model.problem, model.lines, model.problem.suppliers
-    demand = weekly_demand(problem)
-    count = len(demand)
-    price = ratio(
-        sum_by(lines.product, lines.cost / lines.pack, count), sum_by(lines.product, np.ones(len(lines)), count), 0
-    )
-    # Where even the smallest line exceeds all the need, a unit of need is worth far more than its price.
-    need = problem.outflow.sum(1) - problem.opening + model.service.wanted[:, -1]
-    smallest = np.full(count, np.inf)
-    np.minimum.at(smallest, lines.product, lines.least * lines.cost)
-    waste = np.maximum(ratio(np.where(np.isfinite(smallest), smallest, 0), need, 0) - price, 0)
-    stake = demand * np.maximum(_PRICE_SPREAD * price + 0.3 * waste, problem.products.holding_cost.mean(1))
-    stake = np.maximum(stake, 1e-3 * stake.mean() or 1)
-    fixed = np.maximum(terms.order_cost + terms.truck_cost, stake.mean())
-    money = {
-        "line": stake[lines.product],
-        "offer": stake[problem.offer_product, None],
-        "product": stake[:, None],
-        "supplier": fixed,
+def _first_duals(model: Model, price: Floats) -> Floats:
+    """A unit in stock is worth about its price, and one left at the end its credit."""
+    y = np.zeros(len(model.matrix.row_low))
+    y[model.rows["balance"]] = price[:, None]
+    if "closing" in model.rows:
+        closing = model.rows["closing"]
+        y[closing[closing != ABSENT]] = model.matrix.cost[model.present("closing")]
+    _price_short_money(model, price, y)
+    return y
+
+
+def _price_short_money(model: Model, price: Floats, y: Floats) -> None:
+    """Where the budget cannot serve all demand, start near the duals at which it is rationed.
+
+    Money then goes to the products that avoid the most shortfall for it. The first that is left out sets its price.
+    """
+    problem = model.problem
+    weights = model.preprocessed.weights
+    shortfall_price = (model.matrix.cost / np.maximum(model.indicator("shortfall"), 1e-9))[model.present("shortfall")]
+    need = (problem.outflow.sum(1) - problem.opening).clip(0)
+    money_per_shortfall = price / weights
+    in_turn = np.argsort(money_per_shortfall)
+    left_out = in_turn[(need * price)[in_turn].cumsum() > model.preprocessed.summary.most_spent.sum()]
+    if not (len(left_out) and shortfall_price.any()):
+        return
+    weeks_short = np.arange(problem.periods, 0, -1).clip(max=problem.periods / 2)
+    cost_of_waiting = shortfall_price.max() * weeks_short
+    money_price = cost_of_waiting / money_per_shortfall[left_out[0]]
+    has_budget = model.spending != ABSENT
+    y[model.spending[has_budget]] = -money_price[has_budget]
+    y[model.rows["balance"]] = np.minimum(price[:, None] * (1 + money_price), weights[:, None] * cost_of_waiting)
+
+
+def _stakes(model: Model, price: Floats) -> Floats:
+    """For each column, the money that turns on it over its typical size."""
+    problem = model.problem
+    lines = model.lines
+    need = problem.outflow.sum(1) - problem.opening + model.preprocessed.wanted[:, -1]
+    cheapest_line = np.full(len(price), np.inf)
+    np.minimum.at(cheapest_line, lines.product, lines.least * lines.cost)
+    cheapest_line[np.isinf(cheapest_line)] = 0
+    surplus_per_unit = np.maximum(ratio(cheapest_line, need, 0) - price, 0)
+    per_unit = PARAMETERS.price_spread * price + PARAMETERS.forced_surplus * surplus_per_unit
+    of_product = problem.weekly_demand * np.maximum(per_unit, problem.products.holding_cost.mean(1))
+    of_product = np.maximum(of_product, 1e-3 * of_product.mean() or 1)
+
+    suppliers = problem.suppliers
+    by_subject = {
+        "line": of_product[lines.product],
+        "offer": of_product[problem.offer_product, None],
+        "product": of_product[:, None],
+        "supplier": np.maximum(suppliers.order_cost + suppliers.truck_cost, of_product.mean()),
     }
-    stakes = {name: money[block.about] * block.weight for name, block in model.blocks.items()}
-    stakes["contract"] = np.maximum(terms.contract_cost[:, :1] / problem.periods, stake.mean())
-    sizes = np.array(model.matrix.size)
-    sizes[model.present("backlog")] *= 0.3
-    return sizes, model.spread(stakes), price
+    stakes = {name: by_subject[block.about] * block.weight for name, block in model.blocks.items()}
+    stakes["contract"] = np.maximum(suppliers.contract_cost[:, :1] / problem.periods, of_product.mean())
+    return model.spread(stakes)

@@ -1,1 +1,1 @@
-"""What runs the work: SCIP, the threads, the clock, and the state that they share."""
+"""What the search runs on: SCIP, the compiler, the threads, the clock, and the state that all methods share."""

@@ -1,4 +1,8 @@
-"""Compiling the relaxation's steps and the lot sizing, once for each installation."""
+"""Compiling the first-order method and the lot sizing with Numba, once for each installation.
+
+Numba's compiler holds the GIL for seconds and cannot be interrupted, so a child process fills its cache while the
+search goes on or waits. A module that is compiled in this way has a function `compile_now`, which the child calls.
+"""
 
 import os
 import stat
@@ -11,88 +15,95 @@ from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 import numba
 
 F = TypeVar("F")
-_CHILD = """
+
+_CHILD_PROGRAM = """
 import sys, filelock, {module} as module
 with filelock.FileLock(sys.argv[1]):
     module.compile_now()
 """
 _lock = threading.Lock()
-_entries: dict[str, Any] = {}  # by module
-_children: dict[str, subprocess.Popen[bytes] | None] = {}
+_cache_folders: dict[str, Path] = {}  # by module
+_children: dict[str, subprocess.Popen[bytes] | None] = {}  # by module
+_sources: dict[str, set[Path]] = {}  # by package: the files that hold compiled helpers
 
 
 class Decorator(Protocol):
     def __call__(self, function: F, /) -> F: ...
 
 
-def inner(**options: object) -> Decorator:
+def compiled_helper(**options: object) -> Decorator:
     """A decorator for functions that only compiled code calls. Without wrappers for Python they compile faster."""
     njit: Any = numba.njit
-    decorator: Decorator = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
-    return decorator
+
+    def decorate(function: Any) -> Any:
+        package = function.__module__.rpartition(".")[0]
+        _sources.setdefault(package, set()).add(Path(function.__code__.co_filename))
+        return njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+    return decorate
 
 
-def outer(function: Callable[..., F], **options: object) -> Callable[..., F]:
-    """For a function that Python calls. Numba keeps it beside the source, or in the user's cache."""
+def entry_point(function: F, **options: object) -> F:
+    """Compiles a function that Python calls. Numba keeps the result beside the source, or in the user's cache."""
     njit: Any = partial(numba.njit, cache=True, nogil=True, error_model="numpy")
     try:
-        compiled: Callable[..., F] = njit(function, **options)
-    except RuntimeError:  # neither can be written to
+        compiled = njit(function, **options)
+    except RuntimeError:  # neither place can be written to
         os.environ["NUMBA_CACHE_DIR"] = vars(numba.config)["CACHE_DIR"] = _spare_folder()
         compiled = njit(function, **options)
-    _entries[function.__module__] = compiled
-    return compiled
+    _cache_folders[function.__module__] = Path(compiled.stats.cache_path)
+    return cast(F, compiled)
 
 
 @cache
 def _spare_folder() -> str:
-    """A lasting one if it is this user's alone, since what is in it will be run."""
+    """A lasting folder if it is this user's alone, since what is in it will be run. Otherwise a new one."""
     if hasattr(os, "getuid"):
         folder = Path(tempfile.gettempdir()) / f"dssp-compiled-{os.getuid()}"
         folder.mkdir(0o700, exist_ok=True)
         found = folder.lstat()
-        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
+        is_private = found.st_uid == os.getuid() and not found.st_mode & 0o077
+        if stat.S_ISDIR(found.st_mode) and is_private:
             return str(folder)
     return tempfile.mkdtemp(prefix="dssp-compiled-")
 
 
-def begin_compiling(module: ModuleType) -> None:
-    """Numba's compiler holds the GIL for seconds and cannot be interrupted, so a child process fills its cache.
+def is_compiled(module: ModuleType) -> bool:
+    """The first call starts the child, if the cache is out of date.
 
-    A run that ends first leaves the child to finish. If the child fails, the first call compiles in this process.
+    A run that ends first leaves the child to finish. If the child fails, the first use compiles in this process.
     """
     with _lock:
         if module.__name__ not in _children:
-            _children[module.__name__] = _child(module)
+            _children[module.__name__] = _start_child(module)
+    child = _children[module.__name__]
+    return child is None or child.poll() is not None
 
 
-def is_compiled(module: ModuleType) -> bool:
-    begin_compiling(module)
-    return not (child := _children[module.__name__]) or child.poll() is not None
-
-
-def wait_until_compiled(module: ModuleType, stopped: Callable[[], bool], waiting: Callable[[], None]) -> None:
+def wait_until_compiled(module: ModuleType, stopped: Callable[[], bool], while_waiting: Callable[[], None]) -> None:
     while not (is_compiled(module) or stopped()):
-        waiting()
+        while_waiting()
         time.sleep(0.1)
 
 
-def _child(module: ModuleType) -> subprocess.Popen[bytes] | None:
-    source, folder = Path(str(module.__file__)), Path(_entries[module.__name__].stats.cache_path)
-    # Numba watches only the entry's own file, and not those beside it that are compiled into it.
-    changed = max(
-        path.stat().st_mtime for path in (source.parent.glob("*.py") if source.stem == "programme" else [source])
-    )
-    indexes = list(folder.glob(f"{source.stem}.*.py{sys.version_info.major}{sys.version_info.minor}.nbi"))
+def _start_child(module: ModuleType) -> subprocess.Popen[bytes] | None:
+    """None if the cache is up to date."""
+    package, _, name = module.__name__.rpartition(".")
+    folder = _cache_folders[module.__name__]
+    # Numba watches only the entry point's own file, and not those of the helpers that are compiled into it.
+    sources = {Path(str(module.__file__)), *_sources.get(package, ())}
+    changed = max(source.stat().st_mtime for source in sources)
+    indexes = list(folder.glob(f"{name}.*.py{sys.version_info.major}{sys.version_info.minor}.nbi"))
     if any(index.stat().st_mtime >= changed for index in indexes):
         return None
     for index in indexes:
         index.unlink(missing_ok=True)
-    command = [sys.executable, "-P", "-c", _CHILD.format(module=module.__name__), str(folder / f"{source.stem}.lock")]
+    program = _CHILD_PROGRAM.format(module=module.__name__)
+    command = [sys.executable, "-P", "-c", program, str(folder / f"{name}.lock")]
     quiet = subprocess.DEVNULL
     return subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)

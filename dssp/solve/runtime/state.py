@@ -1,11 +1,11 @@
-"""The state that the search's tactics share: the best checked plan, and the bound."""
+"""The state that all methods of the search share: the best checked plan, and the bounds."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.model.builder.service import DEFICITS, Allowance, DeficitName, Service
+from dssp.model.builder.preprocessing import DEFICITS, Allowance, DeficitName, Preprocessed
 from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
 from dssp.network.problem import OPTIMAL_GAP, passes, relative_gap
 from dssp.solve.runtime.clock import Clock
@@ -13,6 +13,8 @@ from dssp.solve.runtime.clock import Clock
 
 @dataclass(frozen=True)
 class Progress:
+    """How the search stands, for the user."""
+
     seconds: float
     used: float  # the share of the limit that has gone
     cost: float
@@ -28,42 +30,52 @@ class Progress:
         if self.compiling:
             return "Compiling the search, once for this installation. The time limit starts afterwards."
         proof = f"gap {self.gap:.3%}" if self.gap < 1 else "no bound yet"
-        return f"{self.seconds:.0f} s: best cost {self.cost:,.2f}, {proof}" + f", shortfall {self.shortfall:,.1f}" * (
-            self.shortfall > 0
-        )
+        shortfall = f", shortfall {self.shortfall:,.1f}" if self.shortfall > 0 else ""
+        return f"{self.seconds:.0f} s: best cost {self.cost:,.2f}, {proof}{shortfall}"
 
 
 class Search:
-    def __init__(self, service: Service, first: Evaluation, clock: Clock, gap: float, seed: int) -> None:
-        self.service, self.clock, self.gap = service, clock, gap
+    """Holds the incumbent, which is the best plan so far, and what is proven about its rivals.
+
+    Plans are ranked by their deficits (shortfall, then missing safety stock) and then by cost. A rival is a plan whose
+    deficits rank no worse than the incumbent's, and `bound` is a lower bound on the cost of every rival. A better
+    incumbent has fewer rivals, so a bound that was once proven stays valid.
+    """
+
+    def __init__(self, preprocessed: Preprocessed, first: Evaluation, clock: Clock, gap: float, seed: int) -> None:
+        self.preprocessed = preprocessed
+        self.clock = clock
+        self.gap = gap  # at which the search may stop
         self.rng = np.random.default_rng(seed)
         self.best = first
-        self.bound = self.floor = service.least_cost
-        self.least_shortfall = 0.0
-        self.without: Collection[str] = ()
-        self.sizes_lots = False  # whether the compiled lot sizing is at hand
-        self.withdrawn: float | None = None
-        self.proven: set[DeficitName] = set()  # by branching, where no product's own least shows it
+        self.bound = preprocessed.least_cost
+        self.shortfall_bound = 0.0  # on the weighted shortfall of any plan
+        self.withdrawn: float | None = None  # a bound that a checked plan has beaten
+        self.proven: set[DeficitName] = set()  # those that branch and bound has proven least
+        self.without: Collection[str] = ()  # the methods that a benchmark has switched off
 
     def unproven(self) -> list[DeficitName]:
-        """The deficits of which some plan may have less than the best."""
-        return [name for name in DEFICITS if name not in self.proven and self.service.avoidable(self.best, name).any()]
+        """The deficits of which some plan may have less than the incumbent."""
+        avoidable = (name for name in DEFICITS if self.preprocessed.avoidable(self.best, name).any())
+        return [name for name in avoidable if name not in self.proven]
 
     def rivals(self) -> Allowance:
-        """The plans that could beat the best. One with less shortfall may miss any amount of safety stock."""
-        loose = "shortfall" in self.unproven() and self.service.problem.safety_stock.any()
-        return self.service.allowing(self.best, ("safety_missing",) if loose else ())
+        """The deficits that a rival may have. One with less shortfall may miss any amount of safety stock."""
+        has_safety_stock = np.isfinite(self.preprocessed.deficits["safety_missing"].level).any()
+        if has_safety_stock and "shortfall" in self.unproven():
+            return self.preprocessed.allowing(self.best, free=("safety_missing",))
+        return self.preprocessed.allowing(self.best)
 
     def offer(self, plan: Evaluation) -> bool:
-        """The only way to become the best plan: beat it, by the evaluator's figures, and break no limit."""
-        if plan.score.beats(self.best.score) and not plan.broken(self.service.limits):
-            self.best = plan
-            self._check_bound()
-            return True
-        return False
+        """The only way to become the incumbent: beat it by the evaluator's figures, and break no limit."""
+        if not plan.score.beats(self.best.score) or plan.broken(self.preprocessed.limits):
+            return False
+        self.best = plan
+        self._withdraw_false_bounds()
+        return True
 
     def offer_change(self, base: Evaluation, plan: Evaluation) -> bool:
-        """The best plan may have moved on since `base`; then the change is first tried on top of it."""
+        """Offer a plan that was made from `base`. If the incumbent has moved on, first try the change on top of it."""
         if self.best is not base:
             merged = np.where(plan.quantity != base.quantity, plan.quantity, self.best.quantity)
             if self.offer(Evaluation(plan.problem, merged)):
@@ -73,34 +85,38 @@ class Search:
     def raise_bound(self, bound: float) -> None:
         if self.withdrawn is None:
             self.bound = max(self.bound, bound)
-            self._check_bound()
+            self._withdraw_false_bounds()
 
-    def raise_least_shortfall(self, bound: float) -> None:
+    def raise_shortfall_bound(self, bound: float) -> None:
         if self.withdrawn is None:
-            self.least_shortfall = max(self.least_shortfall, bound)
-            self._check_bound()
+            self.shortfall_bound = max(self.shortfall_bound, bound)
+            self._withdraw_false_bounds()
 
-    def _check_bound(self) -> None:
+    def _withdraw_false_bounds(self) -> None:
         """A bound that a checked plan beats is false, and so may any other be that this search has proven."""
         score = self.best.score
-        for bound, reached in ((self.bound, score.cost), (self.least_shortfall, score.shortfall + PRIORITY_TOLERANCE)):
-            if passes(bound, reached):
-                self.withdrawn, self.bound, self.least_shortfall = bound, self.floor, 0.0
+        if passes(self.bound, score.cost):
+            self.withdrawn = self.bound
+        elif passes(self.shortfall_bound, score.deficit("shortfall") + PRIORITY_TOLERANCE):
+            self.withdrawn = self.shortfall_bound
+        if self.withdrawn is not None:
+            self.bound = self.preprocessed.least_cost
+            self.shortfall_bound = 0.0
 
     def fork_rng(self) -> np.random.Generator:
         """A generator for one job, as jobs run side by side."""
         return self.rng.spawn(1)[0]
 
-    def seed(self) -> int:
+    def next_seed(self) -> int:
         return int(self.rng.integers(2**30))
 
     def within_gap(self) -> bool:
         return relative_gap(self.best.total_cost, self.bound) <= max(self.gap, 1e-11)
 
-    def is_over(self, branched_out: bool) -> bool:
-        """Branching can end within SCIP's tolerances and still leave a wide gap; then the search goes on."""
-        narrow = relative_gap(self.best.total_cost, self.bound) <= self.gap + OPTIMAL_GAP
-        return self.within_gap() or (branched_out and narrow)
+    def is_over(self, tree_is_exhausted: bool) -> bool:
+        """Branch and bound can end within SCIP's tolerances and still leave a wide gap. Then the search goes on."""
+        is_narrow = relative_gap(self.best.total_cost, self.bound) <= self.gap + OPTIMAL_GAP
+        return self.within_gap() or (tree_is_exhausted and is_narrow)
 
     def progress(self) -> Progress:
         score = self.best.score

@@ -1,27 +1,31 @@
 """Running the search's jobs on every core.
 
-Jobs run in threads, since SCIP, NumPy and the compiled lot sizing all release the GIL. A job only reads the search's
-state, and returns a step that changes it. The steps run in the calling thread, which so stays free to report progress
-and to notice a stop. Under a work limit they run in the order in which the jobs began, which makes a run repeatable.
+Jobs run in threads, since SCIP, NumPy and the compiled code all release the GIL. A job only reads the search's state,
+and returns an update that changes it. Updates run in the calling thread, so the state needs no locks, and that thread
+stays free to report progress and to notice a stop. Under a work limit they run in the order in which their jobs began,
+which makes a run repeatable.
 """
 
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
 from dssp.base.signals import termination_put_off
 from dssp.solve.runtime.clock import Clock
 
-Step = Callable[[], object]
-Job = Callable[[], Step | None]
-_TICK = 0.1  # seconds
+Update = Callable[[], object]
+Job = Callable[[], Update | None]
+
+URGENT = 1e3  # the share of a method that should get a core whenever it has a job
+_SECONDS_BETWEEN_TICKS = 0.1
 
 
-class Tactic(Protocol):
-    """A source of jobs, which gets a part of the effort in proportion to its `share`."""
+class Method(Protocol):
+    """A heuristic or a way to raise the bound. It hands out jobs, and gets effort in proportion to its `share`."""
 
     @property
     def share(self) -> float: ...
@@ -31,102 +35,125 @@ class Tactic(Protocol):
 
 
 class Once:
-    """A tactic with a fixed list of jobs."""
+    """A method with a fixed list of jobs."""
 
-    share = 1e3
+    share = URGENT
 
     def __init__(self, *jobs: Job) -> None:
-        self._jobs, self.left = list(jobs), len(jobs)
+        self._waiting = list(jobs)
+        self.unfinished = len(jobs)
 
     def job(self) -> Job | None:
-        return partial(self._run, self._jobs.pop(0)) if self._jobs else None
+        return partial(self._run, self._waiting.pop(0)) if self._waiting else None
 
-    def _run(self, job: Job) -> Step:
-        return partial(self._apply, job())
+    def _run(self, job: Job) -> Update:
+        return partial(self._finish, job())
 
-    def _apply(self, step: Step | None) -> None:
-        self.left -= 1
-        if step:
-            step()
-
-
-class Foremost:
-    """A tactic that gets a core whenever it has a job."""
-
-    share = 1e3
-
-    def __init__(self, tactic: Tactic) -> None:
-        self.job = tactic.job
+    def _finish(self, update: Update | None) -> None:
+        self.unfinished -= 1
+        if update:
+            update()
 
 
-class When:
-    """A tactic that waits until it may begin."""
+class Urgent:
+    """Gives a method a core whenever it has a job."""
 
-    share = 1.0
+    share = URGENT
 
-    def __init__(self, may_begin: Callable[[], bool], then: Tactic) -> None:
-        self._may_begin, self._then = may_begin, then
+    def __init__(self, method: Method) -> None:
+        self.job = method.job
+
+
+class Delayed:
+    """Holds a method back until it may begin."""
+
+    def __init__(self, method: Method, may_begin: Callable[[], bool], share: float = 1) -> None:
+        self.share = share
+        self._method = method
+        self._may_begin = may_begin
 
     def job(self) -> Job | None:
-        return self._then.job() if self._may_begin() else None
+        return self._method.job() if self._may_begin() else None
+
+
+@dataclass(frozen=True, eq=False)
+class _RunningJob:
+    future: Future[Update | None]
+    method: Method
+    began: float
+
+    def apply_update(self) -> None:
+        if update := self.future.result():
+            update()
 
 
 class Workers:
     def __init__(self, threads: int, clock: Clock, tick: Callable[[], None]) -> None:
-        self.threads, self._clock, self._tick = threads, clock, tick
+        """`tick` is called after each job, and about ten times a second."""
+        self.threads = threads
+        self._clock = clock
+        self._tick = tick
 
-    def run(self, tactics: Sequence[Tactic], done: Callable[[], bool], finish: bool = False) -> None:
-        """Until `done`, the clock runs out, or no tactic has a job. With `finish`, jobs that have begun may end."""
+    def run(self, methods: Sequence[Method], done: Callable[[], bool] = lambda: False, finish: bool = False) -> None:
+        """Until `done`, the limit, or no method has a job. With `finish`, jobs that have begun by `done` may end."""
         clock = self._clock
-        effort: dict[Tactic, float] = defaultdict(float)
-        running: dict[Future[Step | None], tuple[Tactic, float]] = {}
+        effort: dict[Method, float] = defaultdict(float)  # of its finished jobs
+        running: list[_RunningJob] = []
         with ThreadPoolExecutor(self.threads, "dssp-search") as pool:
             try:
                 while clock.used() < 1 and (finish or not done()):
-                    while (
-                        not done() and len(running) < self.threads and (found := self._next(tactics, effort, running))
-                    ):
-                        running[pool.submit(found[1])] = found[0], time.monotonic()
+                    if not done():
+                        self._start_jobs(pool, methods, effort, running)
                     if not running:
                         break
-                    for future in self._finished(list(running)):
-                        tactic, began = running.pop(future)
-                        effort[tactic] += 1 if clock.work_limit else time.monotonic() - began
+                    for job in self._wait_for(running):
+                        running.remove(job)
+                        effort[job.method] += self._effort(job)
                         clock.work += 1
-                        _apply(future)
+                        job.apply_update()
                     self._tick()
             finally:
                 out_of_time = clock.stopped()
-                self._halt(list(running))
+                self._interrupt(running)
         # What an interrupted job had found still counts, unless the run must be repeatable.
-        for future in running if out_of_time or not clock.work_limit else ():
-            _apply(future)
+        if out_of_time or not clock.work_limit:
+            for job in running:
+                job.apply_update()
 
-    def _next(
+    def _start_jobs(
         self,
-        tactics: Sequence[Tactic],
-        effort: dict[Tactic, float],
-        running: dict[Future[Step | None], tuple[Tactic, float]],
-    ) -> tuple[Tactic, Job] | None:
-        def served(tactic: Tactic) -> float:
-            ages = (time.monotonic() - began for owner, began in running.values() if owner is tactic)
-            return (effort[tactic] + sum(1 if self._clock.work_limit else age + 0.01 for age in ages)) / tactic.share
+        pool: ThreadPoolExecutor,
+        methods: Sequence[Method],
+        effort: dict[Method, float],
+        running: list[_RunningJob],
+    ) -> None:
+        """Give each idle core to the method that has had the least effort for its share, and has a job."""
 
-        jobs = ((tactic, tactic.job()) for tactic in sorted(tactics, key=served))
-        return next(((tactic, job) for tactic, job in jobs if job), None)
+        def effort_per_share(method: Method) -> float:
+            under_way = sum(self._effort(job) for job in running if job.method is method)
+            return (effort[method] + under_way) / method.share
 
-    def _finished(self, running: list[Future[Step | None]]) -> list[Future[Step | None]]:
+        while len(running) < self.threads:
+            for method in sorted(methods, key=effort_per_share):
+                if job := method.job():
+                    running.append(_RunningJob(pool.submit(job), method, time.monotonic()))
+                    break
+            else:
+                return
+
+    def _effort(self, job: _RunningJob) -> float:
+        """In jobs or in seconds. A job that has only just begun counts for a little."""
+        return 1 if self._clock.work_limit else max(time.monotonic() - job.began, 0.01)
+
+    def _wait_for(self, running: list[_RunningJob]) -> list[_RunningJob]:
+        """The jobs that finish before the next tick. Under a work limit only the oldest counts."""
         awaited = running[:1] if self._clock.work_limit else running
-        return list(wait(awaited, _TICK, FIRST_COMPLETED).done)
+        finished = wait([job.future for job in awaited], _SECONDS_BETWEEN_TICKS, FIRST_COMPLETED).done
+        return [job for job in awaited if job.future in finished]
 
-    def _halt(self, running: list[Future[Step | None]]) -> None:
+    def _interrupt(self, running: list[_RunningJob]) -> None:
         self._clock.halted = True
         with termination_put_off():
-            while wait(running, 0.01).not_done:
+            while wait([job.future for job in running], 0.01).not_done:
                 self._clock.interrupt_solvers()  # again and again, as a solve that is only now starting forgets it
         self._clock.halted = False
-
-
-def _apply(future: Future[Step | None]) -> None:
-    if step := future.result():
-        step()

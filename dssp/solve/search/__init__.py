@@ -1,1 +1,1 @@
-"""Finding plans: one file for each move, and the order in which they are made."""
+"""The order in which bounds and heuristics run, for each kind and size of problem."""

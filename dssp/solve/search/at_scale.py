@@ -1,102 +1,142 @@
 """The search on a problem too large for SCIP alone: relax, dive, round, and then improve until the limit."""
 
+from dataclasses import dataclass
 from functools import partial
 
-from dssp.model.builder.assembly import Model, build_model
-from dssp.model.builder.service import DeficitName
-from dssp.model.hedging.closing import lowest_price
-from dssp.solve.heuristics.construction import Rounder, Rounding, is_hurried, polished
-from dssp.solve.heuristics.neighbourhoods import FractionalUnits, WholeUnits
-from dssp.solve.heuristics.rationing import Rationing, is_rationed
-from dssp.solve.heuristics.repair import few_are_needy
+from dssp.model.builder.assembly import build_model
+from dssp.solve.heuristics.construction import Constructor, PeriodicRounding, is_hurried, polishing_job
+from dssp.solve.heuristics.fix_and_optimise import FixAndOptimise, RelaxedFixAndOptimise
+from dssp.solve.heuristics.rationing import Rationing, needs_rationing
+from dssp.solve.heuristics.repair import has_few_short_items
 from dssp.solve.heuristics.rescheduling import Rescheduling
-from dssp.solve.lp.cutting_planes import NEARLY, PricedTightening, Tightening
-from dssp.solve.lp.decomposition import Parts, Proving
+from dssp.solve.lp.branch_and_bound import BranchAndBound
+from dssp.solve.lp.cutting_planes import CostBound
+from dssp.solve.lp.decomposition import Decomposition
+from dssp.solve.lp.priced_bound import PricedBound, first_prices
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.lp.shortfall_bound import bound_shortfall
 from dssp.solve.runtime.state import Search
-from dssp.solve.runtime.workers import Foremost, Once, Tactic, When, Workers
-from dssp.solve.search.priorities import mend_deficits, serve_demand
+from dssp.solve.runtime.workers import Delayed, Method, Once, Urgent, Workers
+from dssp.solve.search.facility_location import search_by_location
+from dssp.solve.search.priorities import minimise_deficits
 
-# Shares of what is left of the limit when each stage begins.
-_MENDING, _RELAXING, _DIVING, _SERVING = 0.12, 0.15, 0.3, 0.3
-_FEW_LINES = 6_000
-_MOST_THREADS = 4  # of one dive, as each adds a gradient to sum
+
+@dataclass(frozen=True)
+class AtScaleParameters:
+    """A share is one of what is left of the limit when its stage begins."""
+
+    first_deficit_share: float = 0.12
+    relaxation_share: float = 0.15
+    dive_share: float = 0.3
+    later_deficit_share: float = 0.3
+    few_lines: int = 6_000
+    """Below this, calendar moves alone come close at once, so they do not wait for the relaxation."""
+    most_dive_threads: int = 4
+    """Of one shared dive, as each thread adds a gradient to sum."""
+
+
+PARAMETERS = AtScaleParameters()
 
 
 def search_at_scale(search: Search, workers: Workers) -> None:
-    polishing = Once(partial(polished, search, search.fork_rng()))
-    if search.unproven():  # lot sizing mends most deficits, and a model that allows none is the tighter one
-        workers.run([polishing], lambda: False)
-        if few_are_needy(search, search.best):
-            mend_deficits(search, workers, _MENDING)
-    if search.clock.stopped():
-        return
-    model = build_model(search.service, search.rivals())
-    prices = _deficit_prices(model) if any(model.allowance.spare.values()) else None
-    parts = None if prices else Parts(model, model.matrix, search.raise_bound)
-    tightening = PricedTightening(search, model, prices) if prices else Tightening(search, model, parts)
-    rescheduling = Rescheduling(search, share=1)
-    # On a small problem the calendar moves alone come close at once, so they do not wait for the relaxation.
-    small = len(model.lines) < _FEW_LINES
-    early: list[Tactic] = [When(lambda: not polishing.left, rescheduling)] * (small and workers.threads > 1)
-    _relax(search, workers, tightening, [polishing, *early])
-    root = tightening.lp
-    rounder = Rounder(search, root)
-    rationing: list[Tactic] = []
-    if is_rationed(search, root):
-        rationing = [Rationing(search, root)]
-        _ration(search, workers, rationing[0], root)
-    if not rationing or small or few_are_needy(search, search.best):
-        if isinstance(tightening, PricedTightening) and is_hurried(search) and tightening.is_overpriced():
-            tightening.adapt()  # after the dive there would be no time
-        _dive(search, workers, rounder, tightening, early)
-        serve_demand(search, workers, _SERVING)
-    if search.clock.stopped():
-        return
-    if isinstance(tightening, PricedTightening):
-        tightening.adapt()
-        model = build_model(search.service, search.rivals())
-    matrix = root.with_all_cuts() if parts else model.matrix
-    proving = Proving(search, parts or Parts(model, matrix, search.raise_bound), matrix, search.gap, share=0.3)
-    sketching = FractionalUnits(search, root.model, share=1)
-    optional: dict[str, Tactic] = {
-        "proving": proving,
-        "fractional_units": sketching,
-        "whole_units": WholeUnits(search, root.model, root.model.matrix, share=0.15),
-    }
-    tactics = [tactic for name, tactic in optional.items() if name not in search.without]
-    tactics += [tightening, Rounding(search, sketching, rounder), rescheduling, *rationing]
-    workers.run(tactics, lambda: search.is_over(proving.exhausted))
+    polishing = Once(polishing_job(search))
+    if search.unproven():  # lot sizing removes most deficits, and a model that allows none is the tighter one
+        workers.run([polishing])
+        if has_few_short_items(search, search.best):
+            minimise_deficits(search, workers, PARAMETERS.first_deficit_share, while_easy=True)
+    if not search.clock.stopped():
+        _Stages(search, workers, polishing).run()
 
 
-def _relax(search: Search, workers: Workers, tightening: Tightening, beside: list[Tactic]) -> None:
-    until = search.clock.after(_RELAXING)
+class _Stages:
+    def __init__(self, search: Search, workers: Workers, polishing: Once) -> None:
+        self._search = search
+        self._workers = workers
+        self._polishing = polishing
+        self._model = build_model(search.preprocessed, search.rivals())
+        self._parts: Decomposition | None = None
+        self._cutting: CostBound | PricedBound
+        if any(self._model.allowance.spare.values()):
+            self._cutting = PricedBound(search, self._model, first_prices(self._model))
+        else:
+            self._parts = Decomposition(self._model, self._model.matrix.cost, search.raise_bound)
+            self._cutting = CostBound(search, self._parts)
+        self._rescheduling = Rescheduling(search, share=1)
+        self._is_small = len(self._model.lines) < PARAMETERS.few_lines
+        self._on_spare_core: list[Method] = []
+        if self._is_small and workers.threads > 1:
+            self._on_spare_core = [Delayed(self._rescheduling, lambda: not polishing.unfinished)]
 
-    def done() -> bool:
-        return search.within_gap() or tightening.converged(NEARLY) or search.clock.used() > until
+    def run(self) -> None:
+        search = self._search
+        if self._parts:
+            search_by_location(search, self._workers, self._model)
+        if search.within_gap() or search.clock.stopped():
+            return
+        root = self._relax()
+        constructor = Constructor(search, root)
+        rationing = [self._ration(root)] if needs_rationing(search, root) else []
+        if not rationing or self._is_small or has_few_short_items(search, search.best):
+            self._dive(constructor)
+            minimise_deficits(search, self._workers, PARAMETERS.later_deficit_share)
+        if not search.clock.stopped():
+            self._improve(root, constructor, rationing)
 
-    workers.run([Foremost(tightening), *beside], done, finish=True)
+    def _relax(self) -> Relaxation:
+        is_late = self._search.clock.deadline(PARAMETERS.relaxation_share)
 
+        def done() -> bool:
+            return self._search.within_gap() or self._cutting.has_roughly_converged() or is_late()
 
-def _ration(search: Search, workers: Workers, rationing: Tactic, root: Relaxation) -> None:
-    first = Once(partial(bound_shortfall, search, root), *filter(None, [rationing.job()]))
-    workers.run([first], lambda: False)
+        self._workers.run([Urgent(self._cutting), self._polishing, *self._on_spare_core], done, finish=True)
+        return self._cutting.lp
 
+    def _ration(self, root: Relaxation) -> Method:
+        """A first rationed plan, and beside it a bound on the shortfall. Returns the method that goes on."""
+        rationing = Rationing(self._search, root)
+        first_rounding = filter(None, [rationing.job()])
+        self._workers.run([Once(partial(bound_shortfall, self._search, root), *first_rounding)])
+        return rationing
 
-def _dive(search: Search, workers: Workers, rounder: Rounder, tightening: Tactic, beside: list[Tactic]) -> None:
-    """One on each core that is left. In a hurry all cores share one, and the bound goes on while it is rounded."""
-    count, threads = workers.threads - len(beside), 1
-    if is_hurried(search) and workers.threads > 1:
-        count, threads, beside = 1, min(workers.threads, _MOST_THREADS), [When(lambda: not rounder.diving, tightening)]
-    dives = Once(*(rounder.dive(_DIVING, threads) for _ in range(0 if "dive" in search.without else count)))
-    workers.run([dives, *beside], lambda: search.within_gap() or not dives.left, finish=bool(beside))
+    def _dive(self, constructor: Constructor) -> None:
+        """One on each core that is left. In a hurry all cores share one, and the bound goes on while it is rounded."""
+        search = self._search
+        beside = self._on_spare_core
+        count = self._workers.threads - len(beside)
+        threads = 1
+        if is_hurried(search):
+            if isinstance(self._cutting, PricedBound) and self._cutting.is_overpriced():
+                self._cutting.adapt_prices()  # after the dive there would be no time
+            if self._workers.threads > 1:
+                count = 1
+                threads = min(self._workers.threads, PARAMETERS.most_dive_threads)
+                beside = [Delayed(self._cutting, lambda: not constructor.is_diving)]
+        if "dive" not in search.without:
+            dives = Once(*(constructor.diving_job(PARAMETERS.dive_share, threads) for _ in range(count)))
+            self._workers.run(
+                [dives, *beside], lambda: search.within_gap() or not dives.unfinished, finish=bool(beside)
+            )
 
+    def _improve(self, root: Relaxation, constructor: Constructor, rationing: list[Method]) -> None:
+        search = self._search
+        if isinstance(self._cutting, PricedBound):
+            self._cutting.adapt_prices()
+        branching = self._branch_and_bound(root)
+        in_fractions = RelaxedFixAndOptimise(search, root.model, share=1)
+        optional: dict[str, Method] = {
+            "branch_and_bound": branching,
+            "relaxed_fix_and_optimise": in_fractions,
+            "fix_and_optimise": FixAndOptimise(search, root.model, root.model.matrix, share=0.15),
+        }
+        methods = [method for name, method in optional.items() if name not in search.without]
+        methods += [self._cutting, PeriodicRounding(search, in_fractions, constructor), self._rescheduling, *rationing]
+        self._workers.run(methods, lambda: search.is_over(branching.exhausted))
 
-def _deficit_prices(model: Model) -> dict[DeficitName, float]:
-    dearest = float(((model.lines.cost + 1e-9) / model.lines.on_time).max(initial=1))
-    problem = model.problem
-    need = lowest_price(problem, per_good_unit=True) @ (problem.outflow.sum(1) - problem.opening).clip(0)
-    # While the money does not even cover demand, no price may draw it into safety stock.
-    rationed = problem.formulation == "practical" and need > model.service.outline.most_spent.sum()
-    return {"shortfall": 6 * dearest, "safety_missing": 0 if rationed else 1.5 * dearest}
+    def _branch_and_bound(self, root: Relaxation) -> BranchAndBound:
+        """Where deficits were priced, on a new model: without prices, and with only the deficits still in doubt."""
+        search = self._search
+        if self._parts:
+            return BranchAndBound(search, self._parts, root.with_all_cuts(), search.gap, share=0.3)
+        model = build_model(search.preprocessed, search.rivals())
+        parts = Decomposition(model, model.matrix.cost, search.raise_bound)
+        return BranchAndBound(search, parts, model.matrix, search.gap, share=0.3)

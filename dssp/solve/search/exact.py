@@ -1,49 +1,65 @@
-"""The least cost of a small problem: cuts, then branch and bound, with neighbourhoods beside it."""
+"""The search on a small problem: cuts, then SCIP's branch and bound, with heuristics beside it.
 
-from functools import partial
+It is also the search for a model of any size that lot sizing and the cuts do not describe, such as one with transfers.
+"""
+
+from dataclasses import dataclass
 
 from dssp.model.builder.assembly import build_model
-from dssp.model.builder.lines import Lines
-from dssp.solve.heuristics.neighbourhoods import WholeUnits
-from dssp.solve.lp.cutting_planes import Tightening
-from dssp.solve.lp.decomposition import Parts, Proving
+from dssp.solve.heuristics.fix_and_optimise import FixAndOptimise
+from dssp.solve.lp.branch_and_bound import BranchAndBound
+from dssp.solve.lp.cutting_planes import CostBound
+from dssp.solve.lp.decomposition import Decomposition
 from dssp.solve.runtime.state import Search
-from dssp.solve.runtime.workers import Once, Tactic, Workers
-from dssp.solve.search.priorities import serve_demand
-
-_TINY = 100  # lines; SCIP proves these sooner than the relaxation is loaded
-_FIRST_SHARE, _CUT_SHARE = 0.15, 0.15  # of the limit
+from dssp.solve.runtime.workers import Method, Once, Workers
+from dssp.solve.search.priorities import minimise_deficits
 
 
-def needs_cuts(lines: Lines) -> bool:
-    return len(lines) > _TINY
+@dataclass(frozen=True)
+class ExactParameters:
+    """Shares of what is left of the limit when each stage begins."""
+
+    first_plan_share: float = 0.15
+    deficit_share: float = 0.4
+    cut_share: float = 0.15
 
 
-def search_exactly(search: Search, workers: Workers) -> None:
-    service, clock = search.service, search.clock
-    heuristics = _first_plans(search, workers) if search.sizes_lots else []
-    serve_demand(search, workers)
+PARAMETERS = ExactParameters()
+_TINY = 100
+
+
+def search_exactly(search: Search, workers: Workers, with_relaxation: bool, with_lot_sizing: bool) -> None:
+    """The two options need compiled code. It is imported only then, as Numba takes longer than a tiny problem."""
+    clock = search.clock
+    heuristics = _first_plans(search, workers) if with_lot_sizing else []
+    minimise_deficits(search, workers, PARAMETERS.deficit_share)
     if clock.stopped():
         return
-    model = build_model(service, search.rivals())
-    parts, matrix = Parts(model, model.matrix, search.raise_bound), model.matrix
-    if needs_cuts(service.lines):
-        tightening, until = Tightening(search, model, parts), clock.after(_CUT_SHARE)
-        workers.run([tightening], lambda: search.within_gap() or clock.used() > until, finish=True)
-        matrix = tightening.lp.with_all_cuts()
-    proving = Proving(search, parts, matrix, search.gap, share=2)
-    workers.run(
-        [proving, WholeUnits(search, model, model.matrix, share=1), *heuristics],
-        lambda: search.is_over(proving.exhausted),
-    )
+    model = build_model(search.preprocessed, search.rivals())
+    if with_lot_sizing:
+        from dssp.solve.search.facility_location import search_by_location
+
+        search_by_location(search, workers, model)
+
+    parts = Decomposition(model, model.matrix.cost, search.raise_bound)
+    matrix = model.matrix
+    if with_relaxation:
+        cutting = CostBound(search, parts)
+        is_late = clock.deadline(PARAMETERS.cut_share)
+        workers.run([cutting], lambda: search.within_gap() or is_late(), finish=True)
+        matrix = cutting.lp.with_all_cuts()
+    branching = BranchAndBound(search, parts, matrix, search.gap, share=2, at_any_size=True)
+    improving = FixAndOptimise(search, model, model.matrix, share=1)
+    workers.run([branching, improving, *heuristics], lambda: search.is_over(branching.exhausted))
 
 
-def _first_plans(search: Search, workers: Workers) -> list[Tactic]:
-    """Lot sizing and calendar moves have a good plan long before SCIP does. Returns the tactics that go on."""
-    from dssp.solve.heuristics.construction import polished
-    from dssp.solve.heuristics.rescheduling import Rescheduling  # these need Numba, which is slow to import
+def _first_plans(search: Search, workers: Workers) -> list[Method]:
+    """Lot sizing and calendar moves have a good plan long before SCIP does. Returns the methods that go on."""
+    from dssp.solve.heuristics.construction import polishing_job
+    from dssp.solve.heuristics.rescheduling import Rescheduling
 
-    workers.run([Once(partial(polished, search, search.fork_rng()))], lambda: False)
-    rescheduling, until = Rescheduling(search, share=0.7), search.clock.after(_FIRST_SHARE)
-    workers.run([rescheduling], lambda: rescheduling.failures > 0 or search.clock.used() > until, finish=True)
+    workers.run([Once(polishing_job(search))])
+    rescheduling = Rescheduling(search, share=0.7)
+    is_late = search.clock.deadline(PARAMETERS.first_plan_share)
+    workers.run([rescheduling], lambda: rescheduling.failures > 0 or is_late(), finish=True)
     return [rescheduling]

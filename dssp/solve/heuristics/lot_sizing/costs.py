@@ -1,150 +1,166 @@
-"""The records that the lot sizing works on, and what a line and a week cost it."""
+"""What an order, a budget and a week's stock cost the lot sizing.
 
-from typing import Any
+With hard limits these are the evaluator's costs, plus penalties for what the evaluator would refuse or rank lower.
+`tests/solve/test_lot_sizing.py` holds the two together.
+"""
 
 import numpy as np
 
 from dssp.model.hedging.curves import POINTS
-from dssp.solve.runtime.compiler import inner
+from dssp.solve.heuristics.lot_sizing.records import NOISE, Budget, Line, Product, Shared, Shipment, State, Table, Week
+from dssp.solve.runtime.compiler import compiled_helper
 
-Records = Any  # arrays of the record types below, or single records
+inlined = compiled_helper(forceinline=True)
 
-
-def record(floats: str, integers: str = "", **arrays: int) -> np.dtype[np.void]:
-    fields = [(name, "f8", ()) for name in floats.split()] + [(name, "i8", ()) for name in integers.split()]
-    return np.dtype([*fields, *((name, "f8", (size,)) for name, size in arrays.items())], align=True)
+ANY_BREACH = 1e3  # in units: so that the smallest breach outweighs the most service that it could buy
 
 
-TIERS = 6  # the discounts of an order that the lot sizing sees
-LINE = record(
-    "pack least most fixed price cost load on_time late packs must must_now chosen",
-    "period arrival supplier shipment cell rank firm",
-)
-# The first three rank a unit over a limit, short, or below safety stock.
-PRODUCT = record(
-    "broken short unsafe closing_price closing_most",
-    "first_line end_line first_quota end_quota hedged loses_sales",
-)
-# `used` is the need up to this period's end. `lean` and `aim` are levels of net stock at which its cost turns,
-# and `worth` is what a unit bought by then saves later.
-WEEK = record(
-    "used allowed safety lean aim storage keeps written_off holding holding_on shortage worth",
-    errors=POINTS,
-    weights=POINTS,
-)
-QUOTA = record("share units", "rank")
-# A soft limit has a price that rises by `stiffness` for each unit over it: an augmented Lagrangian. Its limits on
-# value cost `strain` for each unit of money.
-# A move that wants an order to reach some value sets that `aim`, and charges `pull` for each unit of money it lacks.
-SHIPMENT = record(
-    "order_cost truck_cost capacity max_trucks min_value max_value free_from load value units limit price stiffness "
-    "strain aim pull",
-    "soft barred tiers",
-    discount_from=TIERS,
-    discount=TIERS,
-)
-BUDGET = record("spent limit price stiffness", "soft")
-SUPPLIER = record("contract_cost units")
-
-NOISE = 1e-7
-
-compiled = inner(forceinline=True)
-
-
-@compiled
+@inlined
 def breach(amount: float) -> float:
-    """Any breach at all must outweigh the most service that it could buy, and a smaller one is better."""
-    return 1e3 + amount if amount > 0 else 0.0
+    """A large step for breaking a limit at all, and a slope, so that a smaller breach is better."""
+    return ANY_BREACH + amount if amount > 0 else 0.0
 
 
-@compiled
-def _soft_cost(limit: Records, level: float) -> float:
-    if limit.stiffness == 0:
-        return float(limit.price * level)
-    return float(max(0.0, limit.price + limit.stiffness * (level - limit.limit)) ** 2 / (2 * limit.stiffness))
+@inlined
+def soft_limit_cost(level: float, limit: float, price: float, stiffness: float) -> float:
+    """The augmented Lagrangian term of `level ≤ limit`: its slope is `price` at the limit, and rises by `stiffness`."""
+    if stiffness == 0:
+        return price * level
+    slope = max(0.0, price + stiffness * (level - limit))
+    return slope * slope / (2 * stiffness)
 
 
-@compiled
-def shipment_cost(shipment: Records, load: float, value: float, units: float, broken_price: float) -> float:
-    lacking = max(0.0, min(shipment.min_value - value - NOISE, value + NOISE)) if units > NOISE else 0.0
-    over, discount = max(0.0, value - shipment.max_value - NOISE), 0.0
+@inlined
+def is_placed(shipment: Shipment) -> bool:
+    return shipment.lines > 0 or shipment.opened or shipment.soft
+
+
+@inlined
+def below_minimum(shipment: Shipment, load: float, value: float) -> float:
+    """The money that an order lacks to reach all its minimums."""
+    lacking_load = (shipment.min_load - load - NOISE) * shipment.value_per_load
+    return max(0.0, shipment.min_value - value - NOISE, lacking_load)
+
+
+@inlined
+def shipment_cost(shipment: Shipment, load: float, value: float, lines: float, breach_penalty: float) -> float:
+    """Of an order with this load, value and number of lines, beyond the price of its goods."""
+    discount = 0.0
     for tier in range(shipment.tiers):
-        discount = shipment.discount[tier] if value + NOISE >= shipment.discount_from[tier] else discount
-    cost = shipment.pull * max(0.0, shipment.aim - value) - discount * value
+        if value + NOISE >= shipment.discount_from[tier]:
+            discount = shipment.discount[tier]
+    cost = -discount * value
+
+    excess = max(0.0, value - shipment.max_value - NOISE)
+    lacking = below_minimum(shipment, load, value)
+    if shipment.pull > 0:
+        cost += shipment.pull * max(lacking, shipment.aim - value)
+    elif lines > 0:
+        excess += min(lacking, value + NOISE)  # it can also be mended by emptying it
+
     if shipment.soft:
-        return float(cost + _soft_cost(shipment, load) + shipment.strain * (lacking + over))
-    if units <= NOISE:
-        return float(cost)
-    trucks = max(1.0, np.ceil((load - NOISE) / shipment.capacity))
-    cost += shipment.order_cost + (shipment.truck_cost * trucks if value + NOISE < shipment.free_from else 0.0)
-    over += load - shipment.max_trucks * shipment.capacity if trucks > shipment.max_trucks else 0.0
-    return float(cost + broken_price * breach(lacking + over))
+        cost += soft_limit_cost(load, shipment.load_target, shipment.load_price, shipment.load_stiffness)
+        cost += soft_limit_cost(lines, shipment.max_lines, shipment.line_price, shipment.line_stiffness)
+        return cost + shipment.strain * excess
+    if lines == 0 and not shipment.opened:
+        return cost
+    cost += shipment.order_cost
+    if value + NOISE < shipment.free_freight_from:
+        cost += shipment.truck_cost * max(1.0, np.ceil((load - NOISE) / shipment.truck_capacity))
+    excess += max(0.0, load - shipment.max_load - NOISE) + max(0.0, lines - shipment.max_lines)
+    return cost + breach_penalty * breach(excess)
 
 
-@compiled
-def budget_cost(budget: Records, spent: float, broken_price: float) -> float:
+@inlined
+def booked_shipment_cost(shipment: Shipment, breach_penalty: float) -> float:
+    return shipment_cost(shipment, shipment.load, shipment.value, shipment.lines, breach_penalty)
+
+
+@inlined
+def line_cost(line: Line, packs: float, shipment: Shipment, breach_penalty: float) -> float:
+    """Of a line with at least one pack, together with the whole order that it is added to."""
+    load = shipment.load + packs * line.load
+    value = shipment.value + packs * line.price
+    return packs * line.cost + line.fixed + shipment_cost(shipment, load, value, shipment.lines + 1, breach_penalty)
+
+
+@inlined
+def budget_cost(budget: Budget, spent: float, breach_penalty: float) -> float:
     if budget.soft:
-        return _soft_cost(budget, spent)
-    return float(budget.price * spent + broken_price * breach(spent - budget.limit - NOISE))
+        return soft_limit_cost(spent, budget.limit, budget.price, budget.stiffness)
+    return budget.price * spent + breach_penalty * breach(spent - budget.limit - NOISE)
 
 
-@compiled
-def line_cost(line: Records, packs: float, shipment: Records, broken_price: float) -> float:
-    """The line's own cost, with that of its shipment."""
-    load, value = shipment.load + packs * line.load, shipment.value + packs * line.price
-    own = packs * line.cost + (line.fixed if packs > 0 else 0.0)
-    return float(own + shipment_cost(shipment, load, value, shipment.units + packs, broken_price))
-
-
-@compiled
-def overspent(budgets: Records) -> float:
+@inlined
+def overspent(budgets: Table[Budget]) -> float:
+    """Beyond the hard budgets, in all."""
     total = 0.0
     for budget in budgets:
-        total += 0.0 if budget.soft else max(0.0, budget.spent - budget.limit - NOISE)
+        if not budget.soft:
+            total += max(0.0, budget.spent - budget.limit - NOISE)
     return total
 
 
-@compiled
-def book(lines: Records, sign: float, shipments: Records, budgets: Records, suppliers: Records) -> None:
-    for line in lines:
-        packs, shipment = sign * line.packs, shipments[line.shipment]
-        shipment.load += packs * line.load
-        shipment.value += packs * line.price
-        shipment.units += packs
-        budgets[line.period].spent += packs * line.price
-        suppliers[line.supplier].units += packs
-
-
-@compiled
-def stock_cost(week: Records, level: float, hedged: bool) -> float:
-    if not hedged:
-        return float(week.holding * level if level > 0 else -week.shortage * level)
-    cost = 0.0
-    for point in range(POINTS):
-        left = level - week.errors[point]
-        cost += week.weights[point] * max(week.holding * left, -week.shortage * left)
+@inlined
+def shared_cost(shared: Shared, breach_penalty: float) -> float:
+    """Of all orders, contracts and budgets as they are booked."""
+    cost = breach_penalty * breach(overspent(shared.budgets))
+    for shipment in shared.shipments:
+        cost += booked_shipment_cost(shipment, breach_penalty)
+    for supplier in shared.suppliers:
+        if supplier.lines > 0:
+            cost += supplier.contract_cost
     return cost
 
 
-@compiled
-def close_week(state: Records, week: Records, product: Records, whole_stock: bool) -> None:
-    if whole_stock:
+@compiled_helper()
+def book(lines: Table[Line], sign: float, shared: Shared) -> None:
+    """Put the lines' packs on their orders and budgets, or with a sign of −1 take them off."""
+    for line in lines:
+        if line.packs > 0:
+            shipment = shared.shipments[line.shipment]
+            shipment.load += sign * line.packs * line.load
+            shipment.value += sign * line.packs * line.price
+            shipment.lines += sign
+            shared.budgets[line.period].spent += sign * line.packs * line.price
+            shared.suppliers[line.supplier].lines += sign
+
+
+@inlined
+def stock_cost(week: Week, level: float, hedged: bool) -> float:
+    """Holding and shortage at a planned level of net stock; in `hedged`, their expected value."""
+    if not hedged:
+        return week.holding_cost * level if level > 0 else -week.shortage_cost * level
+    cost = 0.0
+    for point in range(POINTS):
+        left = level - week.errors[point]
+        cost += week.weights[point] * max(week.holding_cost * left, -week.shortage_cost * left)
+    return cost
+
+
+@inlined
+def close_week(state: State, week: Week, product: Product) -> None:
+    """Charge a state for the stock that it ends the week with, and carry its supply on to the next."""
+    if product.whole_stock:
         state.supply = min(np.floor(state.supply + NOISE), week.used + np.floor(week.storage))
     level = state.supply - week.used
-    net = min(level, week.keeps)
-    penalty = product.broken * breach(net - week.storage - NOISE)
-    penalty += product.short * max(0.0, week.allowed - net - NOISE)
-    if week.safety > 0:
-        penalty += product.unsafe * max(0.0, week.safety - net - NOISE)
-    waste = level - net + week.written_off
-    state.cost += penalty + stock_cost(week, net + waste, product.hedged) - week.holding * waste
+    net = min(level, week.most_kept)
+    spoilt = level - net
     lost = max(0.0, -net) if product.loses_sales else 0.0
-    state.cost += product.closing_price * lost
-    state.supply += state.late + lost + net - level
+
+    state.cost += product.breach_penalty * breach(net - week.storage - NOISE)
+    state.cost += product.shortfall_penalty * max(0.0, week.lowest_allowed - net - NOISE)
+    if week.safety > 0:
+        state.cost += product.safety_penalty * max(0.0, week.safety - net - NOISE)
+    waste = spoilt + week.written_off  # it still guards the week, but is not held
+    state.cost += stock_cost(week, net + waste, product.hedged) - week.holding_cost * waste
+    state.cost += week.lost_sale_price * lost
+    state.supply += state.late + lost - spoilt
     state.late = 0.0
 
 
-@compiled
-def closing_cost(state: Records, weeks: Records, product: Records) -> float:
-    position = state.supply + state.late - weeks[len(weeks) - 1].used
-    return float(-product.closing_price * min(position, product.closing_most))
+@inlined
+def closing_credit(state: State, last_week: Week, product: Product) -> float:
+    """For the stock that is left after the last week, or is on its way."""
+    position = state.supply + state.late - last_week.used
+    return product.closing_price * min(position, product.closing_most)

@@ -1,142 +1,198 @@
-"""The states of the lot sizing's dynamic programme: how they grow, which compete, and which survive."""
+"""The states of the dynamic programme: how they grow, which of them compete, and which survive.
+
+States with about the same supply have about the same future, so of those only the best ranked is kept. "About the same"
+means between the same two marks, and a mark is a supply at which the future changes: where it lasts a week longer.
+
+Under quotas a state also has an excess over each quota, in units. It assumes that the lines after it stay as they are
+in the present plan. Each slot between two marks then keeps two states: the best within all quotas, and the best not.
+"""
 
 import numpy as np
 
-from dssp.solve.heuristics.lot_sizing.costs import NOISE, Records, breach, close_week, compiled, record, stock_cost
+from dssp.base.arrays import Floats
+from dssp.solve.heuristics.lot_sizing.costs import close_week, inlined, stock_cost
+from dssp.solve.heuristics.lot_sizing.records import NOISE, Item, Line, Product, Quota, State, Table, Week
 
-# A state remembers what it spent in the last two periods that it ordered in, as its lines share their budgets.
-STATE = record("cost rank supply late packs spent spent_before", "cell contracts parent period period_before")
-_STATES = 32
+BEAM_WIDTH = 32  # the most states that go on to the next line, beside that of the present plan
+PRESENT = 0  # the place, and the slot, of the state that follows the present plan
+_MARKS_PER_WEEK = 3
 
 
-@compiled
-def cover_marks(weeks: Records) -> Records:
-    """The supplies at which a plan's prospects change; states between the same two compete."""
-    marks, before = np.empty(3 * len(weeks)), -np.inf
-    for t in range(len(weeks)):
-        marks[3 * t + 2] = max(before, weeks[t].used + weeks[t].aim)
-        marks[3 * t + 1] = max(before, weeks[t].used + weeks[t].lean)
-        marks[3 * t] = (before + marks[3 * t + 1]) / 2
-        before = marks[3 * t + 2]
+@inlined
+def supply_marks(weeks: Table[Week]) -> Floats:
+    """For each week, in rising order: half way through it, at its lean level, and at its aim."""
+    marks = np.empty(_MARKS_PER_WEEK * len(weeks))
+    before = -np.inf
+    for period in range(len(weeks)):
+        week = weeks[period]
+        lean = max(before, week.used + week.lean)
+        aim = max(before, week.used + week.aim)
+        marks[_MARKS_PER_WEEK * period] = (before + lean) / 2
+        marks[_MARKS_PER_WEEK * period + 1] = lean
+        marks[_MARKS_PER_WEEK * period + 2] = aim
+        before = aim
     return marks
 
 
-@compiled
-def slot_of(marks: Records, now: int, state: Records) -> int:
-    """Which of the marks a state has reached, from 1; its late units count once this week is covered."""
-    reach = state.supply + NOISE + (state.late if state.supply + NOISE >= marks[3 * now + 2] else 0.0)
-    slot = 3 * now
-    while slot < len(marks) and marks[slot] <= reach:
-        slot += 1
-    while slot > 0 and marks[slot - 1] > reach:
-        slot -= 1
-    return slot + 1
+@inlined
+def marks_reached(state: State, marks: Floats, period: int) -> int:
+    """A state's late units count only once this week is covered without them."""
+    reached = _MARKS_PER_WEEK * period
+    supply = state.supply + NOISE
+    if supply >= marks[reached + _MARKS_PER_WEEK - 1]:
+        supply += state.late
+    while reached < len(marks) and marks[reached] <= supply:
+        reached += 1
+    while reached > 0 and marks[reached - 1] > supply:
+        reached -= 1
+    return reached
 
 
-@compiled
-def move_excess(moved: Records, excess: Records, line: Records, packs: float, quotas: Records) -> float:
-    """The units beyond each quota, if `packs` replace the present plan's on this line. Returns the largest."""
-    largest = -np.inf
+@inlined
+def slot_of(reached: int, breaks_a_quota: bool) -> int:
+    return 2 * (reached + 1) + breaks_a_quota
+
+
+@inlined
+def holding_ahead(supply: float, reached: int, marks: Floats, weeks: Table[Week], now: int) -> float:
+    """What it will cost to hold the supply beyond the weeks that it covers in full, until the week that needs it."""
+    needed_in = reached // _MARKS_PER_WEEK
+    if needed_in <= now:
+        return 0.0
+    held_later = weeks[needed_in].holding_to_end if needed_in < len(weeks) else 0.0
+    beyond: float = supply - marks[_MARKS_PER_WEEK * needed_in - 1]
+    return (weeks[now].holding_to_end - held_later) * beyond
+
+
+@inlined
+def excess_per_unit(quota: Quota, line: Line) -> float:
+    return (quota.offer_rank == line.offer_rank) - quota.share
+
+
+@inlined
+def present_excess(quota: Quota, lines: Table[Line]) -> float:
+    excess = -quota.units
+    for line in lines:
+        excess += line.packs * line.pack * excess_per_unit(quota, line)
+    return excess
+
+
+@inlined
+def change_excess(changed: Floats, excess: Floats, state: int, line: Line, packs: float, quotas: Table[Quota]) -> float:
+    """Write a state's excess if `packs` replace the present plan's on this line. Returns the largest, or 0."""
+    largest = 0.0
     for index in range(len(quotas)):
-        quota = quotas[index]
-        moved[index] = excess[index] + (packs - line.packs) * line.pack * ((quota.rank == line.rank) - quota.share)
-        largest = max(largest, moved[index])
+        more_units = (packs - line.packs) * line.pack
+        changed[index] = excess[state, index] + more_units * excess_per_unit(quotas[index], line)
+        largest = max(largest, changed[index])
     return largest
 
 
-@compiled
-def first_states(lines: Records, quotas: Records) -> tuple[Records, Records]:
-    """A state's excess over the quotas assumes that the lines after it stay as they are in the present plan."""
-    states, excess = np.zeros(_STATES + 1, STATE), np.zeros((_STATES + 1, len(quotas)))
-    for index in range(2):
-        states[index].cell = -1
-        for each in range(len(quotas)):
-            excess[index, each] = -quotas[each].units
-            for line in lines:
-                excess[index, each] += line.packs * line.pack * ((quotas[each].rank == line.rank) - quotas[each].share)
-    return states, excess
+@inlined
+def spent_in(state: State, period: int) -> float:
+    if period == state.period:
+        return state.spent
+    return state.spent_before if period == state.period_before else 0.0
 
 
-@compiled
-def prospects(state: Records, surplus: float, weeks: Records, now: int, until: int, product: Records) -> float:
+@inlined
+def extend(child: State, state: State, line: Line, packs: float) -> None:
+    """Make `child` the state with these packs on the line. Its cost is still that of `state`."""
+    child.cost = state.cost
+    child.packs = packs
+    child.supply = state.supply + packs * line.on_time
+    child.late = state.late + packs * line.late
+    child.cell = state.cell
+    child.contracts = state.contracts
+    child.period = state.period
+    child.spent = state.spent
+    child.period_before = state.period_before
+    child.spent_before = state.spent_before
+    if packs > 0:
+        child.cell = line.cell
+        child.contracts |= contract_bit(line)
+        child.period = line.period
+        child.spent = spent_in(state, line.period) + packs * line.price
+        if line.period != state.period:
+            child.period_before = state.period
+            child.spent_before = state.spent
+
+
+@inlined
+def contract_bit(line: Line) -> int:
+    return 1 << (line.offer_rank % 63)
+
+
+@inlined
+def hedged_prospects(state: State, surplus: float, weeks: Table[Week], now: int, until: int, product: Product) -> float:
     """Roughly what a state's stock will cost until the next arrival, and what its surplus will cost and earn."""
-    cost = -product.closing_price * min(max(surplus, 0.0), product.closing_most)
+    cost = -product.closing_price * min(surplus, product.closing_most)
     if until > now:
         last = weeks[until - 1]
         level = state.supply + (state.late if until > now + 1 else 0.0) - last.used
-        cost += stock_cost(last, level, True) + (weeks[now].holding_on - last.holding_on) * level
-    return float(cost + (weeks[until].holding_on * max(surplus, 0.0) if until < len(weeks) else 0.0))
+        held_before = weeks[now].holding_to_end - last.holding_to_end
+        cost += stock_cost(last, level, True) + held_before * level
+    if until < len(weeks):
+        cost += weeks[until].holding_to_end * surplus
+    return cost
 
 
-@compiled
-def add_line(child: Records, state: Records, line: Records, packs: float) -> None:
-    child.cost, child.packs = state.cost, packs
-    child.supply, child.late = state.supply + packs * line.on_time, state.late + packs * line.late
-    child.cell = line.cell if packs > 0 else state.cell
-    child.contracts = state.contracts | (packs > 0) << (line.rank % 63)
-    child.period, child.spent = state.period, state.spent
-    child.period_before, child.spent_before = state.period_before, state.spent_before
-    if packs > 0:
-        if line.period != state.period:
-            child.period_before, child.spent_before = state.period, state.spent
-        child.period, child.spent = line.period, spent_in(state, line.period) + packs * line.price
+@inlined
+def close_weeks(states: Table[State], alive: int, item: Item, first: int, end: int) -> int:
+    """Close the weeks from `first` up to `end` for the living states. Returns the first week that is still open."""
+    end = min(end, len(item.weeks))
+    for period in range(first, end):
+        for index in range(alive):
+            close_week(states[index], item.weeks[period], item.product[0])
+    return max(first, end)
 
 
-@compiled
-def spent_in(state: Records, period: int) -> float:
-    return float(
-        state.spent if period == state.period else state.spent_before if period == state.period_before else 0.0
-    )
+@inlined
+def store(child: State, child_excess: Floats, slots: Table[State], slot_excess: Floats, slot: int) -> None:
+    slots[slot] = child
+    for index in range(len(child_excess)):
+        slot_excess[slot, index] = child_excess[index]
 
 
-@compiled
-def close_weeks(states: Records, weeks: Records, closed: int, product: Records, whole_stock: bool) -> int:
-    for week in range(closed, len(weeks)):
-        for index in range(len(states)):
-            close_week(states[index], weeks[week], product, whole_stock)
-    return max(closed, len(weeks))
-
-
-@compiled
-def survivors(states: Records, excess: Records, slots: Records, slot_excess: Records, lowest: int, highest: int) -> int:
-    """Move the filled slots into `states`, dropping the worst ranked if there are too many."""
-    alive = 0
-    for slot in range(lowest - 1, highest + 1):
-        source = slot if slot >= lowest else 0
-        if source and slots[source].rank == np.inf:
+@inlined
+def keep_survivors(
+    states: Table[State], excess: Floats, slots: Table[State], slot_excess: Floats, lowest: int, highest: int
+) -> int:
+    """Move the filled slots from `lowest` to `highest` into `states`, and empty them. Returns how many are alive."""
+    _move(slots, slot_excess, PRESENT, states, excess, PRESENT)
+    alive = 1
+    for slot in range(lowest, highest + 1):
+        if slots[slot].rank == np.inf:
             continue
-        target = alive
-        if alive == len(states):
-            target = 1
+        if alive < len(states):
+            _move(slots, slot_excess, slot, states, excess, alive)
+            alive += 1
+        else:
+            worst = 1
             for index in range(2, alive):
-                target = index if states[index].rank > states[target].rank else target
-        if target == alive or slots[source].rank < states[target].rank:
-            states[target] = slots[source]
-            for rank in range(excess.shape[1]):
-                excess[target, rank] = slot_excess[source, rank]
-            alive = max(alive, target + 1)
-        slots[source].rank = np.inf
+                if states[index].rank > states[worst].rank:
+                    worst = index
+            if slots[slot].rank < states[worst].rank:
+                _move(slots, slot_excess, slot, states, excess, worst)
+        slots[slot].rank = np.inf
     return alive
 
 
-@compiled
-def is_whole(lines: Records) -> bool:
-    whole = True
-    for stage in range(len(lines)):
-        packs = lines[stage].packs
-        whole &= packs == 0 or (packs == np.floor(packs) and lines[stage].least <= packs <= lines[stage].most)
-        whole &= stage == 0 or packs == 0 or lines[stage - 1].cell != lines[stage].cell or lines[stage - 1].packs == 0
-    return whole
+@inlined
+def _move(slots: Table[State], slot_excess: Floats, slot: int, states: Table[State], excess: Floats, to: int) -> None:
+    states[to] = slots[slot]
+    for index in range(excess.shape[1]):
+        excess[to, index] = slot_excess[slot, index]
 
 
-@compiled
-def best_end(states: Records, excess: Records, alive: int, lines: Records, broken_price: float) -> tuple[int, float]:
-    best, least = 1, np.inf
-    for index in range(0 if is_whole(lines) else 1, alive):
-        over = 0.0
-        for rank in range(excess.shape[1]):
-            over += max(0.0, excess[index, rank] - NOISE)
-        cost = states[index].cost + broken_price * breach(over)
-        if cost < least - 1e-12 * abs(cost):
-            best, least = index, cost
-    return best, least
+@inlined
+def is_whole(lines: Table[Line]) -> bool:
+    """Whether the present plan is a real one: whole packs within their ranges, and one tier of each cell."""
+    last_cell = -1
+    for line in lines:
+        if line.packs > 0:
+            is_in_range = line.least <= line.packs <= line.most
+            if line.packs != np.floor(line.packs) or not is_in_range or line.cell == last_cell:
+                return False
+            last_cell = line.cell
+    return True

@@ -1,129 +1,171 @@
-"""A problem as the records of the lot sizing. It knows the terms only by their outline."""
-
-from typing import Any
+"""A problem as the records of the lot sizing. It knows no buying term by name, only the summary of all limits."""
 
 import numpy as np
 
-from dssp.base.arrays import Floats, Ints
-from dssp.model.builder.lines import Lines
-from dssp.model.builder.service import Service
-from dssp.model.hedging.closing import closing_terms
+from dssp.base.arrays import Floats, Ints, ratio, sum_by
+from dssp.model.builder.preprocessing import Preprocessed
 from dssp.model.hedging.curves import curves
+from dssp.model.prices import closing_terms, lost_sale_price
+from dssp.network.lines import Lines
 from dssp.network.problem import Problem, derived
-from dssp.solve.heuristics.lot_sizing import costs as lot_costs
-from dssp.solve.heuristics.lot_sizing.costs import Records
+from dssp.solve.cuts.quotas import landed_cost
+from dssp.solve.heuristics.lot_sizing.programme import Items
+from dssp.solve.heuristics.lot_sizing.records import (
+    DISCOUNT_TIERS,
+    Budget,
+    Line,
+    Product,
+    Quota,
+    Shared,
+    Shipment,
+    Supplier,
+    Table,
+    Week,
+)
+
+# As multiples of the most that a unit can cost. Each outweighs the next, which is the order of the priorities.
+_BREACH_PENALTY = 1e7
+_SHORTFALL_PENALTY = 1e5
+_SAFETY_PENALTY = 1e3
+_NO_TRUCK_LIMIT = 1e18  # finite, so that a load divided by it is not quite 0
+
+
+def item_tables(preprocessed: Preprocessed, lines: Lines) -> Items:
+    quotas, product_of_quota = _quotas(preprocessed)
+    products = _products(preprocessed, lines, product_of_quota)
+    return Items(products, _lines(preprocessed.problem, lines), _weeks(preprocessed), quotas)
+
+
+def shared_tables(preprocessed: Preprocessed, lines: Lines) -> Shared:
+    problem = preprocessed.problem
+    budgets = Budget.table(problem.periods, limit=preprocessed.summary.most_spent)
+    suppliers = Supplier.table(len(problem.supplier_codes), contract_cost=problem.suppliers.contract_cost[:, 0])
+    return Shared(_shipments(preprocessed, lines), budgets, suppliers)
 
 
 @derived
-def _ranks(problem: Problem) -> Ints:
+def _offer_ranks(problem: Problem) -> Ints:
     """Each offer's place among those of its product."""
     by_product = np.argsort(problem.offer_product, kind="stable")
-    return np.argsort(by_product) - np.searchsorted(problem.offer_product[by_product], problem.offer_product)
+    first_of_product = np.searchsorted(problem.offer_product[by_product], problem.offer_product)
+    return np.argsort(by_product) - first_of_product
 
 
-def line_records(problem: Problem, lines: Lines) -> Records:
-    shipment, cell = (row * problem.periods + lines.period for row in (lines.supplier, lines.offer))
-    return _records(lot_costs.LINE, lines, shipment=shipment, cell=cell, rank=_ranks(problem)[lines.offer])
+def _cost_per_good_unit(problem: Problem, lines: Lines) -> Floats:
+    return landed_cost(problem, lines) / (lines.on_time + lines.late)
 
 
-def _landed(problem: Problem, lines: Lines) -> Floats:
-    freight = (problem.suppliers.truck_cost / problem.suppliers.truck_capacity)[lines.supplier, lines.period]
-    return (lines.cost + lines.load * freight) / (lines.on_time + lines.late)
+def _lines(problem: Problem, lines: Lines) -> Table[Line]:
+    amounts = ["pack", "least", "most", "fixed", "price", "cost", "load", "on_time", "late"]
+    alike = [*amounts, "period", "arrival", "supplier", "firm"]
+    return Line.table(
+        len(lines),
+        shipment=lines.supplier * problem.periods + lines.period,
+        cell=lines.offer * problem.periods + lines.period,
+        offer_rank=_offer_ranks(problem)[lines.offer],
+        **{name: getattr(lines, name) for name in alike},
+    )
 
 
-def products_and_quotas(service: Service, lines: Lines) -> tuple[Records, Records]:
-    problem, terms, count = service.problem, service.problem.suppliers, len(service.problem.opening)
-    at, hedged = (lines.supplier, lines.period), problem.formulation == "hedged"
-    landed = _landed(problem, lines)
-    scale = (landed + 0.1 * (terms.order_cost + terms.truck_cost + terms.contract_cost)[at]).max(initial=1e-9)
-    share, units = np.reshape(service.outline.quotas, (-1, 2, len(problem.offer_product))).transpose(1, 0, 2)
-    quota, offer = np.nonzero(np.isfinite(units))
+def _quotas(preprocessed: Preprocessed) -> tuple[Table[Quota], Ints]:
+    """In order of their products, and each one's product."""
+    problem = preprocessed.problem
+    offers = len(problem.offer_product)
+    share = np.array([quota.share for quota in preprocessed.summary.quotas]).reshape(-1, offers)
+    units = np.array([quota.units for quota in preprocessed.summary.quotas]).reshape(-1, offers)
+    kind, offer = np.nonzero(np.isfinite(units))
     order = np.argsort(problem.offer_product[offer], kind="stable")
-    quota, offer = quota[order], offer[order]
-    first_line, first_quota = (
-        np.searchsorted(each, np.arange(count + 1)) for each in (lines.product, problem.offer_product[offer])
-    )
-    closing = closing_terms(problem) if hedged else (0, 0)
-    products = _records(
-        lot_costs.PRODUCT,
-        broken=np.full(count, 1e7 * scale),
-        short=1e5 * scale,
-        unsafe=1e3 * scale,
-        closing_price=closing[0],
-        closing_most=closing[1],
-        first_line=first_line[:-1],
-        end_line=first_line[1:],
-        first_quota=first_quota[:-1],
-        end_quota=first_quota[1:],
-        hedged=hedged,
+    kind = kind[order]
+    offer = offer[order]
+    rank = _offer_ranks(problem)[offer]
+    quotas = Quota.table(len(offer), share=share[kind, offer], units=units[kind, offer], offer_rank=rank)
+    return quotas, problem.offer_product[offer]
+
+
+def _products(preprocessed: Preprocessed, lines: Lines, product_of_quota: Ints) -> Table[Product]:
+    problem = preprocessed.problem
+    suppliers = problem.suppliers
+    count = len(problem.product_codes)
+    fixed_cost = (suppliers.order_cost + suppliers.truck_cost + suppliers.contract_cost)[lines.supplier, lines.period]
+    dearest_unit = (_cost_per_good_unit(problem, lines) + 0.1 * (fixed_cost + lines.fixed)).max(initial=1e-9)
+    line_starts = np.searchsorted(lines.product, np.arange(count + 1))
+    quota_starts = np.searchsorted(product_of_quota, np.arange(count + 1))
+    products = Product.table(
+        count,
+        breach_penalty=_BREACH_PENALTY * dearest_unit,
+        shortfall_penalty=_SHORTFALL_PENALTY * dearest_unit * preprocessed.weights,
+        safety_penalty=_SAFETY_PENALTY * dearest_unit * preprocessed.weights,
+        first_line=line_starts[:-1],
+        end_line=line_starts[1:],
+        first_quota=quota_starts[:-1],
+        end_quota=quota_starts[1:],
         loses_sales=problem.loses_sales,
+        whole_stock=preprocessed.whole_stock,
     )
-    return products, _records(
-        lot_costs.QUOTA, share=share[quota, offer], units=units[quota, offer], rank=_ranks(problem)[offer]
-    )
+    if problem.formulation == "hedged":
+        products["hedged"] = True
+        products["closing_price"], products["closing_most"] = closing_terms(problem)
+    return products
 
 
-def week_records(service: Service) -> Records:
-    problem, allowed, safety = service.problem, service.deficits["shortfall"].level, service.problem.safety_stock
-    outflow = np.ceil(problem.demand) if problem.formulation == "paper" else problem.outflow
-    holding, worth = problem.products.holding_cost, np.full(len(outflow), np.inf)
-    np.minimum.at(worth, service.lines.product, _landed(problem, service.lines))
-    weeks = _records(
-        lot_costs.WEEK,
-        used=outflow.cumsum(1) - problem.opening[:, None],
-        allowed=allowed,
+def _weeks(preprocessed: Preprocessed) -> Table[Week]:
+    problem = preprocessed.problem
+    lowest_allowed = preprocessed.deficits["shortfall"].level
+    safety = np.maximum(preprocessed.deficits["safety_missing"].level, 0)
+    holding_cost = problem.products.holding_cost
+    cheapest_unit = np.full(len(holding_cost), np.inf)
+    np.minimum.at(cheapest_unit, preprocessed.lines.product, _cost_per_good_unit(problem, preprocessed.lines))
+    weeks = Week.table(
+        holding_cost.shape,
+        used=preprocessed.outflow.cumsum(1) - problem.opening[:, None],
+        lowest_allowed=lowest_allowed,
         safety=safety,
-        lean=np.where(safety > 0, safety, allowed),
+        lean=np.where(safety > 0, safety, lowest_allowed),
         aim=safety,
-        storage=service.outline.most_stock,
-        keeps=problem.most_kept,
+        storage=preprocessed.summary.most_stock,
+        most_kept=problem.most_kept,
         written_off=problem.written_off,
-        holding=holding,
-        worth=np.where(np.isfinite(worth), worth, 0)[:, None],
-        holding_on=holding[:, ::-1].cumsum(1)[:, ::-1],
-        shortage=problem.products.shortage_cost,
+        holding_cost=holding_cost,
+        holding_to_end=holding_cost[:, ::-1].cumsum(1)[:, ::-1],
+        shortage_cost=problem.products.shortage_cost,
+        unit_worth=np.where(np.isfinite(cheapest_unit), cheapest_unit, 0)[:, None],
     )
     if problem.formulation == "hedged":
         curve = curves(problem)
-        weeks["errors"], weeks["weights"] = np.moveaxis(curve.errors, 0, -1), np.moveaxis(curve.weights, 0, -1)
-        weeks["aim"], weeks["lean"] = np.maximum(curve.best, safety), np.maximum(curve.best / 2, safety)
-        weeks["shortage"] = curve.shortage_cost
+        weeks["errors"] = np.moveaxis(curve.errors, 0, -1)
+        weeks["weights"] = np.moveaxis(curve.weights, 0, -1)
+        weeks["aim"] = np.maximum(curve.best, safety)
+        weeks["lean"] = np.maximum(curve.best / 2, safety)
+        weeks["shortage_cost"] = curve.shortage_cost
+        weeks["lost_sale_price"] = lost_sale_price(problem)
     return weeks
 
 
-def shipment_records(service: Service) -> Records:
-    terms, outline = service.problem.suppliers, service.outline
-    free = [reward.from_value for reward in outline.rewards if reward.free_freight]
-    shipments = _records(
-        lot_costs.SHIPMENT,
-        terms,
-        capacity=np.minimum(terms.truck_capacity, 1e18),
-        max_trucks=outline.most_trucks,
-        min_value=outline.least_value,
-        max_value=outline.most_value,
-        free_from=np.min(free, axis=0, initial=np.inf),
-    )
-    discounts = [reward for reward in outline.rewards if np.any(reward.discount)][: lot_costs.TIERS]
-    for tier, reward in enumerate(discounts):
-        shipments["discount_from"][..., tier], shipments["discount"][..., tier] = reward.from_value, reward.discount
-        shipments["tiers"][np.isfinite(reward.from_value)] = tier + 1
-    return shipments.ravel()
-
-
-def budget_records(service: Service) -> Records:
-    return _records(lot_costs.BUDGET, limit=service.outline.most_spent)
-
-
-def supplier_records(service: Service) -> Records:
-    return _records(lot_costs.SUPPLIER, contract_cost=service.problem.suppliers.contract_cost[:, 0])
-
-
-def _records(kind: np.dtype[np.void], source: object = None, **fields: Any) -> Records:
-    """Records filled from `fields`, and from the arrays of the same names in `source`."""
-    fields = {
-        name: getattr(source, name) for name in kind.names or () if name in getattr(source, "__dict__", ())
-    } | fields
-    records = np.zeros(next(iter(fields.values())).shape, kind)
-    for name, values in fields.items():
-        records[name] = values
-    return records
+def _shipments(preprocessed: Preprocessed, lines: Lines) -> Table[Shipment]:
+    suppliers = preprocessed.problem.suppliers
+    summary = preprocessed.summary
+    count = len(suppliers.order_cost)
+    capacity = np.minimum(suppliers.truck_capacity, _NO_TRUCK_LIMIT)
+    value = sum_by(lines.supplier, lines.price * lines.most, count)
+    load = sum_by(lines.supplier, lines.load * lines.most, count)
+    free_freight = [reward.from_value for reward in summary.rewards if reward.free_freight]
+    terms = {
+        "order_cost": suppliers.order_cost,
+        "truck_cost": suppliers.truck_cost,
+        "truck_capacity": capacity,
+        "min_value": summary.least_value,
+        "max_value": summary.most_value,
+        "min_load": summary.least_load,
+        "max_load": np.minimum(summary.most_load, summary.most_trucks * capacity),
+        "max_lines": summary.most_lines,
+        "value_per_load": np.maximum(ratio(value, load, 1), 1e-9)[:, None],
+        "free_freight_from": np.min(free_freight, axis=0, initial=np.inf),
+    }
+    columns = {name: np.broadcast_to(values, capacity.shape).ravel() for name, values in terms.items()}
+    shipments = Shipment.table(capacity.size, **columns)
+    discounts = [reward for reward in summary.rewards if np.any(reward.discount)]
+    for tier, reward in enumerate(discounts[:DISCOUNT_TIERS]):
+        shipments["discount_from"][:, tier] = reward.from_value.ravel()
+        shipments["discount"][:, tier] = np.broadcast_to(reward.discount, capacity.shape).ravel()
+        shipments["tiers"][np.isfinite(reward.from_value.ravel())] = tier + 1
+    return shipments

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from dssp.model.builder.assembly import build_model
-from dssp.model.builder.service import Service
+from dssp.model.builder.preprocessing import Preprocessed
 from dssp.model.evaluate import Evaluation
 from dssp.solve.heuristics.dive import Dive
-from dssp.solve.heuristics.ejection import with_precedence
-from dssp.solve.heuristics.rounding import LotSizer
-from dssp.solve.lp.cutting_planes import PricedTightening
+from dssp.solve.heuristics.ejection import with_ejection
+from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
+from dssp.solve.lp.priced_bound import PricedBound
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.runtime.clock import Clock
 from dssp.solve.runtime.state import Search
@@ -38,62 +38,62 @@ IN_THE_WAY = {  # the tables that differ, the offer that B is on in week 2, and 
 
 
 def sizer_of(**tables):
-    service = Service(read(**FIRM | tables).problem)
-    return service, LotSizer(service, service.lines, np.random.default_rng(0), lambda: False)
+    preprocessed = Preprocessed(read(**FIRM | tables).problem)
+    return preprocessed, LotSizer(preprocessed, preprocessed.lines, np.random.default_rng(0), lambda: False)
 
 
-def in_week_2(service, *offers):
+def in_week_2(preprocessed, *offers):
     quantity = np.zeros((3, 2))
     quantity[list(offers), 1] = 10
-    return Evaluation(service.problem, quantity)
+    return Evaluation(preprocessed.problem, quantity)
 
 
 @pytest.mark.parametrize("planned_anew", [True, False])
 @pytest.mark.parametrize("limit", IN_THE_WAY)
 def test_others_make_way_for_a_product_that_runs_short(limit, planned_anew):
     tables, offer, cost = IN_THE_WAY[limit]
-    service, sizer = sizer_of(**tables)
-    short = in_week_2(service, offer)
+    preprocessed, sizer = sizer_of(**tables)
+    short = in_week_2(preprocessed, offer)
     assert sizer.polish(short).score.shortfall == 10
-    plan = with_precedence(sizer, short, [0], None if planned_anew else in_week_2(service, A_FROM_S1))
-    assert (plan.score.shortfall, plan.total_cost, plan.broken(service.limits)) == (0, cost, {})
+    plan = with_ejection(sizer, short, [0], None if planned_anew else in_week_2(preprocessed, A_FROM_S1))
+    assert (plan.score.shortfall, plan.total_cost, plan.broken(preprocessed.limits)) == (0, cost, {})
 
 
 def test_a_plan_stays_as_it_was_where_none_can_make_way():
-    service, sizer = sizer_of(budgets="period,budget\n1,0\n2,101")
-    short = in_week_2(service, B_FROM_S1)
-    plan = with_precedence(sizer, short, [0])
-    assert (plan.score, plan.broken(service.limits)) == (short.score, {})
+    preprocessed, sizer = sizer_of(budgets="period,budget\n1,0\n2,101")
+    short = in_week_2(preprocessed, B_FROM_S1)
+    plan = with_ejection(sizer, short, [0])
+    assert (plan.score, plan.broken(preprocessed.limits)) == (short.score, {})
 
 
 def test_an_overspent_week_is_mended_by_the_product_that_can_move():
-    service, sizer = sizer_of(**IN_THE_WAY["budget"][0])
-    sizer.load(service.lines.packs(in_week_2(service, A_FROM_S1, B_FROM_S1).quantity))
+    preprocessed, sizer = sizer_of(**IN_THE_WAY["budget"][0])
+    sizer.load(preprocessed.lines.packs(in_week_2(preprocessed, A_FROM_S1, B_FROM_S1).quantity))
     sizer.fit_budgets()
-    assert sizer.plan(sizer.lines["packs"]).quantity.tolist() == [[0, 10], [10, 0], [0, 0]]
+    assert sizer.plan().quantity.tolist() == [[0, 10], [10, 0], [0, 0]]
 
 
 def test_a_hurried_dive_keeps_the_dear_offer_that_comes_first():
-    service = Service(
+    preprocessed = Preprocessed(
         read(
             suppliers="supplier\nS1\nS2",
             offers="supplier,product,unit_price,lead_time\nS1,P1,10,1\nS2,P1,20,0",
             demand="product,period,value\nP1,1,1\nP1,2,500\nP1,3,500\nP1,4,500",
         ).problem
     )
-    root = Relaxation(build_model(service, service.allowing(service.ceiling)))
+    root = Relaxation(build_model(preprocessed, preprocessed.allowing(preprocessed.ceiling)))
     root.iterate(400, Clock())
-    kept = Dive(root, np.random.default_rng(0), Clock()).without_unlikely_lines(service.committed.quantity)
+    kept = Dive(root, np.random.default_rng(0), Clock()).close_unlikely_lines(preprocessed.committed)
     assert root.model.lines.period[kept & (root.model.lines.supplier == 1)].tolist() == [0, 1]
 
 
 def test_there_is_a_bound_while_the_shortfall_is_unproven_and_it_counts_no_safety_stock():
     """The plan in hand is one unit short and holds its safety stock. A rival as short, with none, costs 290."""
-    service = Service(read(**FREE_DELIVERY, products="product,holding_cost,safety_stock\nP1,4,10").problem)
-    search = Search(service, Evaluation(service.problem, np.array([[9.0, 21, 10]])), Clock(), 0, 0)
+    preprocessed = Preprocessed(read(**FREE_DELIVERY, products="product,holding_cost,safety_stock\nP1,4,10").problem)
+    search = Search(preprocessed, Evaluation(preprocessed.problem, np.array([[9.0, 21, 10]])), Clock(), 0, 0)
     assert search.unproven()[0] == "shortfall"
-    model = build_model(service, search.rivals())
-    tightening = PricedTightening(search, model, {"shortfall": 10, "safety_missing": 50})
+    model = build_model(preprocessed, search.rivals())
+    cutting = PricedBound(search, model, {"shortfall": 10, "safety_missing": 50})
     for _ in range(5):
-        tightening.job()()()
+        cutting.job()()()
     assert 250 < search.bound <= 290 + 1e-6

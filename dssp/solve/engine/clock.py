@@ -1,3 +1,0 @@
-from dssp.solve.runtime.clock import Clock
-
-__all__ = ["Clock"]

@@ -1,3 +1,0 @@
-from dssp.solve.runtime.workers import Once, Workers
-
-__all__ = ["Once", "Workers"]
