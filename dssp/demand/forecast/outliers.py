@@ -50,7 +50,7 @@ def _giant_from(sales: Floats) -> Floats:
     falling = np.pad(np.sort(sales)[:, ::-1], ((0, 0), (0, 1)))
     products = np.arange(len(sales))
     ordinary = falling[products, (count // 4).clip(1, _MOST_GIANTS)]
-    lumpiness = np.sqrt(share(ordinary, falling[products, count // 2], 1))
+    lumpiness = share(ordinary, falling[products, count // 2], 1)
     doubt = (_ENOUGH_SALES / count.clip(1, _ENOUGH_SALES)) ** 2
     return np.where(count >= 3, _GIANT * ordinary * lumpiness * doubt, np.inf)
 

@@ -11,7 +11,7 @@ from dssp.demand.forecast.level import Levels
 from dssp.demand.forecast.series import fading_sum, share, where_known
 
 INDEX_POWER = 1.5  # of the season and the uplift, with which the variance grows: between more orders and larger ones
-_HALF_LIFE = 26  # weeks, of a product's own errors
+_HALF_LIFE = 52  # weeks, of a product's own errors
 _OWN_COUNTS_HALF = 10  # periods with a sale at which they weigh as much as those of products like it
 _LONG_RUN = 0.1  # its share in the level that sets the variance: a product that has gone quiet can still surprise
 _UNKNOWN_VARIATION = 0.5  # of a regular seller, until there are errors to go by
@@ -101,7 +101,8 @@ def width_and_correlation(past: PastForecasts, spans: list[int], weeks_a_period:
 
     width_of_a_period = widths[:, None] * damping(_CORRELATIONS, weeks_a_period)
     log_prior = -0.5 * (np.log(width_of_a_period) / _USUAL_WIDTH) ** 2 - _CORRELATIONS / _USUAL_CORRELATION
-    log_weight = log_prior - len(past.usual) * np.log(loss + 1e-12)
+    independent_cases = len(past.usual) / spans[1]  # sums that begin a period apart overlap
+    log_weight = log_prior - independent_cases * np.log(loss + 1e-12)
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
     return float(weight.sum(1) @ widths), float(weight.sum(0) @ _CORRELATIONS)
