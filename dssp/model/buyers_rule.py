@@ -3,7 +3,7 @@
 Each week, order what is needed to cover the lead time and the safety stock from the cheapest usable offer, rounded up
 to its minimum and its pack. What that offer cannot supply goes to the next cheapest that is no slower. The rule keeps
 every limit, so it is both the yardstick for a plan and the search's first plan. In `hedged` its safety stock is the
-newsvendor's. It moves nothing between sites.
+newsvendor's, or what keeps the fill rate. It moves nothing between sites.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio, sum_by
 from dssp.model.evaluate import AXES, Evaluation, binding_limits, lines_behind, stock_rules
 from dssp.model.hedging.curves import curves
+from dssp.model.hedging.promise import promise
 from dssp.model.prices import lowest_price
 from dssp.model.priorities import deficit_weights
 from dssp.network.limits import PER_UNIT, Measure, measured
@@ -26,6 +27,7 @@ def buyers_rule(problem: Problem) -> Evaluation:
     aim = problem.safety_stock
     if problem.formulation == "hedged":
         aim = np.maximum(aim, np.minimum(curves(problem).best, problem.most_kept))
+        aim = np.maximum(aim, promise(problem).weekly_level())
     return _Buyer(problem, aim).plan()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Mask, any_in_row
 from dssp.model.hedging.curves import curves
+from dssp.model.hedging.promise import promise
 from dssp.model.paper import PaperRules
 from dssp.model.prices import closing_terms, lost_sale_price
 from dssp.model.priorities import PRIORITY_TOLERANCE, DeficitName, Score, deficit_weights
@@ -79,7 +80,12 @@ class Evaluation(Quantities):
 
     @cached_property
     def deficits(self) -> dict[DeficitName, Floats]:
-        """The units [product, period] that come before cost."""
+        """The units [product, period] that come before cost.
+
+        In `hedged` the shortfall is what is missed beyond the promised fill rate, and safety stock is only a cost.
+        """
+        if self.problem.formulation == "hedged":
+            return {"shortfall": promise(self.problem).excess(self.level), "safety_missing": np.zeros(self.net.shape)}
         return {"shortfall": self.shortfall, "safety_missing": self.safety_missing}
 
     @property
@@ -133,14 +139,13 @@ class Evaluation(Quantities):
     def _expected_costs(self) -> dict[str, Floats]:
         """What is wasted at a week's end still guards that week, but is not held."""
         problem = self.problem
-        curve = curves(problem)
-        left, short = curve.left_and_short(self.level)
+        left, cost_short = curves(problem).left_and_cost_short(self.level)
         closing = closing_terms(problem)
         credit = np.zeros((1, problem.periods))
         credit[0, -1] = closing.price @ np.minimum(self.position, closing.most)
         return {
             "holding": problem.products.holding_cost * (left - self.waste).clip(0),
-            "shortage": curve.shortage_cost * short + lost_sale_price(problem) * self.backlog,
+            "shortage": cost_short + lost_sale_price(problem) * self.backlog,
             "closing": 0 - credit,
         }
 

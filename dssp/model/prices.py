@@ -1,12 +1,17 @@
-"""What goods are worth: each product's lowest price, and the credit for what is left after the horizon."""
+"""What goods are worth: each product's lowest price, the credit for what is left, and the price of a lost sale.
+
+All count only the offers, breaks and discounts that a plan could really use.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dssp.base.arrays import Floats
+from dssp.base.arrays import Floats, ratio, sum_by
+from dssp.network.prices import price_tiers
 from dssp.network.problem import WEEKS_AHEAD, Problem, derived
-from dssp.terms import limits_of, summary_of
+from dssp.network.summary import LimitSummary
+from dssp.terms import shaped, stated_summary
 
 
 class Closing(NamedTuple):
@@ -16,21 +21,107 @@ class Closing(NamedTuple):
 
 @derived
 def closing_terms(problem: Problem) -> Closing:
+    """Business goes on after the horizon, so closing stock is credited as far as later demand would use it."""
+    return Closing(lowest_price(problem), _used_after_horizon(problem))
+
+
+def _used_after_horizon(problem: Problem) -> Floats:
     weeks = np.minimum(problem.per_product("weeks_kept", np.inf)[:, 0], WEEKS_AHEAD)
-    return Closing(lowest_price(problem), weeks * problem.later_demand)
+    units: Floats = weeks * problem.later_demand
+    return units
 
 
 def lowest_price(problem: Problem, per_good_unit: bool = False) -> Floats:
-    """Breaks and discounts count, or the last week would buy half a year's stock for the difference. 0 if unsold."""
-    breaks, offers = problem.breaks, problem.offers
-    price = np.where(np.isfinite(breaks.min_quantity), breaks.unit_price, np.inf).min(0, initial=np.inf)
-    discount = summary_of(problem, limits_of(problem, None)).deepest_discount[problem.offer_supplier]
-    price = np.minimum(price, offers.unit_price) * (1 - discount) / (1 - offers.defect_rate * per_good_unit)
-    lowest = problem.least_by_product(price, offers.valid)
-    return np.where(np.isfinite(lowest), lowest, 0)
+    """The least that a unit of each product can cost, with breaks and discounts; 0 if it cannot be bought.
+
+    If deals did not count, the last week would buy half a year's stock to be credited the difference. But a deal that
+    takes more than can ever be sold counts only at its whole cost, spread over what can be. So no line gains by its
+    credit, which the line ranges rely on.
+    """
+    problem = shaped(problem)
+    summary = stated_summary(problem)
+    echelon = problem.network.echelon
+    bought = problem.usable & ~problem.network.is_transfer[:, None]
+    good_share = 1 - problem.offers.defect_rate
+
+    need = (problem.demand + problem.written_off).sum(1) + np.maximum(-problem.opening, 0)
+    good_units = sum_by(echelon, need + _used_after_horizon(problem))[echelon]
+    smallest = problem.least_by_product(summary.smallest_line(), bought)  # which cannot be avoided
+    sellable = np.maximum(good_units[problem.offer_product, None] / good_share, smallest[problem.offer_product, None])
+    sellable = np.where(bought, sellable, 0)
+
+    price = np.full(bought.shape, np.inf)
+    for tier in price_tiers(problem):
+        units = summary.smallest_line(tier.start)
+        within_limits = (tier.start == 0) | (units <= summary.most_on_line(tier.price))
+        counts = bought & np.isfinite(units) & (units < tier.end) & within_limits
+        overbought = ratio(np.where(counts, units, 0), sellable, 1).clip(1)
+        price = np.where(counts, np.minimum(price, tier.price * overbought), price)
+    price *= _share_paid(summary, problem.by_supplier(sellable * problem.offers.unit_price))[problem.offer_supplier]
+
+    at_site = problem.least_by_product(price / good_share if per_good_unit else price, bought)
+    lowest = np.full(len(at_site), np.inf)
+    np.minimum.at(lowest, echelon, at_site)
+    return np.where(np.isfinite(lowest), lowest, 0)[echelon]
 
 
+def _share_paid(summary: LimitSummary, worth: Floats) -> Floats:
+    """Of an order [supplier, period] that has use for goods of this worth, under its best discount."""
+    share = np.ones(worth.shape)
+    for reward in summary.rewards:
+        allowed = np.isfinite(reward.from_value) & (reward.from_value <= summary.room_in_order("value"))
+        overbought = ratio(np.where(allowed, reward.from_value, 0), worth).clip(1)
+        share = np.where(allowed, np.minimum(share, (1 - reward.discount) * overbought), share)
+    return share
+
+
+@derived
 def lost_sale_price(problem: Problem) -> Floats:
-    """What a unit [product, period] that is planned to be lost would have cost; 0 where sales are not lost."""
-    price = closing_terms(problem).price * problem.loses_sales
-    return np.broadcast_to(price[:, None], problem.demand.shape)
+    """What a good unit [product, period] that is planned to be lost would have cost; 0 where sales are not lost.
+
+    The plan saves that price by not buying the unit, and `shortage_cost` is only the margin. So it is charged too.
+    """
+    if not problem.loses_sales.any():
+        return np.zeros(problem.demand.shape)
+    offer, period = np.nonzero(problem.dependable & (problem.arrival < problem.periods))
+    price = np.full(problem.demand.shape, np.inf)
+    np.minimum.at(
+        price, (problem.offer_product[offer], problem.arrival[offer, period]), _for_one_week(problem)[offer, period]
+    )
+
+    # A unit could also have come earlier and been held. A week that no order reaches takes the nearest one's price.
+    keeps = problem.per_product("weeks_kept", np.inf)[:, 0] >= problem.periods
+    for week in range(1, problem.periods):
+        held = price[:, week - 1] + problem.products.holding_cost[:, week - 1]
+        fresh = price[:, week]
+        price[:, week] = np.where(keeps | np.isinf(fresh), np.minimum(fresh, held), fresh)
+    for week in reversed(range(problem.periods - 1)):
+        price[:, week] = np.where(np.isinf(price[:, week]), price[:, week + 1], price[:, week])
+    price = np.where(np.isinf(price), lowest_price(problem)[:, None], price)
+    return np.where(problem.loses_sales[:, None], price, 0)
+
+
+def _for_one_week(problem: Problem) -> Floats:
+    """The cost of a good unit on a line [offer, period] that is placed for one week's need.
+
+    A price break beyond that need bears the holding and the waste of the rest.
+    """
+    summary = stated_summary(problem)
+    product = problem.offer_product
+    weekly = problem.demand.mean(1)[product, None]
+    ordinary = summary.smallest_line(weekly)
+    while_fresh = np.maximum(problem.at_arrival(problem.demand + problem.most_kept, np.inf), ordinary)
+    holding = problem.products.holding_cost.mean(1)[product, None]
+
+    cost = np.full(problem.arrival.shape, np.inf)
+    for tier in price_tiers(problem):
+        units = summary.smallest_line(np.where(np.isfinite(tier.start), tier.start, 0))
+        counts = np.isfinite(tier.start) & (units < tier.end)
+        counts &= (tier.start == 0) | (units <= summary.most_on_line(tier.price))
+        extra_weeks = ratio((units - ordinary).clip(0), weekly, 0)
+        in_tier = tier.price * (units / while_fresh).clip(1) + holding * extra_weeks / 2
+        cost = np.where(counts, np.minimum(cost, in_tier), cost)
+
+    weekly_order = problem.by_supplier(problem.dependable * weekly * problem.offers.unit_price)
+    per_good_unit: Floats = cost * _share_paid(summary, weekly_order)[problem.offer_supplier]
+    return per_good_unit / (1 - problem.offers.defect_rate)

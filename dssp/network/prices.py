@@ -34,3 +34,15 @@ def unit_price(problem: Problem, quantity: Floats, at: tuple[Ints, Ints | int] |
     for min_quantity, break_price in zip(problem.breaks.min_quantity, problem.breaks.unit_price, strict=True):
         price = np.where(quantity >= min_quantity[line] - TOLERANCE, break_price[line], price)
     return price
+
+
+def lowest_list_price(problem: Problem) -> Floats:
+    """What a unit of each product is valued at where the input states no cost for it; 0 if it has no price.
+
+    It is of an offer that can be used, if there is one. A price of 0 is no guide.
+    """
+    priced = (problem.offers.unit_price > 0) & ~problem.network.is_transfer[:, None]
+    lines = priced & problem.sensible
+    for others in (problem.usable, problem.offers.valid, priced):
+        lines = problem.or_else(lines, priced & others)
+    return np.nan_to_num(problem.least_by_product(problem.offers.unit_price, lines), posinf=0)

@@ -15,10 +15,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, sum_by, trailing_sum
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, any_in_row, sum_by, trailing_sum
 from dssp.base.formatting import counted
 from dssp.demand import fuzzy
-from dssp.network.graph import Network, Sites, arrival_profile
+from dssp.network.graph import NO_NODE, Network, Sites, arrival_profile
 
 Formulation = Literal["practical", "hedged", "paper"]
 T = TypeVar("T")
@@ -26,6 +26,7 @@ T = TypeVar("T")
 OPTIMAL_GAP = 1e-4
 WEEKS_A_YEAR = 52
 WEEKS_AHEAD = 26  # goods are worth their price if demand would use them within so many weeks after the horizon
+LONGEST_WAIT = 4  # weeks; a buyer who sees stock run low orders ahead of the usual cycle
 _LAST_WEEKS = 4  # of the horizon, whose mean demand goes on after it
 
 
@@ -235,13 +236,31 @@ class Problem:
     @cached_property
     def usable(self) -> Mask:
         """The lines [offer, period] that a plan could really order: valid, and not ruled out by any limit."""
-        ruled_out = self.terms.get("ruled_out")
-        return self.offers.valid if ruled_out is None else self.offers.valid & (ruled_out == 0)
+        return self._without(self.offers.valid, "ruled_out")
+
+    @cached_property
+    def sensible(self) -> Mask:
+        """Of those, the ones whose smallest order would neither last over a year nor mostly spoil."""
+        return self._without(self.usable, "oversized")
+
+    @cached_property
+    def dependable(self) -> Mask:
+        """Of those, the ones that can bring a week's demand. A product that has none falls back on what it has."""
+        lines = self._without(self.sensible, "undersized")
+        return self.or_else(self.or_else(lines, self.sensible), self.usable)
+
+    def _without(self, lines: Mask, mark: str) -> Mask:
+        return lines & (self.terms[mark] == 0) if mark in self.terms else lines
+
+    def or_else(self, lines: Mask, others: Mask) -> Mask:
+        """Some lines [offer, period], and others for the products that have none of those."""
+        has_some = np.isin(self.offer_product, self.offer_product[any_in_row(lines)])
+        return np.where(has_some[:, None], lines, others)
 
     @cached_property
     def shortest_lead_time(self) -> Ints:
-        """For each product, among the offers that can be used at some time; 0 if there is none."""
-        shortest = self.least_by_product(self.offers.lead_time, self.usable)
+        """For each product, among the offers that can be depended on at some time; 0 if there is none."""
+        shortest = self.least_by_product(self.offers.lead_time, self.dependable)
         return np.where(np.isfinite(shortest), shortest, 0).astype(np.int64)
 
     @cached_property
@@ -282,6 +301,12 @@ class Problem:
         """[product, period] → [offer, period], read at each order's arrival; `beyond` stands past the horizon."""
         padded = np.pad(values, ((0, 0), (0, 1)), constant_values=beyond)
         return padded[self.offer_product[:, None], np.minimum(self.arrival + later, self.periods)]
+
+    def without_departures(self) -> "Problem":
+        """Where a transfer arrives without leaving anywhere, so that more on every line serves every node best."""
+        if self.sites is None:
+            return self
+        return replace(self, sites=replace(self.sites, source=np.full(len(self.sites.source), NO_NODE)))
 
     def during(self, first: int, end: int) -> "Problem":
         """The periods from `first` up to `end` alone, with the opening stock as it is."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Mask, ratio
 from dssp.network.limits import PER_UNIT, Limit, Limits, Measure, per_unit
-from dssp.network.problem import Problem
+from dssp.network.problem import Problem, in_units, packs_for
 from dssp.network.quantities import Quantities, trucks_for
 
 
@@ -145,10 +145,15 @@ class LimitSummary:
             return np.minimum(most, np.where(self.problem.network.is_lane[:, None], np.inf, affordable))
         return most
 
-    # Each line [offer, period], at a given unit price.
+    # Each line [offer, period].
+
+    def smallest_line(self, units: Floats | float = 0) -> Floats:
+        """The least quantity of at least `units` that keeps the minimum and the pack."""
+        pack = self.problem.offers.order_multiple
+        return in_units(packs_for(np.maximum(self.least_units, units), pack).clip(1), pack)
 
     def most_on_line(self, price: Floats) -> Floats:
-        """The units that a line may have if it is alone on its order."""
+        """The units that a line at this unit price may have, if it is alone on its order."""
         problem = self.problem
         most = self.most_units + TOLERANCE
         for measure in PER_UNIT:

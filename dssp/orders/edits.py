@@ -19,6 +19,7 @@ from dssp.ingest.validate import parse_tables
 from dssp.model.evaluate import AXES, Evaluation, binding_limits
 from dssp.sources.files.workbook import Workbook
 from dssp.sources.source import read_file
+from dssp.terms import TERMS
 
 ORDERS_SHEET, ABOUT_SHEET, RUN_LABEL = "Orders", "About", "run"
 _SHEET = Table(
@@ -130,6 +131,7 @@ def terms_broken(edited: Evaluation) -> Iterator[str]:
         "product": [f" for {code}" for code in problem.product_codes],
         "period": [""],
     }
+    own_rules = {term.name for term in TERMS if term.is_own_rule}
     for limit, where in edited.broken(binding_limits(problem)).items():
-        for row in np.flatnonzero(np.atleast_2d(where).any(1)):
+        for row in np.flatnonzero(where.any(1) & (limit not in own_rules)):
             yield f"This breaks {limit}{names[AXES[limit]][row]}".removesuffix(".") + "."

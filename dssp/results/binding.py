@@ -18,6 +18,7 @@ WORDS = {
     "truck_room": "the room on the truck",
     "pack": "the pack size",
     "demand": "the demand",
+    "cost": "more stock would cost more than its shortage_cost makes it worth",
     "search": "no single limit; a longer search may mend it",
 }
 

@@ -5,9 +5,9 @@ import polars as pl
 
 from dssp.model.buyers_rule import buyers_rule, saving_over
 from dssp.model.evaluate import COMPONENTS, Evaluation
-from dssp.model.hedging.fill import expected_missed
 from dssp.model.prices import closing_terms, lowest_price
 from dssp.network.problem import Solution, relative_gap
+from dssp.results.service import expected_fill_rate, fill_rate_costs
 
 KPIS = {
     "total_cost": "The expected cost of the plan.",
@@ -15,6 +15,7 @@ KPIS = {
     "closing_cost": "In `hedged`, closing backlog less the credit for closing stock; else null.",
     "expected_fill_rate": "The share of demand that is met in its own period, over the whole belief.",
     "fill_rate": "The same if demand comes exactly as expected.",
+    "fill_rate_cost": "In `hedged`, the holding, waste, spare stock and dearer offers of products with a fill rate.",
     "waste": "Units that are written off, as they will not be used in time.",
     "waste_value": "Those units at their lowest price. What was paid for them is part of `purchase`.",
     "shortfall": "Units of backlog beyond its limit, summed over products and periods.",
@@ -36,16 +37,19 @@ KPIS = {
 
 
 def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.DataFrame:
-    problem, rule = plan.problem, buyers_rule(plan.problem)
+    problem = plan.problem
+    rule = buyers_rule(problem)
     limited = plan.ordered & np.isfinite(problem.suppliers.truck_capacity)
     exposure = risk["credibility_short_in_lead_time"].to_numpy() @ problem.demand.ravel()
-    avoidable, unproven = avoidable_cost(plan), max(plan.total_cost - solution.bound, 0)
+    avoidable = avoidable_cost(plan)
+    unproven = max(plan.total_cost - solution.bound, 0)
     values = {
         "closing_cost": None,
         "total_cost": plan.total_cost,
         **{f"{component}_cost": amounts.sum() for component, amounts in plan.costs.items()},
         "expected_fill_rate": expected_fill_rate(plan),
         "fill_rate": plan.fill_rate,
+        "fill_rate_cost": fill_rate_costs(plan).sum() if problem.formulation == "hedged" else None,
         "waste": plan.waste.sum(),
         "waste_value": plan.waste.sum(1) @ lowest_price(problem),
         "avoidable_cost": avoidable,
@@ -69,11 +73,6 @@ def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.Da
     return pl.DataFrame(
         {"kpi": list(KPIS), "value": pl.Series([values[name] for name in KPIS], dtype=pl.Float64, strict=False)}
     )
-
-
-def expected_fill_rate(plan: Evaluation) -> float:
-    demand = plan.problem.demand.sum()
-    return float(1 - expected_missed(plan.problem, plan.net + plan.waste).sum() / demand) if demand else 1.0
 
 
 def avoidable_cost(plan: Evaluation) -> float:

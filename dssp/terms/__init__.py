@@ -17,6 +17,7 @@ from dssp.terms.closures import Closures
 from dssp.terms.expires import Expires
 from dssp.terms.fill_rate import FillRate
 from dssp.terms.free_freight import FreeFreight
+from dssp.terms.late_share import LateShare
 from dssp.terms.line_cost import LineCost
 from dssp.terms.lost_sales import LostSales
 from dssp.terms.max_lines import MaxLines
@@ -33,7 +34,9 @@ from dssp.terms.selling_price import SellingPrice
 from dssp.terms.shelf_life import ShelfLife
 from dssp.terms.storage_capacity import StorageCapacity
 from dssp.terms.term import LimitTerm, Term
+from dssp.terms.top_up import TopUp
 from dssp.terms.total_capacity import TotalCapacity
+from dssp.terms.usable_offers import UsableOffers
 
 # They shape the problem, add their rows and rank as reasons in this order.
 TERMS: tuple[Term, ...] = (
@@ -43,7 +46,10 @@ TERMS: tuple[Term, ...] = (
     Closures(),
     FillRate(),
     LostSales(),
+    UsableOffers(),
     SellingPrice(),
+    LateShare(),
+    TopUp(),
     MinOrderQty(),
     Capacity(),
     TotalCapacity(),
@@ -78,6 +84,9 @@ def shaped(problem: Problem) -> Problem:
     result = problem
     for term in in_use(problem):
         result = term.shape(result)
+    summary = stated_summary(result)
+    for term in in_use(problem):
+        result = term.shape_within(result, summary)
     return problem if result is problem else replace(result, stated=problem)
 
 
@@ -94,6 +103,12 @@ def summary_of(problem: Problem, limits: Limits) -> LimitSummary:
     for term in in_use(problem):
         term.summarise(summary)
     return summary
+
+
+@derived
+def stated_summary(problem: Problem) -> LimitSummary:
+    """The summary where no evaluator is at hand. So a budget gives way to firm orders before their discounts."""
+    return summary_of(problem, limits_of(problem, Quantities(problem, problem.firm_orders)))
 
 
 def reductions_for(problem: Problem) -> Reductions:
@@ -125,8 +140,9 @@ def rest_of_horizon(problem: Problem, earlier: Quantities) -> Problem:
 def _maximums(problem: Problem, over_horizon: bool) -> Iterator[tuple[LimitTerm, Limit]]:
     """Those that an order uses up. Room in the store is not among them: the order's arrival takes that."""
     for term in in_use(problem):
-        is_used_up = isinstance(term, LimitTerm) and not term.is_minimum and term.measure != "stock"
-        if isinstance(term, LimitTerm) and is_used_up and term.over_horizon == over_horizon:
+        if not isinstance(term, LimitTerm) or term.is_minimum:
+            continue
+        if term.measure != "stock" and term.over_horizon == over_horizon:
             yield term, term.limit(problem)
 
 

@@ -8,15 +8,16 @@ import polars as pl
 from dssp.base.arrays import TOLERANCE, Floats, Mask
 from dssp.base.schema import NO_LIMIT, Column, Kind
 from dssp.network.change import Change
-from dssp.network.problem import Problem
+from dssp.network.problem import WEEKS_A_YEAR, Problem
 from dssp.network.reductions import ALL_REDUCTIONS
 from dssp.network.rows import ModelRows, is_present
 from dssp.terms.term import Contradiction, Rows, Term
 
+_LONGEST_LIFE = 10 * WEEKS_A_YEAR  # some systems write 9999 days for none
 COLUMNS = (
     Column(
         "shelf_life",
-        Kind("whole periods", high=1e6, whole=True),  # some systems write 9999 for none
+        Kind("whole periods", high=1e6, whole=True),
         "The periods that a unit serves, with that of its arrival. 0: no limit.",
         NO_LIMIT,
         by_period=False,
@@ -44,12 +45,14 @@ class ShelfLife(Term):
         yield Contradiction(apart, "shelf_life_days", "disagrees with shelf_life", "Fill only one of the two.")
 
     def shape(self, problem: Problem) -> Problem:
-        """So stock is at most the demand of the next m − 1 weeks, where the horizon reaches that far."""
+        """So stock is at most the demand of the next m − 1 weeks. After the horizon, demand goes on as it ends."""
         weeks_kept = _life(problem) - 1
         last_week = np.arange(problem.periods) + weeks_kept
         so_far = problem.demand.cumsum(1)
         by_then = np.take_along_axis(so_far, last_week.clip(max=problem.periods - 1).astype(np.int64), 1)
-        most_kept = np.where(last_week < problem.periods, by_then - so_far, np.inf)
+        keeps_for_good = weeks_kept > _LONGEST_LIFE
+        weeks_after = np.where(keeps_for_good, 0, last_week - (problem.periods - 1)).clip(0)
+        most_kept = np.where(keeps_for_good, np.inf, by_then - so_far + weeks_after * problem.later_demand[:, None])
         return problem.with_column("weeks_kept", weeks_kept).with_column("most_kept", most_kept)
 
     def rows(self, model: ModelRows) -> None:

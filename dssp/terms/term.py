@@ -42,6 +42,7 @@ class Term:
     axis: ClassVar[Axis] = "offer"  # of its limit, or of `broken`
     words: ClassVar[Mapping[str, str]] = {}  # for the reasons that `stops` and `holds_up` give
     in_paper: ClassVar[bool] = False
+    is_own_rule: ClassVar[bool] = False  # of dssp's, which a buyer's edit may break without a word
     allows: ClassVar[Reductions] = Reductions()  # none, until its author has checked the argument of each
 
     # Input. The numbers of suppliers, products and offers reach `Problem.column` by themselves.

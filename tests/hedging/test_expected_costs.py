@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dssp.model.evaluate import Evaluation
-from dssp.results.kpis import expected_fill_rate
+from dssp.results.service import expected_fill_rate
 from tests.support import lines, plan, read
 from tests.terms.support import messages, weekly
 

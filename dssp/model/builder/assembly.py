@@ -56,10 +56,6 @@ class Model:
     def problem(self) -> Problem:
         return self.preprocessed.problem
 
-    @property
-    def service(self) -> Preprocessed:
-        return self.preprocessed
-
     # Between plans and columns.
 
     def plan(self, x: Floats) -> Evaluation:
@@ -186,10 +182,6 @@ class Model:
             columns = self.present(name)
             cost[columns] = price * self.indicator(name)[columns]
         return replace(self, matrix=replace(self.matrix, cost=cost))
-
-
-def weekly_demand(problem: Problem) -> Floats:
-    return problem.weekly_demand
 
 
 def _typical_sizes(model: Model) -> Floats:

@@ -1,4 +1,4 @@
-"""The costs of `hedged`: a convex curve over each week's stock, and the credit for what is left at the end."""
+"""The costs of `hedged`: a convex curve over each week's stock, the fill rate, and the credit for what is left."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,10 @@ from dssp.base.arrays import TOLERANCE, Floats, sum_by
 from dssp.model.builder.model_builder import ModelBuilder
 from dssp.model.builder.preprocessing import Allowance, Preprocessed
 from dssp.model.evaluate import Evaluation
-from dssp.model.hedging.curves import curves
+from dssp.model.hedging.curves import chances_above, curves
+from dssp.model.hedging.promise import promise
 from dssp.model.prices import closing_terms
+from dssp.network.rows import is_present
 
 
 class Reach(NamedTuple):
@@ -81,9 +83,30 @@ def stock_curves(model: ModelBuilder) -> None:
     model.add((row, model.columns["backlog"], 1), (row, piece, -1.0 * (ends[1:] <= 0)))
 
     # The cost at the cheapest level is a constant, on a column that is fixed at 1.
-    left, short = curve.left_and_short(cheapest)
-    at_best = (curve.holding_cost * (left - problem.written_off) + curve.shortage_cost * short).sum(1, keepdims=True)
+    left, cost_short = curve.left_and_cost_short(cheapest)
+    at_best = (curve.holding_cost * (left - problem.written_off) + cost_short).sum(1, keepdims=True)
     model.add_block("at_best", "product", at_best != 0, low=1, high=1, value=lambda _: 1, cost=at_best)
+
+
+def fill_rates(model: ModelBuilder) -> None:
+    """Σ units missed over the promised weeks ≤ those allowed + the shortfall.
+
+    The units missed are a convex curve on the same pieces as the cost, so they too count from the cheapest level.
+    """
+    promised = promise(model.problem)
+    if not promised.weeks.any():
+        return
+    ends, cheapest = piece_ends(model.preprocessed, model.allowance)
+    shortfall = model.columns["shortfall"][:, -1]
+    pinned = model.preprocessed.deficits["shortfall"].unavoidable[:, -1] * ~is_present(shortfall)
+    allowed = promised.allowed + pinned + TOLERANCE
+    at_risk = promised.missed(ends[0]) > allowed
+
+    row = model.add_rows("fill_rate", at_risk, high=allowed - promised.missed(cheapest))
+    slopes = chances_above(curves(model.problem).miss_weights) * promised.weeks
+    slopes[slopes < 1e-9] = 0  # rounding
+    model.add((row[:, None], model.columns["piece"], np.where(ends[1:] <= cheapest, slopes, -slopes)))
+    model.add((row, shortfall, -1))
 
 
 def closing_stock(model: ModelBuilder) -> None:
@@ -113,4 +136,4 @@ def closing_stock(model: ModelBuilder) -> None:
     model.add((row, model.columns["backlog"][:, -1:], 1.0 * ~problem.loses_sales[:, None]))
 
 
-FAMILIES = (stock_curves, closing_stock)
+FAMILIES = (stock_curves, fill_rates, closing_stock)

@@ -8,6 +8,7 @@ import numpy as np
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
 from dssp.model.builder.model_builder import ModelBuilder
 from dssp.model.evaluate import Evaluation
+from dssp.model.hedging.promise import promise
 from dssp.model.prices import lost_sale_price
 from dssp.model.priorities import DeficitName
 from dssp.network.problem import sum_rows
@@ -238,16 +239,35 @@ def only_real_stock(model: ModelBuilder) -> None:
 def deficits(model: ModelBuilder) -> None:
     """Shortfall and missing safety stock cost nothing, and are capped."""
     for name in model.preprocessed.deficits:
-        units = _below_level(model, name)
-        _cap(model, name, units)
+        is_a_promise = name == "shortfall" and model.problem.formulation == "hedged"
+        _cap(model, name, _beyond_promise(model) if is_a_promise else _below_level(model, name))
+
+
+def _may_vary(model: ModelBuilder, name: DeficitName) -> Mask:
+    """The products that are allowed more of a deficit than cannot be avoided."""
+    deficit = model.preprocessed.deficits[name]
+    may_vary: Mask = deficit.least + model.allowance.spare[name] > deficit.unavoidable.sum(1)
+    return may_vary
+
+
+def _beyond_promise(model: ModelBuilder) -> Ints:
+    """A product's one column for its fill rate, which `expected_costs.fill_rates` gives its row."""
+    most = promise(model.problem).excess(model.stock.floor + model.problem.written_off)
+    return model.add_block(
+        "shortfall",
+        "product",
+        _may_vary(model, "shortfall")[:, None] & (most > 0),
+        low=np.minimum(model.preprocessed.deficits["shortfall"].unavoidable, most),
+        high=most,
+        value=lambda plan: plan.deficits["shortfall"],
+    )
 
 
 def _below_level(model: ModelBuilder, name: DeficitName) -> Ints:
     """deficit + net stock ≥ level. A floor that pins the deficit needs no column."""
     deficit = model.preprocessed.deficits[name]
     most = deficit.level - model.stock.floor
-    may_vary = deficit.least + model.allowance.spare[name] > deficit.unavoidable.sum(1)
-    where = may_vary[:, None] & (most > 0)
+    where = _may_vary(model, name)[:, None] & (most > 0)
 
     def value(plan: Evaluation) -> Floats:
         return plan.deficits[name]

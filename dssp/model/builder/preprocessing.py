@@ -1,10 +1,11 @@
 """What is worked out before a model is built: the lines, and how well demand can be served at best.
 
 A deficit is net stock below a level: `shortfall` below the backlog limit, `safety_missing` below the safety stock.
+In `hedged` there are no such levels, and `shortfall` is what is missed beyond the promised fill rate.
 Arrays by product are in units. Whatever is summed over products is weighted by `weights`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,12 +13,11 @@ from dssp.base.arrays import Floats
 from dssp.model.builder.ranges import order_lines
 from dssp.model.evaluate import Evaluation, binding_limits, stock_rules
 from dssp.model.hedging.curves import curves
+from dssp.model.hedging.promise import promise
 from dssp.model.prices import closing_terms
 from dssp.model.priorities import DEFICITS, PRIORITY_TOLERANCE, DeficitName, deficit_weights
-from dssp.network.graph import NO_NODE
 from dssp.network.lines import Lines
 from dssp.network.problem import Problem
-from dssp.network.summary import LimitSummary
 from dssp.terms import reductions_for, summary_of
 
 __all__ = ["DEFICITS", "Allowance", "Deficit", "DeficitName", "Preprocessed"]
@@ -58,10 +58,6 @@ class Preprocessed:
         self.most_stock = np.minimum(highest, self.summary.most_stock)
         self.deficits = self._deficits()
 
-    @property
-    def outline(self) -> LimitSummary:
-        return self.summary
-
     def lines_above(self, floor: Floats) -> Lines:
         """The lines of the plans whose net stock stays at or above this."""
         sends = self.problem.network.sends[:, None]
@@ -71,12 +67,9 @@ class Preprocessed:
     def _ceiling(self) -> Evaluation:
         """Every line at its most, whatever they break together: no plan serves any product and period better."""
         lines = self.lines
-        problem = self.problem
         most = np.zeros_like(self.committed.quantity)
         np.maximum.at(most, (lines.offer, lines.period), lines.most * lines.pack)
-        if problem.sites:  # here a transfer arrives without leaving anywhere
-            problem = replace(problem, sites=replace(problem.sites, source=np.full(len(most), NO_NODE)))
-        return Evaluation(problem, most)
+        return Evaluation(self.problem.without_departures(), most)
 
     def _deficits(self) -> dict[DeficitName, Deficit]:
         problem = self.problem
@@ -84,8 +77,11 @@ class Preprocessed:
             "shortfall": -self.rules.backlog_limit(problem),
             "safety_missing": np.where(problem.safety_stock > 0, problem.safety_stock, -np.inf),
         }
+        if problem.formulation == "hedged":
+            levels["safety_missing"] = np.full(problem.demand.shape, -np.inf)
         highest_net = np.minimum(self.ceiling.net, self.summary.most_stock)
         unavoidable = {name: np.maximum(level - highest_net, 0) for name, level in levels.items()}
+        unavoidable["shortfall"] += promise(problem).excess(highest_net + self.ceiling.waste)
         return {name: Deficit(levels[name], unavoidable[name], unavoidable[name].sum(1)) for name in DEFICITS}
 
     def first_plan(self) -> Evaluation:
@@ -130,9 +126,10 @@ def _wanted(problem: Problem) -> Floats:
     """Net stock [product, period] beyond this serves nothing.
 
     In `hedged` a unit past the cheapest level adds to the expected cost, and no line is cheaper than the closing price
-    that it earns back. A unit that is wasted is not held, so there it may pay up to the largest error.
+    that it earns back. But a unit that is wasted is not held, and a promise does not ask what it costs. There a level
+    may pay up to the largest error.
     """
     if problem.formulation != "hedged":
         return problem.safety_stock
     curve = curves(problem)
-    return np.maximum(problem.safety_stock, np.where(np.isfinite(problem.most_kept), curve.errors[-1], curve.best))
+    return np.where(np.isfinite(problem.most_kept) | promise(problem).weeks, curve.errors[-1], curve.best)

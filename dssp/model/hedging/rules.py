@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dssp.base.arrays import Floats, Ints, ratio, sum_by
+from dssp.base.arrays import Floats, Ints, any_in_row, ratio, sum_by
 from dssp.model.hedging.errors import chance_above, expected_short
 from dssp.model.prices import closing_terms
-from dssp.network.problem import Problem, derived
-from dssp.terms.fill_rate import aimed_at
+from dssp.network.problem import LONGEST_WAIT, Problem, derived
+from dssp.terms import shaped, stated_summary
+from dssp.terms.fill_rate import LEAST_MISSED, aimed_at
 
-_LONGEST_WAIT = 4  # weeks; a buyer who sees stock run low orders ahead of the usual cycle
-_LONGEST_CYCLE = 13
+_LONGEST_CYCLE = 13  # weeks
 _LINGERING = 0.5  # set on replays of retail sales, where 0.4 to 0.7 do about as well
 _LEAST_HOLDING = 1e-3  # of the price
+_ODDS_OF_SAFETY_STOCK = 19  # shortage cost over holding cost, for a product that states safety stock and no such cost
 
 
 class Habit(NamedTuple):
@@ -27,39 +28,59 @@ class Habit(NamedTuple):
 
 def order_cycle(problem: Problem) -> Floats:
     """For each product, the economic number of weeks between orders to its cheapest supplier."""
-    return _habit(problem).cycle
+    return _habit(shaped(problem)).cycle
 
 
+@derived
 def error_weeks(problem: Problem) -> Ints:
     """For each cell, the weeks since the last order that can reach it, and the usual wait for the next one."""
-    offer, period = np.nonzero(problem.offers.valid & (problem.arrival < problem.periods))
-    last_order, now = np.zeros(problem.demand.shape, np.int64), np.arange(problem.periods)
+    offer, period = np.nonzero(problem.dependable & (problem.arrival < problem.periods))
+    last_order = np.zeros(problem.demand.shape, np.int64)
     np.maximum.at(last_order, (problem.offer_product[offer], problem.arrival[offer, period]), period)
-    wait = order_cycle(problem).round().clip(1, _LONGEST_WAIT).astype(np.int64)
-    weeks: Ints = np.minimum(now - np.maximum.accumulate(last_order, axis=1) + wait[:, None], now + 1)
+    now = np.arange(problem.periods)
+    since_last_order = now - np.maximum.accumulate(last_order, axis=1)
+    wait = order_cycle(problem).round().clip(1, LONGEST_WAIT).astype(np.int64)
+    weeks: Ints = np.minimum(since_last_order + wait[:, None], now + 1)
     return weeks
 
 
 def shortage_cost(problem: Problem, rows: slice, errors: Floats) -> Floats:
-    """The stated cost [product, period], raised to what reaches the fill rate."""
-    stated, aim = (problem.products.shortage_cost * _weight_of_a_lost_sale(problem))[rows], aimed_at(problem)[rows]
+    """The stated cost [product, period], raised to what about reaches the fill rate.
+
+    The promise alone would let a plan spend all its misses in the first week, and the next week's plan again. This
+    cost spreads them evenly, and leads the heuristics to plans that keep the promise.
+    """
+    stated = (problem.products.shortage_cost * _weight_of_a_lost_sale(problem))[rows]
+    aim = aimed_at(problem)[rows]
     if not aim.any():
         return stated
-    habit, price = Habit(*(each[rows] for each in _habit(problem))), closing_terms(problem).price[rows]
-    holding = np.maximum(problem.products.holding_cost[rows], _LEAST_HOLDING * price[:, None] + 1e-6)
-    cycle, missed = np.maximum(habit.cycle, habit.lot).clip(1), np.maximum(1 - aim, 1e-4)
-    reached = (np.arange(problem.periods) >= problem.first_arrival[rows, None].clip(max=problem.periods - 1)) * 1.0
+    habit = Habit(*(each[rows] for each in _habit(problem)))
+    price = closing_terms(problem).price[rows]
+    holding = np.maximum(problem.products.holding_cost[rows], _LEAST_HOLDING * price[:, None])
+    holding[holding == 0] = 1e-6
+    cycle = np.maximum(habit.cycle, habit.lot).clip(1)
+    may_miss = np.maximum(1 - aim, LEAST_MISSED)
+
+    # The newsvendor's odds b / h at which an order cycle of typical weeks reaches the fill rate.
+    reached = np.arange(problem.periods) >= problem.first_arrival[rows, None].clip(max=problem.periods - 1)
     share = reached / reached.sum(1, keepdims=True)
-    typical, rate = np.einsum("pt,ptg->pg", share, errors), (share * problem.demand[rows]).sum(1)
-    chance = _chance_short(typical, rate, cycle.round().clip(max=_LONGEST_CYCLE), missed)
-    # Even certain demand must not be left waiting for a later order, nor the last weeks' for the closing price.
-    odds = np.maximum(1 / chance - 1, np.minimum(cycle + 1, 1 / missed) * ((habit.fixed > 0) | (cycle > 1)) + 0.01)
-    at_the_end = ratio(habit.fixed, missed * problem.demand[rows].sum(1), 0) + 1.01 * (habit.landed - price)
-    # Backlog gathers in the last period, so that alone need bear the latter. Elsewhere it buys safety stock.
+    typical_error = np.einsum("pt,ptg->pg", share, errors)
+    typical_demand = (share * problem.demand[rows]).sum(1)
+    odds = 1 / _chance_short(typical_error, typical_demand, cycle.round().clip(max=_LONGEST_CYCLE), may_miss) - 1
+
+    # Even certain demand must not be left waiting for a later order, nor a safety stock be given up lightly.
+    waiting_pays = (habit.fixed > 0) | (cycle > 1)
+    odds = np.maximum(odds, np.minimum(cycle + 1, 1 / may_miss) * waiting_pays + 0.01)
+    odds = np.maximum(odds, _ODDS_OF_SAFETY_STOCK * (problem.safety_stock[rows].any(1) & ~stated.any(1)))
+
+    # Nor must the last weeks' demand be left for the closing price. Backlog gathers in the last period, so that alone
+    # need bear this cost. Elsewhere it buys safety stock.
+    last_order = ratio(habit.fixed, may_miss * problem.demand[rows].sum(1), 0) + 1.01 * (habit.landed - price)
     bears = np.maximum(problem.per_product("correlation", 1), problem.loses_sales[:, None])[rows]
     bears[:, -1] = 1
-    wanted = np.maximum(holding * odds[:, None], at_the_end[:, None] * bears)
-    return np.where(aim[:, None] > 0, np.maximum(stated, wanted), stated)
+
+    implied = np.maximum(holding * odds[:, None], last_order[:, None] * bears)
+    return np.where(aim[:, None] > 0, np.maximum(stated, implied), stated)
 
 
 def _weight_of_a_lost_sale(problem: Problem) -> Floats:
@@ -69,47 +90,64 @@ def _weight_of_a_lost_sale(problem: Problem) -> Floats:
     below the newsvendor's. It shows over a lead time of noisy weeks, not in one week or where all weeks err alike.
     """
     weeks = np.minimum(problem.shortest_lead_time[:, None], np.arange(problem.periods)) + 1.0
-    weight: Floats = weeks ** (-_LINGERING * (1 - problem.per_product("correlation", 1)) * problem.loses_sales[:, None])
+    independence = 1 - problem.per_product("correlation", 1)
+    weight: Floats = weeks ** (-_LINGERING * independence * problem.loses_sales[:, None])
     return weight
 
 
-def _chance_short(errors: Floats, rate: Floats, cycle: Floats, missed: Floats) -> Floats:
-    """The share of a cycle's weeks that end short, when it ends at the stock at which `missed` of its demand is."""
-    low, high = errors[:, 0] - cycle * rate, errors[:, -1]
-    for _ in range(30):
+def _chance_short(errors: Floats, demand: Floats, cycle: Floats, may_miss: Floats) -> Floats:
+    """The share of a cycle's weeks that end short, when it ends at the stock at which `may_miss` of its demand is."""
+    low = errors[:, 0] - cycle * demand
+    high = errors[:, -1]
+    for _ in range(30):  # bisection
         middle = (low + high) / 2
-        enough = expected_short(errors, middle) <= missed * cycle * rate
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    weeks = [chance_above(errors, high + week * rate) * (week < cycle) for week in range(int(cycle.max()))]
+        enough = expected_short(errors, middle) <= may_miss * cycle * demand
+        low = np.where(enough, low, middle)
+        high = np.where(enough, middle, high)
+    weeks = [chance_above(errors, high + week * demand) * (week < cycle) for week in range(int(cycle.max()))]
     chance: Floats = np.maximum(np.sum(weeks, axis=0) / cycle, 1e-4)
     return chance
 
 
 @derived
 def _habit(problem: Problem) -> Habit:
-    offers, suppliers, products = problem.offers, problem.suppliers, problem.products
-    week, rate = offers.valid.argmax(1), problem.demand.mean(1)
-    sold = np.flatnonzero(offers.valid.any(1))
-    sold = sold[np.argsort(offers.unit_price[sold, week[sold]], kind="stable")]
-    product, cheapest = np.unique(problem.offer_product[sold], return_index=True)
-    line = sold[cheapest], week[sold[cheapest]]
-    supplier, rate, load = problem.offer_supplier[line[0]], rate[product], products.load_per_unit[product, line[1]]
-    order_cost, truck_cost, capacity, least_value = (
-        each[supplier, line[1]]
-        for each in (suppliers.order_cost, suppliers.truck_cost, suppliers.truck_capacity, suppliers.min_order_value)
+    """Offers that are equally cheap share the product, so that no supplier's name decides."""
+    offers = problem.offers
+    suppliers = problem.suppliers
+    summary = stated_summary(problem)
+    products = len(problem.product_codes)
+
+    first_week = problem.dependable.argmax(1)
+    first_price = offers.unit_price[np.arange(len(first_week)), first_week]
+    is_sold = any_in_row(problem.dependable)
+    lowest = problem.least_by_product(first_price[:, None], is_sold[:, None])
+    offer = np.flatnonzero(is_sold & (first_price <= lowest[problem.offer_product] * (1 + 1e-9)))
+    product = problem.offer_product[offer]
+    supplier = problem.offer_supplier[offer]
+    line = offer, first_week[offer]
+    order = supplier, first_week[offer]
+    share = 1 / np.bincount(product, minlength=products)[product]
+    demand = problem.demand.mean(1)[product]
+
+    def weekly_on_order(per_unit: Floats) -> Floats:
+        return sum_by(supplier, share * demand * per_unit)[supplier]
+
+    holding = weekly_on_order(problem.products.holding_cost.mean(1)[product]) + 1e-9
+    load = weekly_on_order(problem.unit_load[line])
+    value = weekly_on_order(offers.unit_price[line])
+    order_cost = suppliers.order_cost[order]
+    truck_cost = suppliers.truck_cost[order]
+    truck_capacity = suppliers.truck_capacity[order]
+
+    # The economic order interval √(2K / hD). A truck's cost lengthens it only until the truck is full.
+    without_truck = np.sqrt(2 * order_cost / holding)
+    with_truck = np.minimum(np.sqrt(2 * (order_cost + truck_cost) / holding), ratio(truck_capacity, load))
+    to_minimum = np.maximum(ratio(summary.least_value[order], value, 0), ratio(summary.least_load[order], load, 0))
+    freight = problem.unit_load[line] * truck_cost / truck_capacity
+    by_offer = Habit(
+        cycle=np.maximum(np.maximum(without_truck, with_truck), to_minimum),
+        lot=ratio(np.maximum(offers.min_order_qty, offers.order_multiple)[line], demand, 0),
+        fixed=(order_cost + truck_cost) * ratio(share * demand * offers.unit_price[line], value, 1),
+        landed=(offers.unit_price[line] + freight) / (1 - offers.defect_rate[line]),
     )
-    held, loaded, spent = (
-        sum_by(supplier, rate * each)[supplier]
-        for each in (products.holding_cost.mean(1)[product], load, offers.unit_price[line])
-    )
-    # The economic order interval. A truck's cost lengthens it only until the truck is full.
-    alone, trucked = (np.sqrt(ratio(2 * cost, held + 1e-9)) for cost in (order_cost, order_cost + truck_cost))
-    cycle = np.maximum(np.maximum(alone, np.minimum(trucked, ratio(capacity, loaded))), ratio(least_value, spent, 0))
-    habit = np.zeros((len(Habit._fields), len(problem.product_codes)))
-    habit[:, product] = (
-        cycle,
-        ratio(np.maximum(offers.min_order_qty, offers.order_multiple)[line], rate, 0),
-        (order_cost + truck_cost) * ratio(rate * offers.unit_price[line], spent, 1),
-        (offers.unit_price[line] + load * truck_cost / capacity) / (1 - offers.defect_rate[line]),
-    )
-    return Habit(*habit)
+    return Habit(*(sum_by(product, share * each, products) for each in by_offer))

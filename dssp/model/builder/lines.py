@@ -1,3 +1,0 @@
-from dssp.network.lines import Lines
-
-__all__ = ["Lines"]
