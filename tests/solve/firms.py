@@ -15,14 +15,21 @@ SHAPES = (
 
 
 class Firm:
-    """`rows` are its input tables. `size` is a week's demand, and `money` what that costs."""
+    """`rows` are its input tables. `size` is a week's demand, and `money` what that costs.
 
-    def __init__(self, seed):
+    With `network`, P1 and P2 are one product at two sites, and L1 and L2 are the lanes between them. No input says so
+    yet, and `sources`, `contracts` and `late_profile` hold what the rows cannot.
+    """
+
+    def __init__(self, seed, network=False):
         self.rng = rng = random.Random(seed)
         self.hedged, self.deals = seed % 3 == 0, seed % 2 == 0
         self.size = rng.choice([0.1, 3, 3, 40, 40, 1e3, 1e3, 1e5, 1e7, 3e7])
         self.money = rng.choice([1, 100, 100, 1e5])
         self.keys, self.weeks = rng.choice(SHAPES), range(1, rng.randint(2, 5) + 1)
+        self.sources, self.contracts, self.late_profile = {}, {}, [1]
+        if network:
+            self._join_sites()
         self.suppliers, self.products = (sorted({key[side] for key in self.keys}) for side in (0, 1))
         self.rows = {
             "suppliers": [self._supplier(s) for s in self.suppliers],
@@ -32,9 +39,30 @@ class Firm:
             **self._supply(),
             **self._tiers(),
         }
-        if self.deals and len(self.products) > 1 and rng.random() < 0.2:
+        if self.deals and not network and len(self.products) > 1 and rng.random() < 0.2:
             self.rows["products"][0]["replaced_by"] = "P2"
         self.flags = {"as_of": MONDAY, "formulation": "hedged" if self.hedged else "practical"}
+        self._add_order_limits_and_fill_rates()
+        self.rows["firm_orders"] = [row for row in self.rows["firm_orders"] if row["supplier"] not in ("L1", "L2")]
+
+    def _join_sites(self):
+        rng = self.rng
+        self.sources = {("L1", "P2", ""): "P1"}
+        if rng.random() < 0.5:
+            self.sources["L2", "P1", ""] = "P2"
+        purchases = rng.choice([[("S1", "P1", "")], [("S1", "P1", ""), ("S2", "P2", "")]])
+        self.keys = [*self.sources, *purchases]
+        if len(purchases) > 1 and rng.random() < 0.5:
+            self.contracts = {"S2": "S1"}
+        self.late_profile = rng.choice([[1], [0.6, 0.4], [0, 1]])
+
+    def _add_order_limits_and_fill_rates(self):
+        for row in self.rows["suppliers"]:
+            row["min_order_load"] = self.units(0.12, 0.6, 1.8)
+            row["max_order_load"] = self.units(0.12, 1.8, 2.6)
+            row["max_lines"] = self.some(0.15, 1, 1, 2)
+        for row in self.rows["products"]:
+            row["fill_rate"] = self.some(0.4 * self.hedged, 0.8, 0.95, 0.99)
 
     def some(self, chance, *values, times=1):
         return float(f"{self.rng.choice(values) * times:.6g}") if self.rng.random() < chance else None
@@ -82,7 +110,7 @@ class Firm:
             "supplier": supplier,
             "product": product,
             "offer": name or None,
-            "unit_price": self.per_unit(1, 0.8, 1, 1, 1.1, 1.5),
+            "unit_price": self.per_unit(1, *[0, 0.05] if supplier.startswith("L") else [0.8, 1, 1, 1.1, 1.5]),
             "capacity": self.units(0.3, 0.8, 1.6, 3),
             "defect_rate": self.some(0.3, 0.02, 0.2),
             "late_rate": self.some(0.4, 0.03, 0.5),
@@ -149,7 +177,7 @@ class Firm:
                 {"supplier": s, "min_value": least * self.money, "discount": discount}
                 for s in self.suppliers
                 for least, discount in ((1.5, 0.05), (4, 0.3))
-                if self.some(0.3 * self.deals, 1)
+                if self.some(0.3 * self.deals, 1) and not s.startswith("L")
             ],
             "budgets": [{"period": t, "budget": money} for t in self.weeks if (money := self.cost(0.1, 0.7, 2, 3))],
         }

@@ -1,11 +1,12 @@
 """The model of `docs/model.md` written afresh for HiGHS, from the input rows, with ranges that are simply generous.
 
-It shares no code with dssp. Only the points of the `hedged` curves are handed to it, as they define that cost.
+It shares no code with dssp. It is handed only the figures that are judgements, and so define the problem: see `Given`.
 Units count in weeks of demand and money in what those cost, so that HiGHS sees the same numbers at every size.
 """
 
 import math
 from collections import defaultdict
+from dataclasses import dataclass
 from datetime import timedelta
 
 import highspy
@@ -20,9 +21,23 @@ def _get(row, name, default=0):
     return default if row.get(name) is None else row[name]
 
 
+@dataclass
+class Given:
+    """By product, or by (product, week), in the input's own units and money."""
+
+    weights: dict  # of a missing unit
+    most_units: dict  # by (supplier, product, offer, week): the caps on top-ups and on bridging with a late share
+    closing_price: dict = None  # this and the rest are for `hedged`
+    lost_sale_price: dict = None
+    shortage_cost: dict = None
+    errors: dict = None  # (error, weight) of each point
+    misses: dict = None  # the same for the units missed, in the weeks of a promise
+    may_miss: dict = None
+
+
 class Milp:
-    def __init__(self, firm, curves=None):
-        self.firm, self.rows, self.curves, self.weeks = firm, firm.rows, curves, list(firm.weeks)
+    def __init__(self, firm, given):
+        self.firm, self.rows, self.given, self.weeks = firm, firm.rows, given, list(firm.weeks)
         self.h = highspy.Highs()
         for name, value in {"output_flag": False, "mip_rel_gap": 0, "mip_abs_gap": 1e-7, "threads": 1}.items():
             self.h.setOptionValue(name, value)
@@ -33,6 +48,7 @@ class Milp:
         self.fixed = {(*self._key(row), row["period"]): self.u(row["quantity"]) for row in self.rows["firm_orders"]}
         self.demand = {(row["product"], row["period"]): self.u(row["likely"]) for row in self.rows["demand"]}
         self.units, self.values, self.exact = {}, defaultdict(list), True
+        self.lines = defaultdict(list)
         self.costs, self.short, self.unsafe = [], [], []
         self.opening = {p: self._opening(p) for p in self.products}
         self._hand_on()
@@ -54,7 +70,7 @@ class Milp:
         return self.m(_get(row, name)) * self.firm.size
 
     def optimum(self):
-        """The units of a best plan by (supplier, product, offer, period), and its (shortfall, missing, cost)."""
+        """The units of a best plan by (supplier, product, offer, period), its two weighted deficits and its cost."""
         self.h.setOptionValue("mip_max_nodes", 1500)
         score = []
         for terms in (self.short, self.unsafe, self.costs):
@@ -101,6 +117,7 @@ class Milp:
             units = self.fixed.get((*key, t), 0)
             self.units[*key, t] = 1.0 * self._amount(units, units)
             self.values[key[0], t].append(self._firm_value(key, t))
+            self.lines[key[0], t].append(1.0 * (units > 0))
             self.costs.append(line_cost * (units > 0))
             return
         pack, tiers, parts, used = self.u(_get(offer, "order_multiple", 1)), self._tiers(key), [], []
@@ -109,12 +126,14 @@ class Milp:
             part = pack * self.h.addIntegral(0, LOOSE / pack) if pack >= _FINEST else 1.0 * self._amount()
             used.append(self.h.addBinary())
             most = min(LOOSE, self.u(_get(offer, "capacity", math.inf)), end - min(pack, 1) * 1e-3)
+            most = min(most, self.u(self.given.most_units[*key, t]))
             self.h.addConstr(part >= max(least, self.u(_get(offer, "min_order_qty"))) * used[-1])
             self.h.addConstr(part <= most * used[-1])
             parts.append(part)
             self.values[key[0], t].append(price * part)
         self.h.addConstr(self._sum(used) <= 1)
         self.units[*key, t] = self._sum(parts)
+        self.lines[key[0], t].append(self._sum(used))
         self.costs.append(line_cost * self._sum(used))
 
     def _offers(self):
@@ -125,6 +144,9 @@ class Milp:
                 _get(offer, f"{kind}_rate") * self.per_unit(product, f"{kind}_penalty") for kind in ("defect", "late")
             )
             self.costs.append(sum(penalties) * totals[key])
+            if source := self.firm.sources.get(key):
+                holding = self.per_unit(self.products[source], "holding_cost")
+                self.costs.append(holding * _get(offer, "lead_time") * totals[key])
             if offer.get("total_capacity") is not None:
                 self.h.addConstr(totals[key] <= max(self.u(offer["total_capacity"]), firm))
             if offer.get("max_share") is not None:
@@ -134,9 +156,11 @@ class Milp:
 
     def _orders(self):
         paid, committed = defaultdict(list), defaultdict(float)
+        signed = {s: self.h.addBinary() for s in self.suppliers}
+        lanes = {key[0] for key in self.firm.sources}
         for s, terms in self.suppliers.items():
-            contract = self.h.addBinary()
-            self.costs.append(self.m(_get(terms, "contract_cost")) * contract)
+            contract = signed[self.firm.contracts.get(s, s)]
+            self.costs.append(self.m(_get(terms, "contract_cost")) * signed[s])
             for t in self.weeks:
                 order, value = self.h.addBinary(), self._sum(self.values[s, t])
                 firm_value = sum(self._firm_value(key, t) for key in self.offers if key[0] == s)
@@ -145,6 +169,9 @@ class Milp:
                 self.h.addConstr(value >= min(self.m(_get(terms, "min_order_value")), firm_value or math.inf) * order)
                 self.h.addConstr(value <= max(self.m(_get(terms, "max_order_value", math.inf)), firm_value))
                 self._trucks(s, t, order, value)
+                if s in lanes:
+                    self.costs.append(value)
+                    continue
                 paid[t].append(value - self._discount(s, value))
                 reached = [
                     row["discount"] for row in self._discounts(s) if self.m(row["min_value"]) <= firm_value + 1e-9
@@ -162,6 +189,10 @@ class Milp:
         self.h.addConstr(load <= 3 * LOOSE * order)
         self.h.addConstr(load <= capacity * trucks)
         self.h.addConstr(trucks >= order)
+        self.h.addConstr(load >= min(self.u(_get(terms, "min_order_load")), firm or math.inf) * order)
+        self.h.addConstr(load <= max(self.u(_get(terms, "max_order_load", math.inf)), firm))
+        firm_lines = sum(self.fixed.get((*key, t), 0) > 0 for key in keys)
+        self.h.addConstr(self._sum(self.lines[s, t]) <= max(_get(terms, "max_lines", math.inf), firm_lines))
         charged, free = self._amount(), self.h.addIntegral(0, terms.get("free_freight_from") is not None)
         self.h.addConstr(value >= self.m(_get(terms, "free_freight_from")) * free)
         self.h.addConstr(charged >= trucks - 5 * LOOSE * free)
@@ -193,7 +224,8 @@ class Milp:
         for (s, product, name, week), each in units.items():
             offer = self.offers[s, product, name]
             due, late = week + _get(offer, "lead_time"), _get(offer, "late_rate")
-            share = then(due) * (1 - late - _get(offer, "defect_rate")) + then(due + 1) * late
+            share = then(due) * (1 - late - _get(offer, "defect_rate"))
+            share += sum(then(due + delay) * late * part for delay, part in enumerate(self.firm.late_profile, 1))
             total = total + share * each if product == p and share else total
         return total
 
@@ -221,7 +253,13 @@ class Milp:
         for t in self.weeks:
             doomed = sum(expiring[week] for week in self.weeks if week > t)
             ahead = sum(self.demand[p, week] for week in self.weeks if t < week < t + life)
-            yield t, expiring[t], max(ahead + doomed, left[t]) if t + life - 1 <= len(self.weeks) else math.inf
+            if life < math.inf:
+                ahead += max(t + life - 1 - len(self.weeks), 0) * self._later_demand(p)
+            yield t, expiring[t], max(ahead + doomed, left[t]) if life < math.inf else math.inf
+
+    def _later_demand(self, p):
+        last = [self.demand[p, t] for t in self.weeks[-4:]]
+        return sum(last) / len(last)
 
     def _committed(self, p, lost):
         """Net stock by week under the firm orders alone."""
@@ -240,51 +278,57 @@ class Milp:
                 self.demand[old, t] -= max(-net, 0)
 
     def _stock(self, p):
-        terms, hedged, big = self.products[p], self.firm.hedged, 15 * LOOSE
+        terms, big = self.products[p], 15 * LOOSE
         lost, carried = bool(terms.get("lost_sales")), self.opening[p]
-        committed, price = self._committed(p, lost), self._lowest_price(p)
+        committed, sent_by = self._committed(p, lost), [key for key, source in self.firm.sources.items() if source == p]
+        owed_before, missed = max(-carried, 0), []
         for t, expiring, kept in self._ageing(p):
             room = max(self.u(_get(terms, "storage_capacity", math.inf)), committed[t]) + 1e-9
-            stock, owed, spoiled = (
-                self._amount(min(room, kept)),
-                self._amount(),
-                self._amount(0 if math.isinf(kept) else big),
-            )
-            self.h.addConstr(
-                stock - owed + spoiled == carried + self._arriving(p, t, self.units) - self.demand[p, t] - expiring
-            )
+            stock, owed = self._amount(min(room, kept)), self._amount()
+            spoiled = self._amount(0 if math.isinf(kept) else big)
+            supply = self._arriving(p, t, self.units) - self._sum(self.units[*key, t] for key in sent_by)
+            self.h.addConstr(stock - owed + spoiled == carried + supply - self.demand[p, t] - expiring)
             if kept < math.inf:
                 full = self.h.addBinary()
                 self.h.addConstr(spoiled <= big * full)
                 self.h.addConstr(stock - owed >= kept - 30 * (1 - full))
-            if lost:
+            if lost or sent_by:
                 empty = self.h.addBinary()
-                self.h.addConstr(owed <= 5 * empty)
+                self.h.addConstr(owed <= 30 * empty)
                 self.h.addConstr(stock <= big * (1 - empty))
-            carried = 1.0 * stock if lost else stock - owed
+            if sent_by:
+                self.h.addConstr(owed <= owed_before + self.demand[p, t] + expiring)
+            carried, owed_before = (1.0 * stock, 0) if lost else (stock - owed, owed)
             safety = 0 if terms.get("replaced_by") else min(self.u(_get(terms, "safety_stock")), kept)
-            self.unsafe += [self._above(safety - stock + owed)] * (safety > 0)
-            holding, shortage = (self.per_unit(terms, f"{name}_cost") for name in ("holding", "shortage"))
-            if hedged:
+            if self.firm.hedged:
                 level = stock - owed + spoiled + expiring
-                for error, weight in self.curves[p, t]:
-                    self.costs.append(weight * holding * self._above(level - self.u(error)))
-                    self.costs.append(weight * shortage * self._above(self.u(error) - level))
-                self.costs.append(lost * price * owed - holding * (spoiled + expiring))
+                self._expected_costs(p, t, level, (safety > 0) * (safety + expiring))
+                price = self.m(self.given.lost_sale_price[p, t]) * self.firm.size
+                self.costs.append(lost * price * owed - self.per_unit(terms, "holding_cost") * (spoiled + expiring))
+                missed += [weight * self._above(self.u(error) - level) for error, weight in self.given.misses[p, t]]
             else:
                 allowed = (1 - _get(terms, "service_level", 1)) * self.demand[p, t] * (t < len(self.weeks))
-                self.short.append(self._above(owed - stock - allowed))
-                self.costs.append(holding * stock + shortage * owed)
-        if hedged:
-            last = [self.demand[p, t] for t in self.weeks[-4:]]
-            credited = self._amount(min(_get(terms, "shelf_life", 27) - 1, 26) * sum(last) / len(last), -math.inf)
+                self.short.append(self.given.weights[p] * self._above(owed - stock - allowed))
+                self.unsafe += [self.given.weights[p] * self._above(safety - stock + owed)] * (safety > 0)
+                self.costs.append(self.per_unit(terms, "holding_cost") * stock)
+                self.costs.append(self.per_unit(terms, "shortage_cost") * owed)
+        if self.firm.hedged:
+            self.short.append(self.given.weights[p] * self._above(self._sum(missed) - self.u(self.given.may_miss[p])))
+            credited = self._amount(min(_get(terms, "shelf_life", 27) - 1, 26) * self._later_demand(p), -math.inf)
             self.h.addConstr(credited <= carried + self._arriving(p, len(self.weeks) + 1, self.units))
-            self.costs.append(-price * credited)
+            self.costs.append(-self.m(self.given.closing_price[p]) * self.firm.size * credited)
 
-    def _lowest_price(self, p):
-        keys = [key for key in self.offers if key[1] == p and any(self._open(key, t) for t in self.weeks)]
-        off = {s: max((row["discount"] for row in self._discounts(s)), default=0) for s in self.suppliers}
-        return min((price * (1 - off[key[0]]) for key in keys for _, price in self._tiers(key)), default=0)
+    def _expected_costs(self, p, t, level, safety):
+        """h × (level − mean) + (h + b) × E[short], where a unit of safety stock is needed with at least some chance."""
+        holding = self.per_unit(self.products[p], "holding_cost")
+        shortage = self.m(self.given.shortage_cost[p, t]) * self.firm.size
+        points = [(self.u(error), weight) for error, weight in self.given.errors[p, t]]
+        self.costs.append(holding * (level - sum(error * weight for error, weight in points)))
+        least_chance, counted = min(0.5, shortage / (shortage + holding)) * (safety > 0), 0
+        for corner in sorted({safety, *(error for error, _ in points)}, reverse=True):
+            chance = max(sum(weight for error, weight in points if error >= corner), least_chance * (corner <= safety))
+            self.costs.append((holding + shortage) * round(chance - counted, 12) * self._above(corner - level))
+            counted = chance
 
     def _above(self, amount):
         excess = self._amount()

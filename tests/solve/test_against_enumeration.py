@@ -5,12 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-import dssp.solve
 from dssp.base.errors import InfeasibleError
 from dssp.model.evaluate import Evaluation
 from dssp.results.plan import checked
-from dssp.solve import solve
-from dssp.solve.search import exact
+from dssp.solve import Strategy, solve
 from tests.solve.oracle import Oracle, as_frames, random_rows
 from tests.support import read
 
@@ -36,7 +34,7 @@ def as_cells(problem, quantity):
 @pytest.mark.parametrize(
     ("formulation", "seed"), [("practical", s) for s in range(24)] + [("paper", s) for s in range(8)]
 )
-def test_the_search_reaches_the_optimum_and_the_bound_never_passes_it(formulation, seed, monkeypatch):
+def test_the_search_reaches_the_optimum_and_the_bound_never_passes_it(formulation, seed):
     problem, settings, oracle = case(seed, formulation)
     optimum = oracle.optimum()
     if optimum is None:
@@ -44,10 +42,8 @@ def test_the_search_reaches_the_optimum_and_the_bound_never_passes_it(formulatio
             solve(problem, settings)
         return
     for way, (at_scale, tiny) in WAYS.items():
-        monkeypatch.setattr(dssp.solve, "_LEAST_AT_SCALE", at_scale)
-        monkeypatch.setattr(exact, "_TINY", tiny)
         seen = []
-        solution = solve(problem, settings, on_progress=seen.append)
+        solution = solve(problem, settings, on_progress=seen.append, strategy=Strategy(at_scale, tiny))
         score = checked(problem, solution).score
         assert (score.shortfall, score.safety_missing, score.cost) == pytest.approx(optimum, abs=1e-5), way
         assert oracle.score(as_cells(problem, solution.quantity)) == pytest.approx(optimum, abs=1e-5), way

@@ -5,7 +5,7 @@ import pytest
 
 from dssp.base.errors import InfeasibleError, InputError
 from dssp.model.builder.assembly import build_model
-from dssp.model.builder.service import Service
+from dssp.model.builder.preprocessing import Preprocessed
 from tests.support import FREE_DELIVERY, SMALL_COST, lines, plan, read
 
 TWO = FREE_DELIVERY | {"offers": "supplier,product,unit_price\nS1,P1,10\nS2,P1,12"}
@@ -127,7 +127,7 @@ def test_a_share_holds_over_the_horizon():
 
 def test_an_unused_term_adds_nothing_to_the_model():
     def shape(**tables):
-        service = Service(read(**tables).problem)
+        service = Preprocessed(read(**tables).problem)
         return build_model(service, service.allowing(service.ceiling)).matrix.a.shape
 
     neutral = offer(lead_time=0, min_order_qty=0, order_multiple=1, max_share=1)
