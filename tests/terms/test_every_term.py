@@ -30,6 +30,9 @@ def column(table, name, value):
 
 CASES = {
     "max_order_value": column("suppliers", "max_order_value", 100),
+    "min_order_load": column("suppliers", "min_order_load", 20),
+    "max_order_load": column("suppliers", "max_order_load", 10),
+    "max_lines": column("suppliers", "max_lines", 0),
     "line_cost": column("suppliers", "line_cost", 3),
     "free_freight_from": column("suppliers", "free_freight_from", 160),
     "total_capacity": column("offers", "total_capacity", 12),

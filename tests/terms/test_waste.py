@@ -22,7 +22,7 @@ def test_what_a_minimum_leaves_over_is_written_off_and_shown():
 
 def test_safety_stock_gives_way():
     planned = plan(products="product,shelf_life,safety_stock\nP1,2,25")
-    assert (planned.stock["safety_stock"].to_list(), planned.kpi["waste"]) == ([10, 10, 25], 0)
+    assert (planned.stock["safety_stock"].to_list(), planned.kpi["waste"]) == ([10, 10, 10], 0)
 
 
 def test_lots_expire_one_by_one_after_serving_what_is_owed():

@@ -39,7 +39,10 @@ def _free_orders(model: ModelBuilder) -> Mask:
     suppliers = model.problem.suppliers
     contract_cost = suppliers.contract_cost[model.problem.network.contract]
     costs_nothing = suppliers.order_cost + suppliers.truck_cost + contract_cost == 0
-    free: Mask = costs_nothing & ~model.summary.has_threshold & model.preprocessed.reductions.free_orders
+    limits = model.summary.limits.general
+    shares_trucks = any(limit.measure == "trucks" and not limit.is_on_each("supplier") for limit in limits)
+    is_allowed = model.preprocessed.reductions.free_orders and not shares_trucks
+    free: Mask = costs_nothing & ~model.summary.has_threshold & is_allowed
     return free
 
 
@@ -129,10 +132,7 @@ def trucks(model: ModelBuilder) -> None:
     order = model.columns["order"]
     most = model.most_trucks
     is_limited = most < model.fullest_trucks
-    in_a_sum = any(
-        limit.measure == "trucks" and not limit.is_on_each("supplier") for limit in model.summary.limits.general
-    )
-    plenty = _free_orders(model) & ~is_limited & (not in_a_sum)  # nobody counts these, so they are fixed at their most
+    plenty = _free_orders(model) & ~is_limited  # nobody counts these, so they are fixed at their most
     truck = model.add_block(
         "trucks",
         "supplier",
