@@ -48,12 +48,15 @@ def unusual_orders(plan: Evaluation, demand: CombinedDemand | None) -> list[Noti
 
 
 def _in_stock_over_a_year(plan: Evaluation, lines: _Lines, sales: Floats | None) -> dict[int, str]:
-    """A year takes the plan's mean demand, or what the last year sold if that is more, as for a seasonal product."""
+    """A year takes the plan's mean demand, or what the last year sold if that is more, as for a seasonal product.
+
+    A stated safety stock is meant to stay, so it does not count.
+    """
     problem = plan.problem
     yearly = problem.demand.mean(1) * max(_YEAR, problem.periods)
     if sales is not None:
         yearly = np.maximum(yearly, np.nansum(sales[:, -_YEAR:], 1))
-    stock = plan.stock[lines.product, lines.arrival]
+    stock = (plan.stock - problem.products.safety_stock)[lines.product, lines.arrival]
     doubts = {}
     for line in np.flatnonzero(stock > yearly[lines.product] + TOLERANCE).tolist():
         a_year = figure(round(yearly[lines.product[line]], 1))
@@ -63,7 +66,7 @@ def _in_stock_over_a_year(plan: Evaluation, lines: _Lines, sales: Floats | None)
 
 
 def _far_beyond_sales(plan: Evaluation, lines: _Lines, sales: Floats, ordered: Floats) -> dict[int, str]:
-    """A line should last from when it is placed until the next arrives. What customers have ordered is excused."""
+    """A line should last from when it is placed until the next arrives. Orders and safety stock are excused."""
     problem = plan.problem
     arrives = np.full((len(sales), problem.periods + 1), problem.periods)
     arrives[lines.product, lines.arrival] = lines.arrival
@@ -75,12 +78,13 @@ def _far_beyond_sales(plan: Evaluation, lines: _Lines, sales: Floats, ordered: F
     for span in np.unique(weeks).tolist():
         products, place = np.unique(lines.product[weeks == span], return_inverse=True)
         most[weeks == span] = _most_sold(sales[products], span)[place]
-    owed = (-problem.opening).clip(0)[lines.product] + ordered.cumsum(1)[lines.product, next_arrival - 1]
+    excused = (-problem.opening).clip(0)[lines.product] + ordered.cumsum(1)[lines.product, next_arrival - 1]
+    excused += problem.products.safety_stock[lines.product, lines.arrival]
     has_sold = any_in_row(sales > 0)[lines.product]
     return {
         line: f"is far beyond its sales: it should last {counted(int(weeks[line]), 'week')}, and the most that so "
         f"many have sold is {figure(round(most[line], 1))}, one-offs aside"
-        for line in np.flatnonzero(has_sold & (lines.units - owed > _FAR_BEYOND * most + TOLERANCE)).tolist()
+        for line in np.flatnonzero(has_sold & (lines.units - excused > _FAR_BEYOND * most + TOLERANCE)).tolist()
     }
 
 
