@@ -26,7 +26,7 @@ _BEFORE_A_SHIFT = 0.003
 
 @dataclass(frozen=True)
 class _Prior:
-    """The blend that a short history falls back on, and how firmly."""
+    """The blend that a short history falls back on, and for how many weeks of one product's sales it counts."""
 
     blend: tuple[float, ...]
     firmness: float
@@ -71,11 +71,11 @@ def levels_of(units: Floats, index: Floats, calendar: Calendar) -> Levels:
         product, period = np.nonzero(judged & (exposure > 0))
         forecasts = smoothed[:, product, period] * exposure[product, period]
         sold = window_sum(units, first, end)[product, period]
-        own = _blended(smoothed, _weights(forecasts, sold, _OF_A_PRODUCT))
+        own = _blended(smoothed, _weights(forecasts, sold, _OF_A_PRODUCT, calendar))
 
         origin = np.unique(period, return_inverse=True)[1]
         totals = np.array([np.bincount(origin, each * weight[product, 0]) for each in (sold, *forecasts)], float)
-        range_weights = _weights(totals[1:], totals[0], _OF_THE_RANGE)
+        range_weights = _weights(totals[1:], totals[0], _OF_THE_RANGE, calendar)
         in_range = own * share(_blended(range_smoothed, range_weights), (own * weight).sum(0), 1)
         by_span.append(trust_in_range * in_range + (1 - trust_in_range) * _blended(smoothed, range_weights))
     return Levels(by_span, span_ends, smoothed[-1].copy(), judged)
@@ -91,7 +91,8 @@ def _smoothed(units: Floats, known: Floats, calendar: Calendar) -> Floats:
         older = np.take_along_axis(whole, shift, 1) * 0.5 ** (since_shift / half_life)
         return whole - (1 - _BEFORE_A_SHIFT) * older
 
-    half_lives = [calendar.periods(weeks) for weeks in _HALF_LIVES]
+    # In months the short ones would all be the last month's sales, so they are kept apart.
+    half_lives = [max(calendar.periods(weeks), 2**rank) for rank, weeks in enumerate(_HALF_LIVES)]
     return np.array([share(sum_since_shift(units, each), sum_since_shift(known, each), 0) for each in half_lives])
 
 
@@ -124,7 +125,7 @@ def _blended(smoothed: Floats, weights: Floats) -> Floats:
     return blended
 
 
-def _weights(forecasts: Floats, sold: Floats, prior: _Prior) -> Floats:
+def _weights(forecasts: Floats, sold: Floats, prior: _Prior, calendar: Calendar) -> Floats:
     """Ridge regression of the prior blend's relative errors on how each memory differs from that blend."""
     usual = np.array(prior.blend)
     if len(sold) < 2 * _WARM_UP:
@@ -135,7 +136,7 @@ def _weights(forecasts: Floats, sold: Floats, prior: _Prior) -> Floats:
     differences = (forecasts - plain) / scale
     change = np.zeros(len(usual))
     for _ in range(3):  # the prior yields to what is left unexplained, so a clear trend is soon believed
-        ridge = prior.firmness * np.mean((errors - change @ differences) ** 2) + 1e-12
+        ridge = calendar.periods(prior.firmness) * np.mean((errors - change @ differences) ** 2) + 1e-12
         change = np.linalg.solve(differences @ differences.T + ridge * np.eye(len(usual)), differences @ errors)
     weights: Floats = usual + change - change.sum() * usual
     return weights

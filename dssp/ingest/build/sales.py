@@ -21,8 +21,10 @@ def sales_history(rows: pl.DataFrame, products: pl.DataFrame, as_of: date, findi
     file = rows["file"][0]
     _refuse_misreadings(rows, file)
     rows, calendar = in_periods(rows, as_of, findings)
-    # Sorted, as a sum depends on its order.
-    rows = rows.join(products.select("product").with_row_index("row"), on="product").sort("value")
+    rows = rows.select("product", "column", "value", "in_stock", across_the_top=pl.col("heading").is_not_null())
+    rows = rows.join(products.select("product").with_row_index("row"), on="product").drop("product")
+    if (rows["value"] % 1 != 0).any():  # a sum of fractions depends on its order
+        rows = rows.sort("value")
     first = np.full(products.height, calendar.past)
     np.minimum.at(first, rows["row"].to_numpy(), rows["column"].to_numpy())
 
@@ -44,7 +46,8 @@ def period_name(calendar: Calendar) -> str:
 def _refuse_misreadings(rows: pl.DataFrame, file: str) -> None:
     period = pl.col("period")
     after_a_year_end = period.shift().over("product").is_between(51, 53)
-    wraps = rows.filter(pl.col("day").is_null()).filter(after_a_year_end, period <= 2, period.max() <= 53)
+    numbered = rows.select("product", "period", "line").filter(rows["day"].is_null())
+    wraps = numbered.filter(after_a_year_end, period <= 2, period.max() <= 53)
     if wraps.height:
         raise rejection(
             file,
@@ -62,13 +65,10 @@ def _refuse_misreadings(rows: pl.DataFrame, file: str) -> None:
 
 def _filled_periods(rows: pl.DataFrame) -> Ints:
     """An empty column across the top has been given one row, of 0, which does not count."""
-    is_empty_column = (
-        pl.col("heading").is_not_null()
-        & (pl.len().over("column") == 1)
-        & (pl.col("value") == 0)
-        & (pl.col("row").n_unique() > 1)
-    )
-    return rows.filter(~is_empty_column.fill_null(False))["column"].unique().sort().to_numpy()
+    if rows["across_the_top"].any() and rows["row"].n_unique() > 1:
+        is_empty_column = pl.col("across_the_top") & (pl.len().over("column") == 1) & (pl.col("value") == 0)
+        rows = rows.filter(~is_empty_column.fill_null(False))
+    return rows["column"].unique().sort().to_numpy()
 
 
 def _periods_not_exported(filled: Ints, calendar: Calendar, file: str, findings: Findings) -> int:
