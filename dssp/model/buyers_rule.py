@@ -12,6 +12,7 @@ from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio, sum_by
 from dssp.model.evaluate import AXES, Evaluation, binding_limits, lines_behind, stock_rules
 from dssp.model.hedging.curves import curves
 from dssp.model.hedging.promise import promise
+from dssp.model.hedging.rules import order_cycle
 from dssp.model.prices import lowest_price
 from dssp.model.priorities import deficit_weights
 from dssp.network.limits import PER_UNIT, Measure, measured
@@ -19,16 +20,55 @@ from dssp.network.prices import unit_price
 from dssp.network.problem import Problem, in_units, packs_for
 from dssp.terms import shaped, summary_of
 
+_CYCLES = (0.7, 1, 1.4)  # times the economic order cycle
+_SAFETY_FACTORS = (0.7, 1.3)  # times the newsvendor's stock
 _TOP_UP_ROUNDS = 3  # a line that reaches its most, or a price break, leaves the others more to make up
 
 
-def buyers_rule(problem: Problem) -> Evaluation:
+def buyers_rule(problem: Problem, cycle: Ints | None = None, safety_factor: float = 1) -> Evaluation:
+    """`cycle` is each product's weeks between orders, 1 by default. `safety_factor` scales the newsvendor's stock."""
     problem = shaped(problem)
     aim = problem.safety_stock
     if problem.formulation == "hedged":
-        aim = np.maximum(aim, np.minimum(curves(problem).best, problem.most_kept))
+        aim = np.maximum(aim, np.minimum(safety_factor * curves(problem).best, problem.most_kept))
         aim = np.maximum(aim, promise(problem).weekly_level())
-    return _Buyer(problem, aim).plan()
+    if cycle is None:
+        cycle = np.ones(len(aim), np.int64)
+    return _Buyer(problem, _for_a_cycle(problem, aim, cycle), cycle).plan()
+
+
+def _for_a_cycle(problem: Problem, aim: Floats, cycle: Ints) -> Floats:
+    """The net stock on arrival that still leaves `aim` in each week until the next order arrives."""
+    taken = stock_rules(problem).outflow(problem).cumsum(1)
+    level = aim.copy()
+    for later in range(1, min(int(cycle.max(initial=1)), problem.periods)):
+        rows = cycle > later
+        for_later_week = aim[rows, later:] + taken[rows, later:] - taken[rows, :-later]
+        level[rows, :-later] = np.maximum(level[rows, :-later], for_later_week)
+    return level
+
+
+def tuned_rule(problem: Problem) -> Evaluation:
+    """The best of ordering weekly and on a few cycles, and then in `hedged` of a few safety factors."""
+    problem = shaped(problem)
+    economic = order_cycle(problem)
+    cycles = [(times * economic).round().clip(1, problem.periods).astype(np.int64) for times in _CYCLES]
+    best = buyers_rule(problem)
+    best_cycle: Ints | None = None
+    for cycle in np.unique(cycles, axis=0):
+        if (cycle > 1).any() and _is_better(rule := buyers_rule(problem, cycle), best):
+            best = rule
+            best_cycle = cycle
+    for factor in _SAFETY_FACTORS if problem.formulation == "hedged" else ():
+        if _is_better(rule := buyers_rule(problem, best_cycle, factor), best):
+            best = rule
+    return best
+
+
+def _is_better(rule: Evaluation, other: Evaluation) -> bool:
+    if not rule.score.serves_as_well_as(other.score):
+        return False
+    return not other.score.serves_as_well_as(rule.score) or saving_over(other, rule) > 0
 
 
 def closing_value(plan: Evaluation) -> float:
@@ -46,9 +86,10 @@ def saving_over(rule: Evaluation, plan: Evaluation) -> float:
 class _Buyer:
     """Orders week by week, up to the net stock `aim` [product, period]. Arrays of `units` are one week's, by offer."""
 
-    def __init__(self, problem: Problem, aim: Floats) -> None:
+    def __init__(self, problem: Problem, aim: Floats, cycle: Ints) -> None:
         self.problem = problem
         self.aim = aim
+        self.cycle = cycle
         self.rules = stock_rules(problem)
         self.limits = binding_limits(problem)
         self.summary = summary_of(problem, self.limits)
@@ -110,6 +151,7 @@ class _Buyer:
         offers = problem.offers
         smallest = np.maximum(self.summary.least_units[:, week], offers.order_multiple[:, week])
         is_open = problem.usable[:, week] & np.isnan(offers.firm[:, week]) & ~problem.network.is_transfer
+        is_open &= week % self.cycle[problem.offer_product] == 0
         usable = np.flatnonzero(is_open & (smallest <= self._left(self.every_offer, week)))
         usable = usable[np.lexsort((offers.unit_price[usable, week], problem.offer_product[usable]))]
         rank = _rank_in_group(problem.offer_product[usable])

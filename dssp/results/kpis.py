@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from dssp.model.buyers_rule import buyers_rule, saving_over
+from dssp.model.buyers_rule import saving_over, tuned_rule
 from dssp.model.evaluate import COMPONENTS, Evaluation
 from dssp.model.prices import closing_terms, lowest_price
 from dssp.network.problem import Solution, relative_gap
@@ -30,7 +30,7 @@ KPIS = {
     "avoidable_cost": "`total_cost` less the goods that demand needs at their lowest price: what a plan can change.",
     "gap_of_avoidable": "`total_cost` less the bound, as a fraction of `avoidable_cost`.",
     "solve_seconds": "How long the search took.",
-    "rule_cost": "The cost of the buyer's rule under expected demand.",
+    "rule_cost": "The cost of the buyer's rule on the same forecast, at its best order cycle and safety factor.",
     "rule_shortfall": "The shortfall of the buyer's rule; if it is larger, the rule serves less for its cost.",
     "saving_over_rule": "`rule_cost` less `total_cost`, with each side credited for its closing position.",
 }
@@ -38,7 +38,7 @@ KPIS = {
 
 def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.DataFrame:
     problem = plan.problem
-    rule = buyers_rule(problem)
+    rule = tuned_rule(problem)
     limited = plan.ordered & np.isfinite(problem.suppliers.truck_capacity)
     exposure = risk["credibility_short_in_lead_time"].to_numpy() @ problem.demand.ravel()
     avoidable = avoidable_cost(plan)

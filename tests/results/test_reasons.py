@@ -64,7 +64,7 @@ def test_the_lines_landed_costs_add_up_to_the_plans(seed):
 def test_kpis():
     kpi = plan().kpi
     expected = {"total_cost": 400, "fill_rate": 1, "trucks": 1, "truck_utilisation": 0.3, "suppliers_used": 1}
-    expected |= {"largest_supplier_share": 1, "average_stock": 10, "gap": 0, "rule_cost": 510, "saving_over_rule": 110}
+    expected |= {"largest_supplier_share": 1, "average_stock": 10, "gap": 0, "rule_cost": 400, "saving_over_rule": 0}
     assert {name: kpi[name] for name in expected} == pytest.approx(expected)
 
 
