@@ -39,7 +39,7 @@ def show_plan(plan: Plan, files: Path) -> None:
         plan.run.site,
         [summary.headline(plan), f"Run {plan.run_id}. The report and the order files are in {files}."],
     )
-    first = [doubts] if (doubts := summary.suspects(plan, _MOST_ROWS)).rows else []
+    first = [each for each in (summary.questions(plan, _MOST_ROWS), summary.suspects(plan, _MOST_ROWS)) if each.rows]
     show("summary", site, [*first, summary.costs(plan), summary.exposed(plan), summary.kpis(plan)], lead)
     show("orders", site, [*first, summary.orders_now(plan, _MOST_ROWS)])
     show("exceptions", site, [*first, summary.exceptions(plan, _MOST_ROWS)])

@@ -28,15 +28,19 @@ class Message:
 
 
 def of_plan(plan: Plan, report: Path | None) -> Message:
-    first, orders = summary.suspects(plan, _MOST_WARNINGS), summary.orders_now(plan, _MOST_ORDERS)
+    first = [summary.questions(plan, _MOST_WARNINGS), summary.suspects(plan, _MOST_WARNINGS)]
+    orders = summary.orders_now(plan, _MOST_ORDERS)
     others = summary.exceptions(plan, _MOST_WARNINGS)
-    lines = [line for each in (first, orders, others) if each.rows or each is orders for line in _as_lines(each)]
+    lines = [line for each in (*first, orders, others) if each.rows or each is orders for line in _as_lines(each)]
     whole = f"The report is {report}." if report else "`dssp report` writes its report."
     lines += [summary.headline(plan), f"Run {plan.run_id}, as of {plan.run.as_of}. {whole}"]
     title = f"{counted(plan.orders.filter(period=1).height, 'order line')} to place"
-    if plan.exceptions.height:
-        title += f", {counted(plan.exceptions.height, 'warning')}"
-    return Message(f"{_whose(plan.run)}: {title}", lines, "warning" if first.rows or plan.shortfall else "success")
+    asked = plan.exceptions.filter(summary.IS_QUESTION).height
+    for count, noun in ((asked, "question"), (plan.exceptions.height - asked, "warning")):
+        if count:
+            title += f", {counted(count, noun)}"
+    needs_a_look = any(each.rows for each in first) or plan.shortfall
+    return Message(f"{_whose(plan.run)}: {title}", lines, "warning" if needs_a_look else "success")
 
 
 def of_failure(run: Run, error: Exception) -> Message:

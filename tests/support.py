@@ -113,3 +113,16 @@ def wait_until(condition, seconds=200, pause=0.2):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(pause)
     return result
+
+
+def all_that_is_kept(store):
+    """Every byte in a store's folder, with its compressed files and rows unpacked."""
+    from dssp.store.history import History
+    from dssp.store.store import Store
+
+    history = History(Store(store))
+    files = [source.data for each in history.runs() for source in history.sources(each)]
+    tables = history.query("SHOW TABLES")["name"]
+    rows = [history.query(f"FROM {name}").rows() for name in tables]
+    rows += [query(store, f"FROM {name}") for (name,) in query(store, "SHOW TABLES")]
+    return b"".join([*files, repr(rows).encode(), *(path.read_bytes() for path in store.rglob("*") if path.is_file())])

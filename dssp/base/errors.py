@@ -37,12 +37,16 @@ class InputError(DsspError):
     status = "rejected"
     exit_code = 2
 
-    def __init__(self, faults: Iterable[Fault]) -> None:
+    def __init__(self, faults: Iterable[Fault], questions: Iterable[str] = ()) -> None:
+        self._questions = tuple(questions)
         self.faults = tuple(sorted(faults, key=lambda fault: (fault.file, fault.line or 0)))
         super().__init__(self.faults)
 
     def __str__(self) -> str:
-        return "\n".join([f"The input was rejected with {counted(len(self.faults), 'fault')}:", *map(str, self.faults)])
+        lines = [f"The input was rejected with {counted(len(self.faults), 'fault')}:", *map(str, self.faults)]
+        if self._questions:
+            lines += ["These questions are open too, and may be the cause:", *self._questions]
+        return "\n".join(lines)
 
 
 class InfeasibleError(DsspError):

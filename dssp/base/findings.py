@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -52,6 +52,20 @@ class Setting:
         return f"{self.line} " + (f"under [{self.section}]" if self.section else "at the top") + " in settings.toml"
 
 
+@dataclass(frozen=True)
+class Answer:
+    words: str
+    setting: Setting
+
+
+@dataclass(frozen=True)
+class Question:
+    """As `dssp init` asks it at a terminal."""
+
+    message: str
+    answers: tuple[Answer, ...]
+
+
 @dataclass
 class Findings:
     faults: list[Fault] = field(default_factory=list)
@@ -59,9 +73,9 @@ class Findings:
     guesses: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
     remedies: list[Setting] = field(default_factory=list)  # fixes that are safe to take without asking
     passed_over: dict[str, str] = field(default_factory=dict)  # files and sheets that were not read, with their names
-    finished_orders: list[tuple[str, str]] = field(
-        default_factory=list
-    )  # order and product of dead rows that were left out
+    finished_orders: list[tuple[str, str]] = field(default_factory=list)  # the order and product of rows left out
+    questions: list[Question] = field(default_factory=list)
+    confirmed: frozenset[str] = frozenset()  # the keys of the questions that the settings answer
     _site: str | None = None
 
     def is_only_site(self, site: str) -> bool:
@@ -74,10 +88,25 @@ class Findings:
         self.notices.append(Notice("suspect", f"{file}: {message}", product, supplier))
 
     def ask(
-        self, file: str, message: str, product: str | None = None, supplier: str | None = None, key: str = ""
+        self,
+        file: str,
+        message: str,
+        product: str | None = None,
+        supplier: str | None = None,
+        key: str = "",
+        answers: Sequence[Answer] = (),
     ) -> None:
-        """The plan is made on a reading that only the user can confirm. The message says how to answer."""
+        """The plan is made on a reading that only the user can confirm.
+
+        The message says how to answer. With a `key`, a line under [confirmed] answers that the reading is right.
+        """
+        if key in self.confirmed:
+            return
+        if key:
+            answers = [Answer("It is right as it is", Setting(("confirmed", key), True)), *answers]
+            message += f" If it is right as it is, add {answers[0].setting}."
         self.notices.append(Notice("question", f"{file}: {message}", product, supplier))
+        self.questions.append(Question(f"{file}: {message}", tuple(answers)))
 
     def suspect_rows(self, rows: pl.DataFrame, message: Wording) -> None:
         for row in rows.head(_MOST_SUSPECTS).iter_rows(named=True):
@@ -115,7 +144,7 @@ class Findings:
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise InputError(dict.fromkeys(self.faults))
+            raise InputError(dict.fromkeys(self.faults), (question.message for question in self.questions))
 
 
 def written(column: str) -> str:

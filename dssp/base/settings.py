@@ -84,7 +84,7 @@ class Settings(BaseModel):
     history: str | None = Field(
         None,
         min_length=1,
-        description="A sales history, from which each run drafts beliefs for products that state none.",
+        description="A sales history, from which each run forecasts the weeks that have no stated forecast.",
     )
     promotions: str | None = Field(
         None, min_length=1, description="A file of past and planned promotions and feasts, for the forecast."
@@ -115,8 +115,16 @@ class Settings(BaseModel):
     demand_period: Literal["week", "month"] | None = Field(
         None, description="`month`: dates in the demand stand for their months. It also decides what `01.2027` is."
     )
-    overlapping_prices: Literal["refuse", "newest"] = Field(
-        "refuse", description="`newest`: of an offer's rows that hold on a day, the one that began last counts."
+    overlapping_prices: Literal["refuse", "newest", "dearest"] = Field(
+        "refuse",
+        description="Of an offer's rows that hold on one day for one quantity, the one that counts: "
+        "the `newest` by its start, or the `dearest`.",
+    )
+    zero_prices: Literal["unknown", "free"] | None = Field(
+        None, description="What a price of 0 is, beside a real price of its product. Default: unknown, with a warning."
+    )
+    past_orders: Literal["owed", "shipped"] | None = Field(
+        None, description="What booked orders before period 1 are, where no column says what has been shipped."
     )
     separate_offers: bool = Field(
         False, description="A supplier's rows of one product that differ in unit, lead time or pack are several offers."
@@ -145,6 +153,12 @@ class Settings(BaseModel):
     keep: dict[str, dict[str, list[str | int | bool]]] = Field(
         default_factory=dict, description="For each table, headings and the values of the rows that count."
     )
+    returns: dict[str, list[str | int | bool]] = Field(
+        default_factory=dict, description="Headings of the history, and the values of the rows that are returns."
+    )
+    confirmed: dict[str, bool] = Field(
+        default_factory=dict, description="The questions that you have answered with: it is right as it is read."
+    )
     units: dict[str, Annotated[float, Field(gt=0, le=1e8)]] = Field(
         default_factory=dict, description="The stock units in a named unit, for rows without a `conversion`."
     )
@@ -160,6 +174,10 @@ class Settings(BaseModel):
         except LookupError:
             raise ValueError("Name a code page such as cp1252") from None
         return name
+
+    @property
+    def confirmed_keys(self) -> frozenset[str]:
+        return frozenset(key for key, is_confirmed in self.confirmed.items() if is_confirmed)
 
     @property
     def monday(self) -> date:

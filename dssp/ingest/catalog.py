@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from dssp.base.arrays import Floats, Ints
-from dssp.demand.forecast.drafting import Drafted
+from dssp.demand.combining import CombinedDemand
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +16,8 @@ class Catalog:
     offers: pl.DataFrame  # supplier, product, offer; in the problem's order
     listings: pl.DataFrame  # the price list's rows: purchase_unit, conversion, currency, supplier_item
     listing: Ints  # [offer, period]: the row of `listings` that holds
-    rate: Floats  # [offer, period]: home currency for one unit of that row's
-    drafted: Drafted | None = None
+    rate: Floats  # [offer, period]: what one unit of that row's currency costs in the home currency, with duty
+    drafted: CombinedDemand | None = None
 
     def as_bought(self, lines: pl.DataFrame) -> pl.DataFrame:
         """Order lines in stock units and home currency, with the same in their suppliers' terms beside them."""

@@ -35,7 +35,22 @@ from dssp.terms import TERMS
 __all__ = ["DEMAND", "HISTORY"]
 
 IGNORE = "ignore"  # what a heading is mapped to, to leave it out on purpose
-IN_PERCENT = " %"  # behind a column's name in a mapping: its numbers are percentages
+# These may stand behind a column's name in a mapping, as in "discount %".
+PERCENT = "%"
+INVERSE = "inverse"  # of a rate that is quoted the other way round, or of a yes or no
+NEGATIVE = "negative"  # sales are written below 0
+IN_SECONDS = "in seconds"
+IN_WORKING_DAYS = "in working days"
+
+
+def scales_of(column: Column) -> list[str]:
+    if column.kind is DAYS:
+        return [IN_SECONDS, IN_WORKING_DAYS]
+    if column.kind is FLAG or column.name == "rate":
+        return [INVERSE]
+    if column.kind is BALANCE:
+        return [NEGATIVE]
+    return [PERCENT] if column.kind.percent else []
 
 
 def _complete(table: Table) -> Table:
@@ -52,16 +67,33 @@ _PURCHASE_UNIT = label("purchase_unit", "The unit in which it is bought, such as
 _CONVERSION = Column("conversion", FACTOR, "The stock units in one purchase unit.", 1, by_period=False, guarded=False)
 _LEAD_TIMES = (
     Column("lead_time", PERIODS, "From order to arrival.", 0),
-    Column("lead_time_days", DAYS, "The same in days, or as `2W`.", lookalikes=("lead_days",)),
+    Column("lead_time_days", DAYS, "The same in days, or as `2W`."),
+)
+_HANDLING = Column(
+    "handling_days",
+    DAYS,
+    "Days on top of the lead time, to book the goods in or to be safe.",
+    0,
+    by_period=False,
+    guarded=False,
+)
+_VARIANT = label("variant", "Its colour or size, where one code stands for several; or the variant's own code.")
+_TOTALS = (
+    Column(
+        "listed_incoming",
+        BALANCE,
+        "The ERP's total on order, which the open orders are checked against.",
+        guarded=False,
+    ),
+    Column("listed_forecast", BALANCE, "Its total of stock and incoming less outgoing, likewise.", guarded=False),
 )
 _LOT_SIZES = (
-    Column("min_order_qty", UNITS, "The least units on a line.", 0, lookalikes=("moq", "min_qty")),
+    Column("min_order_qty", UNITS, "The least units on a line.", 0),
     Column(
         "order_multiple",
         PACK,
         "A line is a multiple of this, which need not be whole.",
         1,
-        lookalikes=("pack_size", "pack", "multiple"),
     ),
 )
 
@@ -83,7 +115,7 @@ SUPPLIERS = _complete(
             Column("truck_cost", MONEY, "Paid for each truck, full or not.", 0, uncertain=True),
             Column("truck_capacity", TRUCK_LOAD, "The load that a truck carries.", NO_LIMIT, uncertain=True),
             Column("contracted", FLAG, "A contract stands, so `contract_cost` is not paid.", 0, by_period=False),
-            *_handed_down(*_LEAD_TIMES),
+            *_handed_down(*_LEAD_TIMES, _HANDLING),
             _ACTIVE,
             label("name", "For the purchase order."),
             label("address", "For the purchase order."),
@@ -108,11 +140,15 @@ PRODUCTS = _complete(
             Column("load_per_unit", LOAD, "The room that a unit takes on a truck.", 1),
             Column("safety_stock", UNITS, "The stock to keep at the end of each period.", 0),
             Column("credibility", LEVEL, "The product's own level, in place of `--credibility`.", by_period=False),
-            *_handed_down(*_LEAD_TIMES, *_LOT_SIZES),
+            *_handed_down(*_LEAD_TIMES, _HANDLING, *_LOT_SIZES),
             _ACTIVE,
             label("description", "Shown beside the code."),
             label("unit", "The unit of its stock and demand."),
             label("category", "A group of like products."),
+            label("template", "The product that it is a variant of; a price for that holds for it."),
+            label("variant", "What sets it apart, for the name of a product that has no code."),
+            Column("listed_on_hand", BALANCE, "The ERP's total, which the stock is checked against.", guarded=False),
+            *_TOTALS,
         ),
         key=("product",),
         overridable=True,
@@ -132,25 +168,34 @@ OFFERS = _complete(
             Column("defect_rate", RATE, "The share that is paid for and never usable.", 0, uncertain=True),
             Column("late_rate", RATE, "The share that arrives a period late.", 0, uncertain=True),
             *_LEAD_TIMES,
+            _HANDLING,
             *_LOT_SIZES,
             Column(
                 "valid_from",
                 DATE,
                 "The first day on which the offer holds.",
                 by_period=False,
-                lookalikes=("start_date",),
             ),
             Column(
                 "valid_to",
                 DATE,
                 "The last day on which it holds.",
                 by_period=False,
-                lookalikes=("valid_until", "valid_till", "expiry", "expiry_date", "expires", "end_date"),
             ),
             _PURCHASE_UNIT,
             _CONVERSION,
             Column("price_per", FACTOR, "The purchase units that the price is for.", 1, by_period=False, guarded=False),
             Column("discount", RATE, "The share that comes off the price and its breaks.", 0, guarded=False),
+            Column("discount_2", RATE, "A second share, which comes off the rest.", 0, guarded=False),
+            Column("discount_3", RATE, "A third.", 0, guarded=False),
+            Column(
+                "includes_tax", FLAG, "Yes: `tax_rate` is taken out of the price.", 0, by_period=False, guarded=False
+            ),
+            Column("tax_rate", RATE, "The sales tax that you get back.", 0, by_period=False, guarded=False),
+            Column(
+                "duty", RATE, "A share on top of the price, which is a cost but not on the order.", 0, guarded=False
+            ),
+            _VARIANT,
             _ACTIVE,
             label("supplier_item", "The supplier's own code for it."),
         ),
@@ -184,10 +229,12 @@ STOCK = _complete(
                 BALANCE,
                 "Units in the store; below 0, units owed.",
                 0,
-                lookalikes=("qty", "stock", "in_stock", "inventory", "qty_on_hand", "stock_on_hand", "opening_stock"),
             ),
             Column("blocked", UNITS, "Units of `on_hand` that cannot be used, or yes for all.", 0, guarded=False),
-            Column("backlog", UNITS, "Units owed.", 0, lookalikes=("backorder", "backorders")),
+            Column("backlog", UNITS, "Units owed.", 0),
+            Column("committed", UNITS, "Units of `on_hand` that are promised to customers.", 0, guarded=False),
+            *_TOTALS,
+            _VARIANT,
             UNIT,
         ),
         key=("product",),
@@ -200,15 +247,22 @@ OPEN_ORDERS = _complete(
         (
             Column("supplier", CODE, "The supplier's code."),
             PRODUCT,
-            Column("due", PERIOD, "When it arrives; an overdue order counts in period 1.", required=True),
+            Column(
+                "due",
+                PERIOD,
+                "When it arrives; an overdue order counts in period 1. Blank: a lead time after the order.",
+                required=True,
+            ),
             Column("quantity", UNITS, "The units ordered.", required=True),
             Column("received", UNITS, "Those that have arrived, or yes for all.", 0, guarded=False),
             Column(
                 "outstanding", UNITS, "Those still to come; may stand for `quantity` and `received`.", guarded=False
             ),
             Column("due_date", PERIOD, "May stand for `due`.", guarded=False),
+            Column("confirmed_date", PERIOD, "The supplier's date, which counts where it is filled.", guarded=False),
             _PURCHASE_UNIT,
             _CONVERSION,
+            _VARIANT,
             label("order", "The purchase order's number."),
             Column("order_date", DATE_IF_ANY, "The day on which it was placed.", guarded=False),
         ),
@@ -260,6 +314,7 @@ EXCHANGE_RATES = _complete(
             Column("rate", FACTOR, "Your own currency for one unit of it.", required=True),
             Column("per", FACTOR, "The foreign units that the rate is for.", 1, guarded=False),
             Column("period", PERIOD, "A number from 1, a date or an ISO week."),
+            label("name", "Another name by which prices refer to it."),
         ),
         key=("currency",),
     )

@@ -16,7 +16,7 @@ from dssp.base.findings import Findings
 from dssp.base.names import did_you_mean
 from dssp.base.secrets import KeyPath, is_secret, lines_of, may_hold_a_secret
 from dssp.base.settings import SECRET_SETTINGS, SETTING_NAMES, Settings
-from dssp.ingest.columns import ACTUALS, IGNORE, IN_PERCENT, TABLES
+from dssp.ingest.columns import ACTUALS, IGNORE, TABLES, scales_of
 from dssp.sources.files.encodings import decode
 from dssp.sources.source import SETTINGS_FILE, Source, is_named, read_file
 
@@ -106,7 +106,7 @@ def _has_slipped(path: KeyPath, value: object) -> bool:
         return key not in TABLES
     if path[0] == "columns":
         return not isinstance(value, str) or value.partition(" ")[0] not in _EVERY_COLUMN
-    if path[0] == "keep":
+    if path[0] in ("keep", "returns"):
         return not isinstance(value, list)
     return True
 
@@ -142,9 +142,9 @@ def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:
             if table not in known
         ]
     for table, names in ((table, names) for table, names in settings.columns.items() if table in tables):
-        in_percent = [column.name + IN_PERCENT for column in tables[table].columns if column.kind.percent]
+        scaled = [f"{column.name} {scale}" for column in tables[table].columns for scale in scales_of(column)]
         for heading, name in names.items():
-            if name not in (*tables[table].names, *in_percent, IGNORE):
+            if name not in (*tables[table].names, *scaled, IGNORE):
                 fix = f'{did_you_mean(name, tables[table].names)}Write "your heading" = "dssp\'s column".'
                 faults.append(toml.fault(["columns", table, heading], f"is not a column of {table}", fix, name))
     return faults

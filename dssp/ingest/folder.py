@@ -60,6 +60,7 @@ _COPY = re.compile(r"(?i)[ _-](copy|kopie|copie|backup|old)\b|\(\d+\)$")
 def read_folder(folder: Path, findings: Findings, flags: Mapping[str, object] | None = None) -> list[Source]:
     """The input files of a folder, or the one workbook that `folder` names, and the rows of its queries."""
     settings = peek_settings(folder, flags or {})
+    findings.confirmed = settings.confirmed_keys
     before = listing(folder, settings)
     paths = _input_paths(folder, before, settings, findings)
     if sum(before[path][0] for path in paths if before[path][0] <= MAX_FILE_BYTES) > MAX_FOLDER_BYTES:

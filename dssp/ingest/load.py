@@ -1,7 +1,6 @@
 """Sources → loads: each file or sheet as rows of text, under the table that it feeds."""
 
 import hashlib
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,11 +9,12 @@ import polars as pl
 
 from dssp.base.errors import Fault, rejection
 from dssp.base.findings import Findings, Setting
-from dssp.base.names import did_you_mean, fold_word
+from dssp.base.names import did_you_mean
 from dssp.base.schema import Table
 from dssp.base.settings import Settings
 from dssp.ingest.columns import DEMAND, IGNORE, TABLES
 from dssp.ingest.file_names import matches, patterns_of, refuse_near_miss, table_named
+from dssp.ingest.mapping import words
 from dssp.ingest.mapping.header import Headings
 from dssp.ingest.queries import is_queried
 from dssp.sources.files.text_file import Dialect, TextFile, count_lines, read_columns, read_text
@@ -22,11 +22,6 @@ from dssp.sources.files.workbook import Workbook
 from dssp.sources.source import TEXTS, WORKBOOKS, Source, suffix_of
 
 EXPORT_SHEET = "Orders to place"  # marks a workbook that dssp wrote, which is no input
-_OTHER_NAMES = {
-    "stock": "^stock|inventor|onhand|bestand|bestaende|bestande|existencias|inventaire",
-    "open_orders": "^openorder|openpo|openpurchase|purchaseorder|purchaseline|^polines?|bestellungen|commandesfourn"
-    "|pedidosdecompra",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +165,7 @@ def _needed_but_passed_over(loads: list[Load], settings: Settings, findings: Fin
         pattern + (f"#{sheet}" if sheet else "") for table, pattern, sheet in patterns_of(settings) if table == IGNORE
     }
     for file, name in findings.passed_over.items():
-        table = next((table for table, words in _OTHER_NAMES.items() if re.search(words, fold_word(name))), None)
+        table = next((table for table in ("stock", "open_orders") if name in words.file_names(table)), None)
         if table and file not in ignored and not any(load.table.name == table for load in loads):
             readable = suffix_of(file.partition("#")[0]) in TEXTS + WORKBOOKS
             fix = f"To read it, add {Setting(('files', table), file)}." if readable else f"Export it as {table}.csv."

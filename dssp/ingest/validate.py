@@ -1,6 +1,6 @@
 """Loads → valid typed tables, with all the faults found in one pass."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -9,47 +9,40 @@ import numpy as np
 import polars as pl
 
 from dssp.base.errors import Fault
-from dssp.base.findings import Findings, written
-from dssp.base.names import fold_name
+from dssp.base.findings import Findings
 from dssp.base.schema import Table
 from dssp.base.settings import Settings
-from dssp.base.size_limits import MAX_MODEL_CELLS, MAX_PERIODS
-from dssp.ingest.build.months import last_period
+from dssp.ingest.checks.horizon import check_size, horizon_with_history, stated_horizon
+from dssp.ingest.checks.listed_totals import checked_against_totals
+from dssp.ingest.checks.paper_terms import refuse_terms_not_in_paper
 from dssp.ingest.checks.schemas import validate_table
-from dssp.ingest.columns import DEMAND, HISTORY, IN_PERCENT, MASTERS, OFFERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
+from dssp.ingest.cleaning import booked_orders, open_orders, prices, sales
+from dssp.ingest.columns import DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
 from dssp.ingest.file_names import matches, patterns_of, table_named
 from dssp.ingest.linking.currency import Money, settle_currencies
 from dssp.ingest.linking.masters import settle_masters, without_inactive
 from dssp.ingest.linking.units import in_stock_units
-from dssp.ingest.load import Load, headings_of
-from dssp.ingest.mapping.audit import audit
-from dssp.ingest.mapping.header import Layout, layout_of
-from dssp.ingest.mapping.rows import TextTable, rows_that_count, text_table, without_totals
+from dssp.ingest.load import Load
+from dssp.ingest.mapping.layout import RETURNED, Layout
+from dssp.ingest.mapping.layouts import layouts_of
+from dssp.ingest.mapping.text_table import text_table
 from dssp.ingest.parsing.parse import Parser
-from dssp.terms import TERMS
+from dssp.ingest.parsing.text_table import TextTable
 
+Rows = dict[str, pl.DataFrame]
 _EMPTY: dict[Table, pl.DataFrame] = {}
-# The terms that the paper lacks, and the value at which each has no effect.
-_NOT_IN_PAPER = {
-    "products": {"safety_stock": 0, "credibility": -1},
-    "offers": {"lead_time": 0, "lead_time_days": 0, "min_order_qty": 0, "order_multiple": 1},
-    "stock": {"on_hand": 0, "backlog": 0},
-    "open_orders": {"quantity": 0},
-    "firm_orders": {"quantity": -1},
-    "price_breaks": {"min_quantity": -1},
-    "budgets": {"budget": -1},
-}
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
     """Every input table, typed and valid; one that was not given is empty. Only offers are still in purchase units."""
 
-    rows: dict[str, pl.DataFrame]
+    rows: Rows
     settings: Settings
     horizon: int
     money: Money
     given: set[str]  # the tables that have a file
+    owed: pl.DataFrame  # for a `product`, the `backlog` of overdue orders and committed stock beyond the stated one
 
     def __getitem__(self, table: Table) -> pl.DataFrame:
         return self.rows[table.name]
@@ -59,13 +52,7 @@ class Tables:
 
     @cached_property
     def dated(self) -> bool:
-        columns = (
-            rows[name]
-            for table, rows in self.rows.items()
-            for name, dtype in rows.schema.items()
-            if dtype == pl.Date and name != "order_date" and table != "exchange_rates"
-        )
-        return any(days.is_not_null().any() for days in columns)
+        return _has_dates(self.rows)
 
     @property
     def order_days(self) -> list[date]:
@@ -75,37 +62,32 @@ class Tables:
 
 
 def validate(loads: Sequence[Load], settings: Settings, findings: Findings) -> Tables:
+    findings.confirmed = settings.confirmed_keys
     findings.faults.extend(_missing_tables(loads, settings, findings))
-    given = {load.table.name for load in loads}
-    tables = [
-        replace(DEMAND, required=False)
-        if table is DEMAND and DEMAND.name not in given and HISTORY.name in given
-        else table
-        for table in TABLES.values()
-    ]
-    rows = settle_masters(
-        parse_tables(tables, loads, settings, findings), {SUPPLIERS.name, PRODUCTS.name} - given, settings, findings
-    )
+    files = {load.table.name: load.file for load in reversed(loads)}
+    given = set(files)
+    tables = [table for table in TABLES.values() if table is not DEMAND or DEMAND.name in given]
+    rows = parse_tables(tables, loads, settings, findings)
+    if DEMAND.name not in given and HISTORY.name in given:
+        rows[DEMAND.name] = _no_rows(DEMAND, settings)
+    rows = settle_masters(rows, {SUPPLIERS.name, PRODUCTS.name} - given, settings, findings)
     for name, each in rows.items():
-        if each.height:
-            validate_table(each, TABLES[name], findings)
+        validate_table(each, TABLES[name], findings)
     if settings.formulation == "paper":
-        _refuse_terms_not_in_paper(rows, settings, findings)
-    horizon = last_period(rows[DEMAND.name], settings.monday) if DEMAND.name in rows else 0
-    if HISTORY.name in given:
-        horizon = _with_history(
-            rows, horizon, settings, next(load.file for load in loads if load.table is HISTORY), findings
-        )
-    elif DEMAND.name in rows:
-        _check_demand(
-            rows[DEMAND.name], horizon, settings, next(load.file for load in loads if load.table is DEMAND), findings
-        )
-    _check_size(rows, horizon, settings, findings)
+        refuse_terms_not_in_paper(rows, settings, findings)
+    horizon = stated_horizon(rows, files, settings, findings)
+    check_size(rows, horizon, settings, findings)
     findings.raise_faults()
+
     rows = in_stock_units(without_inactive(rows, findings), settings, findings)
+    rows = _cleaned(rows, given, settings, findings)
+    rows[DEMAND.name], owed = booked_orders.units_owed(rows, settings, findings)
+    if HISTORY.name in given:
+        horizon = horizon_with_history(rows[OFFERS.name], horizon, settings)
+        check_size(rows, horizon, settings, findings)
     rows, money = settle_currencies(rows, settings, horizon, findings)
     findings.raise_faults()
-    return Tables(rows, settings, horizon, money, given)
+    return Tables(rows, settings, horizon, money, given, owed)
 
 
 def with_horizon(tables: Tables, horizon: int) -> Tables:
@@ -114,150 +96,77 @@ def with_horizon(tables: Tables, horizon: int) -> Tables:
     return replace(tables, horizon=horizon, money=replace(tables.money, rates=rates))
 
 
-def parse_tables(
-    tables: Iterable[Table], loads: Sequence[Load], settings: Settings, findings: Findings
-) -> dict[str, pl.DataFrame]:
+def parse_tables(tables: Iterable[Table], loads: Sequence[Load], settings: Settings, findings: Findings) -> Rows:
     """The typed rows of each table, but for those of which it cannot be known what they hold."""
-    layouts, parser, parsed = _layouts(loads, settings, findings), Parser(settings, findings), {}
+    layouts = layouts_of(loads, settings, findings)
+    parser = Parser(settings, findings)
+    parsed = {}
     for table in tables:
-        own, parts = [load for load in loads if load.table is table], []
-        for layout in (layouts[load] for load in own if load in layouts):
+        own = [load for load in loads if load.table is table]
+        parts = []
+        for load in (load for load in own if load in layouts):
             with findings.collecting():
-                parts.append(parser.parse(text_table(layout, findings), table))
+                parts.append(_typed_rows(layouts.pop(load), parser, findings))
         if own and len(parts) == len(own):
             parsed[table.name] = pl.concat(parts)
         elif not (own or table.required):
             parsed[table.name] = _no_rows(table, settings)
-        if table is OFFERS and parts and not any(part.height for part in parts) and not _has(loads, PRODUCTS):
+        is_empty = parts and not any(part.height for part in parts)
+        if is_empty and table is OFFERS and all(load.table is not PRODUCTS for load in loads):
             findings.faults.append(Fault(own[0].file, "has no rows", "Check that the export ran."))
             parsed.pop(table.name, None)
-        if table is STOCK and parts and not any(part.height for part in parts):
+        if is_empty and table is STOCK:
             findings.note(own[0].file, "has no rows, so every product's stock is 0.")
     return parsed
 
 
-def _has(loads: Sequence[Load], table: Table) -> bool:
-    return any(load.table is table for load in loads)
+def _typed_rows(layout: Layout, parser: Parser, findings: Findings) -> pl.DataFrame:
+    """With the signs and the progress of each file made plain, since files of one table may differ in those."""
+    table = layout.table
+    text = text_table(layout, findings)
+    del layout  # of a long history it takes much room
+    rows = parser.parse(text, table)
+    if table is HISTORY:
+        return sales.net_sales(rows, text, findings)
+    if table is DEMAND:
+        return booked_orders.still_to_ship(rows)
+    return open_orders.without_returns(rows, text, findings) if table is OPEN_ORDERS else rows
+
+
+def _cleaned(rows: Rows, given: set[str], settings: Settings, findings: Findings) -> Rows:
+    rows = dict(rows)
+    rows[OFFERS.name] = prices.without_placeholder_prices(rows, _has_dates(rows), settings, findings)
+    rows[OFFERS.name] = prices.with_handed_down_terms(rows)
+    prices.ask_for_tax_rates(rows[OFFERS.name], findings)
+    rows[OPEN_ORDERS.name] = open_orders.with_due_dates(rows[OPEN_ORDERS.name], rows[OFFERS.name], settings, findings)
+    rows[OPEN_ORDERS.name] = checked_against_totals(rows, given, findings)
+    sales.ask_about_overlaps(rows[HISTORY.name], findings)
+    return rows
+
+
+def _has_dates(rows: Rows) -> bool:
+    return any(
+        each[name].null_count() < each.height
+        for table, each in rows.items()
+        for name, dtype in each.schema.items()
+        if dtype == pl.Date and name != "order_date" and table != "exchange_rates"
+    )
 
 
 def _no_rows(table: Table, settings: Settings) -> pl.DataFrame:
     if table not in _EMPTY:  # most tables have no file, and parsing nothing takes as long as parsing a little
-        empty = TextTable(pl.DataFrame(schema={"file": pl.String, "line": pl.Int64, "rest": pl.UInt64}))
-        _EMPTY[table] = Parser(settings, Findings()).parse(empty, table)
+        schema = {"file": pl.String, "line": pl.Int64, RETURNED: pl.Boolean, "rest": pl.UInt64}
+        _EMPTY[table] = Parser(settings, Findings()).parse(TextTable(pl.DataFrame(schema=schema)), table)
     return _EMPTY[table]
 
 
-def _layouts(loads: Sequence[Load], settings: Settings, findings: Findings) -> dict[Load, Layout]:
-    layouts: dict[Load, Layout] = {}
-    for load in loads:
-        with findings.collecting():
-            layout = layout_of(load.grid, load.columns(), headings_of(load.table, settings), load.file, findings)
-            layouts[load] = rows_that_count(layout, settings, findings)
-    listed, mapped = _listed_codes(layouts.values()), {each.table.name: set(each.known) for each in layouts.values()}
-    _warn_of_lost_headings(list(layouts.values()), settings, findings)
-    audited = {}
-    for load, layout in layouts.items():
-        siblings = (
-            each for other, each in layouts.items() if other.source is load.source and each.header == layout.header
-        )
-        used = {index for each in siblings for index in each.known.values()}
-        audited[load] = audit(without_totals(layout, listed, findings), mapped, used, findings)
-    return audited
-
-
-def _warn_of_lost_headings(layouts: list[Layout], settings: Settings, findings: Findings) -> None:
-    """An export's layout may change after the settings were written."""
-    for layout in {each.table.name: each for each in layouts}.values():
-        table = layout.table
-        known = {name for each in layouts if each.table is table for name in each.known}
-        present = {fold_name(text) for each in layouts if each.table is table for text in each.header}
-        for heading, mapped in settings.columns.get(table.name, {}).items():
-            name = mapped.removesuffix(IN_PERCENT)
-            lost = name in set(table.names) - known and fold_name(heading) not in present and not layout.across
-            if lost and (table[name].kind.parser != "text" or name in ("currency", "purchase_unit", "unit", "site")):
-                fix = f"Export it again, or remove it under [columns.{table.name}] in settings.toml."
-                findings.suspect(layout.file, f"has no column '{heading}', so {name} is taken as blank. {fix}")
-
-
-def _listed_codes(layouts: Iterable[Layout]) -> set[str]:
-    listed: set[str] = set()
-    for layout in (each for each in layouts if each.table in MASTERS):
-        codes = pl.DataFrame({name: layout.column(name) for name in layout.table.key[:2]}).drop_nulls()
-        listed.update(code for column in codes for code in column.unique())
-    return listed
-
-
 def _missing_tables(loads: Sequence[Load], settings: Settings, findings: Findings) -> list[Fault]:
-    seen = {load.table.name for load in loads} | {table_named(fault.file.split(".")[0]) for fault in findings.faults}
-    seen |= {
-        table
-        for table, pattern, _ in patterns_of(settings)
-        for fault in findings.faults
-        if matches(fault.file, pattern)
-    }
-    seen |= {DEMAND.name} if HISTORY.name in seen else set()
+    """One whose file or query is at fault is not missing as well."""
+    faulty = {fault.file for fault in findings.faults}
+    seen = {load.table.name for load in loads} | {table_named(file.split(".")[0]) for file in faulty}
+    seen |= {table for table, pattern, _ in patterns_of(settings) if any(matches(file, pattern) for file in faulty)}
+    seen |= set(settings.sql)
+    if HISTORY.name in seen:
+        seen.add(DEMAND.name)
     fix = "Add it to the folder, or name your own file under [files] in settings.toml; `dssp init` writes an example."
     return [Fault(f"{name}.csv", "is missing", fix) for name, t in TABLES.items() if t.required and name not in seen]
-
-
-def _refuse_terms_not_in_paper(rows: dict[str, pl.DataFrame], settings: Settings, findings: Findings) -> None:
-    fix = "Remove it, or use the practical formulation."
-    for setting in ("credibility", "fill_rate"):
-        if getattr(settings, setting) is not None:
-            findings.faults.append(Fault("options", f"{setting} is a term that the paper formulation lacks", fix))
-    for name, column, neutral, term in _not_in_paper():
-        if name in rows:
-            used = rows[name].drop_nulls(column) if neutral is None else rows[name].filter(pl.col(column) != neutral)
-            findings.refuse(used.head(1), column, f"uses {term}, a term that the paper formulation lacks", fix)
-
-
-def _not_in_paper() -> Iterator[tuple[str, str, float | None, str]]:
-    """The table, the column, the value at which it has no effect, and the name to refuse it by."""
-    for name, columns in _NOT_IN_PAPER.items():
-        for column, neutral in columns.items():
-            yield name, column, neutral, column if TABLES[name] in MASTERS else name
-    for term in (term for term in TERMS if not term.in_paper):
-        for name, declared in term.columns.items():
-            yield from ((name, each.name, each.default, each.name) for each in declared)
-        if term.table:
-            yield term.table.name, term.table.names[-1], None, term.table.name
-
-
-def _with_history(rows: dict[str, pl.DataFrame], stated: int, settings: Settings, file: str, findings: Findings) -> int:
-    """The horizon: long enough for an order to arrive and be used, and for the next one too."""
-    if HISTORY.name in rows and not rows[HISTORY.name].filter(pl.col("day").is_null() | (pl.col("period") < 1)).height:
-        findings.faults.append(
-            Fault(
-                file,
-                f"has no sales of a planned product before the week of {settings.monday}",
-                "Check the export, and --as-of.",
-            )
-        )
-    longest = pl.max_horizontal("lead_time", pl.col("lead_time_days") / 7).max().fill_null(0)
-    lead_time = max((rows[table.name].select(longest).item() for table in MASTERS if table.name in rows), default=0)
-    return max(stated, settings.weeks or int(np.clip(2 * np.ceil(lead_time) + 4, 14, max(52, lead_time + 4))))
-
-
-def _check_demand(demand: pl.DataFrame, horizon: int, settings: Settings, file: str, findings: Findings) -> None:
-    if not demand.height:
-        findings.faults.append(Fault(file, "has no rows", "Add the demand to plan for."))
-    elif horizon < 1 and demand["day"].null_count() == 0:
-        fix = "Export the demand for the weeks ahead, or plan as of an earlier date with --as-of."
-        findings.faults.append(Fault(file, f"has no demand in or after the week of {settings.monday}", fix))
-
-
-def _check_size(rows: dict[str, pl.DataFrame], horizon: int, settings: Settings, findings: Findings) -> None:
-    if DEMAND.name in rows:
-        cause, fix = (
-            f"is past the limit of {MAX_PERIODS} periods from {settings.monday}",
-            "Check the date and --as-of, or plan a shorter horizon.",
-        )
-        findings.refuse(rows[DEMAND.name].filter(pl.col("period") > MAX_PERIODS), "period", cause, fix)
-    for table in (table for table in MASTERS if table.name in rows and horizon <= MAX_PERIODS):
-        listed = rows[table.name].filter(pl.col(written("period")).is_null())
-        if listed.height * horizon > MAX_MODEL_CELLS:
-            cause = (
-                f"has {listed.height:,} {table.name} for {horizon} periods, "
-                f"over the limit of {MAX_MODEL_CELLS:,} in all"
-            )
-            findings.faults.append(Fault(listed["file"][0], cause, "Plan a shorter horizon, or each site on its own."))

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -79,8 +77,7 @@ class Placing:
 
     @cached_property
     def _rows(self) -> pl.DataFrame:
-        given: Any = SimpleNamespace(**vars(self.given) | {"tables": self.given})
-        return self.sheet.lines(given) if self.sheet else pl.DataFrame()
+        return self.sheet.lines(self.given) if self.sheet else pl.DataFrame()
 
     def effects(self) -> Iterator[str]:
         if self.sheet:

@@ -10,7 +10,7 @@ from dssp.base.findings import Findings, Notice
 from dssp.base.formatting import figure
 from dssp.base.names import fold_code
 from dssp.base.settings import monday_of
-from dssp.ingest.build.supply import OUTSTANDING
+from dssp.ingest.cleaning.open_orders import OUTSTANDING
 from dssp.ingest.columns import OPEN_ORDERS
 from dssp.ingest.commitments import Commitments, Line
 from dssp.ingest.linking.codes import code_in

@@ -1,6 +1,6 @@
 """The steps of a run. Each is a function of the job and of earlier steps' results; `sequence.py` has their order."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +12,7 @@ from dssp.base.settings import SECRET_SETTINGS, Settings
 from dssp.base.signals import stop_on_interrupt
 from dssp.ingest import with_commitments
 from dssp.ingest.build.problem import build_problem
+from dssp.ingest.checks.last_week import compare_with_last_plan
 from dssp.ingest.columns import STOCK, TABLES
 from dssp.ingest.config import read_settings
 from dssp.ingest.folder import read_folder
@@ -26,7 +27,6 @@ from dssp.orders.reconciling import Reconciled, commitments_of, exported_orders
 from dssp.pipeline.checked_plan import plan_of
 from dssp.pipeline.job import Job
 from dssp.pipeline.results import Expected, Ingested, StoredLoad, Validated
-from dssp.pipeline.watcher import Watcher as Watcher
 from dssp.results.changes import Version, changes_table
 from dssp.results.record import Plan
 from dssp.results.tables import CHANGES
@@ -77,17 +77,18 @@ def expect(job: Job, ingested: Ingested, validated: Validated) -> Expected:
     exported, catalog = build_problem(tables, findings)
     orders, placed = _order_book(job, ingested, tables, exported, findings)
     given = with_commitments(exported, catalog, placed, tables, findings)
-    notices = [*_stale_stock(job, ingested), *findings.notices, *orders.notices]
+    findings.notices += [*_stale_stock(job, ingested), *orders.notices]
     previous = None
     if job.run.kind == "plan":
         job.store.add_problem(job.run.run_id, given)
         previous = previous_plan.previous(history, job.run)
-        notices += orders_dated_later(OrderBook(job.store), history, job.run)
+        compare_with_last_plan(given.problem, job.run.as_of, previous_plan.as_last_plan(previous), findings)
+        findings.notices += orders_dated_later(OrderBook(job.store), history, job.run)
     if warning := job.store.warning_of_backups():
-        notices.append(Notice("suspect", warning))
+        findings.notices.append(Notice("suspect", warning))
     job.watcher.tell(f"Planning for {given.problem.size_in_words}.")
     files = {**ingested.files, placed.name: placed.sha256} if placed else ingested.files
-    return Expected(given, files, orders, previous, tuple(notices))
+    return Expected(given, files, orders, previous, tuple(findings.notices))
 
 
 def solve(job: Job, expected: Expected) -> Solution:
@@ -152,7 +153,9 @@ def _order_book(
     replayed = history.sources(job.run, {COMMITMENTS_FILE}) if COMMITMENTS_FILE in ingested.files else []
     book = OrderBook(job.store).known_to(job.run)
     if job.run.kind == "backtest" or not book.height:
-        return Reconciled(exported_orders(tables)), next(iter(replayed), None)
+        # Lines that came long ago serve only to be told apart from placed ones, and there are none of those.
+        current = [each for each in exported_orders(tables) if each.outstanding or each.due_date >= job.settings.monday]
+        return Reconciled(current), next(iter(replayed), None)
     if replayed:
         fix = "Remove it, or use another --store."
         raise rejection(COMMITMENTS_FILE, "would count beside this store's own orders", fix)
@@ -167,30 +170,3 @@ def _stale_stock(job: Job, ingested: Ingested) -> Iterator[Notice]:
         if since := History(job.store).same_stock_since(job.run, load.load_id):
             advice = "Check that the export ran before you order."
             yield Notice("stale_stock", f"{load.file} is unchanged since the plan of {since}. {advice}")
-
-
-class Pipeline:
-    """The steps up to the problem, as the backtest takes them."""
-
-    def __init__(self, source: Path, flags: Mapping[str, object], watcher: Watcher) -> None:
-        self._job = Job.of(source, flags, watcher)
-        self.watcher, self.settings, self.store, self.run = watcher, self._job.settings, self._job.store, self._job.run
-
-    def read(self) -> None:
-        from dssp.pipeline.sequence import prepare
-
-        expected = prepare(replace(self._job, run=self.run))
-        given = expected.given
-        self.problem, self.catalog, self.tables, self.findings = (
-            given.problem,
-            given.catalog,
-            given.tables,
-            given.findings,
-        )
-        self.sources = [Source(name, b"") for name in expected.files]
-
-    def publish(self) -> None:
-        publish(self._job)
-
-    def add_source(self, source: Source, *loads: Load) -> None:
-        self.store.add_inputs(self.run.run_id, [source], loads)

@@ -53,6 +53,7 @@ def _add_plan(parts: dict[str, Any], plan: Plan, history: History) -> None:
         kpi=plan.kpi,
         orders=_orders_by_supplier(plan),
         spend_now=plan.orders.filter(period=1)["value"].sum(),
+        questions=summary.questions(plan, _MOST_ROWS),
         suspects=summary.suspects(plan, _MOST_ROWS),
         exceptions=summary.exceptions(plan, _MOST_ROWS, chasing=False),
         chase=summary.to_chase(plan, _MOST_ROWS),

@@ -13,6 +13,7 @@ from dssp.report.text import with_unit
 from dssp.results.record import Plan
 
 _SPARE_ROWS = 200  # formatted for the rows that the buyer adds, so that a code such as 007 stays text
+_QUESTION_WIDTH = 120  # characters
 _COLUMNS = {  # each one's number format and width
     "supplier": ("@", 24),
     "product": ("@", 18),
@@ -39,8 +40,12 @@ def review_workbook(plan: Plan, warnings: list[str]) -> bytes:
     with xlsxwriter.Workbook(
         buffer, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     ) as book:
+        if questions := plan.exceptions.filter(summary.IS_QUESTION)["message"].to_list():
+            _write_questions(book, questions)
         _write_orders(book, rows, columns)
-        _write_about(book, plan, [*warnings, *plan.exceptions.filter(summary.IS_DOUBT)["message"]])
+        _write_about(
+            book, plan, [*warnings, *plan.exceptions.filter(summary.IS_DOUBT, ~summary.IS_QUESTION)["message"]]
+        )
     return buffer.getvalue()
 
 
@@ -71,6 +76,17 @@ def _rows(plan: Plan) -> pl.DataFrame:
 def _pack(row: dict[str, Any]) -> str | None:
     size = row["quantity"] / row["purchase_quantity"]
     return None if size == 1 else f"{row['purchase_unit'] or 'pack'} ({with_unit(size, row['unit'])})"
+
+
+def _write_questions(book: xlsxwriter.Workbook, questions: list[str]) -> None:
+    """As the first sheet, so that the workbook opens on them."""
+    sheet = book.add_worksheet("Questions")
+    sheet.set_column(0, 0, _QUESTION_WIDTH, book.add_format({"text_wrap": True, "valign": "top"}))
+    title = f"The orders are in the sheet {ORDERS_SHEET}. They may be wrong until these are answered."
+    sheet.write_string(0, 0, title, book.add_format({"bold": True}))
+    for line, question in enumerate(questions, 1):
+        sheet.write_string(line, 0, question)
+        sheet.set_row(line, 15 * (2 + len(question) // _QUESTION_WIDTH))
 
 
 def _write_orders(book: xlsxwriter.Workbook, rows: pl.DataFrame, columns: list[str]) -> None:

@@ -12,7 +12,11 @@ from dssp.results.kpis import KPIS
 from dssp.results.record import Plan, Run
 from dssp.results.tables import RUNS
 
-IS_DOUBT = pl.col("kind").is_in(["suspect", "old_files", "stale_stock", "skipped_weeks"])  # these are shown first
+IS_QUESTION = pl.col("kind") == "question"
+_IS_WARNING = pl.col("kind").is_in(
+    ["no_safety_stock", "suspect", "unusual_order", "old_files", "stale_stock", "skipped_weeks"]
+)
+IS_DOUBT = IS_QUESTION | _IS_WARNING  # these are shown first
 IS_CHASE = pl.col("kind").is_in(["expedite", "excess", "overdue_order", "not_in_export"])
 _FRACTIONS = (
     "expected_fill_rate",
@@ -99,8 +103,12 @@ def orders_now(plan: Plan, most: int | None = None) -> Block:
     return block("Orders to place now", lines, columns, most, empty="Nothing needs ordering this week.")
 
 
+def questions(plan: Plan, most: int | None = None) -> Block:
+    return block("Questions about your data", plan.exceptions.filter(IS_QUESTION), {"question": "message"}, most)
+
+
 def suspects(plan: Plan, most: int | None = None) -> Block:
-    return block("Check these before you order", plan.exceptions.filter(IS_DOUBT), {"warning": "message"}, most)
+    return block("Check these before you order", plan.exceptions.filter(_IS_WARNING), {"warning": "message"}, most)
 
 
 def to_chase(plan: Plan, most: int | None = None) -> Block:

@@ -68,16 +68,16 @@ def _from_run_settings(db: duckdb.DuckDBPyConnection) -> Iterator[str]:
 
 
 def _from_settings_files(db: duckdb.DuckDBPyConnection) -> Iterator[str]:
-    select = "SELECT DISTINCT file, data FROM run_files JOIN raw_files USING (sha256) WHERE file ILIKE '%toml'"
-    for name, data in db.execute(select).fetchall():
+    select = "SELECT DISTINCT file, sha256, data FROM run_files JOIN raw_files USING (sha256) WHERE file ILIKE '%toml'"
+    for name, sha256, data in db.execute(select).fetchall():
         old = Source(name, zlib.decompress(data))
         if not (old.is_settings and (secrets := _secrets_in_file(old))):
             continue
         new = as_stored(old)
-        db.execute("DELETE FROM raw_files WHERE sha256 IN (?, ?)", [old.sha256, new.sha256])
+        db.execute("DELETE FROM raw_files WHERE sha256 IN (?, ?)", [sha256, new.sha256])
         db.execute("INSERT INTO raw_files VALUES (?, ?)", [new.sha256, zlib.compress(new.data)])
         update = "UPDATE run_files SET sha256 = ?, bytes = ? WHERE sha256 = ?"
-        db.execute(update, [new.sha256, len(new.data), old.sha256])
+        db.execute(update, [new.sha256, len(new.data), sha256])
         yield from secrets
 
 

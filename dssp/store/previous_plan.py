@@ -6,6 +6,7 @@ import polars as pl
 from dssp.base.arrays import Floats
 from dssp.base.errors import InputError
 from dssp.ingest import read_input
+from dssp.ingest.checks.last_week import LastPlan
 from dssp.ingest.planning_input import PlanningInput
 from dssp.network.problem import Problem
 from dssp.results.changes import Version
@@ -35,6 +36,10 @@ def planned_from(history: History, run: Run) -> PlanningInput | None:
 def previous(history: History, run: Run) -> Version | None:
     earlier = history.plan_before(run)
     return version_of(history, earlier) if earlier else None
+
+
+def as_last_plan(old: Version | None) -> LastPlan | None:
+    return LastPlan(old.plan.run.as_of, old.problem, old.plan.orders) if old and old.problem else None
 
 
 def quantities(plan: Plan, problem: Problem, shift: int = 0) -> Floats:

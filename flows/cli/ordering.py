@@ -1,6 +1,7 @@
 """The commands that review, place and follow orders."""
 
 import sys
+from dataclasses import replace
 from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -63,6 +64,7 @@ def place(
     """Record this week's orders as placed, and write a purchase order for each supplier. Nothing is sent."""
     from dssp.orders.edits import ReviewSheet
     from dssp.orders.placing import Placing
+    from dssp.report import summary
 
     with terminal.reporting_errors():
         kept, sheet = open_store(store), ReviewSheet(file) if file else None
@@ -70,6 +72,8 @@ def place(
         placing = Placing.of(
             kept, choose_run(kept, run or (sheet.run_id if sheet else None), site), sheet, supplier or []
         )
+        if (questions := summary.questions(placing.plan)).rows:
+            terminal.show(replace(questions, title="Still open from this plan"))
         broken = placing.terms_broken()
         for words in (*placing.effects(), *broken):
             terminal.say(words)

@@ -1,7 +1,9 @@
 """The commands that make a plan."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from dssp.base.errors import DsspError
 from dssp.base.settings import Settings, store_folder
@@ -10,27 +12,42 @@ from . import terminal
 from .options import RUNNING, Flags, Folder, flow_parameters, with_settings
 
 if TYPE_CHECKING:
+    from dssp.base.findings import Findings
     from dssp.results.record import Plan
 
 _MOST_ORDERS, _MOST_EXCEPTIONS = 25, 10
 
 
 @with_settings("formulation", "as_of", "credibility", "site", "store")
-def check(folder: Folder, flags: Flags) -> None:
-    """Validate a folder, and show what was guessed about each file. Nothing is stored."""
+def check(
+    folder: Folder,
+    flags: Flags,
+    product: Annotated[list[str] | None, typer.Option(help="Show this product's position; repeat it.")] = None,
+) -> None:
+    """Validate a folder, and show how it is read, with a few products' position. Nothing is stored."""
     from dssp.base.findings import Findings
     from dssp.ingest import read_folder, read_input
+    from dssp.report.positions import positions
 
     findings = Findings()
     with terminal.reporting_errors():
         try:
-            problem = read_input(read_folder(folder, findings, flags), flags, findings).problem
+            given = read_input(read_folder(folder, findings, flags), flags, findings)
         finally:
-            for file, guesses in ((file, guesses) for file, guesses in findings.guesses.items() if guesses):
-                terminal.say(f"{file}: " + "; ".join(f"{name} {guess}" for name, guess in guesses.items()))
-            for notice in findings.notices:
-                terminal.say(f"{'Warning' if notice.kind == 'suspect' else 'Notice'}: {notice.message}")
-    terminal.say(f"The input is valid: {problem.size_in_words}.")
+            _print_findings(findings)
+        terminal.show(positions(given, product or ()))
+    terminal.say(f"The input is valid: {given.problem.size_in_words}.")
+
+
+def _print_findings(findings: "Findings") -> None:
+    for question in findings.questions:
+        terminal.say(f"Question: {question.message}")
+    for file, guesses in findings.guesses.items():
+        if guesses:
+            terminal.say(f"{file}: " + "; ".join(f"{name} {guess}" for name, guess in guesses.items()))
+    for notice in findings.notices:
+        if notice.kind != "question":
+            terminal.say(f"{'Warning' if notice.kind == 'suspect' else 'Notice'}: {notice.message}")
 
 
 @with_settings(*RUNNING)
@@ -44,8 +61,8 @@ def run(folder: Folder, flags: Flags) -> None:
     with terminal.reporting_errors(settings.as_json):
         plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags, store)
     if settings.as_json:
-        for message in plan.exceptions.filter(IS_DOUBT)["message"]:
-            terminal.warn(f"Warning: {message}")
+        for kind, message in plan.exceptions.filter(IS_DOUBT).select("kind", "message").rows():
+            terminal.warn(f"{'Question' if kind == 'question' else 'Warning'}: {message}")
         terminal.say_json({name: getattr(plan, name) for name in terminal.OUTCOME})
     else:
         _summarise(plan, store, settings)
@@ -77,8 +94,9 @@ def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
     from dssp.store.store import Store
 
     blocks = [
-        summary.costs(plan),
+        summary.questions(plan, _MOST_EXCEPTIONS),
         summary.suspects(plan, _MOST_EXCEPTIONS),
+        summary.costs(plan),
         orders := summary.orders_now(plan, _MOST_ORDERS),
         summary.to_chase(plan, _MOST_EXCEPTIONS),
         summary.exceptions(plan, _MOST_EXCEPTIONS, chasing=False),

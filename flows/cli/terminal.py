@@ -45,6 +45,9 @@ def show(*blocks: "Block") -> None:
     console = Console(width=None if sys.stdout.isatty() else 200)
     for block in blocks:
         console.print(Text(f"\n{one_line(block.title)}", "bold"))
+        if len(block.headings) == 1:  # sentences, whose lines of settings must not be wrapped into pieces
+            say("\n".join([*(f"- {one_line(text)}" for (text,) in block.rows), block.note or ""]).strip())
+            continue
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
         for heading, numeric in zip(block.headings, block.numeric, strict=True):
             table.add_column(heading, justify="right" if numeric else "left", overflow="fold")

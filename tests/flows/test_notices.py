@@ -5,11 +5,9 @@ from email import message_from_bytes, policy
 
 import pytest
 
-from dssp.store.history import History
-from dssp.store.store import Store
 from dssp_flows import notices
 from tests.flows.support import MARKUP, inbox
-from tests.support import cli, folder, query, run
+from tests.support import all_that_is_kept, cli, folder, run
 
 SECRET = "s3cr3t-t0k3n"
 
@@ -22,13 +20,6 @@ def box():
 
 def naming(tmp_path, *addresses, **tables):
     return folder(tmp_path / "in", settings=f"notify = {list(addresses)!r}", **tables)
-
-
-def everything_in(store):
-    history = History(Store(store))
-    files = [source.data for each in history.runs() for source in history.sources(each)]
-    rows = [repr(query(store, f"FROM {name}")).encode() for (name,) in query(store, "SHOW TABLES")]
-    return b"".join([*files, *rows, *(path.read_bytes() for path in store.rglob("*") if path.is_file())])
 
 
 def test_a_plan_is_sent_with_its_doubts_before_its_orders(box, tmp_path):
@@ -68,7 +59,7 @@ def test_a_secret_comes_from_the_environment_and_no_address_is_stored(box, tmp_p
     run(path, tmp_path / "store")
     assert base64.b64decode(box.notices[0]["authorization"].split()[1]).decode() == f"me:{SECRET}@/#"
     assert box.notices[1]["path"] == f"/{SECRET}"
-    assert SECRET.encode() not in everything_in(tmp_path / "store")
+    assert SECRET.encode() not in all_that_is_kept(tmp_path / "store")
 
 
 @pytest.mark.parametrize(
@@ -77,7 +68,7 @@ def test_a_secret_comes_from_the_environment_and_no_address_is_stored(box, tmp_p
 def test_an_address_in_settings_that_are_rejected_is_not_stored_either(line, encoding, tmp_path):
     text = line.format(f"json://me:it's-{SECRET}@127.0.0.1").encode(encoding)
     run(folder(tmp_path / "in", settings=text), tmp_path / "store", code=2)
-    stored = everything_in(tmp_path / "store")
+    stored = all_that_is_kept(tmp_path / "store")
     assert (SECRET.encode() in stored, SECRET.encode("utf-16-le") in stored) == (False, False)
 
 

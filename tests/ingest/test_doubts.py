@@ -14,14 +14,14 @@ ORDERS, SKIP = "product,due,quantity", 'unknown_products = "skip"'
     [
         ({"stock": "product,on_hand\nZ9,4", "settings": SKIP}, "none of its products"),
         (
-            {"products": "product\nP1\n47", "stock": "product,on_hand\nP1,1\n47.0,4", "settings": SKIP},
-            "'47.0' is left out, but looks like '47'",
+            {"products": "product\nP1\nA47", "stock": "product,on_hand\nP1,1\nA-47,4", "settings": SKIP},
+            "'A-47' is left out, but looks like 'A47'",
         ),
         ({"stock": "product,bin,on_hand\nP1,A,2\nP1,B,3\nP1,,5"}, "equals the sum of the others"),
         ({"stock": "product,date,on_hand\nP1,2026-12-28,8\nP1,2027-01-04,5"}, "export only the newest"),
         ({"open_orders": ORDERS + "\nP1,2026-03-02,5"}, "over 8 weeks late"),
         ({"open_orders": ORDERS + ",Stat\nP1,1,5,X\nP1,1,6,O"}, "whatever their 'Stat'"),
-        ({"open_orders": ORDERS + ",Confirmed\nP1,2027-01-04,5,2027-03-01"}, '"Confirmed" = "due"'),
+        ({"open_orders": ORDERS + ",Confirmed\nP1,2027-01-04,5,2027-03-01"}, '"Confirmed" = "confirmed_date"'),
         (
             {"open_orders": ORDERS + "\nP1,1,5", "settings": '[columns.open_orders]\nGot = "received"'},
             "no column 'Got'",
@@ -60,7 +60,7 @@ def test_their_harmless_twins_raise_none(tables):
 
 def doubts(**tables):
     notices = read(MONDAY, **{"demand": WEEKS} | tables).findings.notices
-    return [notice.message for notice in notices if notice.kind == "suspect"]
+    return [notice.message for notice in notices if notice.kind in ("suspect", "question")]
 
 
 def test_a_subtotal_in_the_column_of_bins_is_left_out():

@@ -7,7 +7,7 @@ import pytest
 from dssp.base.errors import InputError
 from dssp.base.findings import Findings
 from dssp.ingest import read_folder, read_input
-from tests.support import folder
+from tests.support import folder, read
 
 OFFERS, ORDERS = "supplier,product,unit_price", "supplier,product,due,quantity"
 DEMAND = "product,period,value\nP1,2027-W01,10\nP1,2027-W02,10"
@@ -46,15 +46,9 @@ def followed(path):
         ({"open_orders": ORDERS + ",Received Qty\nS1,P1,1,100,60"}, "receipts", [40, 0]),
         ({"open_orders": ORDERS + ",Gelieferte Menge\nS1,P1,1,100,60"}, "receipts", [40, 0]),
         ({"open_orders": ORDERS + ",Open Qty\nS1,P1,1,100,30"}, "receipts", [30, 0]),
-        ({"open_orders": ORDERS + ",State\nS1,P1,1,5,Open\nS1,P1,1,7,Cancelled\nS1,P1,2,9,Closed"}, "receipts", [5, 0]),
-        ({"open_orders": ORDERS + ",Deletion Indicator\nS1,P1,1,5,\nS1,P1,1,7,L"}, "receipts", [5, 0]),
         ({"open_orders": ORDERS + ",Qty per UoM\nS1,P1,1,5,12"}, "receipts", [60, 0]),
         ({"open_orders": ORDERS + "\nS1,P1,1,5\nS1,Paper,1,7"}, "receipts", [5, 0]),
         ({"open_orders": ORDERS + ",GRN Qty\nS1,P1,1,100,90"}, "receipts", [10, 0]),
-        ({"open_orders": ORDERS + ",Received on\nS1,P1,1,7,2026-12-29\nS1,P1,1,5,"}, "receipts", [5, 0]),
-        ({"open_orders": ORDERS + ",Document Type\nS1,P1,1,5,Order\nS1,P1,1,7,Blanket Order"}, "receipts", [5, 0]),
-        ({"open_orders": ORDERS + ",Status\nS1,P1,1,7,Closed"}, "receipts", [0, 0]),
-        ({"stock": "product,on_hand,Location\nP1,5,Block A\nP1,7,Quarantine\nP1,-12,Partners/Vendors"}, "opening", [5]),
         ({"offers": OFFERS + ",Disc. %\nS1,P1,10,0.5"}, "price", [9.95]),
         ({"offers": OFFERS + ",Rabatt\nS1,P1,10,20"}, "price", [8]),
         ({"offers": OFFERS + ",Price Unit\nS1,P1,200,100"}, "price", [2]),
@@ -87,6 +81,23 @@ def test_following_the_fix(tables, figure, expected, tmp_path):
     assert FIGURES[figure](followed(path)) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("tables", "figure", "expected"),
+    [
+        ({"open_orders": ORDERS + ",State\nS1,P1,1,5,Open\nS1,P1,1,7,Cancelled\nS1,P1,2,9,Closed"}, "receipts", [5, 0]),
+        ({"open_orders": ORDERS + ",Deletion Indicator\nS1,P1,1,5,\nS1,P1,1,7,L"}, "receipts", [5, 0]),
+        ({"open_orders": ORDERS + ",Received on\nS1,P1,1,7,2026-12-29\nS1,P1,1,5,"}, "receipts", [5, 0]),
+        ({"open_orders": ORDERS + ",Document Type\nS1,P1,1,5,Order\nS1,P1,1,7,Blanket Order"}, "receipts", [5, 0]),
+        ({"open_orders": ORDERS + ",Status\nS1,P1,1,7,Closed"}, "receipts", [0, 0]),
+        ({"stock": "product,on_hand,Location\nP1,5,Block A\nP1,7,Quarantine\nP1,-12,Partners/Vendors"}, "opening", [5]),
+    ],
+)
+def test_rows_that_surely_do_not_count_need_no_fix(tables, figure, expected):
+    given = read({"as_of": "2027-01-04"}, **{"demand": DEMAND} | tables)
+    assert FIGURES[figure](given.problem) == expected
+    assert any("left out: by" in notice.message for notice in given.findings.notices)
+
+
 def test_the_line_that_ignores_a_column_on_purpose(tmp_path):
     orders = ORDERS + ",Received Qty\nS1,P1,1,100,60"
     with pytest.raises(InputError) as raised:
@@ -115,7 +126,4 @@ def test_rows_that_are_kept_by_naming_the_others_are_still_looked_at(tmp_path):
     orders = ORDERS + ",Status\nS1,P1,1,7,Closed\nS1,P1,1,5,Sent"
     given = read_input(read_folder(folder(tmp_path, open_orders=orders, **tables), Findings()), {})
     assert given.problem.products.receipts[0, 0] == 5
-    with pytest.raises(InputError, match="marks rows as 'Cancelled'"):
-        read_input(
-            read_folder(folder(tmp_path, open_orders=orders + "\nS1,P1,1,9,Cancelled", **tables), Findings()), {}
-        )
+    assert read(open_orders=orders + "\nS1,P1,1,9,Cancelled", **tables).problem.products.receipts[0, 0] == 5

@@ -26,7 +26,11 @@ def problem(flags=MONDAY, **tables):
 
 
 def warnings(flags=MONDAY, **tables):
-    return plan(flags, **{"demand": WEEKS} | tables).exceptions.filter(kind="suspect")["message"].to_list()
+    return (
+        plan(flags, **{"demand": WEEKS} | tables)
+        .exceptions.filter(pl.col("kind").is_in(["suspect", "question"]))["message"]
+        .to_list()
+    )
 
 
 def test_an_offer_in_boxes_per_hundred_with_a_discount_in_dollars():
@@ -164,7 +168,8 @@ def test_a_price_list_and_a_forecast_are_enough_and_each_default_is_listed():
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"suppliers": None, "offers": OFFERS + "\nS1,P1,2\nS2,P1,0"}, "line 3: S2 offers P1 for nothing"),
+        ({"suppliers": None, "offers": OFFERS + "\nS1,P1,2\nS2,P1,0"}, "line 3: the price of 0 for P1 from S2"),
+        ({"products": "product\nP1\nP2", "offers": OFFERS + "\nS1,P1,2\nS1,P2,0"}, "line 3: S1 offers P2 for nothing"),
         ({"suppliers": None, "offers": OFFERS + "\nS1,P1,2\nS2,P1,200"}, "Check the unit"),
         ({"offers": OFFERS + ",lead_time\nS1,P1,2,14"}, "If they are days"),
         ({"offers": OFFERS + ",valid_to\nS1,P1,2,2026-01-01"}, "no price for P1 holds"),
@@ -245,11 +250,15 @@ def test_the_environment_cannot_switch_the_checks_off(tmp_path, monkeypatch):
 
 
 def test_skipping_never_hides_a_code_that_lost_its_zeros():
+    tables = {"products": "product\nP1\n007", "settings": 'unknown_products = "skip"'}
+    assert problem(stock="product,on_hand\n7,5", **tables).opening.tolist() == [5, 0]
     with pytest.raises(InputError, match="only by leading zeros"):
-        read(products="product\nP1\n007", stock="product,on_hand\n7,5", settings='unknown_products = "skip"')
+        read(stock="product,on_hand\n7,5\n007,1", **tables)
 
 
-@pytest.mark.parametrize(("cell", "warned"), [("46407", 1), ("01/02/2027", 1), ("never", 0), ("00.00.0000", 0)])
+@pytest.mark.parametrize(
+    ("cell", "warned"), [("46407", 0), ("464070", 1), ("01/02/2027", 1), ("never", 0), ("00.00.0000", 0)]
+)
 def test_an_expiry_date_that_cannot_be_read_is_not_dropped_in_silence(cell, warned):
     told = warnings(stock=f"product,on_hand,expires\nP1,10,{cell}")
     assert [f"line 2: expires '{cell}'" in each for each in told] == [True] * warned

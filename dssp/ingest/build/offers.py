@@ -3,39 +3,24 @@
 import numpy as np
 import polars as pl
 
+from dssp.base.arrays import Floats, Ints
 from dssp.ingest import columns
 from dssp.ingest.build.term_grid import TermGrid, rows_in
 from dssp.ingest.validate import Tables
-from dssp.base.arrays import Floats
 from dssp.network.problem import PriceBreaks
 
 FIRST_LEAD_TIME = "lead time of period 1"
-_BASE = pl.col("period").is_null()
-_LEAD_TIMES, _LOT_SIZES = ("lead_time", "lead_time_days"), ("min_order_qty", "order_multiple")
+_DISCOUNTS = ("discount", "discount_2", "discount_3")
 
 
 def completed_offers(tables: Tables) -> pl.DataFrame:
-    """With what their products and suppliers hand down, and each lead time in periods."""
-    offers = tables[columns.OFFERS]
-    for master, names in ((columns.PRODUCTS, _LEAD_TIMES + _LOT_SIZES), (columns.SUPPLIERS, _LEAD_TIMES)):
-        handed = tables[master].filter(_BASE).select(*master.key, pl.col(names).name.suffix(" handed"))
-        offers = offers.join(handed, on=master.key, how="left", maintain_order="left")
-        offers = offers.with_columns(_handed_down(name) for name in names).drop(handed.columns[1:])
-    days, weekday = pl.col("lead_time_days"), (tables.order_days[0] - tables.settings.monday).days
+    """With each lead time in periods. That of the first period counts from the day of the plan."""
+    days = pl.col("lead_time_days")
+    weekday = (tables.order_days[0] - tables.settings.monday).days
     first = pl.when(days > 0).then(((days + weekday) / 7).ceil()).otherwise(days)
-    return offers.with_columns(
+    return tables[columns.OFFERS].with_columns(
         pl.coalesce(first, "lead_time").alias(FIRST_LEAD_TIME), lead_time=pl.coalesce("lead_time", (days / 7).ceil())
     )
-
-
-def _handed_down(name: str) -> pl.Expr:
-    handed, size = pl.col(f"{name} handed"), pl.col("conversion").fill_null(1)
-    if name in _LOT_SIZES:  # a product's lot sizes are in stock units
-        handed = pl.when(size == 1).then(handed).otherwise((handed / size - 1e-9).ceil())
-    rivals = pl.any_horizontal(pl.col(_LEAD_TIMES if name in _LEAD_TIMES else [name]).is_not_null())
-    # Tiers leave blank what they share with the offer's first row.
-    stated = rivals if name == "min_order_qty" else (rivals & _BASE).any().over(*columns.OFFERS.key, "valid_from")
-    return pl.when(_BASE & ~stated).then(handed).otherwise(name).alias(name)
 
 
 def lead_times(grid: TermGrid) -> Floats:
@@ -49,9 +34,28 @@ def unit_prices(grid: TermGrid) -> Floats:
     return grid.values("unit_price") * _net_share(grid)
 
 
-def _net_share(grid: TermGrid) -> Floats:
-    """What a stock unit costs of the listed price."""
-    return (1 - grid.values("discount")) / (grid.values("price_per") * grid.values("conversion"))
+def _net_share(grid: TermGrid, tier: Ints | None = None) -> Floats:
+    """What a stock unit costs of the listed price: less its discounts and tax, and with duty.
+
+    A tier has discounts and a `price_per` of its own; `tier` is its row for each offer and period.
+    """
+
+    def own(name: str, default: float) -> Floats | float:
+        if tier is not None:
+            return grid.base[name].fill_null(default).to_numpy()[tier]
+        return grid.values(name) if grid.is_stated(name) else default
+
+    share = duty_factors(grid) / (own("price_per", 1) * grid.values("conversion"))
+    for name in _DISCOUNTS:
+        share = share * (1 - own(name, 0))
+    if grid.is_stated("tax_rate"):
+        share = share / (1 + grid.values("tax_rate") * grid.values("includes_tax"))
+    return share
+
+
+def duty_factors(grid: TermGrid) -> Floats | float:
+    """What the goods cost the firm, over what their supplier charges."""
+    return 1 + grid.values("duty") if grid.is_stated("duty") else 1.0
 
 
 def price_breaks(grid: TermGrid, tables: Tables) -> PriceBreaks:
@@ -67,16 +71,14 @@ def price_breaks(grid: TermGrid, tables: Tables) -> PriceBreaks:
 
 
 def _tiers(grid: TermGrid, tables: Tables) -> list[tuple[Floats, Floats]]:
-    rows, periods = grid.base, np.arange(tables.horizon)
-    net = (rows["unit_price"] * (1 - rows["discount"].fill_null(0)) / rows["price_per"].fill_null(1)).to_numpy()
-    currency, quantity = tables.money.index(rows["currency"]), rows["min_order_qty"].to_numpy()
-    return [
-        (
-            np.where(tier < 0, np.inf, quantity[tier]),
-            net[tier] * tables.money.rates[currency[tier], periods] / grid.values("conversion"),
-        )
-        for tier in grid.listed.tiers
-    ]
+    price = grid.base["unit_price"].to_numpy()
+    quantity = grid.base["min_order_qty"].to_numpy()
+    currency = tables.money.index(grid.base["currency"])
+    tiers = []
+    for tier in grid.listed.tiers:
+        rate = tables.money.rates[currency[tier], np.arange(tables.horizon)]
+        tiers.append((np.where(tier < 0, np.inf, quantity[tier]), price[tier] * rate * _net_share(grid, tier)))
+    return tiers
 
 
 def _listed_breaks(grid: TermGrid, tables: Tables) -> list[tuple[Floats, Floats]]:

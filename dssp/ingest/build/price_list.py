@@ -6,13 +6,14 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from dssp.ingest.columns import OFFERS
-from dssp.base.findings import Findings, Row, Setting
-from dssp.base.size_limits import MAX_BREAKS
 from dssp.base.arrays import Ints, Mask
+from dssp.base.findings import Findings, Row, Setting
 from dssp.base.settings import Settings
+from dssp.base.size_limits import MAX_BREAKS
+from dssp.ingest.checks.rules import Rule, enforce
+from dssp.ingest.columns import OFFERS
 
-_OF_A_TIER = ("min_order_qty", "unit_price", "discount", "price_per", "active")
+_OF_A_TIER = ("min_order_qty", "unit_price", "discount", "discount_2", "discount_3", "price_per", "active")
 _SHARED = [column.name for column in OFFERS.columns if column.kind.parser == "number" and column.name not in _OF_A_TIER]
 _FROM = pl.col("min_order_qty").fill_null(0)
 _TIER = pl.col("row"), _FROM
@@ -60,6 +61,8 @@ def _as_tiers(holding: pl.DataFrame, day: date, settings: Settings, findings: Fi
         return holding.with_columns(tier=0)
     if settings.overlapping_prices == "newest":
         holding = holding.filter(pl.col("valid_from").eq_missing(pl.col("valid_from").last().over(_TIER)))
+    if settings.overlapping_prices == "dearest":
+        holding = holding.filter(pl.col("unit_price").eq_missing(pl.col("unit_price").max().over(_TIER)))
     # Rows that differ only in their dates or labels say the same.
     distinct = holding.unique(["row", *_OF_A_TIER, *_SHARED, "currency"], maintain_order=True).sort(*_TIER, "line")
     own = {name: pl.col(name).fill_null(1) if name == "conversion" else pl.col(name) for name in _SHARED}
@@ -74,27 +77,29 @@ def _as_tiers(holding: pl.DataFrame, day: date, settings: Settings, findings: Fi
         differs=pl.coalesce(*unlike, pl.when(pl.col("currency").n_unique().over("row") > 1).then(pl.lit("currency"))),
         dated=pl.col("valid_from").n_unique().over(_TIER) > 1,
     )
-    twice = ranked.filter(pl.col("line") != pl.col("rival"))
-    other = ranked.filter(pl.col("differs").is_not_null(), pl.col("tier") > 0).join(
-        twice.filter("dated"), on="source", how="anti"
-    )
-    findings.refuse(
-        other,
-        "product",
-        lambda row: f"is offered by {row['supplier']} on line {row['lowest']} too, with another {row['differs']}",
-        lambda _: _as_offers(settings, findings),
-    )
-    findings.refuse(
-        twice.join(other, on="source", how="anti", maintain_order="left"),
-        "product",
-        lambda row: f"has another price from {row['supplier']} on line {row['rival']}, which also holds on {day}",
-        lambda row: _one_price(row, findings),
-    )
-    findings.refuse(
-        ranked.filter(tier=MAX_BREAKS + 1),
-        "min_order_qty",
-        f"is past the limit of {MAX_BREAKS} breaks for an offer",
-        "Keep the tiers that matter.",
+    has_a_rival = pl.col("line") != pl.col("rival")
+    is_another_offer = pl.col("differs").is_not_null() & (pl.col("tier") > 0) & ~(has_a_rival & pl.col("dated"))
+    enforce(
+        ranked,
+        findings,
+        Rule(
+            "product",
+            is_another_offer,
+            lambda row: f"is offered by {row['supplier']} on line {row['lowest']} too, with another {row['differs']}",
+            lambda _: _as_offers(settings, findings),
+        ),
+        Rule(
+            "product",
+            has_a_rival & ~is_another_offer,
+            lambda row: f"has another price from {row['supplier']} on line {row['rival']}, which also holds on {day}",
+            lambda row: _one_price(row, findings),
+        ),
+        Rule(
+            "min_order_qty",
+            pl.col("tier") == MAX_BREAKS + 1,
+            f"is past the limit of {MAX_BREAKS} breaks for an offer",
+            "Keep the tiers that matter.",
+        ),
     )
     return ranked
 

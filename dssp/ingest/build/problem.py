@@ -6,21 +6,29 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dssp.ingest.catalog import Catalog
-from dssp.base.formatting import counted, figure
-from dssp.ingest import columns
-from dssp.ingest.checks.schemas import NOTHING_ON_TIME
-from dssp.ingest.checks.data_warnings import look_for_misreadings
+from dssp.base.arrays import Floats, Ints, Mask
 from dssp.base.findings import Findings, Notice
+from dssp.base.formatting import counted, figure
+from dssp.base.size_limits import MIN_ON_TIME_SHARE, MIN_PACK
+from dssp.ingest import columns
 from dssp.ingest.build.demand import weekly_demand
-from dssp.ingest.build.history import drafted_for, with_draft
-from dssp.ingest.build.offers import completed_offers, exchange_rates, lead_times, price_breaks, unit_prices
+from dssp.ingest.build.history import forecast_demand, with_demand_of
+from dssp.ingest.build.offers import (
+    completed_offers,
+    duty_factors,
+    exchange_rates,
+    lead_times,
+    price_breaks,
+    unit_prices,
+)
 from dssp.ingest.build.supply import opening_stock, receipts
 from dssp.ingest.build.term_grid import TermGrid, rows_in
 from dssp.ingest.build.term_input import records, stated_columns
+from dssp.ingest.catalog import Catalog
+from dssp.ingest.checks.data_warnings import look_for_misreadings
+from dssp.ingest.checks.rules import Rule, enforce
+from dssp.ingest.checks.schemas import NOTHING_ON_TIME
 from dssp.ingest.validate import Tables
-from dssp.base.size_limits import MIN_ON_TIME_SHARE, MIN_PACK
-from dssp.base.arrays import Floats, Ints
 from dssp.network.problem import OfferTerms, Problem, ProductTerms, SupplierTerms
 
 _WEEKS_A_YEAR = 52
@@ -54,14 +62,14 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
     )
     catalog = _catalog(suppliers, products, offers, tables)
     if tables[columns.HISTORY].height:
-        drafted = drafted_for(
+        drafted = forecast_demand(
             problem,
             catalog.products,
             products.values("correlation", np.nan if settings.correlation is None else settings.correlation)[:, 0],
             tables,
             findings,
         )
-        problem, catalog = with_draft(problem, drafted), replace(catalog, drafted=drafted)
+        problem, catalog = with_demand_of(problem, drafted), replace(catalog, drafted=drafted)
     look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()
     return problem, catalog
@@ -134,10 +142,6 @@ def _offer_terms(grid: TermGrid, tables: Tables, findings: Findings) -> OfferTer
     orders = rows_in(tables.in_horizon(columns.FIRM_ORDERS), grid)
     firm[orders["row"].to_numpy(), orders["period"].to_numpy() - 1] = orders["quantity"].to_numpy()
     price = unit_prices(grid)
-    unpriced = grid.rows_at(np.isnan(price) & (grid.valid | (firm > 0)))
-    tiers = grid.base[np.unique(grid.listed.tiers[grid.listed.tiers >= 0])].filter(pl.col("unit_price").is_null())
-    for rows in (unpriced, tiers):
-        findings.refuse(rows, "unit_price", "is blank", "Fill it in, or remove the row.")
     # A share is one limit for the horizon: of an offer's rows over time, the strictest one that holds counts.
     share = np.where(grid.valid, grid.values("max_share"), 1).min(1, keepdims=True).repeat(tables.horizon, 1)
     special = {
@@ -148,17 +152,38 @@ def _offer_terms(grid: TermGrid, tables: Tables, findings: Findings) -> OfferTer
         "lead_time": lead_times(grid),
     }
     terms = OfferTerms(**_terms(OfferTerms, grid, **special))
-    cause, fix = NOTHING_ON_TIME
-    lost = grid.rows_at(terms.late_rate + terms.defect_rate > 1 - MIN_ON_TIME_SHARE)
-    findings.refuse(
-        lost, "defect_rate", lambda row: f"{cause} in period {row['period']}, with overrides and beliefs", fix
-    )
-    cause, fix = (
-        f"makes a pack of less than {MIN_PACK} stock units",
-        "Give an order_multiple, or count stock in a smaller unit.",
-    )
-    findings.refuse(grid.rows_at(terms.order_multiple < MIN_PACK), "conversion", cause, fix)
+    _check_offers(grid, terms, np.isnan(price), findings)
     return terms
+
+
+def _check_offers(grid: TermGrid, terms: OfferTerms, is_unpriced: Mask, findings: Findings) -> None:
+    """The rules that can be judged only once overrides and beliefs are applied."""
+    tiers = np.isin(np.arange(grid.base.height), grid.listed.tiers)
+    rows = grid.base.with_columns(
+        unpriced_in=grid.first_periods(is_unpriced & (grid.valid | (terms.firm > 0))),
+        late_in=grid.first_periods(terms.late_rate + terms.defect_rate > 1 - MIN_ON_TIME_SHARE),
+        tiny_pack_in=grid.first_periods(terms.order_multiple < MIN_PACK),
+        is_tier=tiers,
+    )
+    lacks_a_price = pl.col("unpriced_in").is_not_null() | (pl.col("is_tier") & pl.col("unit_price").is_null())
+    cause, fix = NOTHING_ON_TIME
+    enforce(
+        rows,
+        findings,
+        Rule("unit_price", lacks_a_price, "is blank", "Fill it in, or remove the row."),
+        Rule(
+            "defect_rate",
+            pl.col("late_in").is_not_null(),
+            lambda row: f"{cause} in period {row['late_in']}, with overrides and beliefs",
+            fix,
+        ),
+        Rule(
+            "conversion",
+            pl.col("tiny_pack_in").is_not_null(),
+            f"makes a pack of less than {MIN_PACK} stock units",
+            "Give an order_multiple, or count stock in a smaller unit.",
+        ),
+    )
 
 
 def _budget(tables: Tables) -> Floats:
@@ -176,7 +201,7 @@ def _catalog(suppliers: TermGrid, products: TermGrid, offers: TermGrid, tables: 
         offers=offers.keys.drop("row"),
         listings=offers.base.select("purchase_unit", "conversion", "currency", "supplier_item"),
         listing=offers.listed.source,
-        rate=exchange_rates(offers, tables),
+        rate=exchange_rates(offers, tables) * duty_factors(offers),
     )
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 import polars as pl
 
-from dssp.base.formatting import counted, figure
-from dssp.ingest.columns import OPEN_ORDERS, STOCK
-from dssp.base.findings import Findings, Notice
-from dssp.ingest.build.term_grid import TermGrid, rows_in
-from dssp.ingest.validate import Tables
 from dssp.base.arrays import Floats, sum_by
+from dssp.base.findings import Findings, Notice
+from dssp.base.formatting import counted, figure
+from dssp.ingest.build.term_grid import TermGrid, rows_in
+from dssp.ingest.cleaning.open_orders import OUTSTANDING
+from dssp.ingest.columns import OPEN_ORDERS, STOCK
+from dssp.ingest.validate import Tables
 
 _LONG_OVERDUE = 8  # weeks
 _ON_HAND, _BLOCKED = pl.col("on_hand").fill_null(0), pl.col("blocked").fill_null(0)
 USABLE = _ON_HAND - pl.min_horizontal(_BLOCKED, _ON_HAND.clip(0))
-OUTSTANDING = (pl.col("quantity") - pl.col("received").fill_null(0)).clip(0)
 
 
 def opening_stock(products: TermGrid, tables: Tables, findings: Findings) -> Floats:
@@ -38,7 +38,9 @@ def opening_stock(products: TermGrid, tables: Tables, findings: Findings) -> Flo
         findings.note(
             stock["file"][0], f"no row for {counted(products.keys.height - listed, 'product')}; their stock is 0."
         )
-    return sum_by(stock["row"].to_numpy(), stock["net"].to_numpy(), products.keys.height)
+    owed = rows_in(tables.owed, products)
+    net = sum_by(stock["row"].to_numpy(), stock["net"].to_numpy(), products.keys.height)
+    return net - sum_by(owed["row"].to_numpy(), owed["backlog"].to_numpy(), products.keys.height)
 
 
 def receipts(products: TermGrid, tables: Tables, findings: Findings) -> Floats:

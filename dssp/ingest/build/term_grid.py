@@ -3,13 +3,14 @@
 import numpy as np
 import polars as pl
 
-from dssp.demand import fuzzy
-from dssp.ingest.columns import BELIEFS, OFFERS, UNCERTAIN
-from dssp.base.findings import Findings
-from dssp.ingest.build.price_list import Listed, listed_on
-from dssp.ingest.validate import Tables
 from dssp.base.arrays import Floats, Ints, Mask
+from dssp.base.findings import Findings
 from dssp.base.schema import Table
+from dssp.demand import fuzzy
+from dssp.ingest.build.price_list import Listed, listed_on
+from dssp.ingest.checks.rules import Rule, enforce
+from dssp.ingest.columns import BELIEFS, OFFERS, UNCERTAIN
+from dssp.ingest.validate import Tables
 
 _BASE = pl.col("period").is_null()
 _IN_PURCHASE_UNITS = "units"
@@ -40,6 +41,10 @@ class TermGrid:
             grid = self.in_stock_units(grid)
         return grid if default is None else np.where(np.isnan(grid), default, grid)
 
+    def is_stated(self, name: str) -> bool:
+        """In any row. It is for columns that no belief can replace."""
+        return any(rows[name].is_not_null().any() for rows in (self.base, self._overrides))
+
     def stated(self, name: str) -> tuple[Floats, Ints]:
         """The cells as written, NaN where blank, and each one's currency.
 
@@ -66,11 +71,15 @@ class TermGrid:
         units: Floats = (purchase_units * self.values("conversion")).round(9)
         return units
 
-    def rows_at(self, cells: Mask) -> pl.DataFrame:
-        """The blank-period rows behind some cells, each with the first such period."""
+    def first_periods(self, cells: Mask) -> pl.Series:
+        """For each blank-period row, the first period in which it stands behind one of some cells; else null."""
         row, period = np.nonzero(cells)
         source, first = np.unique(self.listed.source[row, period], return_index=True)
-        return self.base[source].with_columns(period=period[first] + 1)
+        return pl.repeat(None, self.base.height, dtype=pl.Int64, eager=True).scatter(source, period[first] + 1)
+
+    def rows_at(self, cells: Mask) -> pl.DataFrame:
+        """The blank-period rows behind some cells, each with the first such period."""
+        return self.base.with_columns(period=self.first_periods(cells)).drop_nulls("period")
 
     def _listed(self) -> Listed:
         tables = self._tables
@@ -102,13 +111,14 @@ class TermGrid:
                 joined.select("row", "period", "file", "line", "currency", name, "named", parameter=pl.lit(name))
             )
         winners = pl.concat(spread).filter(pl.col("named") == pl.col("named").max().over("row", "period")).sort("line")
-        tied = winners.filter(~pl.struct("row", "period").is_first_distinct()).unique("line", maintain_order=True)
-        self._findings.refuse(
-            tied,
+        is_tied = ~pl.struct("row", "period").is_first_distinct()
+        tie = Rule(
             "parameter",
+            is_tied & pl.struct("line", is_tied.alias("tied")).is_first_distinct(),
             "covers an offer that an earlier belief covers too",
             "Name both the supplier and the product.",
         )
+        enforce(winners, self._findings, tie)
         return winners
 
 

@@ -26,7 +26,7 @@ _FAR_APART = 8  # between the prices of one product
 
 
 def look_for_misreadings(problem: Problem, offers: TermGrid, tables: Tables, findings: Findings) -> None:
-    _odd_prices(problem, offers, findings)
+    _odd_prices(problem, offers, tables, findings)
     _lead_times_like_days(offers, tables, findings)
     _months_as_weeks(tables, findings)
     _overlapping_forecasts(tables, findings)
@@ -36,12 +36,12 @@ def look_for_misreadings(problem: Problem, offers: TermGrid, tables: Tables, fin
     _terms_that_undo_offers(tables, findings)
 
 
-def _odd_prices(problem: Problem, offers: TermGrid, findings: Findings) -> None:
+def _odd_prices(problem: Problem, offers: TermGrid, tables: Tables, findings: Findings) -> None:
     price, valid = problem.offers.unit_price, problem.offers.valid
     if not (price > 0).any():
         return
     findings.suspect_rows(
-        offers.rows_at(valid & (price == 0)),
+        offers.rows_at(valid & (price == 0) & (tables.settings.zero_prices != "free")),
         lambda row: (
             f"{row['supplier']} offers {row['product']} for nothing. If the price is unknown, leave the row out "
             "or mark it inactive."

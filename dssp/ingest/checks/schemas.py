@@ -1,19 +1,15 @@
 """Pandera schemas for the typed tables: ranges, required cells, keys and the shape of each belief."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
-import pandera.polars as pa
 import polars as pl
-from pandera.errors import SchemaErrors
 
 from dssp.base import size_limits as limits
-from dssp.base.findings import Findings, Row, Wording, written
+from dssp.base.findings import Findings, Row, written
 from dssp.base.schema import Kind, Table
-from dssp.base.strictness import always_checking
 from dssp.demand import fuzzy
+from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.columns import BELIEFS, DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRICE_BREAKS, STOCK, UNCERTAIN
 from dssp.ingest.demand_tables import PROMOTIONS
 
@@ -27,31 +23,21 @@ _DTYPES = {
 }
 _READ = ~pl.col("unreadable")  # a row with a cell that was already refused is not judged as a whole
 _BASE = pl.col(written("period")).is_null()
+# A price may come from a belief or from the blank-period row, and a due date from the lead time.
+_MAY_BE_BLANK = (("offers", "unit_price"), ("history", "value"), ("open_orders", "due"))
 NOTHING_ON_TIME = "leaves nothing to arrive on time", "Keep late_rate + defect_rate below 1."
 
 
-@dataclass(frozen=True)
-class Rule:
-    column: str
-    broken: pl.Expr
-    cause: Wording
-    fix: Wording
-
-
 def validate_table(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
+    if not rows.height:
+        return
     blank = {name for name in rows.columns if rows[name].null_count() == rows.height}
     # A rule that reads only blank values cannot be broken, and each costs a pass.
     rules = [
         rule for rule in _rules(table, blank) if not set(rule.broken.meta.root_names()) <= blank & set(table.names)
     ]
-    try:
-        with always_checking():
-            _schema(table, rules).validate(rows, lazy=True)
-    except SchemaErrors as errors:
-        for error in errors.schema_errors:
-            rule = rules[int(error.check.name)]
-            failed = rows.with_columns(first_at=_first_of_key(table)).filter(~error.check_output.to_series())
-            findings.refuse(failed, rule.column, rule.cause, rule.fix)
+    types = {column.name: _DTYPES[column.kind.parser] for column in table.columns}
+    enforce(rows, findings, *rules, types=types, context=[_first_of_key(table).alias("first_at")])
 
 
 def range_rules(name: str, kind: Kind, where: pl.Expr | bool = True) -> Iterator[Rule]:
@@ -73,23 +59,10 @@ def _as_fraction(value: float) -> str:
     return f"Write a fraction or a percentage: {example / 100:g} or {example:g}%."
 
 
-def _schema(table: Table, rules: list[Rule]) -> pa.DataFrameSchema:
-    def passes(rule: Rule, data: pa.PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(~rule.broken.fill_null(False))
-
-    def checks(name: str) -> list[pa.Check]:
-        own = ((number, rule) for number, rule in enumerate(rules) if rule.column == name)
-        return [pa.Check(partial(passes, r), name=str(n), ignore_na=False, n_failure_cases=1) for n, r in own]
-
-    columns = {c.name: pa.Column(_DTYPES[c.kind.parser], checks(c.name), nullable=True) for c in table.columns}
-    return pa.DataFrameSchema(columns, name=table.name)
-
-
 def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
     for column in table.columns:
         name, filled = column.name, pl.col(written(column.name)).is_not_null()
-        # A price may come from a belief or from the blank-period row, so it is checked once those are applied.
-        if column.required and (table, name) not in ((OFFERS, "unit_price"), (HISTORY, "value")):
+        if column.required and (table.name, name) not in _MAY_BE_BLANK:
             yield Rule(name, ~filled, "is blank", "Fill it in, or remove the row.")
         if column.kind.parser == "number":
             yield from range_rules(name, column.kind)
@@ -118,7 +91,7 @@ def _key(table: Table) -> list[str]:
 
 def _first_of_key(table: Table) -> pl.Expr:
     place = pl.format("{} line {}", "file", "line")
-    return place.first().over(_key(table)) if _key(table) else place
+    return place.first().over(_key(table)) if _key(table) and table is not HISTORY else place
 
 
 def _key_rules(table: Table) -> Iterator[Rule]:

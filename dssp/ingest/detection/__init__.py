@@ -1,1 +1,1 @@
-"""From a folder of exports to the `settings.toml` that reads them."""
+"""Schema detection: from a folder of exports to the `settings.toml` that reads them."""

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from decimal import Decimal
+from functools import cached_property
 from typing import Literal
 
 import polars as pl
@@ -11,24 +13,26 @@ from dssp.base.findings import Findings
 from dssp.base.formatting import counted, quoted, shorten
 from dssp.base.names import did_you_mean, fold_code
 from dssp.base.size_limits import MAX_FAULTS_OF_A_KIND
+from dssp.ingest.checks.rules import Rule, enforce
 
 Unknown = Literal["refuse", "skip", "allow"]
 _LABELLED = re.compile(r"\[([^]]+)\] .+")  # Odoo writes a product as [CODE] Name
+_NUMBER = re.compile(r"\d{1,40}(?:[.,]\d{1,20})?", re.ASCII)
+_ROUNDED = re.compile(r"(?i)\d(?:[.,](\d{1,14}))?E\+\d\d", re.ASCII)  # a spreadsheet's 4.00638E+12
+_AS_A_DATE = re.compile(r"(?i)\d\d?[-. ]+[a-zä]{3}|[a-zä]{3}[-. ]+\d\d|\d{4}-\d\d-\d\d")  # and what it makes of 3-4
 
 
 def code_in(text: str) -> str:
     return labelled[1] if (labelled := _LABELLED.fullmatch(text.strip())) else text.strip()
 
 
-def _bare(code: str) -> str:
-    return re.sub(r"[.,]0+$|[\W_]", "", fold_code(code))
-
-
 class Codes:
     """The known codes of one kind, and where they are listed."""
 
     def __init__(self, column: str, known: Iterable[str], home: str) -> None:
-        self.column, self.known, self.home = column, set(known), home
+        self.column = column
+        self.known = set(known)
+        self.home = home
         self._alike: dict[str, list[str]] = defaultdict(list)
         for code in sorted(self.known):
             self._alike[fold_code(code)].append(code)
@@ -36,66 +40,88 @@ class Codes:
     def match(
         self, rows: pl.DataFrame, findings: Findings, unknown: Unknown = "refuse", hint: str = ""
     ) -> pl.DataFrame:
-        """Respell codes that differ from one known code only by case, spaces or Unicode form."""
+        """Respell the codes that can be only one known code, but for case, spaces, padding or a spreadsheet's doing."""
         code = pl.col(self.column)
-        strange = rows.filter(~code.is_in(list(self.known)))
-        firsts = strange.unique(self.column, maintain_order=True).select(self.column, "file", "line")
-        respelt = {text: alike[0] for text in firsts[self.column] if len(alike := self._candidates(text)) == 1}
-        matched = code.is_in(list(respelt))
-        reworded = firsts.filter(
-            code.is_in([text for text, known in respelt.items() if not ("[" in text and code_in(text) == known)])
-        )
-        for text, file, line in reworded.head(MAX_FAULTS_OF_A_KIND).iter_rows():
+        firsts = rows.select(self.column, "file", "line").filter(code.is_first_distinct()).drop_nulls()
+        strange = firsts.filter(~code.is_in(list(self.known)))
+        if not strange.height:
+            return rows
+        met = set(firsts[self.column]) & self.known
+        respelt = {text: found[0] for text in strange[self.column] if len(found := self._candidates(text, met)) == 1}
+        self._note_respelt(strange.filter(code.is_in(list(respelt))), respelt, findings)
+        lost = strange.filter(~code.is_in(list(respelt)))
+        is_lost = code.is_in(lost[self.column].implode()).fill_null(False)
+        if unknown == "refuse" and lost.height:
+            listed = Rule(
+                self.column, is_lost, f"is not in {self.home}", lambda row: self._fix(row[self.column]) + hint
+            )
+            enforce(rows, findings, listed)
+            rows = rows.with_columns(unreadable=pl.col("unreadable") | is_lost)
+        elif unknown == "skip" and lost.height:
+            skipped = counted(rows.select(is_lost.sum()).item(), "row")
+            which = f"{counted(lost.height, self.column)} not in {self.home}: {quoted(lost[self.column], 5)}"
+            findings.note(lost["file"][0], f"{skipped} left out, of {which}.")
+            self._doubt_skipped(lost, met | set(respelt.values()), findings)
+            rows = rows.remove(is_lost)
+        return rows.with_columns(code.replace(respelt)) if respelt else rows
+
+    def _note_respelt(self, firsts: pl.DataFrame, respelt: dict[str, str], findings: Findings) -> None:
+        reworded = [row for row in firsts.rows() if not ("[" in row[0] and code_in(row[0]) == respelt[row[0]])]
+        for text, file, line in reworded[:MAX_FAULTS_OF_A_KIND]:
             findings.note(f"{file}, line {line}", f"'{shorten(text)}' is taken as '{shorten(respelt[text])}'.")
-        if reworded.height > MAX_FAULTS_OF_A_KIND:
-            findings.note(
-                firsts["file"][0], f"{reworded.height - MAX_FAULTS_OF_A_KIND:,} more codes are matched alike."
-            )
-        lost = ~(matched | code.is_in(list(self.known))).fill_null(True)
-        if unknown == "refuse":
-            findings.refuse(
-                rows.filter(lost), self.column, f"is not in {self.home}", lambda row: self._fix(row[self.column]) + hint
-            )
-            rows = rows.with_columns(unreadable=pl.col("unreadable") | lost)
-        elif unknown == "skip":
-            self._count_skipped(rows.filter(lost), findings)
-            self._warn_of_near_misses(rows.filter(lost), set(rows.filter(~lost)[self.column]), findings)
-            rows = rows.filter(~lost)
-        return rows.with_columns(code.replace(respelt))
+        if (more := len(reworded) - MAX_FAULTS_OF_A_KIND) > 0:
+            findings.note(firsts["file"][0], f"{more:,} more codes are matched alike.")
 
-    def _count_skipped(self, rows: pl.DataFrame, findings: Findings) -> None:
-        firsts = rows.unique(self.column, maintain_order=True)
-        if firsts.height:
-            which = f"{counted(firsts.height, self.column)} not in {self.home}: {quoted(firsts[self.column], 5)}"
-            findings.note(rows["file"][0], f"{counted(rows.height, 'row')} left out, of {which}.")
-        # A spreadsheet drops leading zeros, and skipping would then lose the stock of a product that is planned.
-        unpadded = {code.lstrip("0"): code for code in self.known}
-        padded = firsts.filter(pl.col(self.column).str.strip_chars().str.strip_chars_start("0").is_in(list(unpadded)))
-        findings.refuse(
-            padded,
-            self.column,
-            f"differs from a code in {self.home} only by leading zeros",
-            "Export the codes as text.",
-        )
+    def _doubt_skipped(self, lost: pl.DataFrame, met: set[str], findings: Findings) -> None:
+        """Skipping must not lose the stock of a product that is planned."""
+        unpadded = [code.lstrip("0") for code in self.known]
+        is_padded = pl.col(self.column).str.strip_chars().str.strip_chars_start("0").is_in(unpadded)
+        cause = f"differs from a code in {self.home} only by leading zeros"
+        enforce(lost, findings, Rule(self.column, is_padded, cause, "Export the codes as text."))
+        unmet = {_bare(code): code for code in self.known - met}
+        for text, file, line in lost.rows() if unmet else ():
+            if _bare(text) in unmet:
+                message = f"'{shorten(text)}' is left out, but looks like '{unmet[_bare(text)]}'."
+            elif _ROUNDED.fullmatch(text.strip()) or _AS_A_DATE.fullmatch(text.strip()):
+                message = f"'{shorten(text)}' is left out, but looks like a code that a spreadsheet has spoilt."
+            else:
+                continue
+            fix = f"If it is a {self.column} that you plan, export the codes alike, and as text."
+            findings.ask(f"{file}, line {line}", f"{message} {fix}", key=f"{shorten(text)} is not planned")
 
-    def _warn_of_near_misses(self, skipped: pl.DataFrame, met: set[str], findings: Findings) -> None:
-        """4711.0 or P-1 is most likely the 4711 or P1 of which the file has no row."""
-        unmet = {_bare(code): code for code in self.known - met} if skipped.height else {}
-        firsts = skipped.unique(self.column, maintain_order=True)
-        findings.suspect_rows(
-            firsts.filter(pl.Series([_bare(text) in unmet for text in firsts[self.column]], dtype=pl.Boolean)),
-            lambda row: (
-                f"'{shorten(row[self.column])}' is left out, but looks like '{unmet[_bare(row[self.column])]}'. "
-                "If they are the same, export them alike."
-            ),
-        )
-
-    def _candidates(self, text: str) -> list[str]:
+    def _candidates(self, text: str, met: set[str]) -> list[str]:
+        """`met` are the known codes that the file spells right, and so has no other spelling for."""
         bare = text.strip().removeprefix("'")  # the mark that keeps a spreadsheet's cell as text
         exact = [each for each in (text.strip(), bare, code_in(text)) if each in self.known]
-        return exact[:1] or self._alike.get(fold_code(text), [])
+        if found := exact[:1] or self._alike.get(fold_code(text)):
+            return found
+        return [code for code in self._of_the_same_number(bare) if code not in met]
+
+    def _of_the_same_number(self, text: str) -> list[str]:
+        if rounded := _ROUNDED.fullmatch(text):
+            digits = len(rounded[1] or "")
+            shown = f"{_as_number(text):.{digits}E}"
+            return [
+                code for value, codes in self._by_number.items() if f"{value:.{digits}E}" == shown for code in codes
+            ]
+        return self._by_number.get(_as_number(text), []) if _NUMBER.fullmatch(text) else []
+
+    @cached_property
+    def _by_number(self) -> dict[Decimal, list[str]]:
+        found: dict[Decimal, list[str]] = {}
+        for code in sorted(filter(_NUMBER.fullmatch, self.known)):
+            found.setdefault(_as_number(code), []).append(code)
+        return found
 
     def _fix(self, text: str) -> str:
-        if alike := self._candidates(text):
-            return f"It could be {' or '.join(map(repr, alike))}; write it exactly."
+        if alike := self._candidates(text, set()):
+            return f"It could be {' or '.join(map(repr, alike[:5]))}; write it exactly."
         return f"{did_you_mean(text, self.known)}Correct it, or add it there."
+
+
+def _as_number(text: str) -> Decimal:
+    return Decimal(text.replace(",", "."))
+
+
+def _bare(code: str) -> str:
+    return re.sub(r"[.,]0+$|[\W_]", "", fold_code(code))

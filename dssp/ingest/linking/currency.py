@@ -10,10 +10,13 @@ from dssp.base.errors import Fault
 from dssp.base.findings import Findings, Row, Setting, written
 from dssp.base.formatting import figure
 from dssp.base.settings import Settings
+from dssp.ingest.checks.rules import Rule, enforce
+from dssp.ingest.mapping import words
 from dssp.sources.cell_text import currencies_meant
 
 Rows = dict[str, pl.DataFrame]
 _CURRENCY = pl.col("currency")
+_UNUSUAL_RATE = np.log(1.25)
 _FAR_APART = 3  # one product's prices that differ by this factor are hardly in one currency
 
 
@@ -35,6 +38,8 @@ class Money:
 
 def settle_currencies(rows: Rows, settings: Settings, horizon: int, findings: Findings) -> tuple[Rows, Money]:
     priced = [name for name, table in rows.items() if "currency" in table.columns]
+    by_name = dict(rows["exchange_rates"].select("name", "currency").drop_nulls().rows())
+    rows = rows | {name: rows[name].with_columns(_CURRENCY.replace(by_name)) for name in priced if by_name}
     codes = _codes([rows[name] for name in priced], settings, findings)
     rows = rows | {name: rows[name].with_columns(_CURRENCY.replace(codes)) for name in priced}
     rows["offers"] = _with_suppliers_currency(rows["offers"], rows["suppliers"])
@@ -43,25 +48,42 @@ def settle_currencies(rows: Rows, settings: Settings, horizon: int, findings: Fi
         rows[name].select("file", "line", "currency") for name in priced if name != "exchange_rates"
     ).drop_nulls()
     home = codes[settings.currency] if settings.currency else _evident_home(used, rates, rows["offers"], findings)
-    own = rates.filter(home == _CURRENCY, pl.col("rate") != 1) if home else rates.clear()
-    findings.refuse(
-        own,
+    at_par = Rule(
         "rate",
+        ((home or "") == _CURRENCY) & (pl.col("rate") != 1),
         f"is not 1, though {home} is your own currency",
         "Give each rate in your own currency, or correct `currency`.",
     )
+    enforce(rates, findings, at_par)
     foreign = tuple(sorted(set(used["currency"]) & set(rates["currency"]) - {home}))
-    unrated = used.filter(~_CURRENCY.is_in([*foreign, home or ""])).unique("currency", maintain_order=True)
-    findings.refuse(
-        unrated,
+    rated = Rule(
         "currency",
+        ~_CURRENCY.is_in([*foreign, home or ""]) & _CURRENCY.is_first_distinct(),
         f"is another currency than {home or 'your own'}, and has no rate",
         lambda row: _give_a_rate(row, settings),
     )
+    enforce(used, findings, rated)
     grid = [np.ones(horizon), *(_by_period(rates.filter(code == _CURRENCY), horizon) for code in foreign)]
     for code, each in zip(foreign, grid[1:], strict=True):  # rates are often quoted the other way round
         findings.guesses[rates["file"][0]][f"1 {code}"] = f"costs {each[0]:g} {home or 'of your own currency'}"
+        _ask_if_inverse(code, home, float(each[0]), rates["file"][0], findings)
     return rows, Money(home, foreign, np.array(grid))
+
+
+def _ask_if_inverse(code: str, home: str | None, rate: float, file: str, findings: Findings) -> None:
+    """Where the rate is far from what the currency is usually worth, and its inverse is near."""
+    rough = words.knowledge("words")["rough_rates"]
+    if code not in rough or home not in rough:
+        return
+    usual = rough[home] / rough[code]
+    error = abs(np.log(rate / usual))
+    error_of_inverse = abs(np.log(rate * usual))
+    if error > _UNUSUAL_RATE and error_of_inverse < error / 2:
+        message = (
+            f"does 1 {code} cost {rate:g} {home}? It is read so, but the rate looks as if it were quoted the other way "
+            'round. If it is, map its heading to "rate inverse" under [columns.exchange_rates].'
+        )
+        findings.ask(file, message, key=f"the rate of {code}")
 
 
 def _give_a_rate(row: Row, settings: Settings) -> str:
@@ -82,9 +104,8 @@ def _codes(tables: list[pl.DataFrame], settings: Settings, findings: Findings) -
         codes[sign] = candidates[0] if candidates else sign.upper().rstrip(".")
         for table in tables if len(candidates) > 1 else ():
             fix = "Write its code in a `currency` column."
-            findings.refuse(
-                table.filter(sign == _CURRENCY).head(1), "currency", f"could be {' or '.join(candidates)}", fix
-            )
+            is_first = (sign == _CURRENCY) & _CURRENCY.is_first_distinct()
+            enforce(table, findings, Rule("currency", is_first, f"could be {' or '.join(candidates)}", fix))
     return codes
 
 

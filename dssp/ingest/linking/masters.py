@@ -7,8 +7,10 @@ from dssp.base.formatting import counted, quoted
 from dssp.base.names import fold_code, fold_name
 from dssp.base.schema import Table
 from dssp.base.settings import Settings
+from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.columns import OFFERS, PRODUCTS, SUPPLIERS, TABLES, UNCERTAIN
 from dssp.ingest.linking.codes import Codes, Unknown, code_in
+from dssp.ingest.linking.variants import with_variants_as_products
 
 Rows = dict[str, pl.DataFrame]
 _EXPORTED_WHOLE = (
@@ -18,19 +20,21 @@ _EXPORTED_WHOLE = (
     "promotions",
     "conversions",
 )  # these often cover more products than are planned
+_ORDERS_SOME = pl.col("quantity") > 0
 _BASE = pl.col(written("period")).is_null()
 
 
 def settle_masters(rows: Rows, derived: set[str], settings: Settings, findings: Findings) -> Rows:
     """`derived` are the masters that have no file. A table that could not be read is not in `rows`."""
     rows = {name: _own_rows_first(table, TABLES[name]) if name in TABLES else table for name, table in rows.items()}
-    for master in (PRODUCTS, SUPPLIERS):
-        if master.name in derived and OFFERS.name in rows:
+    for master in (master for master in (PRODUCTS, SUPPLIERS) if master.name in derived):
+        if OFFERS.name in rows:
             rows[master.name] = _from_offers(rows[master.name], master, rows[OFFERS.name])
-        elif master.name in derived:
+        else:
             del rows[master.name]
-        if master.name in rows:
-            rows = _matched(rows, master, master.name in derived, settings, findings)
+    rows = with_variants_as_products(rows, findings)
+    for master in (master for master in (PRODUCTS, SUPPLIERS) if master.name in rows):
+        rows = _matched(rows, master, master.name in derived, settings, findings)
     if "beliefs" in rows and rows["beliefs"].height:
         rows["beliefs"] = _with_parameters(rows["beliefs"], findings)
     if OFFERS.name in rows:
@@ -60,11 +64,10 @@ def without_inactive(rows: Rows, findings: Findings) -> Rows:
                 wanted.unique(column, maintain_order=True),
                 lambda row: f"{row['product']} is inactive, so its demand is not planned.",
             )
-        findings.refuse(
-            rows["firm_orders"].filter(about, pl.col("quantity") > 0),
-            column,
-            "is inactive",
-            "Remove the row, or make it active.",
+        enforce(
+            rows["firm_orders"],
+            findings,
+            Rule(column, about & _ORDERS_SOME, "is inactive", "Remove the row, or make it active."),
         )
         for name in (
             name
@@ -76,12 +79,11 @@ def without_inactive(rows: Rows, findings: Findings) -> Rows:
     if (gone := offers.filter(inactive)).height:
         findings.note(gone["file"][0], f"{counted(gone.height, 'inactive row')} left out.")
         rows[OFFERS.name] = offers.filter(~inactive.fill_null(False)).filter(_BASE.any().over(OFFERS.key))
-        lost = (
-            rows["firm_orders"]
-            .filter(pl.col("quantity") > 0)
-            .join(rows[OFFERS.name], on=OFFERS.key, how="anti", maintain_order="left")
+        is_active = pl.struct(OFFERS.key).is_in(rows[OFFERS.name].select(OFFERS.key).to_struct().implode())
+        fix = "Remove the row, or make the offer active."
+        enforce(
+            rows["firm_orders"], findings, Rule("product", _ORDERS_SOME & ~is_active, "has only an inactive offer", fix)
         )
-        findings.refuse(lost, "product", "has only an inactive offer", "Remove the row, or make the offer active.")
     return rows
 
 
@@ -197,30 +199,29 @@ def _named_offers(offers: pl.DataFrame, settings: Settings) -> pl.DataFrame:
 
 def _of_offers(rows: pl.DataFrame, name: str, offers: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """A row that names no offer is about the supplier's only one; a firm quantity of 0 forbids them all."""
-    pair, needs_offer = (
-        ["supplier", "product"],
-        ~pl.col("unreadable") & pl.col("supplier").is_not_null() & pl.col("product").is_not_null(),
-    )
-    needs_offer &= pl.col("quantity") > 0 if name == "firm_orders" else True
+    pair = ["supplier", "product"]
+    needs_offer = ~pl.col("unreadable") & pl.col("supplier").is_not_null() & pl.col("product").is_not_null()
+    needs_offer &= _ORDERS_SOME if name == "firm_orders" else True
     known = offers.group_by(pair).agg(names=pl.col("offer").unique().sort())
     rows = rows.join(known, on=pair, how="left", maintain_order="left")
     names = pl.col("names")
-    findings.refuse(
-        rows.filter(needs_offer, names.is_null()),
+    unoffered = Rule(
         "product",
+        needs_offer & names.is_null(),
         lambda row: f"has no offer from {row['supplier']}",
         "Add the offer, or remove the row.",
     )
+    enforce(rows, findings, unoffered)
     if "offer" not in rows.columns:
         return rows.drop("names")
     sole = pl.when((names.list.len() == 1) | names.list.contains("")).then(names.list.first())
     rows = rows.with_columns(offer=pl.coalesce(pl.col("offer").str.strip_chars(), pl.when(needs_offer).then(sole)))
-    strange = rows.filter(needs_offer, names.is_not_null(), ~names.list.contains(pl.col("offer")).fill_null(False))
-    findings.refuse(
-        strange,
+    misnamed = Rule(
         "offer",
+        needs_offer & names.is_not_null() & ~names.list.contains(pl.col("offer")).fill_null(False),
         lambda row: f"names none of the offers of {row['product']} from {row['supplier']}",
         lambda row: f"Write one of {quoted(row['names'])} in the column offer.",
     )
+    enforce(rows, findings, misnamed)
     every = pl.when(pl.col("offer").is_null() & ~needs_offer).then(names).otherwise(pl.concat_list("offer"))
     return rows.with_columns(offer=every).explode("offer").drop("names")

@@ -7,13 +7,15 @@ import polars as pl
 from dssp.base.findings import Findings, Row, Setting
 from dssp.base.settings import Settings
 from dssp.demand import fuzzy
+from dssp.ingest.checks.rules import Rule, enforce
+from dssp.ingest.parsing.number_columns import CELL_UNIT
 from dssp.ingest.parsing.unit_names import PIECE, is_known, is_pack, size_in, unit_of
 
 Rows = dict[str, pl.DataFrame]
 Sizes = dict[tuple[str, str], set[float]]  # by product and unit
 # For each table: the column that names its unit, and the quantities that are turned into stock units at once.
 _MEASURED = {
-    "stock": ("unit", ["on_hand", "blocked", "backlog"]),
+    "stock": ("unit", ["on_hand", "blocked", "backlog", "committed", "listed_incoming", "listed_forecast"]),
     "demand": ("unit", [cell for cell in fuzzy.CELLS if cell != "membership"]),
     "history": ("unit", ["value"]),
     "offers": ("purchase_unit", []),
@@ -23,6 +25,9 @@ _MEASURED = {
 
 def in_stock_units(rows: Rows, settings: Settings, findings: Findings) -> Rows:
     own = {unit_of(name): size for name, size in settings.units.items()}
+    rows = rows | {
+        name: _with_cell_units(rows[name], column) for name, (column, quantities) in _MEASURED.items() if quantities
+    }
     stock_units, converted = _stock_units(rows, own), dict(rows)
     listed = _sizes(rows["conversions"])
     offered = _sizes(rows["offers"]) | listed
@@ -34,9 +39,40 @@ def in_stock_units(rows: Rows, settings: Settings, findings: Findings) -> Rows:
                 table, column, stock_units, own, listed if name == "offers" else offered, findings
             )
         converted[name] = table.with_columns(pl.col(quantities) * pl.col("conversion").fill_null(1))
+    for name, table in converted.items():
+        _check_cell_units(table, name, converted["offers"], stock_units, findings)
     _warn_of_bare_orders(rows["open_orders"], converted["offers"], findings)
     _warn_of_packs_as_units(rows, converted["offers"], findings)
     return converted
+
+
+def _with_cell_units(table: pl.DataFrame, column: str) -> pl.DataFrame:
+    """A quantity such as "4 box" names the unit of its row."""
+    return table.with_columns(pl.coalesce(column, CELL_UNIT)) if table[CELL_UNIT].is_not_null().any() else table
+
+
+def _check_cell_units(
+    table: pl.DataFrame, name: str, offers: pl.DataFrame, stock_units: dict[str, str], findings: Findings
+) -> None:
+    """A unit in a cell must be the one that its column counts in."""
+    if table[CELL_UNIT].null_count() == table.height:
+        return
+    in_packs = set(offers.filter(pl.col("conversion") != 1)["product"]) if name in ("offers", "price_breaks") else set()
+    own_unit = pl.col(_MEASURED[name][0]) if name in _MEASURED else pl.lit(None, pl.String)
+    product = pl.col("product") if "product" in table.columns else pl.lit(None, pl.String)
+
+    def fits(code: str | None, stated: str | None, in_cell: str | None) -> bool:
+        if in_cell is None:
+            return True
+        if stated is None and code in in_packs:
+            return False
+        expected = stated or stock_units.get(code or "")
+        return unit_of(in_cell) == unit_of(expected) if expected else not is_pack(unit_of(in_cell))
+
+    triples = table.select(product.alias("code"), own_unit.alias("stated"), CELL_UNIT).rows()
+    rows = table.with_columns(fits=pl.Series([fits(*each) for each in triples]))
+    fix = "Write its quantities in the row's purchase unit or, if it has none, in the stock unit."
+    enforce(rows, findings, Rule(CELL_UNIT, ~pl.col("fits"), "is not the unit that this row counts in", fix))
 
 
 def _pieces_in(unit: str) -> int | None:
@@ -95,6 +131,8 @@ def _with_conversions(
         sure = "unit_price" in table.columns or (is_known(unit) and is_known(stock_unit))
         sizes.append((product, text, size if size or product in stock_units else 1.0, stock_units.get(product), sure))
     schema = {"product": pl.String, column: pl.String, "size": pl.Float64, "stock_unit": pl.String, "sure": pl.Boolean}
+    if all(size == 1 for _, _, size, _, _ in sizes):  # as in most long histories, which a join would copy
+        return table.with_columns(pl.coalesce("conversion", pl.when(pl.col(column).is_not_null()).then(1.0)))
     joined = table.join(
         pl.DataFrame(sizes, schema, orient="row"), on=["product", column], how="left", maintain_order="left"
     )
@@ -108,9 +146,8 @@ def _with_conversions(
         return f"Say how many {row['stock_unit']} one {row[column]} holds, {where} {line}."
 
     firsts = unknown.unique(["product", column], maintain_order=True)
-    findings.refuse(
-        firsts.filter("sure"), column, lambda row: f"is not the unit of {row['product']}, '{row['stock_unit']}'", fix
-    )
+    sized = Rule(column, pl.col("sure"), lambda row: f"is not the unit of {row['product']}, '{row['stock_unit']}'", fix)
+    enforce(firsts, findings, sized)
     findings.suspect_rows(
         firsts.filter(~pl.col("sure")),
         lambda row: f"'{row[column]}' of {row['product']} is taken as '{row['stock_unit']}'. {fix(row)}",

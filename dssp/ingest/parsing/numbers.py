@@ -24,7 +24,9 @@ def readings(cells: pl.Series) -> pl.DataFrame:
             digits=negative.str.replace(sign, "${1}${2}"),
         )
     )
-    exact = pl.when(digits.str.starts_with(EXACT)).then(digits.str.strip_prefix(EXACT).cast(pl.Float64, strict=False))
+    exact = pl.when(digits.str.starts_with(EXACT)).then(
+        digits.str.strip_chars_start(EXACT).cast(pl.Float64, strict=False)
+    )
     values = {mark: pl.coalesce(exact, _value(digits, mark)) for mark in MARKS}
     return parts.with_columns(**{mark: pl.when("percent").then(v / 100).otherwise(v) for mark, v in values.items()})
 

@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 from dssp.base.settings import monday_of
 from dssp.base.size_limits import MAX_PERIODS
+from dssp.ingest.mapping import words
 from dssp.sources.cell_text import EXACT
 
 _MONTH_NAMES = (
@@ -26,7 +27,10 @@ _MONTH_NAMES = (
     "december dezember dez décembre decembre déc diciembre dic",
 )
 _MONTHS = {spelling: number for number, names in enumerate(_MONTH_NAMES, 1) for spelling in (*names.split(), names[:3])}
-_TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
+TIME_OF_DAY = r"(?i)[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$"
+_TIME = re.compile(TIME_OF_DAY)
+_SERIAL_NUMBER = re.compile(r"([3-7]\d{4})(?:[.,]\d+)?", re.ASCII)  # a spreadsheet's days, from 1982 to 2119
+_SERIAL_DAY_0 = date(1899, 12, 30)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]* ")
 _WEEK = r"(?:w|wk|week|cw|kw)[. -]?(?P<week>\d{1,2})"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
@@ -48,10 +52,6 @@ _NUMBERED = (
     r"(?P<year>(?:19|20)\d\d)(?P<mark>[-/.]?)(?P<number>\d\d)",
     r"(?P<number>\d\d?)(?P<mark>[-/.])(?P<year>\d{4})",
 )
-_DURATION = re.compile(
-    r"(\d+(?:[.,]\d+)?) ?(d|days?|t|tage?|j|jours?|días?|dias?|w|wks?|weeks?|wochen?|s|semaines?|semanas?|m"
-    r"|months?|monate?)\b"
-)
 _EITHER_ORDER = re.compile(rf"(?P<first>\d{{1,2}})(?P<mark>[-/.]) ?(?P<second>\d{{1,2}})(?P=mark) ?{_YEAR}", re.ASCII)
 _NUMBER = re.compile(r"(?:period ?)?([-+]?\d{1,18})(?:[.,]0{1,2})?", re.ASCII)
 
@@ -69,15 +69,6 @@ class Month:
     @property
     def days(self) -> int:
         return calendar.monthrange(self.first.year, self.first.month)[1]
-
-
-def as_days(text: str) -> str:
-    """A duration such as `2W`, `1W+2D` or `14 days` in days; any other text as it is."""
-    bare = text.lower().strip(" <>")
-    if not (parts := _DURATION.findall(bare)) or _DURATION.sub("", bare).strip(" +"):
-        return text
-    lengths = {"w": 7, "s": 7, "m": 30}
-    return f"{EXACT}{sum(float(number.replace(',', '.')) * lengths.get(unit[0], 1) for number, unit in parts)}"
 
 
 def date_if_any(text: str) -> date | None:
@@ -99,9 +90,12 @@ def numbering_shown_by(texts: Iterable[str]) -> str | None:
 
 def numbering_named(heading: str) -> str | None:
     """`week` or `month`, if a column's heading says which."""
-    week = re.search(r"(?i)week|woche|semaine|semana|\b[kc]w\b", heading)
-    month = re.search(r"(?i)month|monat|\bmois\b|\bmes\b", heading)
-    return None if bool(week) == bool(month) else "week" if week else "month"
+    named = [name for name in ("week", "month") if heading in words.headings(name)]
+    return named[0] if len(named) == 1 else None
+
+
+def is_serial_number(text: str) -> bool:
+    return bool(_SERIAL_NUMBER.fullmatch(_bare(text)))
 
 
 def passes_for_week(text: str) -> bool:
@@ -140,7 +134,7 @@ def read_period(text: str, order: str | None, numbering: str | None = None) -> i
             return Month(
                 date(_year(match), int(match["month"]) if match["month"].isdigit() else _MONTHS[match["month"]], 1)
             )
-    if (match := _NUMBER.fullmatch(bare)) and not re.fullmatch(r"(19|20)\d{6}", bare):
+    if (match := _NUMBER.fullmatch(bare)) and not (re.fullmatch(r"(19|20)\d{6}", bare) or is_serial_number(bare)):
         if abs(number := int(match[1])) > MAX_PERIODS:
             fix = "Number the periods from 1, or write a date as 2027-01-04 or a week as 2027-W01."
             raise UnreadableError(f"is past the limit of {MAX_PERIODS} periods", fix)
@@ -160,6 +154,8 @@ def _week_or_month(match: re.Match[str], numbering: str | None) -> date | Month:
 def read_date(text: str, order: str | None) -> date:
     """A week stands for its Monday."""
     bare = _bare(text)
+    if match := _SERIAL_NUMBER.fullmatch(bare):
+        return _SERIAL_DAY_0 + timedelta(days=int(match[1]))
     with suppress(ValueError, KeyError):
         if match := _first_match(_WEEKS, bare):
             return date.fromisocalendar(int(match["year"]), int(match["week"]), int(match.groupdict().get("day") or 1))

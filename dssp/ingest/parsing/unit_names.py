@@ -8,8 +8,9 @@ PIECE = "piece"
 _SPELLINGS = {
     PIECE: (
         "pcs?|pces?|pieces?|ea|each|units?|nos?|items?|st|stk|stck|stue?ck|u|un|uds?|unites?|unidad(es)?|pzas?|piezas?"
+        "|einheit(en)?"
     ),
-    "dozen": "dozens?|doz|dz|dzn|dutzend|douzaines?|docenas?",
+    "dozen": "dozens?|doz|dz|dzn|dutzende?|douzaines?|docenas?",
     "kg": "kgs?|kilos?|kilogram(me?)?s?",
     "g": "g|gr|gram(me?)?s?",
     "tonne": "t|to|tonnes?",

@@ -34,7 +34,7 @@ def test_german_headings_and_what_cannot_be_decided(tmp_path):
 
 
 def test_each_vocabulary_can_give_a_price_list_its_required_columns():
-    assert len(vocabularies()) == 9
+    assert len(vocabularies()) == 12
     for vocabulary in vocabularies():
         assert {column.name for column in TABLES["offers"].columns if column.required} <= set(
             vocabulary.headings("offers")
@@ -49,7 +49,11 @@ def surveyed(tmp_path, **exports):
     path = folder(tmp_path / "exports", **NO_FILES | {"prices": PRICES, "forecast": FORECAST} | exports)
     said, findings = cli("init", tmp_path / "in", "--from", path, *AS_OF).stdout, Findings()
     given = read_input(read_folder(tmp_path / "in", findings), {"as_of": AS_OF[1]}, findings)
-    return said, given.problem, [notice.message for notice in findings.notices if notice.kind == "suspect"]
+    return (
+        said,
+        given.problem,
+        [notice.message for notice in findings.notices if notice.kind in ("suspect", "question")],
+    )
 
 
 @pytest.mark.parametrize(
@@ -90,7 +94,7 @@ def test_a_bare_lead_time_is_in_days_and_a_net_price_has_had_its_discount(tmp_pa
 def test_units_on_order_are_warned_of_where_no_export_holds_the_orders(tmp_path):
     stock = "Item,UnitsInStock,UnitsOnOrder\nP1,13,70"
     (warning,) = surveyed(tmp_path / "without", inventory=stock)[2]
-    assert "'UnitsOnOrder' says is on its way" in warning
+    assert "is on its way (70 P1) may be bought again" in warning
     orders = "PO Number,Vendor,Item,Quantity,Due Date\nPO1,S1,P1,70,2027-01-11"
     assert surveyed(tmp_path / "with", inventory=stock, open_po=orders)[2] == []
 
