@@ -30,6 +30,8 @@ from dssp.ingest.parsing.parse import Parser
 from dssp.ingest.parsing.text_table import TextTable
 
 Rows = dict[str, pl.DataFrame]
+# A history may have millions of rows, so it goes on with these columns alone.
+_OF_A_SALE = ("file", "line", "heading", "site", "product", "period", "day", "days", "value", "in_stock")
 _EMPTY: dict[Table, pl.DataFrame] = {}
 
 
@@ -141,6 +143,7 @@ def _cleaned(rows: Rows, given: set[str], settings: Settings, findings: Findings
     rows[OPEN_ORDERS.name] = open_orders.with_due_dates(rows[OPEN_ORDERS.name], rows[OFFERS.name], settings, findings)
     rows[OPEN_ORDERS.name] = checked_against_totals(rows, given, findings)
     sales.ask_about_overlaps(rows[HISTORY.name], findings)
+    rows[HISTORY.name] = rows[HISTORY.name].select(_OF_A_SALE)
     return rows
 
 

@@ -55,7 +55,8 @@ def add_loads(db: Connection, run_id: str, loads: Sequence[Load]) -> None:
 def file_bytes(db: Connection, sha256: str) -> bytes:
     if small := db.execute("SELECT data FROM raw_files WHERE sha256 = ?", [sha256]).fetchall():
         return zlib.decompress(small[0][0])
-    ((base, data),) = db.execute("SELECT base_sha256, data FROM large_files WHERE sha256 = ?", [sha256]).fetchall()
+    select = f"SELECT base_sha256, data FROM large_files, {_table_of(sha256)} WHERE sha256 = ?"
+    ((base, data),) = db.execute(select, [sha256]).fetchall()
     options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: _LARGEST_WINDOW}
     earlier = zstd.ZstdDict(file_bytes(db, base), is_raw=True).as_prefix if base else None
     return zstd.decompress(data, earlier, options)
@@ -69,13 +70,20 @@ def remove_unused(db: Connection) -> None:
     """Delete the inputs that no run read, unless a file that stays is kept as a difference from them."""
     db.execute("DELETE FROM raw_files WHERE sha256 NOT IN (SELECT sha256 FROM run_files)")
     db.execute("DELETE FROM raw_rows WHERE load_id NOT IN (SELECT load_id FROM run_loads)")
-    db.execute("""
+    removed = db.execute("""
         DELETE FROM large_files WHERE sha256 NOT IN (
             WITH RECURSIVE needed AS (
                 SELECT sha256 FROM run_files
                 UNION
                 SELECT base_sha256 FROM large_files JOIN needed USING (sha256) WHERE base_sha256 IS NOT NULL)
-            SELECT sha256 FROM needed)""")
+            SELECT sha256 FROM needed)
+        RETURNING sha256""")
+    for (sha256,) in removed.fetchall():
+        db.execute(f"DROP TABLE {_table_of(sha256)}")
+
+
+def _table_of(sha256: str) -> str:
+    return f"large.file_{sha256}"
 
 
 def _holds_file(db: Connection, sha256: str) -> bool:
@@ -96,7 +104,8 @@ def _add_large_file(db: Connection, source: Source) -> None:
     wanted = number & (number - 1)
     base = earlier[max((each for each in earlier if each <= wanted), default=min(earlier))] if earlier else None
     data = _difference(source.data, file_bytes(db, base)) if base else zstd.compress(source.data, 1)
-    db.execute("INSERT INTO large_files VALUES (?, ?, ?, ?, ?)", [source.sha256, series, number, base, data])
+    db.execute("INSERT INTO large_files VALUES (?, ?, ?, ?)", [source.sha256, series, number, base])
+    db.execute(f"CREATE TABLE {_table_of(source.sha256)} AS SELECT ?::BLOB AS data", [data])
 
 
 def _difference(new: bytes, old: bytes) -> bytes:

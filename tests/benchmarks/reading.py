@@ -54,7 +54,7 @@ def write_firm(folder, rows, weeks):
 
 
 def read(folder, store):
-    from dssp.ingest.build.sales import weekly_sales
+    from dssp.ingest.build.sales import sales_history
     from dssp.pipeline import steps
     from dssp.pipeline.job import Job
     from dssp.pipeline.watcher import Watcher
@@ -63,7 +63,7 @@ def read(folder, store):
     job = Job.of(folder, {"store": store, "as_of": AS_OF}, Watcher())
     validated = steps.validate(job, steps.ingest(job))
     tables = validated.tables.rows
-    weekly_sales(tables["history"], tables["products"], validated.findings)
+    sales_history(tables["history"], tables["products"], AS_OF, validated.findings)
     return time.monotonic() - began
 
 

@@ -2,6 +2,7 @@
 
 import random
 import zipfile
+import zlib
 from dataclasses import fields, is_dataclass
 
 import duckdb
@@ -73,17 +74,18 @@ def test_an_older_releases_plan_is_placed_only_if_its_totals_still_hold(more, co
 @pytest.mark.parametrize("order", ["by date", "by product"])
 def test_a_weeks_new_sales_do_not_cost_a_second_copy(order, tmp_path):
     rng = random.Random(0)
-    lines = [f"{week:03},P{rng.randrange(40):02},{rng.getrandbits(160):x}" for week in range(104) for _ in range(1000)]
+    lines = [f"{week:03},P{rng.randrange(40):02},{rng.getrandbits(800):x}" for week in range(104) for _ in range(1000)]
     store = Store(tmp_path)
     exports = {}
+    sizes = []
     for week in range(4):
         rows = lines[1000 * week : 1000 * (week + 100)]
         rows = sorted(rows, key=lambda row: row[4:7]) if order == "by product" else rows
         made = new_run(Settings())
         exports[made] = Source("sales.csv", "\n".join(["week,product,order", *rows]).encode())
         store.add_inputs(made.run_id, [exports[made]])
-    first, *later = History(store).query("SELECT octet_length(data) FROM large_files ORDER BY number").to_series()
-    assert max(later) < 0.05 * first
+        sizes.append((tmp_path / "private" / "history.duckdb").stat().st_size)
+    assert sizes[-1] - sizes[0] < len(zlib.compress(exports[made].data)) / 2
     *old, last = exports
     store.remove([each.run_id for each in old])
     assert History(store).sources(last) == [exports[last]]

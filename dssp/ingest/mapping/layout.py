@@ -57,7 +57,8 @@ class Layout:
 
     def distinct(self, index: int) -> pl.Series:
         """The filled cells of a column, each once. A test on these is far quicker than one on every row."""
-        return self.body[str(index)].unique(maintain_order=True).drop_nulls().cast(pl.String)
+        cells = self.body[str(index)]
+        return cells.gather(cells.to_physical().arg_unique()).drop_nulls().cast(pl.String)
 
     def numbers(self, index: int) -> pl.Series:
         """For a first look, with a point for the decimal mark where that is possible."""

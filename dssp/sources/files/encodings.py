@@ -33,7 +33,6 @@ def encoding_of(source: Source, stated: str | None, findings: Findings) -> str:
 
 def pieces_of_text(source: Source, encoding: str) -> Iterator[str]:
     decoder = codecs.getincrementaldecoder(encoding)()
-    lines_before = 0
     for start in range(0, len(source.data), _PIECE_BYTES):
         is_last = start + _PIECE_BYTES >= len(source.data)
         try:
@@ -45,9 +44,8 @@ def pieces_of_text(source: Source, encoding: str) -> Iterator[str]:
         if is_last:
             text = text.rstrip("\x1a\0")  # a DOS end-of-file mark, or padding
         if "\0" in text:
-            line = lines_before + text.count("\n", 0, text.index("\0")) + 1
+            line = source.data.count(b"\n", 0, start) + text.count("\n", 0, text.index("\0")) + 1
             raise rejection(source.name, "holds binary data, not text", "Export it again as CSV.", line)
-        lines_before += text.count("\n")
         yield text
 
 
@@ -63,6 +61,8 @@ def _unicode_form(data: bytes) -> str | None:
 
 
 def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for start in range(0, len(data), _PIECE_BYTES):

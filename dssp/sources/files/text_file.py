@@ -1,6 +1,7 @@
 """A file that holds one table → a grid. A large one is read in batches, straight into columns."""
 
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -18,6 +19,7 @@ from dssp.sources.source import Source
 
 LARGE_FILE_BYTES = 2**22
 _HEAD_ROWS = 2_000  # of a large file, from which its layout is told
+_BATCHES_AT_ONCE = 2
 _MOST_LINES_IN_A_CELL = 1_000
 
 
@@ -56,19 +58,26 @@ def read_columns(source: Source, file: TextFile) -> pl.DataFrame:
     width = int(file.grid["cells"].list.len().to_numpy().max(initial=1))
     names = [str(index) for index in range(width + 1)]  # one more, to see a row that runs past the header
     encoded = {name: pl.Categorical(pl.Categories.random()) for name in names}
-    parts = []
-    first_line = 1
-    for text in _batches(unless_parquet(source), file.dialect):
-        lines = text.count("\n") + (not text.endswith("\n"))
-        rows = _plain_batch(text, names, file.dialect.separator, first_line, lines)
+    separator = file.dialect.separator
+
+    def read(text: str, first_line: int, lines: int) -> pl.DataFrame:
+        rows = _plain_batch(text, encoded, separator, first_line, lines)
         if rows is None:
-            grid = to_grid(records(text, file.dialect.separator, source.name, first_line), source.name)
-            rows = in_columns(grid, len(names))
-        parts.append(rows.cast(encoded))  # type: ignore[arg-type]
-        first_line += lines
-        if first_line > MAX_TEXT_ROWS + _HEAD_ROWS:
-            raise too_many_rows(source.name, MAX_TEXT_ROWS)
-    return pl.concat(parts, rechunk=True)
+            grid = to_grid(records(text, separator, source.name, first_line), source.name)
+            rows = in_columns(grid, len(names)).cast(encoded)  # type: ignore[arg-type]
+        return rows
+
+    parts: list[Future[pl.DataFrame]] = []
+    first_line = 1
+    with ThreadPoolExecutor(_BATCHES_AT_ONCE) as pool:
+        for text in _batches(unless_parquet(source), file.dialect):
+            wait(parts[:-_BATCHES_AT_ONCE])  # or all the text would be held at once
+            lines = text.count("\n") + (not text.endswith("\n"))
+            parts.append(pool.submit(read, text, first_line, lines))
+            first_line += lines
+            if first_line > MAX_TEXT_ROWS + _HEAD_ROWS:
+                raise too_many_rows(source.name, MAX_TEXT_ROWS)
+    return _without_blanks(pl.concat([part.result() for part in parts], rechunk=True), encoded)
 
 
 def count_lines(source: Source) -> int:
@@ -98,7 +107,7 @@ def _batches(source: Source, dialect: Dialect) -> Iterator[str]:
 def _end_of_last_row(text: str) -> int:
     """After an odd number of quotes, a line break stands inside a cell; or else some quote is just an inch sign."""
     last = end = text.rfind("\n") + 1
-    quotes = text.count('"', 0, end)
+    quotes = text.count('"', 0, end) if '"' in text else 0
     for _ in range(_MOST_LINES_IN_A_CELL):
         if quotes % 2 == 0:
             return end
@@ -108,24 +117,27 @@ def _end_of_last_row(text: str) -> int:
     return last
 
 
-def _plain_batch(text: str, names: list[str], separator: str, first_line: int, lines: int) -> pl.DataFrame | None:
+def _plain_batch(
+    text: str, types: dict[str, pl.Categorical], separator: str, first_line: int, lines: int
+) -> pl.DataFrame | None:
     """Polars reads it, if each line is a row and no quote is padded. Anything else is left to the csv module."""
-    if f'{separator} "' in text or f'" {separator}' in text or not separator.isascii():
+    has_padded_quotes = '"' in text and (f'{separator} "' in text or f'" {separator}' in text)
+    if has_padded_quotes or not separator.isascii():
         return None
-    header = separator.join(names) + "\n"
+    data = (separator.join(types) + "\n").encode() + text.encode(errors="replace")
     with suppress(pl.exceptions.PolarsError):
-        rows = pl.read_csv(
-            (header + text).encode(errors="replace"),
-            separator=separator,
-            infer_schema=False,
-            truncate_ragged_lines=True,
-        )
+        rows = pl.read_csv(data, separator=separator, schema=types, truncate_ragged_lines=True)
         if rows.height == lines:
-            filled = (pl.when(pl.col(name).str.strip_chars() != "").then(name).alias(name) for name in names)
-            numbered = rows.select(
-                pl.int_range(first_line, first_line + lines).alias("line"),
-                pl.lit(None, pl.UInt32).alias("width"),
-                *filled,
-            )
-            return numbered.filter(pl.any_horizontal(pl.col(names).is_not_null()))
+            line = pl.int_range(first_line, first_line + lines).alias("line")
+            return rows.select(line, pl.lit(None, pl.UInt32).alias("width"), pl.all())
     return None
+
+
+def _without_blanks(rows: pl.DataFrame, types: dict[str, pl.Categorical]) -> pl.DataFrame:
+    """A cell of spaces is null, and a row of such cells is none."""
+    for name in types:
+        texts = rows[name].unique().cast(pl.String)
+        if blanks := texts.filter(texts.str.strip_chars() == "").to_list():
+            rows = rows.with_columns(pl.when(~pl.col(name).cast(pl.String).is_in(blanks)).then(name).alias(name))
+    is_filled = rows.select(pl.any_horizontal(pl.col(types).is_not_null())).to_series()
+    return rows if is_filled.all() else rows.filter(is_filled)

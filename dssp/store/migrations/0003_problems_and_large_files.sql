@@ -1,7 +1,7 @@
 -- Large input files, compressed with zstd. Each file of a series is kept as its difference from an earlier one.
-CREATE TABLE large_files (
-    sha256 VARCHAR NOT NULL, series VARCHAR NOT NULL, number BIGINT NOT NULL, base_sha256 VARCHAR, data BLOB NOT NULL
-);
+CREATE TABLE large_files (sha256 VARCHAR NOT NULL, series VARCHAR NOT NULL, number BIGINT NOT NULL, base_sha256 VARCHAR);
+-- Each has a table of its own here, named by its hash, since DuckDB writes a table's last rows anew when one is added.
+CREATE SCHEMA large;
 
 -- What each run was planned from. The outline names its parts, and holds the codes and the single values.
 CREATE TABLE problems (run_id VARCHAR NOT NULL, version INTEGER NOT NULL, outline VARCHAR NOT NULL);
