@@ -5,7 +5,7 @@ import os
 import pytest
 
 from tests.ingest.firms import FIRMS
-from tests.ingest.test_survey import AS_OF
+from tests.ingest.test_detection import AS_OF
 from tests.support import DATA, cli, command, lines, plan, query
 
 
