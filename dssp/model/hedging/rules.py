@@ -21,6 +21,7 @@ class Habit(NamedTuple):
     """How each product would be bought from its cheapest supplier."""
 
     cycle: Floats  # weeks between that supplier's orders
+    patience: Floats  # weeks of shortages, without a reserve, that cost as much as an order out of turn
     lot: Floats  # weeks that the smallest line lasts
     fixed: Floats  # the product's share of the cost of an order and its truck
     landed: Floats  # the cost of a good unit, with its freight
@@ -39,7 +40,8 @@ def error_weeks(problem: Problem) -> Ints:
     np.maximum.at(last_order, (problem.offer_product[offer], problem.arrival[offer, period]), period)
     now = np.arange(problem.periods)
     since_last_order = now - np.maximum.accumulate(last_order, axis=1)
-    wait = order_cycle(problem).round().clip(1, LONGEST_WAIT).astype(np.int64)
+    habit = _habit(problem)
+    wait = np.minimum(habit.cycle.round(), np.ceil(habit.patience)).clip(1, LONGEST_WAIT).astype(np.int64)
     weeks: Ints = np.minimum(since_last_order + wait[:, None], now + 1)
     return weeks
 
@@ -144,7 +146,13 @@ def _habit(problem: Problem) -> Habit:
     with_truck = np.minimum(np.sqrt(2 * (order_cost + truck_cost) / holding), ratio(truck_capacity, load))
     to_minimum = np.maximum(ratio(summary.least_value[order], value, 0), ratio(summary.least_load[order], load, 0))
     freight = problem.unit_load[line] * truck_cost / truck_capacity
+
+    # Where shortages are dear and demand is erratic, nobody waits for the cycle: an order out of turn costs less.
+    # A week without a reserve misses E(D − μ)⁺ = 0.4σ units, about a quarter of Q(0.95) − μ.
+    missed = (problem.demand_at(0.95) - problem.demand).clip(0) / 4
+    shortages = sum_by(supplier, share * (problem.products.shortage_cost * missed).mean(1)[product])[supplier]
     by_offer = Habit(
+        patience=ratio(order_cost + truck_cost, shortages).clip(max=LONGEST_WAIT),
         cycle=np.maximum(np.maximum(without_truck, with_truck), to_minimum),
         lot=ratio(np.maximum(offers.min_order_qty, offers.order_multiple)[line], demand, 0),
         fixed=(order_cost + truck_cost) * ratio(share * demand * offers.unit_price[line], value, 1),
