@@ -17,6 +17,7 @@ from dssp.terms import DECLARED, with_stated
 Row = dict[str, Any]
 Key = tuple[str | None, str | None, *tuple[str, ...]]  # a supplier, a product or both, and an offer's name
 _NAMES = {"receipts": "open_orders", "firm": "firm_orders", "valid": "validity"}
+_NO_COMPONENTS = ("rule_cost", "fill_rate_cost")  # costs among the KPIs that are no part of the plan's
 _SETTINGS = ("formulation", "credibility", "gap", "time_limit", "work_limit", "seed")
 
 
@@ -76,7 +77,7 @@ def _costs(old: Plan, new: Plan, shift: int) -> Iterator[Row]:
         was = before.get(name)
         if (
             name.endswith("_cost")
-            and name != "rule_cost"
+            and name not in _NO_COMPONENTS
             and was is not None
             and value is not None
             and abs(value - was) >= 0.005

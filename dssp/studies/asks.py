@@ -39,6 +39,9 @@ _TERMS = {
     "capacity": Term("supply half as much again a week", False, lambda most: 1.5 * most, ("capacity",)),
     "total_capacity": Term("extend the blanket orders by half", False, lambda most: 1.5 * most, ("total_capacity",)),
     "min_order_value": Term("halve the minimum order value", True, lambda least: least / 2, ("min_order_value",)),
+    "min_order_load": Term("halve the minimum order load", True, lambda least: least / 2, ("min_order_load",)),
+    "max_order_load": Term("load half as much again a week", True, lambda most: 1.5 * most, ("max_order_load",)),
+    "max_lines": Term("take twice the lines on an order", True, lambda most: 2 * most, ("max_lines",)),
     "max_trucks": Term("send one more truck a week", True, lambda most: most + 1, ("max_trucks",)),
     "free_freight_from": Term("halve the threshold for free freight", True, lambda least: least / 2, ("free_freight",)),
 }

@@ -210,9 +210,13 @@ def _set(problem: Problem, change: Set) -> Problem:
 
 def _with_values(problem: Problem, column: str, values: Floats) -> Problem:
     """A count stays whole, and is rounded against the buyer."""
-    longer, fewer = np.ceil(values - 1e-9), np.floor(values + 1e-9)
-    whole = {"lead_time": longer, "max_trucks": fewer, "shelf_life": np.maximum(fewer, values > 0)}
-    return problem.with_column(column, whole.get(column, values))
+    if column == "lead_time":
+        values = np.ceil(values - 1e-9)
+    elif column == "shelf_life":  # where 0 would mean no limit
+        values = np.maximum(np.floor(values + 1e-9), values > 0)
+    elif _TABLE_OF[column][column].kind.whole:
+        values = np.floor(values + 1e-9)
+    return problem.with_column(column, values)
 
 
 def _times(values: Floats, factor: Floats) -> Floats:
