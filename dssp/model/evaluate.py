@@ -141,12 +141,14 @@ class Evaluation(Quantities):
         problem = self.problem
         left, cost_short = curves(problem).left_and_cost_short(self.level)
         closing = closing_terms(problem)
-        credit = np.zeros((1, problem.periods))
-        credit[0, -1] = closing.price @ np.minimum(self.position, closing.most)
+        unbought = lost_sale_price(problem) * self.backlog
+        is_lost = problem.loses_sales[:, None]
+        at_the_end = np.where(is_lost, 0, unbought)
+        at_the_end[:, -1] -= closing.price * np.minimum(self.position, closing.most)
         return {
             "holding": problem.products.holding_cost * (left - self.waste).clip(0),
-            "shortage": cost_short + lost_sale_price(problem) * self.backlog,
-            "closing": 0 - credit,
+            "shortage": cost_short + is_lost * unbought,
+            "closing": at_the_end,
         }
 
     @cached_property

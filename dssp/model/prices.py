@@ -6,6 +6,7 @@ All count only the offers, breaks and discounts that a plan could really use.
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from dssp.base.arrays import Floats, ratio, sum_by
 from dssp.network.prices import price_tiers
@@ -77,28 +78,53 @@ def _share_paid(summary: LimitSummary, worth: Floats) -> Floats:
 
 @derived
 def lost_sale_price(problem: Problem) -> Floats:
-    """What a good unit [product, period] that is planned to be lost would have cost; 0 where sales are not lost.
+    """What `hedged` charges for each unit [product, period] of planned backlog, since it is never bought.
 
-    The plan saves that price by not buying the unit, and `shortage_cost` is only the margin. So it is charged too.
+    A lost sale saves the unit's price, and `shortage_cost` is only the margin, so that price is charged too. Other
+    backlog goes unbought only in the last period. The closing credit charges it the lowest price, and this the rest.
     """
-    if not problem.loses_sales.any():
-        return np.zeros(problem.demand.shape)
-    offer, period = np.nonzero(problem.dependable & (problem.arrival < problem.periods))
-    price = np.full(problem.demand.shape, np.inf)
-    np.minimum.at(
-        price, (problem.offer_product[offer], problem.arrival[offer, period]), _for_one_week(problem)[offer, period]
-    )
+    price = _marginal_price(problem)
+    at_the_end = np.zeros(price.shape)
+    at_the_end[:, -1] = (price[:, -1] - closing_terms(problem).price).clip(0)
+    return np.where(problem.loses_sales[:, None], price, at_the_end)
 
-    # A unit could also have come earlier and been held. A week that no order reaches takes the nearest one's price.
-    keeps = problem.per_product("weeks_kept", np.inf)[:, 0] >= problem.periods
+
+def _marginal_price(problem: Problem) -> Floats:
+    """What the last unit of a week's demand [product, period] costs.
+
+    The lines that arrive in that week are taken from the cheapest on, until they can supply a week's demand.
+    """
+    lines = problem.or_else(problem.sensible, problem.usable) & ~problem.network.is_transfer[:, None]
+    offer, period = np.nonzero(lines & (problem.arrival < problem.periods))
+    arriving = pl.DataFrame(
+        {
+            "product": problem.offer_product[offer],
+            "week": problem.arrival[offer, period],
+            "cost": _for_one_week(problem)[offer, period],
+            "share": _share_of_demand(problem)[offer, period],
+        }
+    )
+    from_cheaper_lines = (pl.col("share").cum_sum() - pl.col("share")).over("product", "week")
+    needed = arriving.sort("cost").filter(from_cheaper_lines < 1 - 1e-9)
+    price = np.full(problem.demand.shape, np.nan)
+    np.fmax.at(price, (needed["product"].to_numpy(), needed["week"].to_numpy()), needed["cost"].to_numpy())
+
+    # A week that no order reaches takes the price of the one before it, or else of the one after.
     for week in range(1, problem.periods):
-        held = price[:, week - 1] + problem.products.holding_cost[:, week - 1]
-        fresh = price[:, week]
-        price[:, week] = np.where(keeps | np.isinf(fresh), np.minimum(fresh, held), fresh)
+        price[:, week] = np.where(np.isnan(price[:, week]), price[:, week - 1], price[:, week])
     for week in reversed(range(problem.periods - 1)):
-        price[:, week] = np.where(np.isinf(price[:, week]), price[:, week + 1], price[:, week])
-    price = np.where(np.isinf(price), lowest_price(problem)[:, None], price)
-    return np.where(problem.loses_sales[:, None], price, 0)
+        price[:, week] = np.where(np.isnan(price[:, week]), price[:, week + 1], price[:, week])
+    return np.where(np.isnan(price), closing_terms(problem).price[:, None], price)
+
+
+def _share_of_demand(problem: Problem) -> Floats:
+    """The share of its product's mean demand that a line [offer, period] could supply, week after week."""
+    summary = stated_summary(problem)
+    weekly = problem.demand.mean(1)[problem.offer_product, None]
+    most = summary.most_on_line(problem.offers.unit_price)
+    for share, units in summary.quotas:
+        most = np.minimum(most, share[:, None] * weekly + units[:, None] / problem.periods)
+    return ratio(most, weekly).clip(max=1)
 
 
 def _for_one_week(problem: Problem) -> Floats:
@@ -121,7 +147,8 @@ def _for_one_week(problem: Problem) -> Floats:
         extra_weeks = ratio((units - ordinary).clip(0), weekly, 0)
         in_tier = tier.price * (units / while_fresh).clip(1) + holding * extra_weeks / 2
         cost = np.where(counts, np.minimum(cost, in_tier), cost)
+    cost = np.where(np.isfinite(cost), cost, problem.offers.unit_price)  # a firm line need not fit any tier
 
     weekly_order = problem.by_supplier(problem.dependable * weekly * problem.offers.unit_price)
-    per_good_unit: Floats = cost * _share_paid(summary, weekly_order)[problem.offer_supplier]
-    return per_good_unit / (1 - problem.offers.defect_rate)
+    paid: Floats = cost * _share_paid(summary, weekly_order)[problem.offer_supplier]
+    return paid / (1 - problem.offers.defect_rate)

@@ -25,6 +25,7 @@ KINDS = {
     "unusual_order": "A line is far beyond what the product has ever sold, or would be in stock for over a year.",
     "shortfall": "Backlog beyond what the service level allows, with its `cause`.",
     "fill_rate": "In `hedged`, a product cannot reach its fill rate: what it reaches, with the `cause`.",
+    "fill_rate_cost": "A product's fill rate costs more than half of what its demand is worth.",
     "runs_short": "In `hedged`, a product runs out even at expected demand; one row for each product.",
     "unproven_shortfall": "The search ended before it proved that no plan serves demand better.",
     "bound_withdrawn": "The plan is checked, but its proof failed and is withdrawn. This is a fault in dssp.",
@@ -34,7 +35,6 @@ KINDS = {
     "skipped_weeks": "The schedule made no plan in some weeks before this one.",
     "safety_stock": "Stock falls below the safety stock, with its `cause`; one row for each product.",
     "waste": "Units that will not be used before they expire, with their value; one row for each product.",
-    "fill_rate_cost": "A product's fill rate costs more than half of what its demand is worth.",
     "near_miss": "An order that is a little short of free freight or a discount, and what would reach it.",
     "successor": "A product is used up, and its demand goes to the one that replaces it.",
     "expedite": "An open order comes too late: the units and the day to ask for, and what that is worth.",
@@ -247,4 +247,6 @@ def _doubts(plan: Evaluation, solution: Solution) -> Iterator[Notice]:
     if not solution.priorities_proven:
         least = math.floor(solution.least_shortfall)
         known = f" No plan is short by less than {figure(least)} units, summed over the weeks." if least else ""
-        yield Notice("unproven_shortfall", f"{KINDS['unproven_shortfall']}{known} A longer --time-limit may help.")
+        message = f"{KINDS['unproven_shortfall']}{known} A longer --time-limit may help."
+        might_deliver = max(float(plan.deficits["shortfall"].sum()) - solution.least_shortfall, 0)
+        yield Notice("unproven_shortfall", message, quantity=might_deliver)

@@ -15,6 +15,7 @@ from dssp.model.prices import closing_terms
 from dssp.results import binding
 
 _ROUNDING = 5e-4  # a fill rate is shown to a tenth of a percent
+_STRAIGHTENING = 0.04  # of the units that may be missed: for lumpy demand, the model's straight pieces can hide this
 _DEAR = 0.5  # of what the product's demand is worth
 _MOST_QUESTIONS = 10
 Causes = Callable[[], dict[str, Mask]]  # for each limit, the cells [product, period] in which it stops an order
@@ -52,7 +53,7 @@ def missed_fill_rates(plan: Evaluation, causes: Causes) -> Iterator[Notice]:
     weeks = promised.weeks | ~has_promise[:, None]
     missed = expected_missed(problem, plan.level) * weeks
     reached = 1 - ratio(missed.sum(1), (problem.demand * weeks).sum(1), 0)
-    is_short = reached < promised.fill_rate - _ROUNDING
+    is_short = reached < promised.fill_rate - np.maximum(_ROUNDING, _STRAIGHTENING * (1 - promised.fill_rate))
     oversized_lines = problem.usable & ~problem.sensible & (problem.arrival < problem.periods)
     only_oversized = ~has_promise & any_in_row(problem.by_product(oversized_lines.astype(float)) > 0)
 

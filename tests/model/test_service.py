@@ -47,6 +47,15 @@ def test_fresh_goods_are_stocked_for_their_fill_rate():
     assert planned.kpi["expected_fill_rate"] == pytest.approx(0.98, abs=0.001)
 
 
+def test_lumpy_demand_keeps_its_fill_rate_too():
+    """Over the lead time nothing sells or, with a credibility of 0.1, 9 do. The units missed are then not convex."""
+    demand = "product,period,value,membership\n" + "\n".join(f"P1,{t},0,1\nP1,{t},3,0.2" for t in range(1, 9))
+    offers = "supplier,product,unit_price,lead_time\nS1,P1,10,2"
+    planned = plan(HEDGED, offers=offers, products="product,holding_cost,fill_rate\nP1,0.05,0.95", demand=demand)
+    assert lines(planned)
+    assert not messages(planned, "fill_rate")
+
+
 def slow_item(minimum):
     return plan(
         HEDGED,
@@ -112,6 +121,18 @@ def test_weeks_inside_the_lead_time_are_not_promised():
 def test_a_deal_out_of_reach_does_not_stop_the_buying(deal):
     tables = NO_FIXED_COSTS | {"products": "product,holding_cost,shortage_cost,lost_sales\nP1,0.05,2,yes"}
     assert plan(HEDGED, **tables, **deal).total_cost == plan(HEDGED, **tables).total_cost == 300
+
+
+@pytest.mark.parametrize("lost_sales", ["yes", "no"])
+@pytest.mark.parametrize(("limit", "most"), [("capacity", 2), ("total_capacity", 12), ("max_share", 0.2)])
+def test_nor_does_a_cheap_offer_that_covers_little_of_the_demand(limit, most, lost_sales):
+    planned = plan(
+        HEDGED,
+        **NO_FIXED_COSTS,
+        products=f"product,holding_cost,shortage_cost,lost_sales\nP1,0.05,0.5,{lost_sales}",
+        offers=f"supplier,product,unit_price,{limit}\nS1,P1,10,\nS2,P1,{9 if limit == 'max_share' else 1},{most}",
+    )
+    assert planned.kpi["fill_rate"] == 1
 
 
 def test_a_lost_sale_saves_the_price_of_the_offer_that_reaches_its_week():

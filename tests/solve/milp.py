@@ -304,7 +304,7 @@ class Milp:
                 level = stock - owed + spoiled + expiring
                 self._expected_costs(p, t, level, (safety > 0) * (safety + expiring))
                 price = self.m(self.given.lost_sale_price[p, t]) * self.firm.size
-                self.costs.append(lost * price * owed - self.per_unit(terms, "holding_cost") * (spoiled + expiring))
+                self.costs.append(price * owed - self.per_unit(terms, "holding_cost") * (spoiled + expiring))
                 missed += [weight * self._above(self.u(error) - level) for error, weight in self.given.misses[p, t]]
             else:
                 allowed = (1 - _get(terms, "service_level", 1)) * self.demand[p, t] * (t < len(self.weeks))

@@ -19,6 +19,7 @@ from dssp.terms.fill_rate import aimed_at
 # From the newsvendor's level in log-odds. More lie below it, since an order that lasts for weeks ends there.
 _STEPS = (-np.inf, -4.2, -2.8, -1.7, -0.8, 0, 0.6, 1.6, np.inf)
 POINTS = len(_STEPS) + 2  # one more is at 0, where a sale begins to be lost, and one at the safety stock
+_CLEARED = (0.05, 0.35, 1)  # shares of a piece, from its top, at which the units missed are not understated
 _SAFETY_CHANCE = 0.5  # a unit of safety stock counts as needed with at least this chance
 
 
@@ -114,23 +115,32 @@ def curves(problem: Problem) -> Curves:
     return Curves(points, weights, costed, miss_weights, holding, shortage)
 
 
-def _falls_by(values: Floats, points: Floats, if_coincide: float) -> Floats:
-    """For each unit between one point and the next."""
-    width = np.diff(points, axis=0)
-    return ratio(-np.diff(values, axis=0), width * (width > TOLERANCE), if_coincide).clip(0, 1)
-
-
 def _belief_weights(exposure: Exposure, points: Floats) -> Floats:
     """The chance of more than a point is the slope that follows it. Points that coincide pass on the one before."""
     short = np.array([errors.expected_short(exposure.at_end, level) for level in points])
-    return _weights(np.minimum.accumulate(_falls_by(short, points, 1), axis=0))
+    width = np.diff(points, axis=0)
+    slopes = ratio(-np.diff(short, axis=0), width * (width > TOLERANCE), 1).clip(0, 1)
+    return _weights(np.minimum.accumulate(slopes, axis=0))
 
 
 def _miss_weights(exposure: Exposure, points: Floats) -> Floats:
-    """No week misses more than its demand, so the true curve flattens below. This one keeps its steepest slope."""
-    missed = np.array([exposure.missed(level) for level in points])
-    slopes = _falls_by(missed, points, 0)
-    return _weights(np.maximum.accumulate(slopes[::-1], axis=0)[::-1])
+    """A convex curve that lies on or above the true one, so that a promise which it keeps is really kept.
+
+    No week misses more than its demand, so the true curve flattens as stock falls, even between two points. From the
+    highest point down, each piece is as steep as the one before, and steep enough to clear a few levels within it.
+    """
+    slopes = np.zeros((POINTS - 1, *points.shape[1:]))
+    slope = np.zeros(points.shape[1:])
+    missed_at_top = np.zeros(slope.shape)
+    for piece in reversed(range(POINTS - 1)):
+        width = points[piece + 1] - points[piece]
+        width[width <= TOLERANCE] = 0
+        for share in _CLEARED if width.any() else ():
+            more_missed = exposure.missed(points[piece + 1] - share * width) - missed_at_top
+            slope = np.maximum(slope, ratio(more_missed, share * width, 0).clip(max=1))
+        slopes[piece] = slope
+        missed_at_top += slope * width
+    return _weights(slopes)
 
 
 def _with_safety_stock(weights: Floats, points: Floats, safety_level: Floats, newsvendor: Floats) -> Floats:
