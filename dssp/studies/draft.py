@@ -15,6 +15,7 @@ from dssp.base.settings import Settings
 from dssp.demand.forecast.distribution import LEVELS
 from dssp.demand.forecast.forecasting import Forecast
 from dssp.ingest.build.sales import sales_history
+from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.checks.schemas import validate_table
 from dssp.ingest.columns import HISTORY
 from dssp.ingest.config import read_settings
@@ -27,7 +28,8 @@ def draft_from(
     sales: Path, flags: Mapping[str, object], weeks: int, window: int | None, warn: Callable[[str], None]
 ) -> tuple[pl.DataFrame, Forecast]:
     """A `settings.toml` beside the history says how to read it."""
-    findings, toml = Findings(), sales.with_name(SETTINGS_FILE)
+    findings = Findings()
+    toml = sales.with_name(SETTINGS_FILE)
     settings = read_settings([read_file(toml)] if toml.exists() else [], flags)
     rows = _history(sales, settings, findings)
     products = rows.select("product").unique().sort("product").with_columns(category=pl.lit(""))
@@ -52,17 +54,13 @@ def _history(path: Path, settings: Settings, findings: Findings) -> pl.DataFrame
     load = load_table(read_file(path), HISTORY, settings, findings)
     rows = parse_tables([HISTORY], [load], settings, findings).get(HISTORY.name)
     if rows is not None:
-        validate_table(rows := rows.with_columns(pl.col("product").str.strip_chars()), HISTORY, findings)
-        rows = rows.with_columns(pl.col("product").first().over(pl.col("product").map_elements(fold_code, pl.String)))
-        mixed = rows.filter(pl.col("unit").drop_nulls().n_unique().over("product") > 1).unique(
-            "product", maintain_order=True
-        )
-        findings.refuse(
-            mixed,
-            "unit",
-            "is one of several units of its product",
-            "Name the file as `history` in settings.toml, where units are converted.",
-        )
+        rows = rows.with_columns(pl.col("product").str.strip_chars())
+        validate_table(rows, HISTORY, findings)
+        same_code = pl.col("product").map_elements(fold_code, pl.String)
+        rows = rows.with_columns(pl.col("product").first().over(same_code))
+        is_mixed = (pl.col("unit").drop_nulls().n_unique().over("product") > 1) & pl.col("product").is_first_distinct()
+        fix = "Name the file as `history` in settings.toml, where units are converted."
+        enforce(rows, findings, Rule("unit", is_mixed, "is one of several units of its product", fix))
     findings.raise_faults()
     if rows is None or not rows.filter(pl.col("day").is_null() | (pl.col("period") < 1)).height:
         raise rejection(
@@ -74,6 +72,7 @@ def _history(path: Path, settings: Settings, findings: Findings) -> pl.DataFrame
 def _trapezoids(values: Floats) -> Floats:
     """Each half of Q becomes a straight line with the same mean, so that the plan buys what is expected."""
     middle = int(np.searchsorted(LEVELS, 0.5))
-    low, high = (2 * np.trapezoid(values[:, half], LEVELS[half]) for half in (slice(middle + 1), slice(middle, None)))
+    low = 2 * np.trapezoid(values[:, : middle + 1], LEVELS[: middle + 1])
+    high = 2 * np.trapezoid(values[:, middle:], LEVELS[middle:])
     b = np.minimum(values[:, middle], 2 * low)
     return np.array([2 * low - b, b, values[:, middle], 2 * high - values[:, middle]])

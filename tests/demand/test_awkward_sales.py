@@ -91,6 +91,10 @@ def test_the_in_stock_column_answers_that_question(in_stock, mean):
     assert (said(given, "question"), given.problem.demand[0, 0]) == ([], pytest.approx(mean))
 
 
+def test_so_does_confirming_it():
+    assert not said(read_with({"P1": [*steady(92), *[None] * 12]}, '[confirmed]\n"P1 has ended" = true'), "question")
+
+
 def test_silence_with_stock_is_the_end():
     given = read_with({"P1": [*steady(92), *[None] * 12]}, stock="product,on_hand\nP1,40")
     assert (said(given, "question"), given.problem.demand[0].sum()) == ([], 0)

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import dssp
+from dssp.demand.forecast.distribution import damping, value_at
 from tests.demand.support import AS_OF, HISTORY, MONDAY, forecast, poisson, weekly
 from tests.support import cli, folder, plan, query, read, run
 
@@ -115,16 +116,26 @@ def test_a_product_that_sells_only_in_its_season_comes_back():
     assert forecast(units).mean[-1] == pytest.approx(100, rel=0.25)
 
 
-@pytest.mark.parametrize(
-    ("rows", "words"),
-    [
-        ("P1,51,9\nP1,52,9\nP1,1,9", "begin again with the new year"),
-        ("P1,1,-9\nP1,2,-9", "more amounts below 0"),
-    ],
-)
-def test_a_history_that_would_be_misread_is_refused(rows, words):
-    with pytest.raises(dssp.InputError, match=words):
-        read(AS_OF, sales=f"product,period,value\n{rows}", **HISTORY)
+def test_week_numbers_without_their_year_are_refused():
+    with pytest.raises(dssp.InputError, match="begin again with the new year"):
+        read(AS_OF, sales="product,period,value\nP1,51,9\nP1,52,9\nP1,1,9", **HISTORY)
+
+
+def test_a_draft_refuses_a_product_in_several_units(tmp_path):
+    (tmp_path / "sales.csv").write_text("product,period,value,unit\nP1,1,9,kg\nP1,2,9,box")
+    assert "several units" in cli("draft", tmp_path / "sales.csv", "--out", tmp_path / "demand.csv", code=2).stderr
+
+
+@pytest.mark.parametrize("orders_a_week", [0.05, 0.3, 5])
+def test_q95_holds_for_sums_of_later_weeks(orders_a_week):
+    random = np.random.default_rng(0)
+    units = random.gamma(2 * random.poisson(orders_a_week, (400, 112)), 5)
+    made = forecast(units[:, :104], weeks=8)
+    for weeks in (1, 4, 8):
+        mean = made.mean[:, :weeks].sum(1)
+        margin = value_at(made.corners, 0.95)[:, :weeks].sum(1) - mean
+        held = units[:, 104 : 104 + weeks].sum(1) <= mean + damping(made.correlation, weeks) * margin
+        assert held.mean() == pytest.approx(0.95, abs=0.03)
 
 
 def test_a_last_week_that_was_exported_on_its_tuesday_is_left_out():

@@ -12,7 +12,7 @@ from dssp.demand.forecast.level import levels_of
 from dssp.demand.forecast.promotions import Uplift
 from dssp.demand.forecast.season import season_of
 from dssp.demand.forecast.series import share
-from dssp.demand.forecast.spread import INDEX_POWER, PastForecasts, variance_of, width_and_correlation
+from dssp.demand.forecast.spread import INDEX_POWER, PastForecasts, for_adding_up, variance_of, width_and_correlation
 
 CHECKED_LEVELS = np.array([0.5, 0.8, 0.95])
 _LONGEST_COVER = 13  # weeks; the errors of longer sums are too few to learn from
@@ -122,8 +122,10 @@ class Forecast:
             cases = cases[np.linspace(0, len(cases) - 1, min(len(cases), most)).astype(np.int64)]
             past = self._past_forecasts(product[cases], start[cases], spans[-1])
             found[:, each] = width_and_correlation(past, spans, self.history.calendar.weeks_a_period)
-        self._width = found[0, class_of]
-        self._correlation = found[1, class_of]
+        width = found[0, class_of]
+        weeks = self._span * self.history.calendar.weeks_a_period
+        narrower, self._correlation = for_adding_up(width * variation, found[1, class_of], weeks)
+        self._width = width * narrower
 
     def _cases(self, periods: int) -> tuple[Ints, Ints]:
         """The products and starts whose next `periods` are known."""

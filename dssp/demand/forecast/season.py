@@ -22,10 +22,15 @@ _STRONG_GAIN = 0.6
 _STRONG_THIN = 0.05
 
 
+def has_a_season(calendar: Calendar) -> bool:
+    """Whether there is a year to learn one from, and some periods more to try it on."""
+    return calendar.past >= calendar.year + calendar.whole_periods(_SPAN)
+
+
 def season_of(units: Floats, category: Ints, calendar: Calendar, ahead: int) -> Floats:
     """[product, period], `ahead` periods past the history. A period's index comes from the other years alone."""
     season = np.ones((len(units), calendar.past + ahead))
-    if calendar.past < calendar.year + calendar.whole_periods(_SPAN):
+    if not has_a_season(calendar):
         return season
     weight = weight_in_range(units)[:, 0]
     errors = without_season = _errors(units, season, calendar)

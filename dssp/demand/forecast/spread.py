@@ -16,6 +16,8 @@ _OWN_COUNTS_HALF = 10  # periods with a sale at which they weigh as much as thos
 _LONG_RUN = 0.1  # its share in the level that sets the variance: a product that has gone quiet can still surprise
 _UNKNOWN_VARIATION = 0.5  # of a regular seller, until there are errors to go by
 
+_MOST_SKEWED = 2.5  # the variation of a product that sells in one week out of four
+
 _JUDGED_LEVELS = np.array([0.5, 0.8, 0.95, 0.98])
 _CORRELATIONS = np.array([0, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1])
 _WIDTH_STEP = 1.1
@@ -61,6 +63,17 @@ def _usual_dispersion(own: Floats, trust: Floats, size: Floats, frequency: Float
     slopes = np.linalg.solve(weighted @ cases.T + ridge, weighted @ np.log(own[known] / plain[known]))
     usual: Floats = plain * np.exp(sum(slope * feature for slope, feature in zip(slopes, features, strict=True)))
     return usual
+
+
+def for_adding_up(variation: Floats, correlation: Floats, weeks: float) -> tuple[Floats, Floats]:
+    """A factor on a week's variation, and a correlation, that give the sum of `weeks` the same spread with less skew.
+
+    The planner gives a sum the shape of its weeks. For a product that seldom sells, that would be one huge order
+    where there are in fact a few ordinary ones. So such a week takes on the shape of the sum, and weeks err alike.
+    """
+    left = damping(correlation, weeks)
+    factor = np.clip(share(np.array(_MOST_SKEWED), variation, 1), left, 1)
+    return factor, ((weeks * (left / factor) ** 2 - 1) / (weeks - 1)).clip(0, 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from dssp.demand.fuzzy_sums import added_up
 from dssp.ingest.build.demand_kinds import kind_of
 from dssp.ingest.build.first_week import share_to_come
 from dssp.ingest.build.months import by_week
+from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.demand_tables import DEMAND
 from dssp.ingest.validate import Tables
 
@@ -50,13 +51,10 @@ def _with_kinds(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """A column whose values are none of the kinds, such as channels, only tells rows apart."""
     kinds = {text: kind_of(text) for text in rows["kind"].drop_nulls().unique()}
     if any(kinds.values()):
-        strange = rows.filter(pl.col("kind").is_in([text for text, kind in kinds.items() if not kind]))
-        findings.refuse(
-            strange.unique("kind", maintain_order=True),
-            "kind",
-            "is neither forecast nor order",
-            "Write forecast, order or extra, or choose rows under [keep.demand].",
-        )
+        is_strange = pl.col("kind").is_in([text for text, kind in kinds.items() if not kind])
+        fix = "Write forecast, order or extra, or choose rows under [keep.demand]."
+        rule = Rule("kind", is_strange, "is neither forecast nor order", fix)
+        enforce(rows.unique("kind", maintain_order=True), findings, rule)
     known = {text: kind for text, kind in kinds.items() if kind}
     return rows.with_columns(pl.col("kind").replace_strict(known, default="forecast", return_dtype=pl.String))
 

@@ -9,12 +9,14 @@ from dssp.base.findings import Findings, Notice
 from dssp.base.formatting import counted, figure, quoted
 from dssp.demand.combining import CombinedDemand
 from dssp.demand.forecast.distribution import damping, value_at
+from dssp.demand.forecast.season import has_a_season
 from dssp.ingest.build.sales import period_name
 from dssp.ingest.demand_tables import HISTORY, PROMOTIONS
 from dssp.ingest.validate import Tables
 from dssp.network.problem import Problem
 
 _MOST_NAMED = 8  # products with a message of their own, of each kind
+_WARNED_FOR = 56  # weeks, so until its time of the year has passed again; an older giant is only noted
 _LATELY = 26  # weeks; an older silence is not asked about
 _COMPARED = 8  # the weeks ahead over which a stated forecast is compared, and the weeks of sales that this takes
 _FAR = 1.5  # the ratio from which the two contradict each other
@@ -47,7 +49,8 @@ class _Teller:
 
     def what_was_forecast(self) -> None:
         products = counted(int((self._is_forecast & (self._known > 0)).sum()), "product")
-        self._note(f"demand is forecast for {products}, from {counted(self._calendar.past, self._period)}.")
+        season = "" if has_a_season(self._calendar) else ", which are too few to show a season"
+        self._note(f"demand is forecast for {products}, from {counted(self._calendar.past, self._period)}{season}.")
         has_none = (self._known == 0) & ~self._problem.demand.any(1) & np.isnan(self._forecast.sold).all(1)
         self._note_products("no sales and no demand rows, so nothing is bought for", has_none & self._is_forecast)
         if self._demand.week_to_come < 1:
@@ -62,12 +65,14 @@ class _Teller:
         for product in products[:_MOST_NAMED]:
             periods = np.flatnonzero(giants[product]).tolist()
             sales = " and ".join(f"{figure(forecast.sold[product, each])} {self._when(each)}" for each in periods)
-            self._findings.suspect(
-                self._file,
+            message = (
                 f"{self._codes[product]} sold {sales}, far above its other {self._period}s. That is not expected "
-                "again. If it will come again, put it in demand.csv with the kind `extra`.",
-                self._codes[product],
+                "again. If it will come again, put it in demand.csv with the kind `extra`."
             )
+            if self._calendar.past - latest[product] < self._calendar.periods(_WARNED_FOR):
+                self._findings.suspect(self._file, message, self._codes[product])
+            else:
+                self._note(message)
         self._note_products(f"a giant {self._period} is not expected again either for", products[_MOST_NAMED:])
 
     def silences(self) -> None:
@@ -76,10 +81,12 @@ class _Teller:
         in_doubt = forecast.silence.unlikely & self._is_forecast & (length <= self._calendar.periods(_LATELY))
         in_doubt &= forecast.history.may_be_out_of_stock if forecast.history.may_be_out_of_stock is not None else False
         answer = (
-            f"Give the {self._period}s since the last sale a row with `in_stock` = no for a stock-out, or yes if "
-            "nobody wanted it. Or end its offers, if you no longer sell it."
+            f"To settle it, give those {self._period}s rows with `in_stock` = no for a stock-out, or yes if nobody "
+            "wanted it."
         )
-        products = _largest_first(np.nansum(forecast.ordinary[:, -self._calendar.year :], 1), in_doubt)
+        keys = self._codes + np.where(forecast.ended, " has ended", " is out of stock")
+        is_open = in_doubt & ~np.isin(keys, list(self._findings.confirmed))
+        products = _largest_first(np.nansum(forecast.ordinary[:, -self._calendar.year :], 1), is_open)
         for product in products[:_MOST_NAMED]:
             taken_as = "the end, and buys none" if forecast.ended[product] else "a stock-out, and buys as before"
             self._findings.ask(
@@ -88,6 +95,7 @@ class _Teller:
                 f"{counted(int(length[product]), self._period)}. Is that a stock-out, or the end? "
                 f"The plan takes it for {taken_as}. {answer}",
                 self._codes[product],
+                key=keys[product],
             )
         if len(rest := products[_MOST_NAMED:]):
             self._findings.ask(self._file, f"stock-out or end, also for {quoted(self._codes[rest])}? {answer}")
@@ -111,6 +119,7 @@ class _Teller:
                 rows["file"][0],
                 f"what will {quoted(names)} do to sales? The history has none like it, so the plan expects nothing "
                 "of it. Give its rows an `uplift`, such as 2 for twice the usual sales, or add its past weeks.",
+                key=f"no uplift for {', '.join(names)}",
             )
 
     def contradictions(self) -> None:

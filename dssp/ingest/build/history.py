@@ -46,10 +46,6 @@ def with_demand_of(problem: Problem, demand: CombinedDemand) -> Problem:
     return replace(problem, beliefs=beliefs).with_column("correlation", correlation)
 
 
-drafted_for = forecast_demand
-with_draft = with_demand_of
-
-
 def _row_of(column: str, codes: pl.Series) -> pl.Expr:
     rows = pl.int_range(len(codes), eager=True)
     return pl.col(column).replace_strict(codes, rows, default=None, return_dtype=pl.Int64)

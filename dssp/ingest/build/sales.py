@@ -19,7 +19,7 @@ _LONG_GAP = 4  # weeks; a firm may close for fewer
 def sales_history(rows: pl.DataFrame, products: pl.DataFrame, as_of: date, findings: Findings) -> SalesHistory:
     """`products` have a `product` and a `category`. Returns are set against their period's sales."""
     file = rows["file"][0]
-    _refuse_misreadings(rows, file)
+    _refuse_weeks_without_years(rows, file)
     rows, calendar = in_periods(rows, as_of, findings)
     rows = rows.select("product", "column", "value", "in_stock", across_the_top=pl.col("heading").is_not_null())
     rows = rows.join(products.select("product").with_row_index("row"), on="product").drop("product")
@@ -43,7 +43,7 @@ def period_name(calendar: Calendar) -> str:
     return {7: "week", 14: "fortnight", 30: "month", 31: "month"}.get(round(calendar.days_a_period), "period")
 
 
-def _refuse_misreadings(rows: pl.DataFrame, file: str) -> None:
+def _refuse_weeks_without_years(rows: pl.DataFrame, file: str) -> None:
     period = pl.col("period")
     after_a_year_end = period.shift().over("product").is_between(51, 53)
     numbered = rows.select("product", "period", "line").filter(rows["day"].is_null())
@@ -54,12 +54,6 @@ def _refuse_misreadings(rows: pl.DataFrame, file: str) -> None:
             "has week numbers that begin again with the new year",
             "Write them with their year, as 2027-W01.",
             wraps["line"][0],
-        )
-    if (rows["value"] < 0).sum() > (rows["value"] > 0).sum():
-        raise rejection(
-            file,
-            "has more amounts below 0 than above, which would be returns",
-            "Export the units sold as positive numbers.",
         )
 
 
