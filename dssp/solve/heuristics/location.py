@@ -24,6 +24,8 @@ class LocationSearchParameters:
     dive_share: float = 0.1
     """Of the fractional choices of one kind, those that a step of the dive rounds up."""
     most_dive_steps: int = 200
+    elsewhere_factor: float = 3
+    """On the cost of "elsewhere" in the dive, so that it is no way round a full order."""
     left_to_scip: int = 40
     """The dive hands over to SCIP once no more choices than this are fractional."""
     nodes: int = 100
@@ -31,6 +33,10 @@ class LocationSearchParameters:
     shipments: tuple[int, int, int] = (6, 2, 300)
     """In a neighbourhood: at first, at least and at most."""
     products: tuple[int, int, int] = (4, 2, 30)
+    size_step: float = 0.25
+    """The share by which a neighbourhood grows or shrinks."""
+    too_dear: float = 0.25
+    """A choice stays fixed if, by its reduced cost, changing it would cost more than this share of the gap."""
     patience: int = 15
     """After so many neighbourhoods in a row without a gain, the method gets half its share."""
 
@@ -52,8 +58,7 @@ def plan_from(search: Search, location: LocationModel, x: Floats, rng: np.random
 def diving_job(search: Search, location: LocationModel, root: FirstOrderLp) -> Job:
     """Round up the choices that are nearest to whole, the dearest kind first, and let the rest adjust.
 
-    Rounding up only opens orders and adds trucks. SCIP then settles what is still fractional, and may close again what
-    the dive opened against the advice of the first relaxation.
+    Rounding up only opens orders and adds trucks, so the relaxation stays feasible. SCIP settles the last choices.
     """
     rng = search.fork_rng()
     seed = search.next_seed()
@@ -66,6 +71,7 @@ def diving_job(search: Search, location: LocationModel, root: FirstOrderLp) -> J
 
     def job() -> Update:
         lp = root.fork()
+        lp.matrix.cost[location.elsewhere] *= PARAMETERS.elsewhere_factor
         for _ in range(PARAMETERS.most_dive_steps):
             fractional = np.flatnonzero(is_fractional(lp.x))
             if len(fractional) <= PARAMETERS.left_to_scip or search.clock.stopped():
@@ -77,8 +83,10 @@ def diving_job(search: Search, location: LocationModel, root: FirstOrderLp) -> J
             lp.iterate(PARAMETERS.dive_iterations, search.clock)
         is_made = is_costly & ~is_fractional(lp.x)
         low = np.where(is_made, lp.x.round(), matrix.low)
-        high = np.where(is_made, lp.x.round(), matrix.high)
+        high = np.where(is_made, np.ceil(lp.x - 1e-3), matrix.high)  # where capacity is tight, even a trace is needed
         x, _ = _solve_within(search, location, low, high, seed)
+        if x is None:  # the point was not quite within its rows, and something that it left closed is needed
+            x, _ = _solve_within(search, location, low, matrix.high, seed)
         return partial(search.offer, plan_from(search, location, lp.x if x is None else x, rng))
 
     return job
@@ -105,14 +113,15 @@ def _solve_within(
 class LocationFixAndOptimise:
     """Frees the costly choices of one neighbourhood of the incumbent. All quantities may change."""
 
-    def __init__(self, search: Search, location: LocationModel, share: float) -> None:
+    def __init__(self, search: Search, location: LocationModel, root: FirstOrderLp, share: float) -> None:
+        self._reduced_cost = root.dual_bound().reduced_cost[location.choices]
         self._search = search
         self._location = location
         self._model = location.assignments.model
         self._share = share
         self._neighbourhoods = Neighbourhoods(self._model, search.rng)
-        self._shipments = AdaptiveSize(*PARAMETERS.shipments)
-        self._products = AdaptiveSize(*PARAMETERS.products)
+        self._shipments = AdaptiveSize(*PARAMETERS.shipments, PARAMETERS.size_step)
+        self._products = AdaptiveSize(*PARAMETERS.products, PARAMETERS.size_step)
         self._has_line_costs = bool(self._model.lines.fixed.any())
         self.failures = 0  # in a row
 
@@ -132,6 +141,9 @@ class LocationFixAndOptimise:
             shipments = self._neighbourhoods.pick_shipments(x, int(size))
             columns = self._neighbourhoods.around_shipments(x, shipments, stock_to_the_end=False)
         is_free = np.isin(self._location.model_columns, columns)
+        is_used = self._model.point(search.best)[self._location.model_columns] > 0
+        cost_of_change = np.where(is_used, -self._reduced_cost, self._reduced_cost)
+        is_free &= cost_of_change <= PARAMETERS.too_dear * (search.best.total_cost - search.bound)
         return partial(self._solve, search.best, is_free, size, search.next_seed(), search.fork_rng())
 
     def _solve(

@@ -14,7 +14,8 @@ from dssp.model.builder.matrix import ABSENT
 class AdaptiveSize:
     """Small neighbourhoods gain the most for their time, so they grow only while SCIP proves that they hold nothing."""
 
-    def __init__(self, start: float, least: float, most: float) -> None:
+    def __init__(self, start: float, least: float, most: float, step: float = 0.05) -> None:
+        self._step = step
         self._size = start
         self._least = least
         self._most = most
@@ -24,11 +25,11 @@ class AdaptiveSize:
 
     def adapt(self, solved: bool, improved: bool) -> None:
         if not solved:
-            factor = 0.95
+            factor = 1 - self._step
         elif improved:
-            factor = 0.99
+            factor = 1 - self._step / 5
         else:
-            factor = 1.05
+            factor = 1 + self._step
         self._size = min(max(self._size * factor, self._least), self._most)
 
 

@@ -54,12 +54,12 @@ def search_exactly(search: Search, workers: Workers, with_relaxation: bool, with
 
 
 def _first_plans(search: Search, workers: Workers) -> list[Method]:
-    """Lot sizing and calendar moves have a good plan long before SCIP does. Returns the methods that go on."""
+    """Lot sizing and calendar moves remove most deficits long before SCIP does. Returns the methods that go on."""
     from dssp.solve.heuristics.construction import polishing_job
     from dssp.solve.heuristics.rescheduling import Rescheduling
 
     workers.run([Once(polishing_job(search))])
     rescheduling = Rescheduling(search, share=0.7)
     is_late = search.clock.deadline(PARAMETERS.first_plan_share)
-    workers.run([rescheduling], lambda: rescheduling.failures > 0 or is_late(), finish=True)
+    workers.run([rescheduling], lambda: not search.unproven() or rescheduling.failures > 0 or is_late(), finish=True)
     return [rescheduling]

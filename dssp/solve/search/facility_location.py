@@ -33,7 +33,9 @@ class LocationSearchLimits:
     """Of the limit, at most, for the relaxation and the dive."""
     failures_before_branching: int = 6
     """SCIP's root node takes seconds, and gains from a good incumbent. So first so many neighbourhoods must fail."""
-    slice_nodes: int = 200
+    waiting_share: float = 0.2
+    """Or this share of the limit must pass."""
+    slice_nodes: int = 40
 
 
 PARAMETERS = LocationSearchLimits()
@@ -62,11 +64,13 @@ def search_by_location(search: Search, workers: Workers, model: Model) -> None:
     pays_for_more_trucks = (model.values(model.matrix.high, "trucks") > 1) & (suppliers.truck_cost > 0)
     if pays_for_more_trucks.any() or len(assignments.least_cost) > PARAMETERS.most_for_branching:
         return  # the general search is the better one at filling trucks, and at this size
-    neighbourhoods = LocationFixAndOptimise(search, location, share=1)
+    neighbourhoods = LocationFixAndOptimise(search, location, lp, share=1)
     branching = _Branching(search, location, lp)
+    has_waited = search.clock.deadline(PARAMETERS.waiting_share)
 
     def may_branch() -> bool:
-        return branching.has_begun or neighbourhoods.failures >= PARAMETERS.failures_before_branching
+        has_stalled = neighbourhoods.failures >= PARAMETERS.failures_before_branching
+        return branching.has_begun or has_stalled or has_waited()
 
     methods: list[Method] = [Delayed(branching, may_branch, share=2), neighbourhoods, rescheduling]
     workers.run(methods, lambda: search.within_gap() or branching.has_done_its_part())
@@ -161,7 +165,7 @@ class _Branching:
             high = np.where(matrix.integer & (dual.reduced_cost > room), matrix.low, matrix.high)
         part, self._free, self._fixed_point = self._location.within(low, high)
         scip = Scip(part, seed)
-        scip.use_no_heuristics()
+        scip.use_quick_nodes()
         scip.configure({"limits/gap": self._search.gap})
         return scip
 
