@@ -21,7 +21,7 @@ from dssp.solve.runtime.cores import available_cores
 from dssp.solve.runtime.scip import solver_version
 from dssp.solve.runtime.state import Progress, Search
 from dssp.solve.runtime.workers import Workers
-from dssp.solve.search import exact, stability
+from dssp.solve.search import stability
 from dssp.solve.search.exact import search_exactly
 
 __all__ = ["OPTIONAL_METHODS", "Progress", "Strategy", "available_cores", "solve", "solver_version", "time_limit"]
@@ -53,7 +53,6 @@ class Strategy:
 
 
 DEFAULT_STRATEGY = Strategy()
-_LEAST_AT_SCALE = 600
 
 
 def solve(
@@ -68,8 +67,6 @@ def solve(
 
     `previous` is the last plan, as `search.stability` describes it.
     """
-    if strategy is DEFAULT_STRATEGY:
-        strategy = Strategy(_LEAST_AT_SCALE, exact._TINY)
     clock = Clock(time_limit(problem, settings), settings.work_limit, stop)
     search = _new_search(problem, settings, clock, strategy)
     with_lot_sizing = _prepare_compiled_code(search, strategy, on_progress)

@@ -22,6 +22,7 @@ class Regime:
     terms: bool = False
     deals: bool = False
     budget: float | None = None  # as a share of the mean weekly spend
+    fill_rate: float | None = None  # in place of the shortage costs, for `hedged`
     limit: str | None = None  # the one limit on each order that every supplier has
 
 
@@ -35,6 +36,7 @@ REGIMES = {
     "tight-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.98),
     "short-budget": Regime(terms=True, capacity=(4, 9), storage=10, budget=0.7),
     "deals": Regime(terms=True, deals=True, capacity=(4, 9), storage=10, budget=1.25),
+    "fill-rate": Regime(fill_rate=0.95),
     # In pairs that limit the orders about alike.
     "max-trucks": Regime(limit="max_trucks"),
     "max-load": Regime(limit="max_order_load"),
@@ -84,6 +86,9 @@ def generate(regime, suppliers, products, weeks, seed=0):
         },
         "demand": _demand(rng, regime, product, level, weeks),
     }
+    if regime.fill_rate:
+        del tables["products"]["shortage_cost"]
+        tables["products"]["fill_rate"] = np.full(products, regime.fill_rate)
     if regime.limit:
         limits = {
             "max_trucks": np.full(suppliers, 2),

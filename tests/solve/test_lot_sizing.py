@@ -10,6 +10,7 @@ import pytest
 from dssp.model.builder.preprocessing import Preprocessed
 from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
+from dssp.model.hedging.promise import promise
 from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
 from tests.benchmarks.generator import AS_OF, generate
 from tests.support import read
@@ -114,3 +115,18 @@ def test_a_restored_plan_is_booked_as_it_was():
     assert 0 < len(sizer.changed_since(saved)) <= 3
     sizer.restore(saved)
     assert sizer.cost(sizer.all_products) == cost
+
+
+@pytest.mark.parametrize("fill_rate", [0.9, 0.99])
+def test_a_promised_fill_rate_is_kept_and_not_overshot(fill_rate):
+    """Shortage is so cheap here that no product would keep the promise for the sake of its cost."""
+    tables = generate("ordinary", 3, 8, 13)
+    tables["products"] = tables["products"].with_columns(shortage_cost=pl.col("holding_cost") / 4, fill_rate=fill_rate)
+    preprocessed = Preprocessed(read({"formulation": "hedged"}, **tables).problem)
+    promised = promise(preprocessed.problem)
+    sizer = sizer_of(preprocessed)
+    plan = preprocessed.committed
+    for _ in range(4):
+        plan = sizer.polish(plan)
+    used = promised.missed(plan.level) / promised.allowed
+    assert (used.max() <= 1, used.mean() > 0.85) == (True, True), used

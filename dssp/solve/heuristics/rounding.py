@@ -126,7 +126,7 @@ class Rounding:
         shipments = sizer.shipments
         budgets = sizer.budgets
         with (
-            restoring(sizer.products, "shortfall_penalty", "safety_penalty"),
+            restoring(sizer.products, "shortfall_penalty", "safety_penalty", "miss_price"),
             restoring(sizer.weeks, "unit_worth", "safety", "lean", "aim"),
         ):
             self._price_deficits()

@@ -25,7 +25,6 @@ class ExactParameters:
 
 
 PARAMETERS = ExactParameters()
-_TINY = 100
 
 
 def search_exactly(search: Search, workers: Workers, with_relaxation: bool, with_lot_sizing: bool) -> None:

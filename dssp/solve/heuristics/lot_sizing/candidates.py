@@ -13,19 +13,19 @@ import numpy as np
 from dssp.base.arrays import Floats
 from dssp.model.hedging.curves import POINTS
 from dssp.solve.heuristics.lot_sizing.costs import inlined, is_placed
-from dssp.solve.heuristics.lot_sizing.records import NOISE, Cover, Line, Quota, Shipment, State, Table, Week
+from dssp.solve.heuristics.lot_sizing.fill_rate import newsvendor_supply
+from dssp.solve.heuristics.lot_sizing.records import NOISE, Cover, Line, Product, Quota, Shipment, State, Table, Week
 
 # A line is sized to last until the first, second, … of the later weeks with an arrival. Far ones are thinned out.
 _ARRIVALS_AHEAD = (1, 2, 3, 4, 5, 7, 9, 13)
 MOST_COVERS = len(_ARRIVALS_AHEAD) + 2  # also until the next order that is placed anyway, and until the end
 MOST_CANDIDATES = 2 * MOST_COVERS + POINTS + 20
 _FEW_PACKS = 30  # below this, rounding down is tried as well as rounding up
-_BISECTIONS = 12
 
 
 @inlined
 def set_covers(
-    covers: Table[Cover], lines: Table[Line], weeks: Table[Week], shipments: Table[Shipment], hedged: bool
+    covers: Table[Cover], lines: Table[Line], weeks: Table[Week], shipments: Table[Shipment], product: Product
 ) -> int:
     """Fill `covers` for the first of these lines, and return how many there are."""
     first = previous = lines[0].arrival
@@ -43,7 +43,7 @@ def set_covers(
             is_wanted |= has_met_an_order
         if is_wanted and (count == 0 or covers[count - 1].week < arrival - 1):
             covers[count].week = arrival - 1
-            covers[count].supply = _best_supply(weeks, first, arrival - 1, hedged)
+            covers[count].supply = _best_supply(weeks, first, arrival - 1, product)
             count += 1
         if has_met_an_order and arrivals_ahead >= _ARRIVALS_AHEAD[-1]:
             break
@@ -57,24 +57,11 @@ def _has_goods(shipment: Shipment) -> bool:
 
 
 @inlined
-def _best_supply(weeks: Table[Week], first: int, last: int, hedged: bool) -> float:
-    """For the weeks from `first` to `last`. In `hedged`, the newsvendor's level of their summed costs, by bisection."""
-    end = weeks[last]
-    low = weeks[first].used + weeks[first].errors[0]
-    high = end.used + end.aim
-    for _ in range(_BISECTIONS if hedged and last > first else 0):
-        middle = (low + high) / 2
-        slope = 0.0
-        for period in range(first, last + 1):
-            week = weeks[period]
-            for point in range(POINTS):
-                is_left_over = middle - week.used >= week.errors[point]
-                slope += week.weights[point] * (week.holding_cost if is_left_over else -week.shortage_cost)
-        if slope >= 0:
-            high = middle
-        else:
-            low = middle
-    return max(high, end.used + end.safety) if end.safety > 0 else high
+def _best_supply(weeks: Table[Week], first: int, last: int, product: Product) -> float:
+    """For the weeks from `first` to `last`."""
+    if product.hedged and last > first:
+        return newsvendor_supply(weeks, first, last, product.miss_price)
+    return weeks[last].used + weeks[last].aim
 
 
 @inlined

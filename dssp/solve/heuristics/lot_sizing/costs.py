@@ -7,6 +7,7 @@ With hard limits these are the evaluator's costs, plus penalties for what the ev
 import numpy as np
 
 from dssp.model.hedging.curves import POINTS
+from dssp.solve.heuristics.lot_sizing.fill_rate import missed_in
 from dssp.solve.heuristics.lot_sizing.records import NOISE, Budget, Line, Product, Shared, Shipment, State, Table, Week
 from dssp.solve.runtime.compiler import compiled_helper
 
@@ -155,12 +156,19 @@ def close_week(state: State, week: Week, product: Product) -> None:
     waste = spoilt + week.written_off  # it still guards the week, but is not held
     state.cost += stock_cost(week, net + waste, product.hedged) - week.holding_cost * waste
     state.cost += week.lost_sale_price * lost
+    if product.allowed_misses < np.inf:
+        state.missed += missed_in(week, net + waste)
     state.supply += state.late + lost - spoilt
     state.late = 0.0
 
 
 @inlined
-def closing_credit(state: State, last_week: Week, product: Product) -> float:
-    """For the stock that is left after the last week, or is on its way."""
+def closed_cost(state: State, last_week: Week, product: Product) -> float:
+    """A finished state's cost, less the credit for the stock that is left or on its way."""
     position = state.supply + state.late - last_week.used
-    return product.closing_price * min(position, product.closing_most)
+    return state.cost - product.closing_price * min(position, product.closing_most)
+
+
+@inlined
+def promise_penalty(state: State, product: Product) -> float:
+    return product.shortfall_penalty * max(0.0, state.missed - product.allowed_misses - NOISE)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dssp.base.arrays import Floats, Ints
-from dssp.solve.heuristics.lot_sizing import candidates, costs, states
+from dssp.solve.heuristics.lot_sizing import candidates, costs, fill_rate, states
 from dssp.solve.heuristics.lot_sizing.costs import ANY_BREACH, inlined
 from dssp.solve.heuristics.lot_sizing.records import (
     COVER,
@@ -40,6 +40,7 @@ from dssp.solve.runtime.compiler import compiled_helper, entry_point
 # How much a unit over a quota counts against a state, as a share of its worth. A cheap start can leave no way to
 # finish, so a product with quotas is planned a second time, with more caution.
 _CAUTION = (0.04, 0.34)
+_MOST_RUNS_FOR_PROMISE = 6
 _zeros: Any = np.zeros  # of records
 
 
@@ -117,17 +118,35 @@ def _choose(item: Item, shared: Shared, may_open_orders: bool) -> None:
             usable[count] = line
             places[count] = place
             count += 1
-    least_cost = np.inf
-    for attempt in range(len(_CAUTION) if len(item.quotas) else 1):
-        with_usable = Item(item.product, usable[:count], item.weeks, item.quotas)
-        least_cost = _search(with_usable, shared, _CAUTION[attempt], least_cost)
+    _run_until_promise_is_kept(Item(item.product, usable[:count], item.weeks, item.quotas), shared)
     for index in range(count):
         item.lines[places[index]].chosen = usable[index].chosen
 
 
 @inlined
-def _search(item: Item, shared: Shared, caution: float, cost_to_beat: float) -> float:
-    """Set the lines' `chosen` packs to the cheapest plan found, if it beats the given cost. Returns the lower cost."""
+def _run_until_promise_is_kept(item: Item, shared: Shared) -> None:
+    """One run is enough for a product without a promised fill rate. If no run keeps it, the price of misses stays."""
+    product = item.product[0]
+    first_price = product.miss_price
+    least_cost = np.inf
+    for run in range(_MOST_RUNS_FOR_PROMISE):
+        missed = np.inf
+        for attempt in range(len(_CAUTION) if len(item.quotas) else 1):
+            least_cost, missed = _search(item, shared, _CAUTION[attempt], least_cost)
+        if product.allowed_misses == np.inf:
+            return
+        fill_rate.set_miss_price(product, item.weeks, fill_rate.next_miss_price(product, item.weeks, missed, 1.0 + run))
+        if missed <= product.allowed_misses:
+            return
+    fill_rate.set_miss_price(product, item.weeks, first_price)
+
+
+@inlined
+def _search(item: Item, shared: Shared, caution: float, cost_to_beat: float) -> tuple[float, float]:
+    """Set the lines' `chosen` packs to the cheapest plan found, if it beats the given cost.
+
+    Returns the lower of the two costs, and the misses of the plan that the price of misses has led to.
+    """
     lines = item.lines
     weeks = item.weeks
     candidates.set_supply_needed(lines, weeks, shared.shipments)
@@ -142,7 +161,7 @@ def _search(item: Item, shared: Shared, caution: float, cost_to_beat: float) -> 
         line = lines[stage]
         first_open_week = states.close_weeks(beam.states, alive, item, first_open_week, line.arrival)
         if line.arrival < len(weeks) and (stage == 0 or lines[stage - 1].arrival < line.arrival):
-            cover_count = candidates.set_covers(covers, lines[stage:], weeks, shared.shipments, item.product[0].hedged)
+            cover_count = candidates.set_covers(covers, lines[stage:], weeks, shared.shipments, item.product[0])
         present_supply += line.packs * (line.on_time + line.late)
         alive = _extend_states(beam, alive, item, stage, shared, covers[:cover_count], present_supply, caution)
         for index in range(alive):
@@ -155,7 +174,7 @@ def _search(item: Item, shared: Shared, caution: float, cost_to_beat: float) -> 
         for stage in range(len(lines) - 1, -1, -1):
             lines[stage].chosen = packs[stage, best]
             best = parents[stage, best]
-    return min(cost, cost_to_beat)
+    return min(cost, cost_to_beat), _steered_misses(beam, alive, item)
 
 
 @inlined
@@ -286,6 +305,7 @@ def _foreseen_penalties(state: State, line: Line, product: Product, most_supply:
 @inlined
 def _cheapest_state(beam: _Beam, alive: int, item: Item) -> tuple[int, float]:
     """The place and the whole cost of the best finished state. The present plan wins a tie, if it is a real plan."""
+    product = item.product[0]
     best = 1
     least_cost = np.inf
     for index in range(PRESENT if states.is_whole(item.lines) else 1, alive):
@@ -293,12 +313,26 @@ def _cheapest_state(beam: _Beam, alive: int, item: Item) -> tuple[int, float]:
         over_quotas = 0.0
         for quota in range(len(item.quotas)):
             over_quotas += max(0.0, beam.excess[index, quota] - NOISE)
-        cost = state.cost - costs.closing_credit(state, item.weeks[-1], item.product[0])
-        cost += item.product[0].breach_penalty * costs.breach(over_quotas)
+        cost = costs.closed_cost(state, item.weeks[-1], product) + costs.promise_penalty(state, product)
+        cost += product.breach_penalty * costs.breach(over_quotas)
         if cost < least_cost - 1e-12 * abs(cost):
             best = index
             least_cost = cost
     return best, least_cost
+
+
+@inlined
+def _steered_misses(beam: _Beam, alive: int, item: Item) -> float:
+    """Of the new state that is cheapest with its misses priced."""
+    product = item.product[0]
+    missed = 0.0
+    least_cost = np.inf
+    for state in beam.states[1:alive]:
+        cost = costs.closed_cost(state, item.weeks[-1], product) + product.miss_price * state.missed
+        if cost < least_cost:
+            missed = state.missed
+            least_cost = cost
+    return missed
 
 
 @compiled_helper()
@@ -331,9 +365,10 @@ def _own_cost(item: Item) -> float:
             state.late += line.packs * line.late
             state.cost += line.packs * line.cost + line.fixed
     states.close_weeks(only_state, alive, item, first_open_week, len(item.weeks))
+    product = item.product[0]
     for quota in item.quotas:
-        state.cost += item.product[0].breach_penalty * costs.breach(states.present_excess(quota, item.lines) - NOISE)
-    return float(only_state[0].cost - costs.closing_credit(state, item.weeks[-1], item.product[0]))
+        state.cost += product.breach_penalty * costs.breach(states.present_excess(quota, item.lines) - NOISE)
+    return costs.closed_cost(state, item.weeks[-1], product) + costs.promise_penalty(state, product)
 
 
 @compiled_helper()

@@ -90,6 +90,8 @@ class Product(Record):
     safety_penalty: float
     closing_price: float  # the credit for a unit that is left at the end
     closing_most: float  # the units that get it
+    allowed_misses: float  # under a promised fill rate; else infinite
+    miss_price: float  # see `fill_rate`
     first_line: int
     end_line: int
     first_quota: int
@@ -106,7 +108,8 @@ class Week(Record):
     lowest_allowed: float  # below this is shortfall
     safety: float  # 0 if there is none
     lean: float  # the lowest level worth aiming for
-    aim: float  # the cheapest level that keeps the safety stock
+    aim: float  # the best level: the safety stock, or in `hedged` the cheapest with misses priced
+    cheapest: float  # in `hedged`, without that price
     storage: float
     most_kept: float  # more would go to waste
     written_off: float
@@ -116,7 +119,8 @@ class Week(Record):
     lost_sale_price: float
     unit_worth: float  # what a unit that is bought by now saves later
     errors: Annotated[Floats, POINTS]  # in `hedged`, the values that the forecast's error takes
-    weights: Annotated[Floats, POINTS]  # and their weights
+    weights: Annotated[Floats, POINTS]  # their weights in the cost
+    miss_weights: Annotated[Floats, POINTS]  # and in the units missed, where the fill rate is promised
 
 
 class Quota(Record):
@@ -203,6 +207,7 @@ class State(Record):
     rank: float  # the cost with an estimate of what is to come; states compete by this
     supply: float  # good units that have arrived, with lost sales added and waste taken off
     late: float  # good units that arrive next week
+    missed: float  # expected units, against the promised fill rate
     packs: float  # on the latest line
     parent: int  # its state before that line
     cell: int  # of the last line that it used

@@ -11,6 +11,7 @@ import numpy as np
 
 from dssp.base.arrays import Floats
 from dssp.solve.heuristics.lot_sizing.costs import close_week, inlined, stock_cost
+from dssp.solve.heuristics.lot_sizing.fill_rate import missed_in
 from dssp.solve.heuristics.lot_sizing.records import NOISE, Item, Line, Product, Quota, State, Table, Week
 
 BEAM_WIDTH = 32  # the most states that go on to the next line, beside that of the present plan
@@ -99,6 +100,7 @@ def spent_in(state: State, period: int) -> float:
 def extend(child: State, state: State, line: Line, packs: float) -> None:
     """Make `child` the state with these packs on the line. Its cost is still that of `state`."""
     child.cost = state.cost
+    child.missed = state.missed
     child.packs = packs
     child.supply = state.supply + packs * line.on_time
     child.late = state.late + packs * line.late
@@ -125,13 +127,15 @@ def contract_bit(line: Line) -> int:
 
 @inlined
 def hedged_prospects(state: State, surplus: float, weeks: Table[Week], now: int, until: int, product: Product) -> float:
-    """Roughly what a state's stock will cost until the next arrival, and what its surplus will cost and earn."""
-    cost = -product.closing_price * min(surplus, product.closing_most)
+    """The price of its misses, and roughly what its stock will cost until the next arrival and its surplus after."""
+    cost = product.miss_price * state.missed - product.closing_price * min(surplus, product.closing_most)
     if until > now:
         last = weeks[until - 1]
         level = state.supply + (state.late if until > now + 1 else 0.0) - last.used
         held_before = weeks[now].holding_to_end - last.holding_to_end
         cost += stock_cost(last, level, True) + held_before * level
+        if product.miss_price > 0:
+            cost += product.miss_price * missed_in(last, level)
     if until < len(weeks):
         cost += weeks[until].holding_to_end * surplus
     return cost

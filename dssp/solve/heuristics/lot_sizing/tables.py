@@ -5,6 +5,7 @@ import numpy as np
 from dssp.base.arrays import Floats, Ints, ratio, sum_by
 from dssp.model.builder.preprocessing import Preprocessed
 from dssp.model.hedging.curves import curves
+from dssp.model.hedging.promise import promise
 from dssp.model.prices import closing_terms, lost_sale_price
 from dssp.network.lines import Lines
 from dssp.network.problem import Problem, derived
@@ -90,11 +91,13 @@ def _products(preprocessed: Preprocessed, lines: Lines, product_of_quota: Ints) 
     dearest_unit = (_cost_per_good_unit(problem, lines) + 0.1 * (fixed_cost + lines.fixed)).max(initial=1e-9)
     line_starts = np.searchsorted(lines.product, np.arange(count + 1))
     quota_starts = np.searchsorted(product_of_quota, np.arange(count + 1))
+    promised = promise(problem)
     products = Product.table(
         count,
         breach_penalty=_BREACH_PENALTY * dearest_unit,
         shortfall_penalty=_SHORTFALL_PENALTY * dearest_unit * preprocessed.weights,
         safety_penalty=_SAFETY_PENALTY * dearest_unit * preprocessed.weights,
+        allowed_misses=np.where(promised.weeks.any(1), promised.allowed, np.inf),
         first_line=line_starts[:-1],
         end_line=line_starts[1:],
         first_quota=quota_starts[:-1],
@@ -134,8 +137,9 @@ def _weeks(preprocessed: Preprocessed) -> Table[Week]:
         curve = curves(problem)
         weeks["errors"] = np.moveaxis(curve.errors, 0, -1)
         weeks["weights"] = np.moveaxis(curve.weights, 0, -1)
-        weeks["aim"] = np.maximum(curve.best, safety)
-        weeks["lean"] = np.maximum(curve.best / 2, safety)
+        weeks["miss_weights"] = np.moveaxis(curve.miss_weights * promise(problem).weeks, 0, -1)
+        weeks["aim"] = weeks["cheapest"] = curve.best
+        weeks["lean"] = curve.best / 2
         weeks["shortage_cost"] = curve.shortage_cost
         weeks["lost_sale_price"] = lost_sale_price(problem)
     return weeks
