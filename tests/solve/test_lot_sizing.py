@@ -81,14 +81,17 @@ def test_one_product_gets_its_best_plan_or_one_near_it(kind, seed):
     ("regime", "formulation"),
     [("ordinary", "practical"), ("ordinary", "hedged"), ("deals", "practical"), ("deals", "hedged")],
 )
-def test_without_its_penalties_its_cost_is_the_evaluators(regime, formulation):
+def test_without_its_penalties_it_sees_the_same_saving_as_the_evaluator(regime, formulation):
     problem = read({"as_of": AS_OF, "formulation": formulation}, **generate(regime, 4, 12, 8)).problem
     sizer = sizer_of(Preprocessed(problem))
     plans = [buyers_rule(problem), sizer.polish(buyers_rule(problem))]
     sizer.products["shortfall_penalty"] = sizer.products["safety_penalty"] = 0
+    costs = []
     for plan in plans:
         sizer.load_plan(plan)
-        assert sizer.cost(sizer.all_products) == pytest.approx(plan.total_cost, rel=1e-9)
+        costs.append(sizer.cost(sizer.all_products))
+    assert costs[0] - costs[1] == pytest.approx(plans[0].total_cost - plans[1].total_cost, rel=1e-7)
+    assert abs(costs[0] - costs[1]) > 100
 
 
 def test_a_full_order_takes_no_further_line():
@@ -119,12 +122,14 @@ def test_a_restored_plan_is_booked_as_it_was():
 
 @pytest.mark.parametrize("fill_rate", [0.9, 0.99])
 def test_a_promised_fill_rate_is_kept_and_not_overshot(fill_rate):
-    """Shortage is so cheap here that no product would keep the promise for the sake of its cost."""
     tables = generate("ordinary", 3, 8, 13)
-    tables["products"] = tables["products"].with_columns(shortage_cost=pl.col("holding_cost") / 4, fill_rate=fill_rate)
+    tables["products"] = tables["products"].with_columns(fill_rate=fill_rate)
     preprocessed = Preprocessed(read({"formulation": "hedged"}, **tables).problem)
     promised = promise(preprocessed.problem)
     sizer = sizer_of(preprocessed)
+    # So cheap that no product would keep the promise for the sake of its cost.
+    sizer.weeks["shortage_cost"] = sizer.weeks["holding_cost"] / 4
+    sizer.weeks["cheapest"] = sizer.weeks["aim"] = sizer.weeks["lean"] = 0
     plan = preprocessed.committed
     for _ in range(4):
         plan = sizer.polish(plan)

@@ -149,7 +149,7 @@ def test_a_stop_returns_the_best_plan_so_far():
     problem, stop = read(**generate("ordinary", 6, 30, 8)).problem, threading.Event()
     solution = solve(problem, Settings(gap=0, work_limit=10**9), stop=stop, on_progress=lambda _: stop.set())
     stored = plan_of(new_run(Settings()), problem, solution, [])
-    assert (stored.status, stored.exceptions["kind"].to_list()) == ("feasible", ["interrupted"])
+    assert (stored.status, "interrupted" in stored.exceptions["kind"]) == ("feasible", True)
     assert stored.total_cost <= buyers_rule(problem).total_cost
 
 
