@@ -101,7 +101,7 @@ def solve(
         priorities_proven=not search.unproven(),
         interrupted=clock.stop.is_set(),
         withdrawn=search.withdrawn,
-        least_shortfall=search.preprocessed.least_units_short(search.shortfall_bound),
+        least_shortfall=search.shortfall_bound,
     )
 
 

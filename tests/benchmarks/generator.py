@@ -99,6 +99,7 @@ def generate(regime, suppliers, products, weeks, seed=0):
             "max_lines": np.full(suppliers, np.ceil(0.75 * products / suppliers), int),
         }
         tables["suppliers"][regime.limit] = limits[regime.limit]
+        tables["stock"] = {"product": product, "on_hand": np.round(level * rng.uniform(0.5, 2.5, products))}
     if regime.terms:
         _add_terms(tables, rng, level, p, weekly_spend)
         budget = np.full(weeks, round(weekly_spend * suppliers * regime.budget))

@@ -123,6 +123,7 @@ def test_a_restored_plan_is_booked_as_it_was():
 @pytest.mark.parametrize("fill_rate", [0.9, 0.99])
 def test_a_promised_fill_rate_is_kept_and_not_overshot(fill_rate):
     tables = generate("ordinary", 3, 8, 13)
+    tables["suppliers"] = tables["suppliers"].select("supplier")  # so that no stock is held to save on orders
     tables["products"] = tables["products"].with_columns(fill_rate=fill_rate)
     preprocessed = Preprocessed(read({"formulation": "hedged"}, **tables).problem)
     promised = promise(preprocessed.problem)

@@ -11,7 +11,7 @@ from dssp.model.evaluate import Evaluation
 from dssp.solve.heuristics import repair
 from dssp.solve.heuristics.dive import Dive
 from dssp.solve.heuristics.fix_and_optimise import RelaxedFixAndOptimise
-from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
+from dssp.solve.heuristics.lot_sizing.sizer import LotSizer, restoring
 from dssp.solve.heuristics.relaxed_solution import RelaxedSolution
 from dssp.solve.heuristics.rounding import Rounding
 from dssp.solve.lp.relaxation import Relaxation
@@ -52,20 +52,20 @@ def is_hurried(search: Search) -> bool:
 def polishing_job(search: Search) -> Job:
     """Lot sizing on the incumbent, which needs no relaxation, and so gives the first good plan."""
     rng = search.fork_rng()
+    return lambda: partial(_offer_all, search, polished(search, search.best, rng))
 
-    def job() -> Update:
-        preprocessed = search.preprocessed
-        sizer = LotSizer(preprocessed, preprocessed.lines, rng, search.clock.stopped)
-        plan = sizer.polish(search.best)
-        for _ in range(2):  # emptying what broke one limit may have broken another
-            if plan.broken(preprocessed.limits):
-                plan = sizer.polish(plan)
-        plans = [plan]
-        if repair.has_few_short_items(search, plan):
-            plans.append(repair.by_ejection(search, sizer, plan, PARAMETERS.first_repair_share))
-        return partial(_offer_all, search, plans)
 
-    return job
+def polished(search: Search, plan: Evaluation, rng: np.random.Generator) -> list[Evaluation]:
+    """The plan after lot sizing and, if it has few short items, after their repair."""
+    preprocessed = search.preprocessed
+    sizer = LotSizer(preprocessed, preprocessed.lines, rng, search.clock.stopped)
+    plan = sizer.polish(plan)
+    for _ in range(2):  # emptying what broke one limit may have broken another
+        if plan.broken(preprocessed.limits):
+            plan = sizer.polish(plan)
+    if not repair.has_few_short_items(search, plan):
+        return [plan]
+    return [plan, repair.by_ejection(search, sizer, plan, PARAMETERS.first_repair_share)]
 
 
 def _offer_all(search: Search, plans: list[Evaluation]) -> None:
@@ -138,7 +138,9 @@ class Constructor:
         kept_back = 0 if clock.work_limit else PARAMETERS.last_repair_share * clock.seconds
 
         sizer = LotSizer(search.preprocessed, lines, rng, clock.stopped)
-        plan = Rounding(sizer, relaxed).run(soft_sweeps, clock.seconds_to_plan_with() - kept_back)
+        with restoring(sizer.weeks, "lowest_allowed", "safety", "aim", "lean"):
+            sizer.accept(search.accepted)
+            plan = Rounding(sizer, relaxed).run(soft_sweeps, clock.seconds_to_plan_with() - kept_back)
         if kept_lines is None or plan.broken(search.preprocessed.limits):
             plan = sizer.polish(plan)
         self._sweep_seconds = (time.monotonic() - began) / sweeps / max(line_share, 0.1)

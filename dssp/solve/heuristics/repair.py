@@ -1,6 +1,6 @@
 """Repair: a cheaper plan counts only if it serves demand as well, so its few short items are planned again.
 
-A short item is a product with a deficit that is not proven unavoidable.
+A short item is a product with a deficit that is neither proven unavoidable nor accepted by the search.
 """
 
 from collections.abc import Iterator
@@ -68,7 +68,10 @@ def repairs(
 
 def _short_items(search: Search, plan: Evaluation) -> Ints:
     """The worst first."""
-    avoidable = np.sum([search.preprocessed.avoidable(plan, name) for name in DEFICITS], axis=0)
+    avoidable = np.zeros(len(plan.problem.product_codes))
+    for name in DEFICITS:
+        is_beyond_accepted = (plan.deficits[name] - search.accepted[name]).sum(1) > PRIORITY_TOLERANCE
+        avoidable += search.preprocessed.avoidable(plan, name) * is_beyond_accepted
     return np.argsort(-avoidable)[: np.count_nonzero(avoidable)]
 
 

@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 
 from dssp.model.builder.assembly import Model
-from dssp.model.builder.preprocessing import DeficitName
+from dssp.model.builder.preprocessing import DeficitName, Preprocessed
 from dssp.model.prices import lowest_price
 from dssp.solve.lp.cutting_planes import CuttingPlanes
 from dssp.solve.lp.relaxation import Relaxation
@@ -45,17 +45,21 @@ class PricingParameters:
 PARAMETERS = PricingParameters()
 
 
+def is_budget_short(preprocessed: Preprocessed) -> bool:
+    """Whether all weeks' budgets together cannot buy the need, even at the lowest prices."""
+    problem = preprocessed.problem
+    need = (problem.outflow.sum(1) - problem.opening).clip(0)
+    return bool(lowest_price(problem, per_good_unit=True) @ need > preprocessed.summary.most_spent.sum())
+
+
 def first_prices(model: Model) -> Prices:
-    problem = model.problem
     lines = model.lines
     preprocessed = model.preprocessed
     dearest = float(((lines.cost + 1e-9) / lines.on_time / preprocessed.weights[lines.product]).max(initial=1e-9))
-    need = (problem.outflow.sum(1) - problem.opening).clip(0)
     # While the money does not even cover demand, no price may draw it into safety stock.
-    is_rationed = lowest_price(problem, per_good_unit=True) @ need > preprocessed.summary.most_spent.sum()
     return {
         "shortfall": PARAMETERS.shortfall_price * dearest,
-        "safety_missing": 0 if is_rationed else PARAMETERS.safety_price * dearest,
+        "safety_missing": 0 if is_budget_short(preprocessed) else PARAMETERS.safety_price * dearest,
     }
 
 

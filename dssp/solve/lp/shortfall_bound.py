@@ -1,7 +1,7 @@
 """A lower bound on the shortfall of products that compete for money or trucks.
 
-It is the dual bound of the relaxation with the weighted shortfall as its only cost. The model holds every plan with no
-more shortfall than the incumbent, so the bound holds for all plans.
+It is the dual bound of the relaxation with the units short as its only cost. The model holds every plan that ranks no
+worse than the incumbent, so no better plan has fewer.
 """
 
 from dataclasses import replace
@@ -16,12 +16,11 @@ _ITERATIONS = 200  # in each
 
 
 def bound_shortfall(search: Search, root: Relaxation) -> Update:
-    """`root` prices the shortfall. That price is kept, so that its duals are a close start."""
+    """`root` prices the shortfall. Its mean price is kept, so that its duals are a fair start."""
     lp = root.fork()
-    weights = root.model.indicator("shortfall")
-    is_shortfall = weights > 0
-    price = float((lp.matrix.cost[is_shortfall] / weights[is_shortfall]).max(initial=0)) or 1.0
-    lp.matrix = replace(lp.matrix, cost=price * weights)
+    is_shortfall = root.model.indicator("shortfall") > 0
+    price = float(lp.matrix.cost[is_shortfall].mean()) or 1.0
+    lp.matrix = replace(lp.matrix, cost=price * is_shortfall)
     bound = 0.0
     for _ in range(_RESTARTS):
         if not search.clock.stopped():

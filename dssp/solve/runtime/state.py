@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dssp.base.arrays import Floats
 from dssp.model.builder.preprocessing import DEFICITS, Allowance, DeficitName, Preprocessed
 from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
 from dssp.network.problem import OPTIMAL_GAP, passes, relative_gap
@@ -49,9 +50,11 @@ class Search:
         self.rng = np.random.default_rng(seed)
         self.best = first
         self.bound = preprocessed.least_cost
-        self.shortfall_bound = 0.0  # on the weighted shortfall of any plan
+        self.shortfall_bound = 0.0  # on the units that any rival is short
         self.withdrawn: float | None = None  # a bound that a checked plan has beaten
         self.proven: set[DeficitName] = set()  # those that branch and bound has proven least
+        # Deficits [product, period] that the heuristics put up with, since removing one would cause a worse one.
+        self.accepted: dict[DeficitName, Floats] = {name: np.zeros(preprocessed.wanted.shape) for name in DEFICITS}
         self.without: Collection[str] = ()  # the methods that a benchmark has switched off
 
     def unproven(self) -> list[DeficitName]:
@@ -97,7 +100,7 @@ class Search:
         score = self.best.score
         if passes(self.bound, score.cost):
             self.withdrawn = self.bound
-        elif passes(self.shortfall_bound, score.deficit("shortfall") + PRIORITY_TOLERANCE):
+        elif passes(self.shortfall_bound, self.best.deficits["shortfall"].sum() + PRIORITY_TOLERANCE):
             self.withdrawn = self.shortfall_bound
         if self.withdrawn is not None:
             self.bound = self.preprocessed.least_cost

@@ -12,7 +12,7 @@ from dssp.solve.heuristics.rescheduling import Rescheduling
 from dssp.solve.lp.branch_and_bound import BranchAndBound
 from dssp.solve.lp.cutting_planes import CostBound
 from dssp.solve.lp.decomposition import Decomposition
-from dssp.solve.lp.priced_bound import PricedBound, first_prices
+from dssp.solve.lp.priced_bound import PricedBound, first_prices, is_budget_short
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.lp.shortfall_bound import bound_shortfall
 from dssp.solve.runtime.state import Search
@@ -42,8 +42,8 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     polishing = Once(polishing_job(search))
     if search.unproven():  # lot sizing removes most deficits, and a model that allows none is the tighter one
         workers.run([polishing])
-        if has_few_short_items(search, search.best):
-            minimise_deficits(search, workers, PARAMETERS.first_deficit_share, while_easy=True)
+        if has_few_short_items(search, search.best) or not is_budget_short(search.preprocessed):
+            minimise_deficits(search, workers, PARAMETERS.first_deficit_share, with_lot_sizing=True, while_easy=True)
     if not search.clock.stopped():
         _Stages(search, workers, polishing).run()
 
@@ -78,7 +78,7 @@ class _Stages:
         rationing = [self._ration(root)] if needs_rationing(search, root) else []
         if not rationing or self._is_small or has_few_short_items(search, search.best):
             self._dive(constructor)
-            minimise_deficits(search, self._workers, PARAMETERS.later_deficit_share)
+            minimise_deficits(search, self._workers, PARAMETERS.later_deficit_share, with_lot_sizing=True)
         if not search.clock.stopped():
             self._improve(root, constructor, rationing)
 
@@ -94,8 +94,10 @@ class _Stages:
     def _ration(self, root: Relaxation) -> Method:
         """A first rationed plan, and beside it a bound on the shortfall. Returns the method that goes on."""
         rationing = Rationing(self._search, root)
-        first_rounding = filter(None, [rationing.job()])
-        self._workers.run([Once(partial(bound_shortfall, self._search, root), *first_rounding)])
+        jobs = [rationing.job()]
+        if root.model.problem.formulation != "hedged":  # there the shortfall is that of a fill rate, and not reported
+            jobs.append(partial(bound_shortfall, self._search, root))
+        self._workers.run([Once(*filter(None, jobs))])
         return rationing
 
     def _dive(self, constructor: Constructor) -> None:

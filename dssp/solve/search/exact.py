@@ -31,7 +31,7 @@ def search_exactly(search: Search, workers: Workers, with_relaxation: bool, with
     """The two options need compiled code. It is imported only then, as Numba takes longer than a tiny problem."""
     clock = search.clock
     heuristics = _first_plans(search, workers) if with_lot_sizing else []
-    minimise_deficits(search, workers, PARAMETERS.deficit_share)
+    minimise_deficits(search, workers, PARAMETERS.deficit_share, with_lot_sizing)
     if clock.stopped():
         return
     model = build_model(search.preprocessed, search.rivals())

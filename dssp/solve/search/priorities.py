@@ -1,25 +1,22 @@
 """The priorities that come before cost: the least shortfall, and then the least missing safety stock.
 
 This is lexicographic optimisation. Each deficit in turn is the model's only cost, while those before it are held. Its
-least is proven if branch and bound reaches the incumbent's figure, or if each product has the least that it could have
-by itself.
+least is proven once a lower bound reaches the incumbent's figure: that of branch and bound, of the first weeks alone,
+or of each product by itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
-import numpy as np
-
-from dssp.model.builder.assembly import Model, build_model
-from dssp.model.builder.matrix import Matrix
+from dssp.model.builder.assembly import build_model
 from dssp.model.builder.preprocessing import DEFICITS, DeficitName
-from dssp.model.evaluate import PRIORITY_TOLERANCE
+from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
 from dssp.solve.heuristics.fix_and_optimise import FixAndOptimise
 from dssp.solve.lp.branch_and_bound import BranchAndBound
 from dssp.solve.lp.decomposition import Decomposition
-from dssp.solve.runtime.scip import Outcome, Scip
+from dssp.solve.lp.deficit_bounds import ProductsAlone, first_weeks_job
 from dssp.solve.runtime.state import Search
-from dssp.solve.runtime.workers import Job, Update, Workers
+from dssp.solve.runtime.workers import Method, Once, Workers
 
 
 @dataclass(frozen=True)
@@ -30,14 +27,14 @@ class PriorityParameters:
     """The same, for as long as it comes easily."""
     cost_trace: float = 1e-3
     """The real cost of the dearest unit counts as this much of a unit's deficit in a neighbourhood."""
-    nodes_alone: int = 200
-    """For SCIP on one product by itself."""
 
 
 PARAMETERS = PriorityParameters()
 
 
-def minimise_deficits(search: Search, workers: Workers, share: float, while_easy: bool = False) -> None:
+def minimise_deficits(
+    search: Search, workers: Workers, share: float, with_lot_sizing: bool, while_easy: bool = False
+) -> None:
     """Bring each deficit down to its least and prove it, in a share of what is left of the limit for each.
 
     With `while_easy` it gives up sooner, and at the first deficit that resists. The dive may then do better.
@@ -46,13 +43,15 @@ def minimise_deficits(search: Search, workers: Workers, share: float, while_easy
     for name in DEFICITS:
         if name not in search.unproven() or search.clock.stopped():
             continue
-        if _minimise(search, workers, name, share, patience):
+        if _minimise(search, workers, name, share, patience, with_lot_sizing):
             search.proven.add(name)
         elif while_easy:
             return
 
 
-def _minimise(search: Search, workers: Workers, name: DeficitName, share: float, patience: int) -> bool:
+def _minimise(
+    search: Search, workers: Workers, name: DeficitName, share: float, patience: int, with_lot_sizing: bool
+) -> bool:
     """Returns whether the incumbent's deficit is proven the least."""
     preprocessed = search.preprocessed
     later_deficits = DEFICITS[DEFICITS.index(name) + 1 :]
@@ -65,59 +64,27 @@ def _minimise(search: Search, workers: Workers, name: DeficitName, share: float,
     dearest_unit = (model.lines.cost / model.lines.pack / preprocessed.weights[model.lines.product]).max(initial=1)
     thrifty = replace(matrix, cost=matrix.cost + model.matrix.cost * PARAMETERS.cost_trace / dearest_unit)
     improving = FixAndOptimise(search, model, thrifty, share=1, deficit=name)
-    alone = _ProductsAlone(search, model, matrix, name)
+    alone = ProductsAlone(search, model, name)
+    first_weeks = Once()
+    if with_lot_sizing and not branching.covers_all:
+        first_weeks = Once(*filter(None, [first_weeks_job(search, model, name, bounds.append, _completion(search))]))
     is_late = search.clock.deadline(share)
 
     def is_proven() -> bool:
-        has_reached_bound = search.best.score.deficit(name) <= bounds[-1] + PRIORITY_TOLERANCE
+        has_reached_bound = search.best.score.deficit(name) <= max(bounds) + PRIORITY_TOLERANCE
         return has_reached_bound or not preprocessed.avoidable(search.best, name).any()
 
     def is_hopeless() -> bool:
-        return improving.failures > patience and not branching.covers_all and alone.exhausted
+        has_no_proof_left = not branching.covers_all and alone.exhausted and not first_weeks.unfinished
+        return has_no_proof_left and improving.failures > patience
 
-    workers.run([branching, improving, alone], lambda: is_proven() or branching.exhausted or is_late() or is_hopeless())
+    methods: list[Method] = [first_weeks, branching, improving, alone]
+    workers.run(methods, lambda: is_proven() or branching.exhausted or is_late() or is_hopeless())
     return is_proven()
 
 
-class _ProductsAlone:
-    """A lower bound on one product's deficit: its least under only those rows that hold no column of another.
+def _completion(search: Search) -> Callable[[Evaluation], Evaluation]:
+    from dssp.solve.heuristics.construction import polished  # it needs Numba, which is slow to import
 
-    Leaving out rows is a relaxation. The product then has the trucks and the budget to itself.
-    """
-
-    share = 0.5
-
-    def __init__(self, search: Search, model: Model, matrix: Matrix, name: DeficitName) -> None:
-        self._search = search
-        self._model = model
-        self._matrix = matrix
-        self._name = name
-        # With transfers a product's stock depends on others', and the bound would say nothing.
-        is_of_use = search.preprocessed.reductions.single_item
-        self._is_untried = np.full(len(model.problem.product_codes), is_of_use)
-
-    @property
-    def exhausted(self) -> bool:
-        return not self._search.preprocessed.avoidable(self._search.best, self._name)[self._is_untried].any()
-
-    def job(self) -> Job | None:
-        if self.exhausted:
-            return None
-        avoidable = self._search.preprocessed.avoidable(self._search.best, self._name)
-        product = int((avoidable * self._is_untried).argmax())
-        self._is_untried[product] = False
-        return partial(self._solve, product)
-
-    def _solve(self, product: int) -> Update:
-        is_own = self._model.owners == product
-        has_other_columns = abs(self._matrix.a) @ (1.0 * ~is_own) > 0
-        own_rows = self._matrix.keeping_rows(np.flatnonzero(~has_other_columns))
-        part, _ = own_rows.restricted(np.flatnonzero(is_own), np.zeros(len(is_own)))
-        return partial(self._record, product, Scip(part).solve(self._search.clock, PARAMETERS.nodes_alone))
-
-    def _record(self, product: int, outcome: Outcome) -> None:
-        preprocessed = self._search.preprocessed
-        least = preprocessed.deficits[self._name].least
-        units = outcome.bound / preprocessed.weights[product]
-        if np.isfinite(units) and units > least[product] + PRIORITY_TOLERANCE:
-            least[product] = min(units, self._search.best.deficits[self._name][product].sum())
+    rng = search.fork_rng()
+    return lambda plan: polished(search, plan, rng)[-1]

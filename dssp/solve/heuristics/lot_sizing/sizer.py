@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from dssp.base.arrays import Floats, Ints, Mask, sum_by
-from dssp.model.builder.preprocessing import Preprocessed
+from dssp.model.builder.preprocessing import DeficitName, Preprocessed
 from dssp.model.evaluate import AXES, Evaluation, lines_behind
 from dssp.network.lines import Lines
 from dssp.solve.heuristics.lot_sizing import programme
@@ -80,6 +80,14 @@ class LotSizer:
         self.shipments["lines"] = sum_by(self.shipment_of_line, is_used, shipments)
         self.budgets["spent"] = sum_by(lines.period, packs * lines.price, len(self.budgets))
         self.suppliers["lines"] = sum_by(lines.supplier, is_used, len(self.suppliers))
+
+    def accept(self, deficits: Mapping[DeficitName, Floats]) -> None:
+        """These deficits [product, period] carry no penalty, so no product fights for room in order to remove them."""
+        weeks = self.weeks
+        if not self.products["hedged"].any():
+            weeks["lowest_allowed"] -= deficits["shortfall"]
+            weeks["safety"] = weeks["aim"] = np.maximum(weeks["safety"] - deficits["safety_missing"], 0)
+            weeks["lean"] = np.where(weeks["safety"] > 0, weeks["safety"], weeks["lowest_allowed"])
 
     def load_plan(self, plan: Evaluation) -> None:
         self.load(self.lines.packs(plan.quantity))
