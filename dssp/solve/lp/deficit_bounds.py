@@ -15,17 +15,19 @@ from dssp.model.builder.assembly import Model
 from dssp.model.builder.matrix import ABSENT, Builder, Matrix
 from dssp.model.builder.preprocessing import DeficitName
 from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
-from dssp.solve.runtime.scip import Outcome, Scip
+from dssp.solve.runtime.scip import QUICK_NODES, Outcome, Scip
 from dssp.solve.runtime.state import Search
 from dssp.solve.runtime.workers import Job, Update
 
 
 @dataclass(frozen=True)
 class DeficitBoundParameters:
-    nodes: int = 200
-    """For SCIP on each relaxation."""
-    most_columns: int = 9_000
-    """Of the first weeks."""
+    product_nodes: int = 200
+    """For SCIP on one product."""
+    first_weeks: int = 3
+    """At most, and fewer where they have more than `first_weeks_columns`."""
+    first_weeks_columns: int = 9_000
+    first_weeks_nodes: int = 10
 
 
 PARAMETERS = DeficitBoundParameters()
@@ -66,7 +68,7 @@ class ProductsAlone:
 
     def _solve(self, product: int) -> Update:
         alone = _keeping_only(self._matrix, self._model.owners == product)
-        return partial(self._record, product, Scip(alone).solve(self._search.clock, PARAMETERS.nodes))
+        return partial(self._record, product, Scip(alone).solve(self._search.clock, PARAMETERS.product_nodes))
 
     def _record(self, product: int, outcome: Outcome) -> None:
         preprocessed = self._search.preprocessed
@@ -91,7 +93,9 @@ def first_weeks_job(
     """
     incumbent = search.best
     period = _period_of_columns(model)
-    fitting_weeks = int((np.bincount(period).cumsum() <= PARAMETERS.most_columns).sum())
+    fitting_weeks = int(
+        (np.bincount(period)[: PARAMETERS.first_weeks].cumsum() <= PARAMETERS.first_weeks_columns).sum()
+    )
     avoidable = incumbent.deficits[name] - search.preprocessed.deficits[name].unavoidable
     short_weeks = np.flatnonzero((avoidable[:, :fitting_weeks] > PRIORITY_TOLERANCE).any(0))
     if not len(short_weeks):
@@ -106,8 +110,9 @@ def first_weeks_job(
         with_cuts = matrix.with_rows(cuts.a, cuts.row_low, cuts.row_high)
         x = model.point(incumbent)
         scip = Scip(_keeping_only(with_cuts, is_kept), seed)
+        scip.configure(QUICK_NODES | {"separating/maxroundsroot": 3})
         scip.start_from(x[is_kept])
-        outcome = scip.solve(search.clock, PARAMETERS.nodes)
+        outcome = scip.solve(search.clock, PARAMETERS.first_weeks_nodes)
         bound = outcome.bound + (matrix.cost * matrix.low)[~is_kept].sum()
         if outcome.x is None:
             return partial(record, bound, incumbent, None)

@@ -45,7 +45,7 @@ class PricingParameters:
 PARAMETERS = PricingParameters()
 
 
-def is_budget_short(preprocessed: Preprocessed) -> bool:
+def _is_budget_short(preprocessed: Preprocessed) -> bool:
     """Whether all weeks' budgets together cannot buy the need, even at the lowest prices."""
     problem = preprocessed.problem
     need = (problem.outflow.sum(1) - problem.opening).clip(0)
@@ -59,7 +59,7 @@ def first_prices(model: Model) -> Prices:
     # While the money does not even cover demand, no price may draw it into safety stock.
     return {
         "shortfall": PARAMETERS.shortfall_price * dearest,
-        "safety_missing": 0 if is_budget_short(preprocessed) else PARAMETERS.safety_price * dearest,
+        "safety_missing": 0 if _is_budget_short(preprocessed) else PARAMETERS.safety_price * dearest,
     }
 
 

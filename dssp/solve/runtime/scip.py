@@ -17,7 +17,7 @@ from dssp.solve.runtime.clock import Clock
 from dssp.solve.runtime.scaling import scaled
 
 # A model with a good start gains from many cheap nodes, and not from SCIP's heavier machinery at each.
-_QUICK_NODES: dict[str, object] = {
+QUICK_NODES: dict[str, object] = {
     "presolving/maxrestarts": 0,
     "separating/maxrounds": 0,
     "branching/relpscost/maxreliable": 1.0,
@@ -45,7 +45,7 @@ class Scip:
             self.model.setPresolve(SCIP_PARAMSETTING.FAST)
             self.model.setHeuristics(SCIP_PARAMSETTING.OFF)
             self.model.setSeparating(SCIP_PARAMSETTING.FAST)
-            self.configure(_QUICK_NODES | {"separating/maxroundsroot": 2})
+            self.configure(QUICK_NODES | {"separating/maxroundsroot": 2})
         self.configure({"misc/catchctrlc": False, "randomization/randomseedshift": seed, "numerics/feastol": 1e-7})
         self._is_whole = matrix.integer
         self._scaled = scaled(matrix)
@@ -70,7 +70,7 @@ class Scip:
 
     def use_quick_nodes(self) -> None:
         """For a proof whose solutions come from elsewhere: all cuts at the root, and then nothing but branching."""
-        self.configure(_QUICK_NODES)
+        self.configure(QUICK_NODES)
         self.model.setHeuristics(SCIP_PARAMSETTING.OFF)
 
     def start_from(self, x: Floats) -> None:

@@ -12,7 +12,7 @@ from dssp.solve.heuristics.rescheduling import Rescheduling
 from dssp.solve.lp.branch_and_bound import BranchAndBound
 from dssp.solve.lp.cutting_planes import CostBound
 from dssp.solve.lp.decomposition import Decomposition
-from dssp.solve.lp.priced_bound import PricedBound, first_prices, is_budget_short
+from dssp.solve.lp.priced_bound import PricedBound, first_prices
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.lp.shortfall_bound import bound_shortfall
 from dssp.solve.runtime.state import Search
@@ -42,10 +42,16 @@ def search_at_scale(search: Search, workers: Workers) -> None:
     polishing = Once(polishing_job(search))
     if search.unproven():  # lot sizing removes most deficits, and a model that allows none is the tighter one
         workers.run([polishing])
-        if has_few_short_items(search, search.best) or not is_budget_short(search.preprocessed):
+        if has_few_short_items(search, search.best) or not _uses_up_the_budget(search):
             minimise_deficits(search, workers, PARAMETERS.first_deficit_share, with_lot_sizing=True, while_easy=True)
     if not search.clock.stopped():
         _Stages(search, workers, polishing).run()
+
+
+def _uses_up_the_budget(search: Search) -> bool:
+    """In many weeks. Deficits are then a matter for rationing, and not for repairs."""
+    is_used_up = search.best.paid.sum(0) >= 0.95 * search.preprocessed.summary.most_spent
+    return bool(is_used_up.mean() > 0.25)
 
 
 class _Stages:

@@ -155,7 +155,7 @@ def close_week(state: State, week: Week, product: Product) -> None:
         state.cost += product.safety_penalty * max(0.0, week.safety - net - NOISE)
     waste = spoilt + week.written_off  # it still guards the week, but is not held
     state.cost += stock_cost(week, net + waste, product.hedged) - week.holding_cost * waste
-    state.cost += week.lost_sale_price * lost
+    state.cost += week.lost_sale_price * max(0.0, -net)
     if product.allowed_misses < np.inf:
         state.missed += missed_in(week, net + waste)
     state.supply += state.late + lost - spoilt

@@ -116,7 +116,7 @@ class Week(Record):
     holding_cost: float
     holding_to_end: float  # from this period to the last
     shortage_cost: float
-    lost_sale_price: float
+    lost_sale_price: float  # for a unit that is lost, or is still owed at the end
     unit_worth: float  # what a unit that is bought by now saves later
     errors: Annotated[Floats, POINTS]  # in `hedged`, the values that the forecast's error takes
     weights: Annotated[Floats, POINTS]  # their weights in the cost
