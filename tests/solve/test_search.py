@@ -26,6 +26,7 @@ from dssp.solve.runtime.state import Search
 from dssp.solve.search import at_scale
 from tests.benchmarks.generator import AS_OF, REGIMES, generate
 from tests.solve.oracle import as_frames, random_rows
+from tests.solve.reference import highs_on
 from tests.support import FREE_DELIVERY, lines, plan, read
 
 MONEY = r"^(.*_cost|.*_penalty|unit_price|min_order_value|budget)$"
@@ -122,10 +123,16 @@ def test_shares_are_kept_without_buying_surplus():
 
 
 def test_a_short_budget_is_rationed_as_the_relaxation_has_it():
-    """Under the buyer's rule 59,359 units stay short, and in the relaxation about 6,400."""
     problem = read(**generate("short-budget", 8, 40, 13, seed=1)).problem
     solution = solve(problem, Settings(work_limit=40, threads=2))
-    assert 6_000 < solution.least_shortfall < checked(problem, solution).score.shortfall < 11_000
+    score = checked(problem, solution).score
+    preprocessed = Preprocessed(problem)
+    model = build_model(preprocessed, preprocessed.allowing(None))
+    relaxed = highs_on(replace(model.matrix, cost=model.indicator("shortfall"), integer=model.matrix.integer & False))
+    relaxed.run()
+    least = relaxed.getInfo().objective_function_value
+    assert least < score.deficit("shortfall") < 1.7 * least
+    assert 5_000 < solution.least_shortfall < score.shortfall
     told = plan_of(new_run(Settings()), problem, solution, []).exceptions.filter(kind="unproven_shortfall")
     assert f"No plan is short by less than {int(solution.least_shortfall):,} units" in told["message"].item()
 
