@@ -38,13 +38,14 @@ def _limits():
         [
             (
                 "a file; a folder; a workbook, unpacked",
-                f"{limits.MAX_FILE_BYTES >> 20} MB; {limits.MAX_FOLDER_BYTES >> 20} "
+                f"{limits.MAX_FILE_BYTES >> 20:,} MB; {limits.MAX_FOLDER_BYTES >> 20:,} "
                 f"MB; {limits.MAX_UNPACKED_BYTES >> 20} MB",
             ),
             (
-                "rows; columns; cells of a file or sheet",
+                "rows; columns; cells of a sheet",
                 f"{limits.MAX_ROWS:,}; {limits.MAX_COLUMNS:,}; {limits.MAX_CELLS:,}",
             ),
+            ("rows of a CSV or Parquet file, or of a query", f"{limits.MAX_TEXT_ROWS:,}"),
             ("periods", f"{limits.MAX_PERIODS}"),
             ("offers, products or suppliers, times periods", f"{limits.MAX_MODEL_CELLS:,}"),
             ("price breaks of an offer", f"{limits.MAX_BREAKS}"),
@@ -59,7 +60,7 @@ def _limits():
 
 def input_reference():
     yield from ("# Input reference", GENERATED.format("dssp/ingest and dssp/base/settings.py"))
-    yield "[What do I export?](inputs.md) explains beliefs, periods and the ways in which a file may be saved."
+    yield "[How exports are read](reading.md) explains beliefs, periods and the ways in which a file may be saved."
     for each in (*TABLES.values(), ACTUALS):
         yield from (f"## {each.name}.csv", each.meaning + ("" if each.required else " Optional."))
         yield table(["column", "unit", "if blank", "meaning"], map(_column, each.columns))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dssp.base.arrays import Floats, Ints, Mask
+from dssp.base.arrays import Floats, Mask
 from dssp.base.findings import Findings, Notice
 from dssp.base.formatting import counted, figure
 from dssp.base.size_limits import MIN_ON_TIME_SHARE, MIN_PACK
@@ -29,9 +29,9 @@ from dssp.ingest.checks.data_warnings import look_for_misreadings
 from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.checks.schemas import NOTHING_ON_TIME
 from dssp.ingest.validate import Tables
-from dssp.network.problem import OfferTerms, Problem, ProductTerms, SupplierTerms
-
-_WEEKS_A_YEAR = 52
+from dssp.network.prices import lowest_list_price
+from dssp.network.problem import WEEKS_A_YEAR, OfferTerms, Problem, ProductTerms, SupplierTerms
+from dssp.terms import shaped
 
 
 def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]:
@@ -48,7 +48,7 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
         offer_product=offer_product,
         offer_names=tuple(offers.keys["offer"]),
         suppliers=_supplier_terms(suppliers, tables, findings),
-        products=_product_terms(products, _lowest_prices(offer_terms, offer_product, products), tables, findings),
+        products=_product_terms(products, tables, findings),
         offers=offer_terms,
         breaks=price_breaks(offers, tables),
         beliefs=beliefs.with_columns(product="row", period=pl.col("period") - 1).drop("row"),
@@ -72,7 +72,15 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
         problem, catalog = with_demand_of(problem, drafted), replace(catalog, drafted=drafted)
     look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()
-    return problem, catalog
+    return _with_default_holding(problem, products, settings.holding_rate), catalog
+
+
+def _with_default_holding(problem: Problem, products: TermGrid, rate: float | None) -> Problem:
+    """By the offers that can be used, which are known only once the terms have shaped a problem without faults."""
+    if not rate:
+        return problem
+    weekly = rate * lowest_list_price(shaped(problem))[:, None] / WEEKS_A_YEAR
+    return problem.with_column("holding_cost", products.values("holding_cost", weekly))
 
 
 def _terms(kind: type[Any], grid: TermGrid, **special: object) -> dict[str, Any]:
@@ -95,11 +103,11 @@ def _supplier_terms(grid: TermGrid, tables: Tables, findings: Findings) -> Suppl
     return SupplierTerms(**_terms(SupplierTerms, grid, **special))
 
 
-def _product_terms(grid: TermGrid, lowest_price: Floats, tables: Tables, findings: Findings) -> ProductTerms:
+def _product_terms(grid: TermGrid, tables: Tables, findings: Findings) -> ProductTerms:
     rate, level = tables.settings.holding_rate, tables.settings.service_level
     special = {
         "service_level": grid.values("service_level", level),
-        "holding_cost": grid.values("holding_cost", (rate or 0) * lowest_price[:, None] / _WEEKS_A_YEAR),
+        "holding_cost": grid.values("holding_cost", 0),
         "receipts": receipts(grid, tables, findings),
     }
     _note_default(grid, "service_level", None if level is None else figure(level), tables, findings)
@@ -124,17 +132,6 @@ def _note_default(grid: TermGrid, name: str, words: str | None, tables: Tables, 
         findings.notices.append(
             Notice("default", f"{name} is 0 for every {kind}, as nothing states it. Set {setting} in settings.toml.")
         )
-
-
-def _lowest_prices(offers: OfferTerms, offer_product: Ints, products: TermGrid) -> Floats:
-    """Among the offers that hold at some time, else among all; a price of 0 is no guide."""
-    lowest = np.full((2, products.keys.height), np.inf)
-    for among, counts in zip(lowest, (offers.valid, np.ones_like(offers.valid)), strict=True):
-        np.minimum.at(
-            among, offer_product, np.where(counts & (offers.unit_price > 0), offers.unit_price, np.inf).min(1)
-        )
-    prices: Floats = np.nan_to_num(np.where(np.isfinite(lowest[0]), *lowest), posinf=0)
-    return prices
 
 
 def _offer_terms(grid: TermGrid, tables: Tables, findings: Findings) -> OfferTerms:
