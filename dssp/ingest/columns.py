@@ -233,6 +233,7 @@ STOCK = _complete(
             Column("blocked", UNITS, "Units of `on_hand` that cannot be used, or yes for all.", 0, guarded=False),
             Column("backlog", UNITS, "Units owed.", 0),
             Column("committed", UNITS, "Units of `on_hand` that are promised to customers.", 0, guarded=False),
+            Column("available", BALANCE, "Those that are neither; it may stand for `committed`.", guarded=False),
             *_TOTALS,
             _VARIANT,
             UNIT,
@@ -258,6 +259,7 @@ OPEN_ORDERS = _complete(
             Column(
                 "outstanding", UNITS, "Those still to come; may stand for `quantity` and `received`.", guarded=False
             ),
+            Column("cancelled", UNITS, "Those that will not come.", 0, guarded=False),
             Column("due_date", PERIOD, "May stand for `due`.", guarded=False),
             Column("confirmed_date", PERIOD, "The supplier's date, which counts where it is filled.", guarded=False),
             _PURCHASE_UNIT,

@@ -46,6 +46,8 @@ def sold(text, settings=""):
             [10],
         ),
         ("product,period,value\nP1,46377,4\nP1,46377.5,6", [10]),
+        ("product,period,value,Amount\nP1,2026-12-21,14,28\nP1,2026-12-21,4,-8", [10]),
+        ("product,period,value,Movement Type\nP1,2026-12-21,-10,601\nP1,2026-12-21,30,101", [10]),
         ("P1;2026-12-21;2,5\nP1;2026-12-28;3", [2.5, 3]),
     ],
 )
@@ -67,6 +69,9 @@ def test_returns_in_any_language_are_named_in_the_settings():
         (ORDERS + ",received,Delivery Completed\nS1,P1,1,9,5,X\nS1,P1,2,4,0,", [0, 4, 0]),
         (ORDERS + ",received,Receipt Status\nS1,P1,1,9,5,Fully Received\nS1,P1,2,4,1,Partially Received", [0, 3, 0]),
         (ORDERS + ",received,Billing Status,Status\nS1,P1,1,9,0,Fully Billed,Done", [9, 0, 0]),
+        (ORDERS + ",received,Cancelled Qty\nS1,P1,1,9,1,5", [3, 0, 0]),
+        (ORDERS + ",Cancelled\nS1,P1,1,9,yes\nS1,P1,1,2,no", [2, 0, 0]),
+        (ORDERS + ",Confirmed Date\nS1,P1,2027-01-04,9,2027-01-19\nS1,P1,2027-01-04,2,", [2, 0, 9]),
         (ORDERS + ",outstanding\nS1,P1,1,9,-5\nS1,P1,2,4,4", [0, 4, 0]),
         (ORDERS + ",Description\nS1,,,0,Fasteners\nS1,P1,1,4,Bolt\nS1,,1,1,Freight", [4, 0, 0]),
         (ORDERS + ",order_date\nS1,P1,,4,2026-12-28\nS1,P1,NULL,6,", [0, 4, 6]),
@@ -94,6 +99,7 @@ def test_an_overdue_line_counts_only_as_far_as_the_item_list_expects_it():
         ("product,bin,on_hand\nP1,A,35\n,B,25", 60),
         ("product,note,on_hand\nP1,,60\n,,\nPrinted by: stores,,\nLarch Ltd,,", 60),
         ("product,on_hand\nP1,35\nPage 1 of 2,\nP1,25\nRows:,2", 60),
+        ('product,bin,on_hand\nFasteners,,\n"=""P1""",A,60', 60),
         ("product,on_hand,blocked\nP1,60 pcs,NULL\nP1,-,", 60),
     ],
 )
@@ -119,8 +125,8 @@ def test_a_spoilt_code_that_fits_two_products_is_refused():
         problem(products="product\nP1\n4006381333931\n4006381333948", stock="product,on_hand\n4.00638E+12,5")
 
 
-def test_committed_stock_is_gone_beside_a_history_and_usable_beside_booked_orders():
-    stock = "product,on_hand,Committed\nP1,30,12"
+@pytest.mark.parametrize("stock", ["product,on_hand,Committed\nP1,30,12", "product,on_hand,Available\nP1,30,18"])
+def test_committed_stock_is_gone_beside_a_history_and_usable_beside_booked_orders(stock):
     history = {"sales": "product,period,value\nP1,2026-12-28,5", "settings": 'history = "sales.csv"'}
     assert problem(stock=stock, demand=None, **history).opening.tolist() == [18]
     assert problem(stock=stock, demand="product,period,value,kind\nP1,1,12,order", **history).opening.tolist() == [30]
@@ -143,6 +149,9 @@ def test_months_of_past_orders_are_not_taken_as_owed():
     [
         (OFFERS + ",Duty %\nS1,P1,2,25", 2.5),
         (OFFERS + ",VAT %,Price Includes VAT\nS1,P1,2.4,20,Yes", 2),
+        (OFFERS + ",VAT rate,Tax Included\nS1,P1,2.4,20%,yes", 2),
+        (OFFERS + ",VAT,Tax Included\nS1,P1,2.4,20,yes", 2),
+        (OFFERS + "\nS1,P1,2\nS2,P1,POA", 2),
         (OFFERS + ",VAT %\nS1,P1,2.4,20", 2.4),
         (OFFERS + ",discount,Discount 2 (%)\nS1,P1,5,50%,20", 2),
         (OFFERS + ",discount\nS1,P1,5,50+20", 2),

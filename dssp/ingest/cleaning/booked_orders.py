@@ -67,15 +67,18 @@ def _still_owed(past: pl.DataFrame, settings: Settings, findings: Findings) -> p
 
 def _committed(rows: Rows, has_orders: bool, findings: Findings) -> pl.DataFrame:
     """A sales history has the promised orders in its past, so their stock is gone. Booked orders have them ahead."""
-    promised = rows["stock"].filter(pl.col("committed") > 0).with_columns(owed="committed")
+    not_available = (
+        pl.col("on_hand") - pl.col("blocked").fill_null(0) - pl.col("backlog").fill_null(0) - pl.col("available")
+    )
+    promised = rows["stock"].with_columns(owed=pl.coalesce("committed", not_available)).filter(pl.col("owed") > 0)
     if has_orders or not promised.height:
         return promised.clear()
     has_forecast = pl.col("product").is_in(rows["demand"]["product"].implode())
     if (unclear := promised.filter(has_forecast)).height:
         message = (
             f"{figure(float(unclear['owed'].sum()))} units of {quoted(unclear['product'].unique().sort(), 3)} are "
-            "committed or reserved. They count as usable, which is right if the demand includes their orders. "
-            'If it does not, map that column to "backlog" under [columns.stock].'
+            "committed, or otherwise not available. They count as usable, which is right if the demand includes "
+            'their orders. If it does not, export those, or map that column to "backlog" under [columns.stock].'
         )
         findings.ask(unclear["file"][0], message, key="demand includes committed stock")
     promised = promised.filter(~has_forecast)

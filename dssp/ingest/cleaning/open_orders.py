@@ -18,6 +18,9 @@ def without_returns(orders: pl.DataFrame, text: TextTable, findings: Findings) -
         return orders.with_columns(
             pl.when(is_negative).then(0.0).otherwise(name).alias(name) for name in ("quantity", "outstanding")
         )
+    if "cancelled" in text.headings:
+        less = (pl.col("quantity") - pl.col("cancelled").fill_null(0)).clip(0)
+        orders = orders.with_columns(pl.when(is_negative).then("quantity").otherwise(less))
     returns = orders.filter(is_negative)
     if returns.height:
         rows = f"{counted(returns.height, 'row')} from line {returns['line'][0]}"

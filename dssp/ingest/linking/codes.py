@@ -17,6 +17,7 @@ from dssp.ingest.checks.rules import Rule, enforce
 
 Unknown = Literal["refuse", "skip", "allow"]
 _LABELLED = re.compile(r"\[([^]]+)\] .+")  # Odoo writes a product as [CODE] Name
+_AS_TEXT = re.compile(r"""^'(.*)|^="(.*)"$""")  # the ways of keeping a spreadsheet's cell as text
 _NUMBER = re.compile(r"\d{1,40}(?:[.,]\d{1,20})?", re.ASCII)
 _ROUNDED = re.compile(r"(?i)\d(?:[.,](\d{1,14}))?E\+\d\d", re.ASCII)  # a spreadsheet's 4.00638E+12
 _AS_A_DATE = re.compile(r"(?i)\d\d?[-. ]+[a-zä]{3}|[a-zä]{3}[-. ]+\d\d|\d{4}-\d\d-\d\d")  # and what it makes of 3-4
@@ -91,7 +92,7 @@ class Codes:
 
     def _candidates(self, text: str, met: set[str]) -> list[str]:
         """`met` are the known codes that the file spells right, and so has no other spelling for."""
-        bare = text.strip().removeprefix("'")  # the mark that keeps a spreadsheet's cell as text
+        bare = _AS_TEXT.sub(r"\1\2", text.strip())
         exact = [each for each in (text.strip(), bare, code_in(text)) if each in self.known]
         if found := exact[:1] or self._alike.get(fold_code(text)):
             return found

@@ -15,7 +15,10 @@ Rows = dict[str, pl.DataFrame]
 Sizes = dict[tuple[str, str], set[float]]  # by product and unit
 # For each table: the column that names its unit, and the quantities that are turned into stock units at once.
 _MEASURED = {
-    "stock": ("unit", ["on_hand", "blocked", "backlog", "committed", "listed_incoming", "listed_forecast"]),
+    "stock": (
+        "unit",
+        ["on_hand", "blocked", "backlog", "committed", "available", "listed_incoming", "listed_forecast"],
+    ),
     "demand": ("unit", [cell for cell in fuzzy.CELLS if cell != "membership"]),
     "history": ("unit", ["value"]),
     "offers": ("purchase_unit", []),

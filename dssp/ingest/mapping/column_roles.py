@@ -16,6 +16,10 @@ from dssp.ingest.parsing import periods
 MOST_KINDS = 12  # a column with more values names things, such as customers or bins
 _ROWS_LOOKED_AT = 20_000
 _FEW_ROWS = 4  # in so few, different words in every row do not show that they are names
+_MOST_WORDS = 3  # of a kind
+_LONGEST_CODE = 4  # characters, of a kind such as WH2
+_NUMBERED = r"^([A-Za-z]{1,5})[-/ _]?\d"
+_TELLING_HEADINGS = {"open_orders": ("other_party",), "stock": ("other_party", "owner")}
 _CODE_DIGITS = 4  # a number with as many digits may be an id
 
 
@@ -27,7 +31,9 @@ class Role(Enum):
 
 
 def role_of(column: UnmappedColumn) -> Role:
-    if _is_known_to_be_harmless(column) or not column.filled_values:
+    if _prefixes_of(column) is not None:
+        return Role.KINDS
+    if (_is_known_to_be_harmless(column) and not _is_telling(column)) or not column.filled_values:
         return Role.HARMLESS
     if column.holds_dates:
         is_constant = _is_constant(column) and column.heading not in words.headings("confirmed_date")
@@ -35,19 +41,46 @@ def role_of(column: UnmappedColumn) -> Role:
     if column.holds_flags:
         is_constant = len({words.flag_of(text) or 0 for text in column.values}) == 1
         return Role.HARMLESS if is_constant else Role.KINDS
-    if _is_constant(column):
-        return Role.HARMLESS
-    if column.holds_only_numbers:
+    if column.holds_only_numbers and not _is_telling(column):
         return _role_of_numbers(column)
     return Role.KINDS if _splits_the_rows(column) else Role.HARMLESS
 
 
 def kinds_of(column: UnmappedColumn) -> pl.Series:
     """Each row's kind. Of a path such as NORTH/Stock/Shelf 1 it is the first step, which names the warehouse."""
+    if (prefixes := _prefixes_of(column)) is not None:
+        return prefixes
     cells = column.cells.fill_null("")
     if all(re.search(r"\w/\w", text) for text in column.filled_values) and not column.holds_dates:
         return cells.str.replace("/.*", "/*")
     return cells
+
+
+def _prefixes_of(column: UnmappedColumn) -> pl.Series | None:
+    """Where sales documents are numbered in a few series, such as INV-1 and CN-1, and their signs do not differ."""
+    layout = column.layout
+    if layout.table.name != "history" or layout.measure is None:
+        return None
+    if column.heading not in words.headings("order_number") and _is_known_to_be_harmless(column):
+        return None
+    if len(column.distinct) <= 2 * _FEW_ROWS or not all(re.match(_NUMBERED, text) for text in column.filled_values):
+        return None
+    if not 1 < column.distinct.str.extract(_NUMBERED).n_unique() <= _FEW_ROWS:
+        return None
+    prefixes = (column.cells.str.extract(_NUMBERED) + "*").fill_null("")
+    counts = pl.DataFrame({"prefix": prefixes, "units": layout.numbers(layout.measure)}).filter(~layout.body[RETURNED])
+    return prefixes if counts.filter(pl.col("units") > 0)["prefix"].n_unique() > 1 else None
+
+
+def _is_telling(column: UnmappedColumn) -> bool:
+    """Whether its heading says that its values are kinds, even if they look like names or numbers."""
+    is_region = column.heading in words.headings("region")
+    if column.is_usually_ignored or (
+        is_region and all(re.fullmatch("[A-Z]{2}", text) for text in column.filled_values)
+    ):
+        return False
+    lists = ("never_harmless", *_TELLING_HEADINGS.get(column.layout.table.name, ()))
+    return any(column.heading in words.headings(name) for name in lists)
 
 
 def _is_constant(column: UnmappedColumn) -> bool:
@@ -58,9 +91,7 @@ def _is_constant(column: UnmappedColumn) -> bool:
 
 def _is_known_to_be_harmless(column: UnmappedColumn) -> bool:
     table = column.layout.table.name
-    if column.heading in words.headings("never_harmless") and not column.is_usually_ignored:
-        return False
-    lists = ["harmless", "description", "customer", "order_number"]
+    lists = ["harmless", "description", "customer", "order_number", "region"]
     lists.append("selling_price" if table == "offers" else "money")
     # An order arrives whoever sends it, and on whichever day it was placed.
     is_a_label = column.usual_meanings and column.usual_meanings <= {"supplier", "order", "order_date", "supplier_item"}
@@ -90,11 +121,16 @@ def _is_in_the_same_weeks(column: UnmappedColumn) -> bool:
 def _role_of_numbers(column: UnmappedColumn) -> Role:
     layout = _sample(column.layout)
     values = layout.numbers(column.index)
+    # One row shows no constant, and days or units that are the same in every row still count.
+    may_be_constant = layout.body.height > 1 and column.heading not in words.headings("quantity_or_days")
+    if _is_constant(column) and (may_be_constant or (values == 0).all()):
+        return Role.HARMLESS
     if _is_an_id(column, values) or _follows_from_the_measure(layout, column.index, values):
         return Role.HARMLESS
     # Codes such as 101 and 601 stand in many rows each.
     are_codes = (values == values.round()).all() and (values > 0).all() and layout.table.name != "offers"
-    if are_codes and len(column.values) <= MOST_KINDS and layout.body.height > _FEW_ROWS * len(column.values):
+    are_repeated = layout.body.height > _FEW_ROWS * len(column.values) or values.max() in (2, 3)
+    if are_codes and 1 < len(column.values) <= MOST_KINDS and are_repeated:
         return Role.HARMLESS if _describes_the_product(column) else Role.KINDS
     return Role.NUMBER
 
@@ -104,7 +140,7 @@ def _is_an_id(column: UnmappedColumn, values: pl.Series) -> bool:
         return False
     distinct = np.sort(values.drop_nulls().unique().to_numpy())
     steps = np.diff(distinct)
-    counts_rows = distinct[0] > 0 and len(distinct) == len(values) and (steps == 1).all()
+    counts_rows = distinct[0] > 0 and len(distinct) == len(values) > 2 and (steps == 1).all()
     counts_lines = len(distinct) > 2 and (steps == distinct[0]).all() and values[0] == distinct[0]
     lengths = {len(text) for text in column.filled_values}
     is_serial = min(lengths) >= _CODE_DIGITS and len(lengths) <= 2 and (distinct % 10 != 0).any()
@@ -116,9 +152,9 @@ def _follows_from_the_measure(layout: Layout, index: int, values: pl.Series) -> 
     if layout.measure is None:
         return False
     measure = layout.numbers(layout.measure)
-    if values.eq_missing(measure).all():
+    if values.eq_missing(measure).all() and (len(values) > 2 or layout.table.name != "stock"):
         return True
-    if layout.table.name == "offers":
+    if layout.table.name == "offers" or layout.header[index] in words.headings("quantity_or_days"):
         return False
     for other in (layout.numbers(each) for each in layout.labels if each != index):
         for value, price in ((values, other), (other, values)):
@@ -147,22 +183,25 @@ def _describes_the_product(column: UnmappedColumn) -> bool:
 def _splits_the_rows(column: UnmappedColumn) -> bool:
     layout = column.layout
     is_path = any("/" in text for text in column.filled_values)
-    if len(column.values) > MOST_KINDS and not is_path:
+    if _is_constant(column) or (len(column.values) > MOST_KINDS and not is_path):
         return False
     kinds = kinds_of(column).filter(~layout.body[RETURNED])
     distinct = kinds.unique().to_list()
     if not 1 < len(distinct) <= MOST_KINDS or all(_is_known_to_count(text, layout) for text in distinct):
         return False
-    if any(column.heading in words.headings(name) for name in ("warehouse", "status", "document_type", "version")):
+    if _is_telling(column) or is_path:
         return True
     filled = [text for text in distinct if text]
-    if any(len(text.split()) > 3 for text in filled):
-        return False  # remarks
-    if len(filled) == (kinds != "").sum() > 1 and not is_path:
-        # No value repeats, as with names and ids. But a few short words may be kinds that happen to stand once each.
-        return len(filled) <= _FEW_ROWS and all(re.fullmatch(r"\D+", text) and " " not in text for text in filled)
-    are_ids = all(re.search(rf"\d{{{_CODE_DIGITS - 1}}}", text) for text in filled) and not is_path
-    return not (are_ids or _describes_the_product(column))
+    are_remarks = any(len(text.split()) > _MOST_WORDS for text in filled)
+    are_ids = all(re.search(rf"\d{{{_CODE_DIGITS - 1}}}", text) for text in filled)
+    if are_remarks or are_ids:
+        return False
+    if len(filled) < (kinds != "").sum() or len(filled) == 1:
+        return not _describes_the_product(column)
+    # No value repeats, as with names and ids. But in a few rows, kinds may happen to stand once each.
+    are_numbered_names = all(len(text) > _LONGEST_CODE and text[-1].isdigit() for text in filled)
+    are_descriptions = any(" " in text for text in filled) and not column.varies_within_a_product
+    return len(filled) <= _FEW_ROWS and not (are_numbered_names or are_descriptions)
 
 
 def _is_known_to_count(text: str, layout: Layout) -> bool:

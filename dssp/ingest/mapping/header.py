@@ -34,6 +34,7 @@ class Headings:
     def _meanings(self) -> dict[str, str]:
         # A name that the user has given to another heading is taken: "Name" = "supplier" frees a column "Supplier".
         taken = {name.partition(" ")[0] for name in self.own_names.values()}
+        taken |= set(words.columns_read_unasked(self.table.name)) - {"outstanding"}  # their values decide
         named = {name: name for name in self.table.names if name not in taken or self.table[name].guarded}
         return {fold_name(heading): name for heading, name in (named | dict(self.own_names)).items()}
 
@@ -170,6 +171,8 @@ def _how_to_map(layout: Layout, heading: str, meant: str) -> str:
 
 
 def _probably_meant(heading: str, table: Table, present: set[str]) -> str | None:
+    if any(heading in known and name in table.names for name, known in words.columns_read_unasked(table.name).items()):
+        return None  # such as VAT rate, which is no slip for late_rate
     guarded = [column for column in table.columns if column.guarded]
     absent = (column for column in guarded if column.name not in present)
     resembled = next((column.name for column in absent if _resembles(heading, column, present)), None)

@@ -44,15 +44,23 @@ def with_blank_words(layout: Layout, listed: set[str], findings: Findings) -> La
         if parser == "flag" or (is_own_code and "description" not in layout.known):
             continue
         texts = layout.distinct(index)
-        spellings = words.spellings("blank_code" if parser == "code" else "blank")
-        blanks = texts.filter(texts.str.strip_chars().str.to_lowercase().is_in(spellings)).to_list()
         if parser == "code":
-            blanks = [text for text in blanks if text.strip() not in listed]
+            blanks = [text for text in _spelt_as(texts, "blank_code") if text.strip() not in listed]
+        else:
+            unknown = _spelt_as(texts, "unknown")
+            blanks = _spelt_as(texts, "blank") + unknown
+            if unknown and parser == "number" and name != "unit_price":  # a row without a price is asked about later
+                message = f"{name} is {quoted(unknown)} in some rows, which is planned as if it were blank. Fill it in."
+                findings.ask(layout.file, message, key=f"{name} of {layout.table.name} may be unknown")
         if blanks:
             findings.guesses[layout.file][f"blank in {name}"] = quoted(blanks)
             body = layout.body.with_columns(pl.when(~is_among(index, blanks)).then(str(index)).alias(str(index)))
-            layout = replace(layout, body=body)
+            layout = replace(layout, body=body, filters=layout.filters | {index})
     return layout
+
+
+def _spelt_as(texts: pl.Series, name: str) -> list[str]:
+    return texts.filter(texts.str.strip_chars().str.to_lowercase().is_in(words.spellings(name))).to_list()
 
 
 def without_incomplete_rows(layout: Layout, listed: set[str], findings: Findings) -> Layout:
@@ -124,9 +132,11 @@ def _without_free_text_lines(layout: Layout, product: int, findings: Findings) -
 def _without_unsourced_prices(layout: Layout, findings: Findings) -> Layout:
     """An item list has products that nobody supplies or has priced, and a table of all prices has those for customers.
 
-    Under dssp's own heading a blank price is left for a belief to fill, or to be refused.
+    Under dssp's own heading an empty price is left for a belief to fill, or to be refused.
     """
-    names = ["supplier"] if layout.heading(layout.known["unit_price"]) == "unit_price" else ["supplier", "unit_price"]
+    price = layout.known["unit_price"]
+    may_be_believed = layout.heading(price) == "unit_price" and price not in layout.filters
+    names = ["supplier"] if may_be_believed else ["supplier", "unit_price"]
     is_override = ~is_blank(layout.known["period"]) if "period" in layout.known else pl.lit(False)
     lacking = [name for name in names if layout.body[str(layout.known[name])].has_nulls()]
     kept, rows = _left_out(

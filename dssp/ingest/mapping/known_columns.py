@@ -14,9 +14,12 @@ from dssp.ingest.mapping.layout import Layout
 from dssp.ingest.mapping.unmapped_columns import UnmappedColumn
 from dssp.ingest.mapping.vocabulary import may_be_part_of
 from dssp.ingest.mapping.words import Words
+from dssp.ingest.parsing import periods
+from dssp.sources.cell_text import currency_in
 
 PROGRESS = {"received", "outstanding"}
 _LEAD_TIMES = {"lead_time", "lead_time_days"}
+_USUAL_TAX = (2, 27)  # percent
 _UNITS = ("purchase_unit", "unit")
 _MOST_WORDS_OF_A_UNIT = 4
 _CHECKED_ANYWAY = ("currency", *_UNITS)  # harmless in their own file, but they may clash with another
@@ -37,6 +40,14 @@ def _is_a_share(column: UnmappedColumn) -> bool:
     return column.heading in words.headings("share")
 
 
+def _is_a_rate_of_tax(column: UnmappedColumn) -> bool:
+    """Under a bare "VAT", 20 or 0.2 is a rate, and 0.43 an amount."""
+    rates = column.numbers.filter(column.numbers != 0)
+    percents = rates * (1 if (rates > 1).any() else 100)
+    are_usual = percents.is_between(*_USUAL_TAX).all() and ((2 * percents).round(6) % 1 == 0).all()
+    return _is_a_share(column) or (not rates.is_empty() and are_usual and "%" not in column.heading)
+
+
 _TESTS: dict[str, Callable[[UnmappedColumn], bool]] = {
     "any": lambda column: bool(column.filled_values),
     "any text": lambda column: bool(column.filled_values) and not column.holds_flags,
@@ -45,6 +56,7 @@ _TESTS: dict[str, Callable[[UnmappedColumn], bool]] = {
     "not 0 or 1": lambda column: bool(((column.numbers != 0) & (column.numbers != 1)).any()),
     "not the quantity": _is_not_the_quantity,
     "a share": _is_a_share,
+    "a rate of tax": _is_a_rate_of_tax,
     "dates": lambda column: column.holds_dates,
     "yes or no": lambda column: bool(column.filled_values) and column.holds_flags,
     "some no": lambda column: 0 in map(words.flag_of, column.filled_values),
@@ -73,6 +85,8 @@ class KnownColumn:
         layout = column.layout
         if self.name not in layout.table.names or (self.tables and layout.table.name not in self.tables):
             return False
+        if self.read and self.is_named_by(column):
+            return True
         if column.is_usually_ignored and not self.read:
             on_hand = layout.known.get("on_hand")
             is_blocked = self.name == "blocked" and on_hand is not None
@@ -82,11 +96,28 @@ class KnownColumn:
         is_usual = column.usual_meanings == {self.name} and not self.only_these_headings
         return is_usual or column.heading in self.headings
 
+    def is_named_by(self, column: UnmappedColumn) -> bool:
+        return fold_name(column.heading) == fold_name(self.mapped_to)
+
+    def applies_to(self, column: UnmappedColumn) -> bool:
+        if not self.read:
+            return self.matters(column)
+        is_a_large_share = column.layout.table[self.name].kind.percent and (column.numbers > 1).any()
+        is_plain = self.is_named_by(column) and not is_a_large_share
+        return (is_plain or self.matters(column)) and self.can_read(column)
+
     def can_read(self, column: UnmappedColumn) -> bool:
         """Reading a column unasked must not get a file refused."""
         kind = column.layout.table[self.name].kind
-        if kind.parser != "number":
+        values = [text for text in column.filled_values if text.lower() not in words.spellings("blank")]
+        if kind.parser == "text" or not values:
             return True
+        if kind.parser == "flag":
+            return column.holds_flags
+        if kind.parser != "number":
+            return all(map(periods.date_if_any, values))
+        if any(map(currency_in, (column.heading, *values))):  # it would be taken for the currency of its whole row
+            return False
         high = 100 if kind.percent else kind.high
         return column.holds_only_numbers and bool(column.numbers.is_between(kind.low, high).all())
 
@@ -113,9 +144,7 @@ def with_known_columns(layout: Layout, mapped: Mapping[str, set[str]], findings:
     for index in layout.unmapped:
         column = UnmappedColumn(layout, index)
         meant = [known for known in _known_columns() if known.name not in taken and known.is_meant_by(column)]
-        found = next(
-            (each for each in meant if each.matters(column) and (not each.read or each.can_read(column))), None
-        )
+        found = next((each for each in meant if each.applies_to(column)), None)
         checked = next((each.name for each in meant if each.name in _CHECKED_ANYWAY), None)
         if found and found.read:
             layout = _read(column, found, findings)
@@ -165,6 +194,8 @@ def _with_scale(column: UnmappedColumn, known: KnownColumn) -> str:
 
 def _read(column: UnmappedColumn, known: KnownColumn, findings: Findings) -> Layout:
     layout = column.layout
+    if known.is_named_by(column):
+        return layout.reading(column.index, _with_scale(column, known))
     findings.note(
         layout.file,
         f"'{column.heading}' is read as {known.name}: {known.holds}. "

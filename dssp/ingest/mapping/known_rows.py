@@ -3,12 +3,14 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
+import polars as pl
+
 from dssp.base.findings import Findings
 from dssp.base.formatting import counted, figure, quoted
-from dssp.ingest.columns import IGNORE, OFFERS
+from dssp.ingest.columns import HISTORY, IGNORE, OFFERS
 from dssp.ingest.mapping import words
 from dssp.ingest.mapping.kept_rows import NOT, as_returned, note_finished_orders
-from dssp.ingest.mapping.layout import Layout, is_among
+from dssp.ingest.mapping.layout import RETURNED, Layout, is_among
 from dssp.ingest.mapping.unmapped_columns import UnmappedColumn
 from dssp.ingest.mapping.words import Words
 from dssp.ingest.parsing import periods
@@ -76,6 +78,26 @@ def without_known_rows(layout: Layout, findings: Findings) -> Layout:
                 column = UnmappedColumn(layout, index)
                 if kind.refuse:
                     break
+    return _with_credited_rows(layout, findings) if layout.table is HISTORY else layout
+
+
+def _with_credited_rows(layout: Layout, findings: Findings) -> Layout:
+    """Some credit notes have their quantity above 0, and only their amount below."""
+    for index in (index for index in layout.unmapped if layout.header[index] in words.headings("amount")):
+        if layout.measure is None or not layout.distinct(index).str.contains(r"[-(]").any():
+            continue
+        units = layout.numbers(layout.measure)
+        amounts = layout.numbers(index)
+        is_credit = ((units > 0) & (amounts < 0) & ~layout.body[RETURNED]).fill_null(False)
+        if 0 < is_credit.sum() <= ((units > 0) & (amounts > 0)).sum():
+            heading = layout.heading(index)
+            findings.note(
+                layout.file,
+                f"{counted(int(is_credit.sum()), 'row')} counted below 0, as returns, since their '{heading}' is. "
+                f"If they are sales, add {layout.mapping(heading, IGNORE)}.",
+            )
+            body = layout.body.with_columns(pl.col(RETURNED) | is_credit)
+            return replace(layout, body=body, filters=layout.filters | {index})
     return layout
 
 

@@ -37,7 +37,7 @@ class Layout:
     unmapped: list[int]
     labels: list[int]  # all that the header leaves unread, on purpose or not; they tell rows apart
     answered: frozenset[int] = field(default_factory=frozenset)  # unmapped, but named under [keep] or [returns]
-    filters: frozenset[int] = field(default_factory=frozenset)  # unmapped, but rows were told apart by them
+    filters: frozenset[int] = field(default_factory=frozenset)  # those by whose values dssp has told rows apart
 
     @property
     def measure(self) -> int | None:

@@ -30,6 +30,7 @@ def without_totals(layout: Layout, listed: set[str], listed_elsewhere: set[str],
     steps = (
         ("as totals or a repeated header", lambda: [*_totals(layout, listed), *_repeated_headers(layout)]),
         ("as the report's footer", lambda: _footer(layout, listed_elsewhere)),
+        ("as captions", lambda: _captions(layout, listed)),
         ("as the sums of a grouped list's groups", lambda: _group_rows(layout, listed_elsewhere)),
         ("as subtotals without a label", lambda: _bare_subtotals(layout)),
     )
@@ -103,6 +104,18 @@ def _footer(layout: Layout, listed: set[str]) -> Iterator[int]:
         first = layout.body.filter(is_blank(measure)).select("line", pl.coalesce(map(cell, range(len(names)))))
         feet = [text for text in first.to_series(1).unique() if text in words.values("footer") and text not in listed]
         yield from first.filter(first.to_series(1).is_in(feet))["line"]
+
+
+def _captions(layout: Layout, listed: set[str]) -> list[int]:
+    """A row with nothing but a text where the product would stand, such as a category above its items."""
+    product = layout.known.get("product")
+    if layout.table.name not in _ADDED_UP or product is None or layout.measure is None or not listed:
+        return []
+    others = [index for index in range(len(layout.header)) if index != product]
+    if not all(layout.body[str(index)].has_nulls() for index in others):
+        return []
+    alone = layout.body.filter(pl.all_horizontal(map(is_blank, others))).select("line", text=cell(product))
+    return [line for line, text in alone.rows() if code_in(text) not in listed]
 
 
 def _group_rows(layout: Layout, listed: set[str]) -> Iterator[int]:

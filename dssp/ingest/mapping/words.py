@@ -79,3 +79,10 @@ def is_over(status: str) -> bool:
 def is_not_open(status: str) -> bool:
     """Such as a draft, which is yet to count."""
     return is_over(status) or any(status in values(name) for name in ("draft", "returned", "unusable"))
+
+
+@cache
+def columns_read_unasked(table: str) -> dict[str, Words]:
+    """With the headings that point to each."""
+    entries = (each for each in knowledge("columns")["column"] if each.get("read"))
+    return {each["name"]: Words(each["headings"]) for each in entries if table in each.get("tables", [table])}

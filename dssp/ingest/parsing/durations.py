@@ -11,6 +11,7 @@ _DAYS_IN = {
     r"wd|bd|at|(?:working|work|business) ?days?|(?:arbeits|werk)tagen?|(?:arbeits|werk)tag|jours? ouvr\w+"
     r"|d[ií]as? (?:h[aá]biles|laborables)": WORKING_DAY,
     r"d|days?|calendar days?|t|tagen?|tag|kalendertage?|j|jours?|d[ií]as?": 1,
+    r"h|hrs?|hours?|std|stunden": 1 / 24,
     r"w|wks?|weeks?|wochen?|s|semaines?|semanas?": 7,
     r"m|mos?|months?|monate?|mois|mes|meses": 30,
 }
@@ -23,6 +24,8 @@ def as_days(text: str, days_in_a_bare_number: float = 1) -> str:
     """A duration in days, marked as exact; any other text as it is. Of a range the upper end counts, to be in time."""
     if text in words.values("no_lead_time"):
         return "0"
+    if text in words.values("a_day"):
+        return f"{EXACT}1"
     stated = _ROUGHLY.sub("", " ".join(text.lower().split()).strip("<> "))
     upper_end = _LOWER_END.sub("", stated)
     if upper_end != stated and re.fullmatch(_NUMBER, upper_end):

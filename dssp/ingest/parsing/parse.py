@@ -72,9 +72,9 @@ def _as_text(cells: pl.Series, column: Column) -> pl.Series:
 
 
 def _none_as_blank(table: Table, text: TextTable) -> Iterator[pl.Expr]:
-    """ERPs write zeros for no date, and under their own headings a zero for no pack."""
+    """ERPs write zeros or their first possible day for no date, and under their own headings a zero for no pack."""
     for name, heading in text.headings.items():
         no_size = name in ("order_multiple", "conversion", "price_per") and heading.strip() != name
         if table[name].kind.parser == "date" or no_size:
-            zeros = rf"^\s*{EXACT}?0([.,]0+)?\s*$" if no_size else r"^\s*0[0./-]{7,9}\s*$"
+            zeros = rf"^\s*{EXACT}?0([.,]0+)?\s*$" if no_size else r"^\s*0[0./-]{7,9}\s*$|^\s*(0001|1753|1899|1900)-"
             yield pl.when(~pl.col(name).str.contains(zeros)).then(name).alias(name)
