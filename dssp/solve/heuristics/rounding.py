@@ -35,6 +35,8 @@ class RoundingParameters:
     """The factor by which the stiffness grows over all sweeps."""
     strain: float = 0.2
     """The cost of each unit of money by which a soft order misses its minimum or passes its maximum."""
+    nearly_reached: float = 0.97
+    """The share of a reward's threshold from which the relaxed solution counts as having earned it."""
     reserved_sweeps: float = 2.5
     """The soft sweeps end once there is time for fewer than this."""
 
@@ -67,7 +69,9 @@ class Rounding:
         if is_money_short(relaxed.budget_price):
             self._ration(sweeps)
         else:
-            self._soft_sweeps(sweeps, PARAMETERS.stiffening, may_open_orders=False)
+            with restoring(sizer.shipments, "aim", "pull"):
+                self._hold_rewards()
+                self._soft_sweeps(sweeps, PARAMETERS.stiffening, may_open_orders=False)
             sizer.shipments["soft"] = False
             sizer.fit_budgets()
         return sizer.settle()
@@ -97,6 +101,14 @@ class Rounding:
         budgets["soft"] = True
         budgets["price"] = relaxed.budget_price
         budgets["stiffness"] = stiffness * (0.02 + budgets["price"]) / (budgets["limit"] + 1)
+
+    def _hold_rewards(self) -> None:
+        """An order that has about reached a discount or free freight is pulled to stay there."""
+        shipments = self._sizer.shipments
+        thresholds = np.column_stack([shipments["discount_from"], shipments["free_freight_from"]])
+        is_reached = thresholds * PARAMETERS.nearly_reached <= shipments["value"][:, None]
+        shipments["aim"] = np.where(is_reached, thresholds, 0).max(1)
+        shipments["pull"] = PARAMETERS.strain * (shipments["aim"] > 0)
 
     def _soft_sweeps(self, sweeps: int, stiffening: float, may_open_orders: bool = True) -> None:
         sizer = self._sizer

@@ -7,6 +7,8 @@ worse than the incumbent, so no better plan has fewer.
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.runtime.state import Search
 from dssp.solve.runtime.workers import Update
@@ -20,7 +22,7 @@ def bound_shortfall(search: Search, root: Relaxation) -> Update:
     lp = root.fork()
     is_shortfall = root.model.indicator("shortfall") > 0
     price = float(lp.matrix.cost[is_shortfall].mean()) or 1.0
-    lp.matrix = replace(lp.matrix, cost=price * is_shortfall)
+    lp.matrix = replace(lp.matrix, cost=np.where(is_shortfall, price, 0.0))
     bound = 0.0
     for _ in range(_RESTARTS):
         if not search.clock.stopped():
