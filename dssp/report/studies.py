@@ -87,19 +87,19 @@ def best_rule(backtest: Plan) -> str:
 
 
 def verdict(backtest: Plan) -> str:
-    rival, net, avoidable, fill = (
-        best_rule(backtest),
-        *(_measure(backtest, name) for name in ("net_cost", "avoidable_cost", "fill_rate")),
-    )
+    rival = best_rule(backtest)
+    net = _measure(backtest, "net_cost")
+    avoidable = _measure(backtest, "avoidable_cost")
+    fill = _measure(backtest, "fill_rate")
     setting = backtest.table(BACKTEST_FRONTIER).filter(policy=rival, chosen=True)["setting"].to_list()
     change = net["dssp"] - net[rival]
     share = f", {percent(abs(change) / avoidable[rival])} of its avoidable cost," if avoidable.get(rival, 0) > 0 else ""
     return (
         f"dssp cost {money(abs(change))} {'more' if change > 0 else 'less'} than "
         f"{', '.join([POLICIES[rival], *setting])}{share or ','} "
-        f"and filled {percent(fill['dssp'])} of demand against {percent(fill[rival])}. The net cost is the "
-        "total less the closing "
-        "stock and orders; the avoidable cost is that less the goods used, at their lowest price."
+        f"and filled {percent(fill['dssp'])} of demand against {percent(fill[rival])}. "
+        "That rule's setting is the best in hindsight. The net cost is the total less the closing stock and orders; "
+        "the avoidable cost is that less the goods used, at their lowest price."
     )
 
 
@@ -112,10 +112,8 @@ def calibration(rows: pl.DataFrame) -> Block:
 
     columns: dict[str, Cell] = {"sales over": lambda row: counted(row["weeks"], "week"), ">cases": "cases"}
     columns |= {f">within Q({level:g})": share(level) for level in levels}
-    note = (
-        "Each past week is judged by the belief drafted before it. Whole units make the shares of slow movers uneven."
-    )
-    return block("How well drafted beliefs held", wide, columns, note=note, empty="The history is too short to tell.")
+    note = "Each past week is judged by the forecast made before it. Whole units make the shares of slow movers uneven."
+    return block("How well past forecasts held", wide, columns, note=note, empty="The history is too short to tell.")
 
 
 def backtest_beliefs(backtest: Plan, most: int | None = None) -> Block:

@@ -16,7 +16,7 @@ from dssp.results.relations import (
 
 DRAFTS = Relation(
     "plan_drafts",
-    "One row for each run with a sales history, period and product: the belief that the history gives.",
+    "One row for each run with a sales history, period and product: the forecast from the history, for the whole week.",
     (
         *WHEN,
         PRODUCT,
