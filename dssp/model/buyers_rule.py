@@ -139,9 +139,10 @@ class _Buyer:
             product = problem.offer_product[offers]
             arrival = problem.arrival[offers, week]
             slowest[product] = arrival
+            need = (self.aim[product, arrival] - self.net[product, arrival]) / problem.network.profile[0, offers, week]
+            offers = offers[need > TOLERANCE]
             most[offers] = self._most(offers, week)
-            need = (self.aim - self.net)[product, arrival] / problem.network.profile[0, offers, week]
-            wanted[offers] = self._in_packs(offers, week, need, most[offers])
+            wanted[offers] = self._in_packs(offers, week, need[need > TOLERANCE], most[offers])
             self._receive(offers, week, wanted[offers])
         return wanted, most
 
@@ -186,10 +187,12 @@ class _Buyer:
 
     def _receive(self, offers: Ints, week: int, units: Floats) -> None:
         problem = self.problem
-        waited = np.arange(problem.periods) - problem.arrival[offers, week, None]
+        coming = np.zeros((len(self.net), problem.periods + 1))  # the last column takes what comes later
         for delay, share in enumerate(problem.network.profile[:, offers, week]):
-            good = self.rules.counted(units * share)
-            np.add.at(self.net, problem.offer_product[offers], (waited >= delay) * good[:, None])
+            when = np.minimum(problem.arrival[offers, week] + delay, problem.periods)
+            np.add.at(coming, (problem.offer_product[offers], when), self.rules.counted(units * share))
+        rows = np.unique(problem.offer_product[offers[units > 0]])
+        self.net[rows] += coming[rows, :-1].cumsum(1)
 
     # The limits that a week's lines share.
 

@@ -375,6 +375,11 @@ def packs_for(units: Floats, pack: Floats) -> Floats:
     return np.ceil((units - TOLERANCE) / pack)
 
 
+def smallest_quantity(units: Floats | float, least: Floats, pack: Floats) -> Floats:
+    """The least quantity of at least `units` on a line with this minimum and this pack."""
+    return in_units(packs_for(np.maximum(least, units), pack).clip(1), pack)
+
+
 def sum_rows(values: Floats, group: Ints, groups: int) -> Floats:
     """Add up the rows that belong to each group."""
     width = values.shape[1]

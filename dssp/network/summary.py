@@ -10,7 +10,7 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Mask, ratio
 from dssp.network.limits import PER_UNIT, Limit, Limits, Measure, per_unit
-from dssp.network.problem import Problem, in_units, packs_for
+from dssp.network.problem import Problem, smallest_quantity
 from dssp.network.quantities import Quantities, trucks_for
 
 
@@ -149,8 +149,7 @@ class LimitSummary:
 
     def smallest_line(self, units: Floats | float = 0) -> Floats:
         """The least quantity of at least `units` that keeps the minimum and the pack."""
-        pack = self.problem.offers.order_multiple
-        return in_units(packs_for(np.maximum(self.least_units, units), pack).clip(1), pack)
+        return smallest_quantity(units, self.least_units, self.problem.offers.order_multiple)
 
     def most_on_line(self, price: Floats) -> Floats:
         """The units that a line at this unit price may have, if it is alone on its order."""

@@ -11,6 +11,7 @@ from dssp.base.errors import rejection
 from dssp.base.findings import Findings
 from dssp.base.formatting import figure, quoted
 from dssp.base.schema import CODE, DATE_IF_ANY, MONEY, PRODUCT, SUPPLIER, UNITS, Column, Table
+from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.checks.schemas import validate_table
 from dssp.ingest.linking.codes import Codes
 from dssp.ingest.load import Load
@@ -77,9 +78,10 @@ def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame, findings: Findings) -
     sole = pl.when(pl.col("names").list.len() == 1).then(pl.col("names").list.first())
     rows = rows.with_columns(offer=pl.coalesce("offer", sole, pl.lit("")))
     rows = rows.join(offers.with_row_index(), on=offers.columns, how="left", maintain_order="left")
-    findings.refuse(
-        rows.filter(pl.col("index").is_null(), ~pl.col("unreadable"), pl.col("quantity") > 0).drop_nulls(pair),
+    is_ordered = ~pl.col("unreadable") & (pl.col("quantity") > 0) & pl.all_horizontal(pl.col(pair).is_not_null())
+    has_no_offer = Rule(
         "product",
+        is_ordered & pl.col("index").is_null(),
         lambda row: f"has no such offer from {row['supplier']}, so no price",
         lambda row: (
             f"Write one of {quoted(row['names'])} under offer."
@@ -87,6 +89,7 @@ def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame, findings: Findings) -
             else "Add the offer to the price list, and plan again."
         ),
     )
+    enforce(rows, findings, has_no_offer)
     return rows.drop("names")
 
 

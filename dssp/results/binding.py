@@ -6,7 +6,7 @@ from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
 from dssp.model.evaluate import Evaluation, binding_limits
 from dssp.network.change import Change
 from dssp.network.prices import unit_price
-from dssp.network.problem import Problem, in_units, packs_for
+from dssp.network.problem import Problem, smallest_quantity
 from dssp.terms import TERMS, in_use
 
 WORDS = {
@@ -25,8 +25,7 @@ WORDS = {
 
 def smallest_line(problem: Problem, units: Floats | float = 0, at: tuple[Ints | slice, ...] = (slice(None),)) -> Floats:
     """The least quantity [offer, period] of at least `units` that keeps the minimum and the pack."""
-    pack = problem.offers.order_multiple[at]
-    return in_units(np.maximum(packs_for(np.maximum(problem.offers.min_order_qty[at], units), pack), 1), pack)
+    return smallest_quantity(units, problem.offers.min_order_qty[at], problem.offers.order_multiple[at])
 
 
 def stops(change: Change) -> dict[str, Mask]:
@@ -45,7 +44,8 @@ def ceilings(plan: Evaluation) -> dict[str, Mask]:
 
 def floors(plan: Evaluation) -> dict[str, Mask]:
     """For each term, the lines that would lose or break it with one pack less."""
-    problem, pack = plan.problem, plan.problem.offers.order_multiple
+    problem = plan.problem
+    pack = problem.offers.order_multiple
     change = _to(plan, plan.quantity - pack)
     return {
         "price_break": (change.units > TOLERANCE) & (unit_price(problem, change.units) > plan.price),
@@ -55,7 +55,9 @@ def floors(plan: Evaluation) -> dict[str, Mask]:
 
 
 def _to(plan: Evaluation, units: Floats) -> Change:
+    """Each line [offer, period] by itself, to these units."""
     problem = plan.problem
     dearer = units * unit_price(problem, units) - plan.quantity * plan.price
-    offer, period = np.arange(len(units))[:, None], np.arange(problem.periods)
+    offer = np.arange(len(units))[:, None]
+    period = np.arange(problem.periods)
     return Change(plan, binding_limits(problem), offer, period, units - plan.quantity, dearer)

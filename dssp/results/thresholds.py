@@ -1,6 +1,7 @@
 """Free freight and discounts in a buyer's words: lines that are there to reach one, and orders that nearly do."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,70 +18,96 @@ from dssp.terms.term import Remark
 
 _NEAR = 0.15  # of the threshold
 _MOST_NEAR_MISSES = 50
+_HALF_A_CENT = 0.005
+_WEEKLY_PENALTY = 0.02  # of a top-up's cost, for each week that it lasts
+
+
+class _NearMiss(NamedTuple):
+    period: int
+    supplier: int
+    lacking: float
+    gain: float
+    reward: Reward
 
 
 class Thresholds:
     def __init__(self, plan: Evaluation) -> None:
-        self._plan, self._problem = plan, plan.problem
+        self._plan = plan
+        self._problem = plan.problem
         self._rewards = summary_of(plan.problem, binding_limits(plan.problem)).rewards
 
     def explain(self, offer: Ints, period: Ints) -> Iterator[tuple[int, str]]:
         """A sentence for some of these lines, by their places."""
         if not self._rewards:
             return
-        plan, problem = self._plan, self._problem
-        order, spare = (problem.offer_supplier[offer], period), self._spare()
-        needed = plan.order_value - problem.by_supplier(spare * plan.price)
-        cheapest = np.full(problem.demand.shape, np.inf)
-        np.minimum.at(
-            cheapest, problem.offer_product, np.where(problem.offers.valid, problem.offers.unit_price, np.inf)
-        )
-        dearer = plan.price[offer, period] > cheapest[problem.offer_product[offer], period] + TOLERANCE
-        without = plan.order_value[order] - (plan.quantity * plan.price)[offer, period]
-        free, units = np.isnan(problem.offers.firm[offer, period]), spare[offer, period]
+        plan = self._plan
+        problem = self._problem
+        line = offer, period
+        order = problem.offer_supplier[offer], period
+        spare = self._spare()
+        value_if_lean = (plan.order_value - problem.by_supplier(spare * plan.price))[order]
+        value_without_line = plan.order_value[order] - (plan.quantity * plan.price)[line]
+        is_free = np.isnan(problem.offers.firm[line])
+        is_dearer = plan.price[line] > self._cheapest()[problem.offer_product[offer], period] + TOLERANCE
+
         for reward in self._rewards:
-            least, saved = reward.from_value[order] - TOLERANCE, self._gain(reward, plan.order_value)
-            earned = free & (plan.order_value[order] >= least) & (saved[order] > 0) & self._is_best(reward)[order]
-            topped_up = (units > 0) & (needed[order] < least)
-            for place in np.flatnonzero(earned & (topped_up | (dearer & (without < least)))).tolist():
-                at = int(order[0][place]), int(period[place])
-                how = (
-                    f"{figure(units[place])} more than needed" if topped_up[place] else "Bought here at a higher price"
-                )
-                yield place, f"{how}, which reaches {reward.words(*at)} and saves {figure(saved[at])}."
+            least = reward.from_value[order] - TOLERANCE
+            saved = self._gain(reward, plan.order_value)[order]
+            earned = is_free & (plan.order_value[order] >= least) & (saved > 0) & self._is_best(reward)[order]
+            topped_up = (spare[line] > 0) & (value_if_lean < least)
+            moved_here = is_dearer & (value_without_line < least)
+            for place in np.flatnonzero(earned & (topped_up | moved_here)).tolist():
+                extra = spare[offer[place], period[place]]
+                how = f"{figure(extra)} more than needed" if topped_up[place] else "Bought here at a higher price"
+                what = reward.words(int(order[0][place]), int(period[place]))
+                yield place, f"{how}, which reaches {what} and saves {figure(saved[place])}."
+
+    def _cheapest(self) -> Floats:
+        """The list price [product, period] at which a line could have been placed instead."""
+        problem = self._problem
+        cheapest = np.full(problem.demand.shape, np.inf)
+        np.minimum.at(cheapest, problem.offer_product, np.where(problem.usable, problem.offers.unit_price, np.inf))
+        return cheapest
 
     def near_misses(self) -> Iterator[Remark]:
         """The earliest, each with the top-up that costs least and breaks no limit."""
-        plan, problem, misses = self._plan, self._problem, []
+        plan = self._plan
+        misses = []
         for reward in self._rewards:
-            lacking, gain = reward.from_value - plan.order_value, self._gain(reward, reward.from_value.clip(max=1e300))
-            near = plan.ordered & (lacking > TOLERANCE) & (lacking < _NEAR * reward.from_value) & (gain > 0.005)
-            misses += [(t, s, lacking[s, t], gain[s, t], reward) for s, t in np.argwhere(near).tolist()]
-        for period, supplier, short, gain, reward in sorted(misses, key=lambda each: each[:3])[:_MOST_NEAR_MISSES]:
-            code = problem.supplier_codes[supplier]
-            message = (
-                f"The order to {code} in {problem.when(period)} is {figure(short)} short of "
-                f"{reward.words(supplier, period)}, which would save {figure(gain)}. "
-                + self._top_up(supplier, period, short)
-            )
-            yield Remark("near_miss", message, None, code, period + 1, float(short))
+            lacking = reward.from_value - plan.order_value
+            gain = self._gain(reward, np.nan_to_num(reward.from_value, posinf=0))
+            is_near = (lacking > TOLERANCE) & (lacking < _NEAR * reward.from_value)
+            for supplier, period in np.argwhere(plan.ordered & is_near & (gain > _HALF_A_CENT)).tolist():
+                misses.append(_NearMiss(period, supplier, lacking[supplier, period], gain[supplier, period], reward))
 
-    def _top_up(self, supplier: int, period: int, short: float) -> str:
-        plan, problem, offers = self._plan, self._problem, self._problem.offers
-        offer = np.flatnonzero(
-            (problem.offer_supplier == supplier) & offers.valid[:, period] & np.isnan(offers.firm[:, period])
-        )
-        at = offer, np.full(len(offer), period)
-        units = binding.smallest_line(problem, plan.quantity[at] + ratio(np.array(short), plan.price[at], 0), at)
-        dearer = units * unit_price(problem, units, at) - plan.quantity[at] * plan.price[at]
-        change = Change(plan, binding_limits(problem), *at, units - plan.quantity[at], dearer)
-        allowed = ~np.logical_or.reduce([dearer < short - TOLERANCE, *binding.stops(change).values()])
+        misses.sort(key=lambda miss: (miss.period, miss.supplier, miss.lacking))
+        for miss in misses[:_MOST_NEAR_MISSES]:
+            code = self._problem.supplier_codes[miss.supplier]
+            message = (
+                f"The order to {code} in {self._problem.when(miss.period)} is {figure(miss.lacking)} short of "
+                f"{miss.reward.words(miss.supplier, miss.period)}, which would save {figure(miss.gain)}. "
+                f"{self._top_up(miss)}"
+            )
+            yield Remark("near_miss", message, None, code, miss.period + 1, float(miss.lacking))
+
+    def _top_up(self, miss: _NearMiss) -> str:
+        plan = self._plan
+        problem = self._problem
+        is_open = (problem.offers.valid & np.isnan(problem.offers.firm))[:, miss.period]
+        offer = np.flatnonzero((problem.offer_supplier == miss.supplier) & is_open)
+        line = offer, np.full(len(offer), miss.period)
+        planned = plan.quantity[line]
+        units = binding.smallest_line(problem, planned + ratio(np.array(miss.lacking), plan.price[line], 0), line)
+        dearer = units * unit_price(problem, units, line) - planned * plan.price[line]
+        change = Change(plan, binding_limits(problem), *line, units - planned, dearer)
+        allowed = ~np.logical_or.reduce([dearer < miss.lacking - TOLERANCE, *binding.stops(change).values()])
         if not allowed.any():
             return "No one line can reach it within the limits."
+
         # Of much the same cost, the product that is used up soonest.
         weeks = change.added / np.maximum(problem.demand.mean(1)[change.product], TOLERANCE)
-        best = np.where(allowed, dearer * (1 + 0.02 * weeks), np.inf).argmin()
-        product = problem.offer_codes[offer[best]][1]
+        best = np.where(allowed, dearer * (1 + _WEEKLY_PENALTY * weeks), np.inf).argmin()
+        _, product = problem.offer_codes[offer[best]]
         return f"{figure(change.added[best])} more {product} would reach it, for {figure(dearer[best])}."
 
     def _gain(self, reward: Reward, value: Floats) -> Floats:
@@ -92,6 +119,7 @@ class Thresholds:
         return gain
 
     def _is_best(self, reward: Reward) -> Mask:
+        """The orders that reach no larger discount."""
         value = self._plan.order_value + TOLERANCE
         passed = [
             (each.from_value > reward.from_value) & (each.from_value <= value) & (not each.free_freight)
@@ -101,19 +129,21 @@ class Thresholds:
 
     def _spare(self) -> Floats:
         """The whole packs of each line that its product does not need before its next delivery."""
-        plan, problem, offers = self._plan, self._problem, self._problem.offers
+        plan = self._plan
+        problem = self._problem
+        pack = problem.offers.order_multiple
         wanted = np.maximum(problem.safety_stock, curves(problem).best if problem.formulation == "hedged" else 0)
         offer, period = np.nonzero(plan.quantity)
         delivered = np.zeros((len(wanted), problem.periods + 1), bool)
         delivered[problem.offer_product[offer], problem.arrival[offer, period].clip(max=problem.periods)] = True
-        over = plan.net + plan.waste - wanted
-        for t in reversed(range(problem.periods - 1)):
-            later = np.where(delivered[:, t + 1], np.inf, over[:, t + 1] + plan.waste[:, t])
-            over[:, t] = np.minimum(over[:, t], later)
-        packs = np.floor(
-            (problem.at_arrival(over, np.inf) / (1 - offers.defect_rate) + TOLERANCE) / offers.order_multiple
-        )
-        units: Floats = np.minimum(packs.clip(0) * offers.order_multiple, plan.quantity)
-        return np.where(
-            units < plan.quantity, np.minimum(units, (plan.quantity - binding.smallest_line(problem)).clip(0)), units
-        )
+
+        surplus = plan.level - wanted
+        for week in reversed(range(problem.periods - 1)):
+            later = np.where(delivered[:, week + 1], np.inf, surplus[:, week + 1] + plan.waste[:, week])
+            surplus[:, week] = np.minimum(surplus[:, week], later)
+        units = problem.at_arrival(surplus, np.inf) / (1 - problem.offers.defect_rate)
+        spare: Floats = np.minimum(np.floor((units + TOLERANCE) / pack).clip(0) * pack, plan.quantity)
+
+        # What is left of a line must keep its minimum.
+        above_minimum = (plan.quantity - binding.smallest_line(problem)).clip(0)
+        return np.where(spare < plan.quantity, np.minimum(spare, above_minimum), spare)

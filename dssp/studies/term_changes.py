@@ -1,6 +1,6 @@
 """A scenario's changes to the terms that are rows and not numbers: closures, discounts, lots and successors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -13,6 +13,7 @@ from dssp.network.problem import Problem
 from dssp.terms import TERMS
 
 Row = Mapping[str, object]
+Misfit = tuple[str, str, str]  # the key at fault, the cause and the fix
 RECORDED = {term.name: term for term in TERMS if term.recorded}
 _DTYPES = {"code": pl.String, "date": pl.Date, "number": pl.Float64}
 
@@ -20,39 +21,48 @@ _DTYPES = {"code": pl.String, "date": pl.Date, "number": pl.Float64}
 def with_rows(problem: Problem, remove: Sequence[str], add: Mapping[str, Sequence[Row]]) -> Problem:
     """An added row takes the place of one with the same key."""
     records = {name: rows for name, rows in problem.records.items() if name not in remove}
-    for name, rows in ((name, rows) for name, rows in add.items() if rows):
+    for name, rows in add.items():
+        if not rows:
+            continue
         table, columns = _declared(name)
         added = pl.DataFrame(rows, schema={column.name: _DTYPES[column.kind.parser] for column in columns})
         joined = pl.concat([records.get(name, added.clear()), added])
-        key = None if table == "stock" else list(TABLES[table].key)
+        key = None if table == "stock" else list(TABLES[table].key)  # a product may have several lots
         records[name] = joined.unique(key, keep="last").sort(pl.all())
     return replace(problem, records=records)
 
 
-def misfits(problem: Problem, remove: Sequence[str], add: Mapping[str, Sequence[Row]]) -> list[tuple[str, str, str]]:
-    """The key at fault, the cause and the fix."""
-    found = [
-        (
-            key,
-            f"names '{name}', which is not one of {', '.join(RECORDED)}",
-            f"{did_you_mean(name, RECORDED)}Correct it.",
-        )
-        for key, names in (("remove", remove), ("add", add))
-        for name in names
-        if name not in RECORDED
-    ]
-    for name, rows in add.items() if not found else ():
-        found += [("add", *fault) for row in rows for fault in _misfits_of_row(problem, name, row)]
-    for name in (name for name in add if add[name] and not found):
-        frame = with_rows(problem, remove, add).records[name]
-        contradictions = RECORDED[name].contradictions({_declared(name)[0]: frame}.__getitem__)
-        found += [
-            ("add", f"has a {each.column} that {each.cause}", each.fix) for each in contradictions if each.rows.height
+def misfits(problem: Problem, remove: Sequence[str], add: Mapping[str, Sequence[Row]]) -> list[Misfit]:
+    """Each kind of fault is looked for only if there is none of the kind before."""
+    return (
+        [*_unknown_terms("remove", remove), *_unknown_terms("add", add)]
+        or [
+            ("add", *fault)
+            for name, rows in add.items()
+            for row in rows
+            for fault in _misfits_of_row(problem, name, row)
         ]
-    return found
+        or list(_contradictions(with_rows(problem, remove, add), [name for name in add if add[name]]))
+    )
+
+
+def _unknown_terms(key: str, names: Iterable[str]) -> Iterator[Misfit]:
+    for name in names:
+        if name not in RECORDED:
+            cause = f"names '{name}', which is not one of {', '.join(RECORDED)}"
+            yield key, cause, f"{did_you_mean(name, RECORDED)}Correct it."
+
+
+def _contradictions(problem: Problem, names: Iterable[str]) -> Iterator[Misfit]:
+    for name in names:
+        table, _ = _declared(name)
+        for each in RECORDED[name].contradictions({table: problem.records[name]}.__getitem__):
+            if each.rows.filter(each.broken).height:
+                yield "add", f"has a {each.column} that {each.cause}", each.fix
 
 
 def _declared(name: str) -> tuple[str, list[Column]]:
+    """The table of a term's rows, and their columns."""
     table, names = RECORDED[name].recorded or ("", ())
     return table, [TABLES[table][column] for column in names]
 
@@ -62,17 +72,21 @@ def _misfits_of_row(problem: Problem, name: str, row: Row) -> Iterator[tuple[str
     fix = f"A row of {name} has {', '.join(columns)}."
     yield from ((f"has '{key}' in a row of {name}", fix) for key in row if key not in columns)
     for key, column in columns.items():
-        cell, kind = row.get(key), column.kind
-        if cell is None:
-            yield from [(f"lacks {key} in a row of {name}", fix)] * (column.required or key == name)
-        elif kind.parser == "code":
-            known = problem.supplier_codes if key == "supplier" else problem.product_codes
-            yield from [(f"names '{cell}', which is not known", f"{did_you_mean(str(cell), known)}Correct it.")] * (
-                cell not in known
-            )
-        elif kind.parser == "date" and (not isinstance(cell, date) or isinstance(cell, datetime)):
-            yield f"has a {key} that is not a date", "Write it as 2027-01-18, without quotes."
-        elif kind.parser == "date" and problem.start is None:
-            yield "has a date, but the input has none", "Give the demand's periods as dates."
-        elif kind.parser == "number" and not (isinstance(cell, int | float) and kind.low <= cell <= kind.high):
-            yield f"has a {key} that is not a number from {kind.low:g} to {kind.high:g}", "Correct it."
+        if row.get(key) is not None:
+            yield from _misfits_of_cell(problem, column, row[key])
+        elif column.required or key == name:
+            yield f"lacks {key} in a row of {name}", fix
+
+
+def _misfits_of_cell(problem: Problem, column: Column, cell: object) -> Iterator[tuple[str, str]]:
+    kind = column.kind
+    if kind.parser == "code":
+        known = problem.supplier_codes if column.name == "supplier" else problem.product_codes
+        if cell not in known:
+            yield f"names '{cell}', which is not known", f"{did_you_mean(str(cell), known)}Correct it."
+    elif kind.parser == "date" and (not isinstance(cell, date) or isinstance(cell, datetime)):
+        yield f"has a {column.name} that is not a date", "Write it as 2027-01-18, without quotes."
+    elif kind.parser == "date" and problem.start is None:
+        yield "has a date, but the input has none", "Give the demand's periods as dates."
+    elif kind.parser == "number" and not (isinstance(cell, int | float) and kind.low <= cell <= kind.high):
+        yield f"has a {column.name} that is not a number from {kind.low:g} to {kind.high:g}", "Correct it."

@@ -40,8 +40,8 @@ class Closures(Term):
     recorded = (TABLE.name, ("supplier", "from", "to"))
 
     def contradictions(self, rows: Rows) -> Iterator[Contradiction]:
-        backwards = rows(self.name).filter(pl.col("to") < pl.col("from"))
-        yield Contradiction(backwards, "to", "is before from", "Correct one of the dates.")
+        backwards = pl.col("to") < pl.col("from")
+        yield Contradiction(rows(self.name), backwards, "to", "is before from", "Correct one of the dates.")
 
     def shape(self, problem: Problem) -> Problem:
         return problem.with_column("valid", problem.offers.valid & ~_shut_out(problem))

@@ -41,14 +41,16 @@ class OrderDiscounts(Term):
         tiers = rows(self.name).sort("min_value", maintain_order=True)
         discount = pl.col("discount")
         yield Contradiction(
-            tiers.filter(discount < discount.cum_max().over("supplier")),
+            tiers,
+            discount < discount.cum_max().over("supplier"),
             "discount",
             "is less than the discount for a smaller order",
             "Give each tier's whole discount, not its step.",
         )
-        yield Contradiction(tiers.filter(discount == 1), "discount", "is all of the price", "For 1%, write 1% or 0.01.")
+        yield Contradiction(tiers, discount == 1, "discount", "is all of the price", "For 1%, write 1% or 0.01.")
         yield Contradiction(
-            tiers.filter(pl.int_range(pl.len()).over("supplier") == _MOST_TIERS),
+            tiers,
+            pl.int_range(pl.len()).over("supplier") == _MOST_TIERS,
             "min_value",
             f"is past the limit of {_MOST_TIERS} tiers",
             "Keep those that matter.",

@@ -41,7 +41,8 @@ class ReplacedBy(Term):
             if chain[-1] == product and product not in told:
                 told.update(chain)
                 yield Contradiction(
-                    named.filter(pl.col("product") == product).head(1),
+                    named,
+                    (pl.col("product") == product) & pl.col("product").is_first_distinct(),
                     self.name,
                     f"goes in a circle: {' → '.join(chain)}",
                     "Leave it blank for the product that is still bought.",

@@ -41,8 +41,10 @@ class ShelfLife(Term):
     def contradictions(self, rows: Rows) -> Iterator[Contradiction]:
         weeks = pl.col("shelf_life")
         days = pl.col("shelf_life_days")
-        apart = rows("products").filter(weeks > 0, days > 0, (days / 7 - weeks).abs() >= 1)
-        yield Contradiction(apart, "shelf_life_days", "disagrees with shelf_life", "Fill only one of the two.")
+        apart = (weeks > 0) & (days > 0) & ((days / 7 - weeks).abs() >= 1)
+        yield Contradiction(
+            rows("products"), apart, "shelf_life_days", "disagrees with shelf_life", "Fill only one of the two."
+        )
 
     def shape(self, problem: Problem) -> Problem:
         """So stock is at most the demand of the next m − 1 weeks. After the horizon, demand goes on as it ends."""

@@ -20,7 +20,10 @@ Rows = Callable[[str], pl.DataFrame]  # an input table by name, with the `file` 
 
 
 class Contradiction(NamedTuple):
+    """A rule on a table's typed rows. Each row for which `broken` holds is a fault."""
+
     rows: pl.DataFrame
+    broken: pl.Expr
     column: str
     cause: str
     fix: str
@@ -152,5 +155,5 @@ class LimitTerm(Term):
 
 def below_minimum(rows: Rows, most: str, least: str) -> Contradiction:
     """The suppliers whose maximum for an order is below their minimum."""
-    crossed = rows("suppliers").filter(pl.col(most) < pl.col(least))
-    return Contradiction(crossed, most, f"is below {least}", "Raise it, or lower the minimum.")
+    crossed = pl.col(most) < pl.col(least)
+    return Contradiction(rows("suppliers"), crossed, most, f"is below {least}", "Raise it, or lower the minimum.")

@@ -110,7 +110,7 @@ class Firm:
             "supplier": supplier,
             "product": product,
             "offer": name or None,
-            "unit_price": self.per_unit(1, *[0, 0.05] if supplier.startswith("L") else [0.8, 1, 1, 1.1, 1.5]),
+            "unit_price": self.per_unit(1, *[0.002, 0.05] if supplier.startswith("L") else [0.8, 1, 1, 1.1, 1.5]),
             "capacity": self.units(0.3, 0.8, 1.6, 3),
             "defect_rate": self.some(0.3, 0.02, 0.2),
             "late_rate": self.some(0.4, 0.03, 0.5),

@@ -80,7 +80,8 @@ class Milp:
                 return None
             score.append(self.h.getInfo().objective_function_value)
             plan = {cell: self.h.val(units) * self.firm.size for cell, units in self.units.items()}
-            self.h.addConstr(total <= score[-1] + 1e-7)
+            if terms is not self.costs:
+                self.h.addConstr(total <= score[-1] + 1e-7)
         return plan, (score[0] * self.firm.size, score[1] * self.firm.size, score[2] * self.firm.money)
 
     def _sum(self, terms):

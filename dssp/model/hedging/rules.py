@@ -148,7 +148,7 @@ def _habit(problem: Problem) -> Habit:
     freight = problem.unit_load[line] * truck_cost / truck_capacity
 
     # Where shortages are dear and demand is erratic, nobody waits for the cycle: an order out of turn costs less.
-    # A week without a reserve misses E(D − μ)⁺ = 0.4σ units, about a quarter of Q(0.95) − μ.
+    # A week without a reserve misses 0.4 standard deviations, about a quarter of Q(0.95) less the mean.
     missed = (problem.demand_at(0.95) - problem.demand).clip(0) / 4
     shortages = sum_by(supplier, share * (problem.products.shortage_cost * missed).mean(1)[product])[supplier]
     by_offer = Habit(
