@@ -143,6 +143,12 @@ def test_a_lost_sale_saves_the_price_of_the_offer_that_reaches_its_week():
     assert lowest_price(problem).tolist() == [6]
 
 
+def test_an_offer_that_cannot_be_used_does_not_set_the_holding_cost():
+    offers = "supplier,product,unit_price,capacity\nS1,P1,52,\nS2,P1,1,0"
+    problem = read({"holding_rate": 0.25}, **NO_FIXED_COSTS, products=None, offers=offers).problem
+    assert problem.products.holding_cost.tolist() == [[0.25] * 3]
+
+
 def test_a_quick_offer_that_is_used_up_does_not_shrink_the_reserve():
     tables = NO_FIXED_COSTS | {
         "products": "product,holding_cost,shortage_cost\nP1,0.05,5",

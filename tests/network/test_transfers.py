@@ -76,11 +76,11 @@ def test_a_hub_with_no_demand_of_its_own_buys_for_its_shops():
             suppliers="supplier,truck_cost\nAshEast,100\nAshHub,100\nAshWest,100\nToEast,10\nToWest,10",
             products="product,holding_cost,storage_capacity\nEast,1,\nHub,1,0\nWest,1,",
             offers="supplier,product,unit_price\nAshEast,East,10\nAshHub,Hub,10\nAshWest,West,10\n"
-            "ToEast,East,0\nToWest,West,0",
+            "ToEast,East,0.5\nToWest,West,0.5",
             demand="product,period,value\nEast,1,30\nWest,1,30",
         )
     )
-    assert (units(plan), plan.total_cost) == ({("AshHub", 1): 60, ("ToEast", 1): 30, ("ToWest", 1): 30}, 720)
+    assert (units(plan), plan.total_cost) == ({("AshHub", 1): 60, ("ToEast", 1): 30, ("ToWest", 1): 30}, 750)
 
 
 TWO_SITES = {
