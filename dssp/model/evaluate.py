@@ -192,11 +192,12 @@ class Evaluation(Quantities):
         }
 
     def _sends_more_than_it_has(self) -> Mask:
-        """A site's backlog may grow by its own demand, and by no more."""
+        """A site's backlog may grow by its own demand, and by no more. It has none while it writes off a dated lot."""
         problem = self.problem
         still_owed = self.backlog[:, :-1] * ~problem.loses_sales[:, None]
         before = np.hstack([np.maximum(-problem.opening, 0)[:, None], still_owed])
-        too_much: Mask = self.backlog > before + problem.demand + problem.written_off + TOLERANCE
+        allowed = np.where(problem.written_off > 0, 0, before + problem.demand)
+        too_much: Mask = self.backlog > allowed + TOLERANCE
         return too_much
 
 

@@ -52,13 +52,18 @@ class StockRules:
         return problem.outflow
 
     def lowest_net(self, committed: Quantities) -> Floats:
-        """No plan has less net stock. A site that sends goods on can at worst leave all its own demand unmet."""
+        """No plan has less net stock. A site that sends goods on can at worst leave all its own demand unmet.
+
+        It cannot send what it is due to write off, so it ends those periods with no backlog.
+        """
         problem = committed.problem
         if not problem.network.has_transfers:
             return committed.net
-        taken = problem.demand + problem.written_off
         owed_at_first = np.minimum(problem.opening, 0)[:, None]
-        unserved = np.where(problem.loses_sales[:, None], owed_at_first - taken, owed_at_first - taken.cumsum(1))
+        unserved = np.where(
+            problem.loses_sales[:, None], owed_at_first - problem.demand, owed_at_first - problem.demand.cumsum(1)
+        )
+        unserved = np.where(problem.written_off > 0, np.minimum(committed.net, 0), unserved)
         return np.where(problem.network.sends[:, None], unserved, committed.net)
 
     def highest_stock(self, ceiling: Quantities) -> Floats:

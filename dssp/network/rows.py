@@ -18,6 +18,9 @@ from dssp.network.quantities import Quantities
 from dssp.network.summary import LimitSummary
 
 ABSENT = -1
+# A factor on a bound that some plan meets exactly, so that rounding cannot cut that plan off. It must lie well above
+# SCIP's tolerances: with 1 + 1e-9 on a 0-1 column's coefficient, its presolving has lost the optimum.
+HEADROOM = 1 + 1e-4
 Entries = tuple[Ints, Ints, ArrayLike]  # rows, columns and coefficients, broadcast against each other
 About = Literal["line", "offer", "product", "supplier"]
 # An amount is continuous. A count is whole, but a relaxed solution may take it as continuous; a choice is always whole.

@@ -10,7 +10,7 @@ from dssp.base.schema import NO_LIMIT, Column, Kind
 from dssp.network.change import Change
 from dssp.network.problem import WEEKS_A_YEAR, Problem
 from dssp.network.reductions import ALL_REDUCTIONS
-from dssp.network.rows import ModelRows, is_present
+from dssp.network.rows import HEADROOM, ModelRows, is_present
 from dssp.terms.term import Contradiction, Rows, Term
 
 _LONGEST_LIFE = 10 * WEEKS_A_YEAR  # some systems write 9999 days for none
@@ -76,7 +76,7 @@ class ShelfLife(Term):
 
         # waste ≤ most waste × full
         row = model.add_rows("waste_if_full", spoils, high=0)
-        model.add((row, vanished, 1), (row, full, -most_waste * (1 + 1e-9)))
+        model.add((row, vanished, 1), (row, full, -most_waste * HEADROOM))
         # net stock ≥ floor + (most kept − floor) × full
         row = model.add_rows("full", spoils, low=floor)
         model.add((row, model.columns["stock"], 1), (row, model.columns["backlog"], -1))

@@ -298,7 +298,7 @@ class Milp:
                 self.h.addConstr(owed <= 30 * empty)
                 self.h.addConstr(stock <= big * (1 - empty))
             if sent_by:
-                self.h.addConstr(owed <= owed_before + self.demand[p, t] + expiring)
+                self.h.addConstr(owed <= (0 if expiring > 1e-9 else owed_before + self.demand[p, t]))
             carried, owed_before = (1.0 * stock, 0) if lost else (stock - owed, owed)
             safety = 0 if terms.get("replaced_by") else min(self.u(_get(terms, "safety_stock")), kept)
             if self.firm.hedged:

@@ -230,7 +230,7 @@ def only_real_stock(model: ModelBuilder) -> None:
     """A site sends only what it has: backlog[t] ≤ backlog[t − 1] + its own demand[t]."""
     problem = model.problem
     backlog = model.columns["backlog"]
-    growth = problem.demand + problem.written_off
+    growth = problem.demand.copy()
     growth[:, 0] += np.maximum(-problem.opening, 0)
     row = model.add_rows("real_stock", problem.network.sends[:, None] & (model.stock.floor < 0), high=growth)
     model.add((row, backlog, 1), (row[:, 1:], backlog[:, :-1], -1.0 * ~problem.loses_sales[:, None]))

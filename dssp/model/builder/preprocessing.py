@@ -18,6 +18,7 @@ from dssp.model.prices import closing_terms
 from dssp.model.priorities import DEFICITS, PRIORITY_TOLERANCE, DeficitName, deficit_weights
 from dssp.network.lines import Lines
 from dssp.network.problem import Problem
+from dssp.network.rows import HEADROOM
 from dssp.terms import reductions_for, summary_of
 
 __all__ = ["DEFICITS", "Allowance", "Deficit", "DeficitName", "Preprocessed"]
@@ -54,7 +55,7 @@ class Preprocessed:
         self.lowest_net = self.rules.lowest_net(self.committed)
         self.lines = self.lines_above(self.lowest_net)  # however badly demand is served
         self.ceiling = self._ceiling()
-        highest = self.rules.highest_stock(self.ceiling) * (1 + 1e-9)  # so that rounding cannot cut off the ceiling
+        highest = self.rules.highest_stock(self.ceiling) * HEADROOM
         self.most_stock = np.minimum(highest, self.summary.most_stock)
         self.deficits = self._deficits()
 

@@ -165,13 +165,17 @@ def _useful_in_network(summary: LimitSummary, useful: Floats, wanted_net: Floats
     resting = _resting_units(summary)
     need = in_echelon(own_need + reserve) + of_offers(transfer * (resting + problem.firm_orders).sum(1))
 
-    least_share = np.where(network.profile > 0, network.profile, 1).min((0, 2))
+    # The on-time share brings all of that. Where goods spoil, each late share may have to.
+    spoils = in_echelon(any_in_row(np.isfinite(problem.most_kept)).astype(float)) > 0
+    least_of_any_share = np.where(network.profile > 0, network.profile, 1).min((0, 2))
+    least_share = np.where(spoils, least_of_any_share, network.profile[0].min(1))
     worst_lane = np.ones(network.nodes)
     np.minimum.at(worst_lane, echelon[transfer], least_share[transfer])
     surviving = least_share * worst_lane[echelon] ** (in_echelon(np.ones(network.nodes)) - 1)
     useful = np.where(network.sends[network.target, None], (need / surviving)[:, None], useful)
 
-    most_bought = (np.maximum(useful, resting) + problem.offers.order_multiple + problem.firm_orders).sum(1)
+    most_on_line = np.minimum(np.maximum(useful, resting) + problem.offers.order_multiple, summary.most_units)
+    most_bought = (most_on_line * problem.usable + problem.firm_orders).sum(1)
     in_hand = problem.opening.clip(0) + problem.products.receipts.sum(1)
     most_held = in_echelon(in_hand) + of_offers(~transfer * most_bought)
     return np.where(transfer[:, None], most_held[:, None], useful)

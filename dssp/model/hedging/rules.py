@@ -12,7 +12,7 @@ from dssp.terms import shaped, stated_summary
 from dssp.terms.fill_rate import LEAST_MISSED, aimed_at
 
 _LONGEST_CYCLE = 13  # weeks
-_LINGERING = 0.5  # set on replays of retail sales, where 0.4 to 0.7 do about as well
+_LINGERING = 0.7  # set on replays of retail sales, where 0.5 to 0.9 do about as well
 _LEAST_HOLDING = 1e-3  # of the price
 _ODDS_OF_SAFETY_STOCK = 19  # shortage cost over holding cost, for a product that states safety stock and no such cost
 
