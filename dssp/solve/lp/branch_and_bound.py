@@ -2,7 +2,7 @@
 
 A part is solved a slice of nodes at a time, so that other methods get their turn, and a better incumbent is handed in
 between slices. With fractional packs a part is proven many times faster, and its bound is nearly the same. That is a
-relaxation, so its bound is valid too, and a part that resists its first slice is solved in both ways.
+relaxation, so its bound is valid too, and a part that is large, or resists its first slice, is solved in both ways.
 """
 
 from dataclasses import dataclass, replace
@@ -24,8 +24,10 @@ from dssp.solve.runtime.workers import Job, Update
 class BranchingParameters:
     most_columns: int = 3_000
     """Of a part. Beyond this, SCIP's root node alone takes much of a run, and heuristics gain more."""
+    large_counts: int = 100
+    """With so many whole quantities, a part is solved in both ways from the start."""
     slow_root_counts: int = 600
-    """With so many whole quantities the root node takes seconds, so the tree in fractional packs goes first."""
+    """With so many, the root node takes seconds, so the tree in fractional packs goes first."""
     slice_work: int = 80_000
     """The nodes of a slice, times the part's columns."""
     most_slice_nodes: int = 300
@@ -85,7 +87,7 @@ class BranchAndBound:
         self._are_many = len(self._trees) > MANY_PARTS
         self._also_fractional = also_fractional and not self._are_many
         if self._also_fractional:
-            self._trees += [replace(tree, fractional=True) for tree in self._trees if self._has_slow_root(tree)]
+            self._trees += [replace(tree, fractional=True) for tree in self._trees if self._is_large(tree)]
         # Where the whole problem is many small parts, nothing else gains as much, for the plan or for the bound.
         self.share = 100 * share if self.covers_all and self._are_many else share
 
@@ -115,14 +117,21 @@ class BranchAndBound:
         in_fractions = {tree.part for tree in self._trees if tree.fractional and not tree.finished}
 
         def is_ready(tree: _Tree) -> bool:
-            waits_for_fractions = not tree.fractional and tree.slices == 0 and tree.part in in_fractions
+            has_not_begun = not tree.fractional and tree.slices == 0
+            waits_for_fractions = has_not_begun and tree.part in in_fractions and self._has_slow_root(tree)
             return not (tree.busy or tree.finished or tree.part in solved or waits_for_fractions)
 
         return list(filter(is_ready, self._trees))
 
+    def _is_large(self, tree: _Tree) -> bool:
+        return self._whole_quantities(tree) >= PARAMETERS.large_counts
+
     def _has_slow_root(self, tree: _Tree) -> bool:
-        whole_quantities = int(self._model.counts[tree.columns].sum())
-        return whole_quantities >= PARAMETERS.slow_root_counts and self._model.problem.periods >= 4
+        return self._whole_quantities(tree) >= PARAMETERS.slow_root_counts
+
+    def _whole_quantities(self, tree: _Tree) -> int:
+        """Over fewer than four periods they are easy for SCIP, and do not count."""
+        return int(self._model.counts[tree.columns].sum()) if self._model.problem.periods >= 4 else 0
 
     def _solve_slice(self, tree: _Tree, incumbent: Floats, seed: int) -> Update:
         clock = self._search.clock
@@ -173,7 +182,7 @@ class BranchAndBound:
         tree.finished = outcome.finished
         tree.slices += 1
         resists = tree.slices == 1 and not tree.finished and not tree.fractional
-        if resists and self._also_fractional and not self._has_slow_root(tree):
+        if resists and self._also_fractional and not self._is_large(tree):
             self._trees.append(_Tree(tree.part, tree.columns, fractional=True))
         if tree.finished or self._are_many:  # SCIP takes megabytes for each model
             tree.scip = tree.matrix = None

@@ -47,7 +47,7 @@ def search_exactly(search: Search, workers: Workers, with_relaxation: bool, with
         is_late = clock.deadline(PARAMETERS.cut_share)
         workers.run([cutting], lambda: search.within_gap() or is_late(), finish=True)
         matrix = cutting.lp.with_all_cuts()
-    branching = BranchAndBound(search, parts, matrix, search.gap, share=2, at_any_size=True)
+    branching = BranchAndBound(search, parts, matrix, search.gap, share=4, at_any_size=True)
     improving = FixAndOptimise(search, model, model.matrix, share=1)
     workers.run([branching, improving, *heuristics], lambda: search.is_over(branching.exhausted))
 
