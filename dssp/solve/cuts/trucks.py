@@ -84,15 +84,20 @@ class _Flows:
         self._good_units = _running_total(units * good_share)
         self._trucks = _running_total(model.values(x, "trucks"))
         self._capacity_rows = _running_total(1.0 * (model.rows["truck_capacity"] != ABSENT))
-        self._need = _running_total(problem.outflow) + np.hstack([problem.opening[:, None], least_stock])
+        # The supply that a product must have had by each period's end: its outflow so far, and the least stock that it
+        # may then hold. Before the first period that is the opening stock. A run's need is the rise of this over it.
+        self._supply_needed = _running_total(problem.outflow) + np.hstack([problem.opening[:, None], least_stock])
         self._spare_stock = np.pad(model.values(x, "stock") - least_stock, ((0, 0), (1, 0)))
 
     def runs(self, span: int) -> _Runs:
         problem = self._problem
         product = problem.offer_product[:, None]
         end = self.arrival + 1
-        need = self._need[product, end] - self._need[product, np.maximum(end - span, 0)]
-        from_elsewhere = np.maximum(need + self._spare_stock[product, end] - _in_window(self._good_units, span), 0)
+        need = self._supply_needed[product, end] - self._supply_needed[product, np.maximum(end - span, 0)]
+        # By the stock balance, the need and the spare stock at the run's end come either from this offer, or from
+        # earlier stock, backlog and other offers. That second part is what the product adds to the cut's slack.
+        from_this_offer = _in_window(self._good_units, span)
+        from_elsewhere = np.maximum(need + self._spare_stock[product, end] - from_this_offer, 0)
         trucks = _in_window(self._trucks, span)
         # A product helps if it adds more to the right side of the cut than to its slack.
         missing_truck = (np.ceil(trucks) - trucks)[problem.offer_supplier]

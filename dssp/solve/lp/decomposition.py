@@ -63,7 +63,11 @@ class Decomposition:
         self._report(bound.value)  # for the whole model the rows that span parts count too
 
     def submatrix(self, matrix: Matrix, columns: Ints) -> Matrix:
-        """The model of the part with these columns: its own rows of `matrix`, and its own costs."""
+        """The model of the part with these columns: its own rows of `matrix`, and its own costs.
+
+        Its own fixed columns stay in it as columns. Those of other parts are constants, which move its rows' sides.
+        Their cost belongs to those parts, so it has no constant cost; nor has the whole model.
+        """
         own_rows = self._part_of_rows(matrix) == self.part_of_column[columns[0]]
         part, _ = matrix.keeping_rows(np.flatnonzero(own_rows)).restricted(columns, matrix.low * ~self._is_free)
         return replace(part, offset=0)

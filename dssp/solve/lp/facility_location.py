@@ -179,7 +179,7 @@ def solve_relaxation(assignments: Assignments, clock: Clock) -> tuple[LocationMo
         needs_more = has_left_out & (shadow_price > 0.9 * location.matrix.cost[location.elsewhere])
         is_last = not needs_more.any() or clock.stopped()
         counts = wanted if is_last else np.maximum(wanted, np.where(needs_more, 2 * counts, counts))
-        location, lp = _widened(location, lp, assignments.rank < counts[requirement])
+        location, lp = _with_assignments(location, lp, assignments.rank < counts[requirement])
         if is_last:
             break
     for _ in range(PARAMETERS.most_restarts):
@@ -191,7 +191,7 @@ def solve_relaxation(assignments: Assignments, clock: Clock) -> tuple[LocationMo
     return location, lp, bound
 
 
-def _widened(location: LocationModel, lp: FirstOrderLp, kept: Mask) -> tuple[LocationModel, FirstOrderLp]:
+def _with_assignments(location: LocationModel, lp: FirstOrderLp, kept: Mask) -> tuple[LocationModel, FirstOrderLp]:
     """The model with other assignments. Its relaxation starts from the choices and prices of the old one."""
     new_location = LocationModel(location.assignments, kept)
     new_lp = _relaxation(new_location, lp.y[: location.requirement_rows[-1] + 1])
