@@ -152,6 +152,7 @@ def test_months_of_past_orders_are_not_taken_as_owed():
         (OFFERS + ",VAT rate,Tax Included\nS1,P1,2.4,20%,yes", 2),
         (OFFERS + ",VAT,Tax Included\nS1,P1,2.4,20,yes", 2),
         (OFFERS + "\nS1,P1,2\nS2,P1,POA", 2),
+        (OFFERS + ",duty\n,,EUR,share\nS1,P1,2,0.25", 2.5),
         (OFFERS + ",VAT %\nS1,P1,2.4,20", 2.4),
         (OFFERS + ",discount,Discount 2 (%)\nS1,P1,5,50%,20", 2),
         (OFFERS + ",discount\nS1,P1,5,50+20", 2),

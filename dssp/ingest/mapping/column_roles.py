@@ -41,7 +41,7 @@ def role_of(column: UnmappedColumn) -> Role:
     if column.holds_flags:
         is_constant = len({words.flag_of(text) or 0 for text in column.values}) == 1
         return Role.HARMLESS if is_constant else Role.KINDS
-    if column.holds_only_numbers and not _is_telling(column):
+    if not column.numbers.is_empty() and not _is_telling(column):
         return _role_of_numbers(column)
     return Role.KINDS if _splits_the_rows(column) else Role.HARMLESS
 

@@ -28,7 +28,7 @@ def names_a_total(heading: str) -> bool:
 def without_totals(layout: Layout, listed: set[str], listed_elsewhere: set[str], findings: Findings) -> Layout:
     """`listed` are the codes of suppliers and products, which are data even if one is "Total"."""
     steps = (
-        ("as totals or a repeated header", lambda: [*_totals(layout, listed), *_repeated_headers(layout)]),
+        ("as totals or a repeated header", lambda: [*_totals(layout, listed), *_repeated_headers(layout), *_units_row(layout)]),
         ("as the report's footer", lambda: _footer(layout, listed_elsewhere)),
         ("as captions", lambda: _captions(layout, listed)),
         ("as the sums of a grouped list's groups", lambda: _group_rows(layout, listed_elsewhere)),
@@ -50,6 +50,16 @@ def _repeated_headers(layout: Layout) -> list[int]:
     if len(columns) < 2 or layout.header[columns[0]] not in layout.distinct(columns[0]):
         return []
     return _lines(layout, pl.all_horizontal(cell(index) == layout.header[index] for index in columns))
+
+
+def _units_row(layout: Layout) -> list[int]:
+    """The header's second row, with "pcs" or "EUR" where the figures will stand."""
+    if "product" not in layout.known or layout.measure is None or not layout.body.height:
+        return []
+    first = layout.body.row(0, named=True)
+    figure = first[str(layout.measure)]
+    is_units = first[str(layout.known["product"])] is None and figure and not any(map(str.isdigit, figure))
+    return [first["line"]] if is_units else []
 
 
 def _totals(layout: Layout, listed: set[str]) -> Iterator[int]:
