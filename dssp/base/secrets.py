@@ -10,11 +10,12 @@ from dssp.base.names import near_miss
 from dssp.base.settings import SECRET_SETTINGS, SETTING_NAMES
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
-_SECRET_WORD = re.compile("(?i)passw|token|secret|api.?key")
-_SECRET_KEY = re.compile("[a-z_]*(password|token|secret|api_key)")
+_SECRET_WORD = re.compile(r"(?i)passw|\bpwd\b|kennwort|token|secret|api.?key|database\s*=")
+_SECRET_KEY = re.compile("[a-z_]*(password|pwd|token|secret|api_key)")
 _ADDRESS = re.compile(r"\w://|\$\{")
 # A plain web link is no secret, but one with a password is, and so is the address of a database or a chat service.
 _SECRET_ADDRESS = re.compile(r"(?i)(?<![a-z])(?!https?://)[a-z][\w+]*://|://[^/\s]*@|\$\{|webhook|hooks\.")
+_SECRET_IN_SQL = re.compile(r"(?i)^\s*\S+://|://[^/\s]*@|(?:^|[\s;'])(?:password|pwd)=[^\s']")
 _COMMENT = re.compile("#.*")
 
 KeyPath = tuple[str, ...]
@@ -42,9 +43,13 @@ def is_secret(path: KeyPath, value: object) -> bool:
     text = str(value)
     if near_miss(key, SECRET_SETTINGS) and _ADDRESS.search(text):
         return True
-    if _SECRET_KEY.fullmatch(key) and value != "ignore" and isinstance(value, str):
+    # Under these two tables a key is a heading, which may well be Token.
+    is_a_heading = path[0] in ("columns", "keep") and (
+        value == "ignore" or isinstance(value, list) or not key.islower()
+    )
+    if _SECRET_KEY.fullmatch(key.lower()) and not is_a_heading:
         return True
-    return path[0] != "sql" and bool(_SECRET_ADDRESS.search(text))
+    return bool((_SECRET_IN_SQL if path[0] == "sql" else _SECRET_ADDRESS).search(text))
 
 
 def lines_of(values: Mapping[str, object], above: KeyPath = ()) -> Iterator[tuple[KeyPath, object]]:

@@ -112,7 +112,7 @@ def _has_slipped(path: KeyPath, value: object) -> bool:
 
 
 def _slipped_key_faults(toml: Toml) -> list[Fault]:
-    fix = "Move the line to the top of the file, above the first [table]."
+    fix = "Move the line to the top of the file, above the first [table]. A database's password belongs in `database`."
     return [
         toml.fault(path, f"stands under [{'.'.join(path[:-1])}], where it is no setting", fix)
         for path, value in lines_of(toml.values)

@@ -72,6 +72,8 @@ def test_returns_in_any_language_are_named_in_the_settings():
         (ORDERS + ",received,Cancelled Qty\nS1,P1,1,9,1,5", [3, 0, 0]),
         (ORDERS + ",Cancelled\nS1,P1,1,9,yes\nS1,P1,1,2,no", [2, 0, 0]),
         (ORDERS + ",Confirmed Date\nS1,P1,2027-01-04,9,2027-01-19\nS1,P1,2027-01-04,2,", [2, 0, 9]),
+        (ORDERS + ",received,Status\nS1,P1,1,9,4,Received", [5, 0, 0]),
+        (ORDERS + ",Cancellation Date\nS1,P1,1,9,2027-03-01", [9, 0, 0]),
         (ORDERS + ",outstanding\nS1,P1,1,9,-5\nS1,P1,2,4,4", [0, 4, 0]),
         (ORDERS + ",Description\nS1,,,0,Fasteners\nS1,P1,1,4,Bolt\nS1,,1,1,Freight", [4, 0, 0]),
         (ORDERS + ",order_date\nS1,P1,,4,2026-12-28\nS1,P1,NULL,6,", [0, 4, 6]),
@@ -100,6 +102,7 @@ def test_an_overdue_line_counts_only_as_far_as_the_item_list_expects_it():
         ("product,note,on_hand\nP1,,60\n,,\nPrinted by: stores,,\nLarch Ltd,,", 60),
         ("product,on_hand\nP1,35\nPage 1 of 2,\nP1,25\nRows:,2", 60),
         ('product,bin,on_hand\nFasteners,,\n"=""P1""",A,60', 60),
+        ("product,Lagerort,on_hand\nP1,Sperrholzlager,60\nP1,Sperrlager,5", 60),
         ("product,on_hand,blocked\nP1,60 pcs,NULL\nP1,-,", 60),
     ],
 )
@@ -134,9 +137,25 @@ def test_committed_stock_is_gone_beside_a_history_and_usable_beside_booked_order
 
 @pytest.mark.parametrize(("stock", "opening"), [("P1,0,0", -15), ("P1,0,15", -15), ("P1,0,20", -20)])
 def test_an_overdue_order_is_owed_once_and_less_what_was_shipped(stock, opening):
-    demand = "product,period,value,Delivered Qty\nP1,2026-12-30,25,10\nP1,2027-01-06,70,30"
+    demand = "product,period,value,Delivered Qty,Customer\nP1,2026-12-30,25,10,Ash\nP1,2027-01-06,70,30,Elm"
     given = problem(demand=demand, stock=f"product,on_hand,backlog\n{stock}")
     assert (given.opening.tolist(), given.demand.tolist()) == ([opening], [[40]])
+
+
+def test_one_products_booked_order_does_not_free_anothers_committed_stock():
+    tables = {"sales": "product,period,value\nP2,2026-12-28,5", "settings": 'history = "sales.csv"'}
+    tables |= {"products": "product\nP1\nP2", "stock": "product,on_hand,Committed\nP1,30,12\nP2,100,90"}
+    assert problem(demand="product,period,value,kind\nP1,1,12,order", **tables).opening.tolist() == [30, 10]
+
+
+def test_a_forecast_with_what_was_really_shipped_beside_it_owes_nothing():
+    given = problem(demand="product,period,value,Shipped\nP1,2026-12-28,100,60\nP1,2027-01-04,100,")
+    assert (given.opening.tolist(), given.demand.tolist()) == ([0], [[100]])
+
+
+def test_a_size_is_not_taken_for_the_item_of_that_number():
+    tables = {"products": "product\nP1\n10", "demand": "product,variant,period,value\nP1,10,1,5"}
+    assert plan(**tables).orders.select("product", "quantity").rows() == [("P1 10", 5)]
 
 
 def test_months_of_past_orders_are_not_taken_as_owed():

@@ -56,7 +56,12 @@ def answered(tables, answer: Answer):
         ({"offers": OFFERS + ",Duty\nS1,P1,2,25"}, '"Duty" = "duty %"'),
         ({"offers": OFFERS + ",lead_time\nS1,P1,2,TBA"}, "lead_time is 'TBA'"),
         (sales("Document No.", *(f"{'CN' if n % 3 else 'INV'}-{n}" for n in range(12))), "'INV*': 20 units"),
-        ({"stock": "product,on_hand,Varattu\n" + "".join(f"P1,99,{7 * n}\n" for n in range(14)) + "P1,9,?"}, "637 in all"),
+        (
+            {"stock": "product,on_hand,Varattu\n" + "".join(f"P1,99,{7 * n}\n" for n in range(14)) + "P1,9,?"},
+            "637 in all",
+        ),
+        ({"offers": OFFERS + ",variant\nS1,P1,5,Red\nS1,P1,9,Blue"}, "does any variant of 'P1' serve its demand?"),
+        ({"open_orders": ORDERS + ",outstanding,Cancelled Qty\nS1,P1,1,9,9,4"}, "what is 'Cancelled Qty'?"),
         ({"stock": "P1,9"}, "has no header, and is read as product, on_hand"),
         ({"stock": "product,on_hand,On Order\nP1,9,70"}, "(70 P1) may be bought again"),
         ({"products": "product,listed_on_hand\nP1,9", "stock": "product,on_hand\nP1,18"}, "P1: 18 read, 9 listed"),

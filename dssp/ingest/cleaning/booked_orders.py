@@ -36,7 +36,7 @@ def units_owed(rows: Rows, settings: Settings, findings: Findings) -> tuple[pl.D
     is_order = pl.col("kind").is_in([text for text in demand["kind"].drop_nulls().unique() if kind_of(text) == "order"])
     is_overdue = (is_order & (pl.col("period") < 1) & pl.col("value").is_not_null()).fill_null(False)
     overdue = _still_owed(demand.filter(is_overdue), settings, findings)
-    committed = _committed(rows, demand.filter(is_order).height > 0, findings)
+    committed = _committed(rows, demand.filter(is_order)["product"], findings)
     claims = [each.group_by("product", maintain_order=True).agg(pl.col("owed").sum()) for each in (overdue, committed)]
     owed = pl.concat(claims).sort("owed", descending=True, maintain_order=True).unique("product", keep="first")
     stated = rows["stock"].group_by("product").agg(stated=pl.col("backlog").sum())
@@ -65,14 +65,13 @@ def _still_owed(past: pl.DataFrame, settings: Settings, findings: Findings) -> p
     return past if are_recent else past.clear()
 
 
-def _committed(rows: Rows, has_orders: bool, findings: Findings) -> pl.DataFrame:
+def _committed(rows: Rows, with_orders: pl.Series, findings: Findings) -> pl.DataFrame:
     """A sales history has the promised orders in its past, so their stock is gone. Booked orders have them ahead."""
     not_available = (
         pl.col("on_hand") - pl.col("blocked").fill_null(0) - pl.col("backlog").fill_null(0) - pl.col("available")
     )
     promised = rows["stock"].with_columns(owed=pl.coalesce("committed", not_available)).filter(pl.col("owed") > 0)
-    if has_orders or not promised.height:
-        return promised.clear()
+    promised = promised.remove(pl.col("product").is_in(with_orders.implode()))
     has_forecast = pl.col("product").is_in(rows["demand"]["product"].implode())
     if (unclear := promised.filter(has_forecast)).height:
         message = (

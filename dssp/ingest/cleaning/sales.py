@@ -61,8 +61,8 @@ def _with_sales_above_zero(rows: pl.DataFrame, text: TextTable, findings: Findin
 
 def _with_stock_outs(rows: pl.DataFrame) -> pl.DataFrame:
     """Sales are raised to what the whole week or month would have brought."""
-    days = rows["day"].drop_nulls().unique().sort()
-    gaps = days.diff().drop_nulls().dt.total_days()
+    days = rows.select("product", "day").drop_nulls().unique().sort("product", "day")
+    gaps = days.select(pl.col("day").diff().over("product").dt.total_days()).to_series().drop_nulls()
     usual_span = 7 if gaps.is_empty() else gaps.median()
     in_stock = 1 - pl.col("days_out_of_stock").fill_null(0) / pl.col("days").fill_null(usual_span)
     is_telling = in_stock >= _LEAST_IN_STOCK

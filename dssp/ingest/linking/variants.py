@@ -18,7 +18,7 @@ def with_variants_as_products(rows: Rows, findings: Findings) -> Rows:
     codes = set(rows["products"].select(_CODE)["product"].drop_nulls())
     rows = rows | {name: _by_own_code(rows[name], codes) for name in (*_POSITIONS, "offers") if name in rows}
     pairs = _variants_of_one_code(rows, findings)
-    rows = _split(rows, pairs, findings) if pairs.height else rows | {"offers": _told_apart(rows["offers"])}
+    rows = _split(rows, pairs, findings) if pairs.height else rows | {"offers": _told_apart(rows["offers"], findings)}
     return rows | {"offers": _with_template_prices(rows["offers"], rows["products"], pairs, findings)}
 
 
@@ -26,8 +26,10 @@ def _by_own_code(rows: pl.DataFrame, codes: set[str]) -> pl.DataFrame:
     """In Odoo a variant has a code of its own."""
     if rows["variant"].null_count() == rows.height:
         return rows
-    own = [text for text in rows["variant"].drop_nulls().unique() if code_in(text) in codes or code_in(text) != text]
-    has_code = pl.col("variant").is_in(own) | (pl.col("variant") == _CODE)
+    labelled = [text for text in rows["variant"].drop_nulls().unique() if code_in(text) != text]
+    # Size 10 of item 30 is not item 10.
+    is_of_a_template = pl.col("variant").is_in(list(codes)) & ~_CODE.is_in(list(codes))
+    has_code = pl.col("variant").is_in(labelled) | is_of_a_template | (pl.col("variant") == _CODE)
     return rows.with_columns(
         product=pl.when(has_code).then("variant").otherwise("product"),
         variant=pl.when(has_code).then(None).otherwise("variant"),
@@ -87,8 +89,15 @@ def _split(rows: Rows, pairs: pl.DataFrame, findings: Findings) -> Rows:
     return rows | split
 
 
-def _told_apart(offers: pl.DataFrame) -> pl.DataFrame:
+def _told_apart(offers: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Where only the price list has variants, they are offers to choose from."""
+    mixed = offers.filter(pl.col("variant").drop_nulls().n_unique().over("product") > 1)
+    if mixed.height:
+        message = (
+            f"does any variant of {quoted(mixed['product'].unique(maintain_order=True), 3)} serve its demand? The "
+            "cheapest is bought. If not, export the variant with the stock, the open orders and the demand too."
+        )
+        findings.ask(mixed["file"][0], message, key="any variant will do")
     has_several = pl.col("variant").n_unique().over("supplier", "product") > 1
     return offers.with_columns(offer=pl.coalesce("offer", pl.when(has_several).then("variant")))
 

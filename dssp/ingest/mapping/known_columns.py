@@ -48,6 +48,14 @@ def _is_a_rate_of_tax(column: UnmappedColumn) -> bool:
     return _is_a_share(column) or (not rates.is_empty() and are_usual and "%" not in column.heading)
 
 
+def _is_of_orders(column: UnmappedColumn) -> bool:
+    """A forecast may have what was really shipped beside it, and is no order for that."""
+    layout = column.layout
+    labels = [layout.header[index] for index in layout.labels]
+    names_orders = any(text in words.headings(name) for text in labels for name in ("order_number", "customer"))
+    return not column.numbers.is_empty() and ("kind" in layout.known or names_orders)
+
+
 _TESTS: dict[str, Callable[[UnmappedColumn], bool]] = {
     "any": lambda column: bool(column.filled_values),
     "any text": lambda column: bool(column.filled_values) and not column.holds_flags,
@@ -57,6 +65,7 @@ _TESTS: dict[str, Callable[[UnmappedColumn], bool]] = {
     "not the quantity": _is_not_the_quantity,
     "a share": _is_a_share,
     "a rate of tax": _is_a_rate_of_tax,
+    "numbers of orders": _is_of_orders,
     "dates": lambda column: column.holds_dates,
     "yes or no": lambda column: bool(column.filled_values) and column.holds_flags,
     "some no": lambda column: 0 in map(words.flag_of, column.filled_values),
@@ -103,7 +112,7 @@ class KnownColumn:
         if not self.read:
             return self.matters(column)
         is_a_large_share = column.layout.table[self.name].kind.percent and (column.numbers > 1).any()
-        is_plain = self.is_named_by(column) and not is_a_large_share
+        is_plain = self.is_named_by(column) and not is_a_large_share and self.matters is not _is_of_orders
         return (is_plain or self.matters(column)) and self.can_read(column)
 
     def can_read(self, column: UnmappedColumn) -> bool:
@@ -178,6 +187,8 @@ def _covered(layout: Layout, mapped: Mapping[str, set[str]]) -> set[str]:
         covered |= of_offers & {"min_order_qty", "order_multiple"}
     if known & (PROGRESS | {"shipped"}):
         covered |= PROGRESS | {"shipped"}
+    if "outstanding" in known:  # which may or may not be less what was cancelled, so that is asked
+        covered.add("cancelled")
     if not (any(table[name].kind.currency for name in known) or table.name == "suppliers"):
         covered.add("currency")
     return covered

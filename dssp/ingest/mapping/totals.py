@@ -28,7 +28,10 @@ def names_a_total(heading: str) -> bool:
 def without_totals(layout: Layout, listed: set[str], listed_elsewhere: set[str], findings: Findings) -> Layout:
     """`listed` are the codes of suppliers and products, which are data even if one is "Total"."""
     steps = (
-        ("as totals or a repeated header", lambda: [*_totals(layout, listed), *_repeated_headers(layout), *_units_row(layout)]),
+        (
+            "as totals or a repeated header",
+            lambda: [*_totals(layout, listed), *_repeated_headers(layout), *_units_row(layout)],
+        ),
         ("as the report's footer", lambda: _footer(layout, listed_elsewhere)),
         ("as captions", lambda: _captions(layout, listed)),
         ("as the sums of a grouped list's groups", lambda: _group_rows(layout, listed_elsewhere)),
