@@ -76,8 +76,9 @@ def test_every_section_is_a_click_from_the_top_and_exceptions_are_counted_there(
     page, _ = opened(browser, store, tmp_path / "report.html")
     links = page.locator("nav a").evaluate_all("links => links.map(link => link.hash)")
     assert links == page.locator("section").evaluate_all("sections => sections.map(section => '#' + section.id)")
-    ((count,),) = query(store, "SELECT count(*) FROM plan_exceptions JOIN latest_runs USING (run_id)")
-    assert page.inner_text("nav .alert") == f"Exceptions ({count})"
+    kinds = [kind for (kind,) in query(store, "SELECT kind FROM plan_exceptions JOIN latest_runs USING (run_id)")]
+    kinds.remove("no_safety_stock")  # stands among the warnings
+    assert page.locator("nav .alert").all_inner_texts() == ["Warnings", f"Exceptions ({len(kinds)})"]
 
 
 def test_names_that_javascript_objects_have_break_no_chart_and_warnings_stand_above_the_orders(browser, tmp_path):

@@ -184,7 +184,8 @@ def test_ctrl_c_stores_the_best_plan_so_far(tmp_path):
         process.send_signal(signal.SIGINT)
         outcome = json.loads(process.communicate(timeout=60)[0])
     assert (process.returncode, outcome["status"]) == (0, "feasible")
-    assert query(tmp_path / "store", "SELECT kind FROM latest_exceptions") == [("interrupted",)]
+    kinds = query(tmp_path / "store", "SELECT kind FROM latest_exceptions ORDER BY kind")
+    assert kinds == [("interrupted",), ("no_safety_stock",)]
 
 
 def test_an_old_client_reads_every_table_and_view(tmp_path):
