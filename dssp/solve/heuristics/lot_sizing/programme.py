@@ -6,7 +6,9 @@ Of the states with about the same supply, the best survives. At the end the chea
 
 This is the Wagner-Whitin recursion, widened into a beam search so that it can hold packs, minimums, capacities, shared
 trucks and quotas. It is a heuristic, and the evaluator judges its plans. One state always follows the present plan, so
-a plan in whole packs is never made worse.
+the programme never prefers a plan that it finds dearer. The result can still be worse: where a move has barred a line
+of the present plan, where that plan has fractions, or where two new lines meet on one order, which no state sees.
+Callers therefore compare `plan_cost` before and after, or ask the evaluator.
 """
 
 from typing import Any, NamedTuple
@@ -373,7 +375,11 @@ def _own_cost(item: Item) -> float:
 
 @compiled_helper()
 def _count_breaches(item: Item, shared: Shared) -> float:
-    """About how many limits a product's booked plan breaks, with the orders that it or the other plan is on."""
+    """About how many limits a product's booked plan breaks, with the orders that it or the other plan is on.
+
+    Each breach adds at least `breach_penalty` × `ANY_BREACH` to the cost, which is 10¹⁰ times the dearest unit. Real
+    costs vanish beside that, so the quotient counts the breaches, and a very large one as several.
+    """
     product = item.product[0]
     shortfall_penalty = product.shortfall_penalty
     safety_penalty = product.safety_penalty
