@@ -76,7 +76,7 @@ def test_an_empty_stock_export_is_told(tmp_path):
 @pytest.mark.parametrize("example", sorted(path.name for path in DATA.iterdir() if (path / "offers.csv").exists()))
 def test_the_examples_are_valid(example):
     said = cli("check", DATA / example).stdout.splitlines()
-    assert [line for line in said if line.startswith(("Notice", "Warning")) and "are drafted" not in line] == []
+    assert [line for line in said if line.startswith(("Notice", "Warning")) and "demand is forecast" not in line] == []
 
 
 def test_with_several_sites_a_command_says_whose_plan_it_took(tmp_path):

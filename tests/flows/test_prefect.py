@@ -45,7 +45,7 @@ def test_a_schedule_fires_under_serve_and_plans_as_of_its_date(served):
         "orders.csv",
         "orders-now.csv",
     }
-    steps = {"wait", "ingest", "validate", "expect", "solve", "check", "persist", "publish", "report"}
+    steps = {"ingest", "validate", "expect", "solve", "check", "persist", "publish", "report"}
     assert wait_until(
         lambda: {task["name"].split("-")[0] for task in of_run(served.api, "task_runs", flow_run)} == steps
     )
