@@ -31,7 +31,7 @@ def problem_in(path):
 @pytest.mark.parametrize(
     ("name", "data"),
     [
-        ("stock.csv.gz", gzip.compress(b"product,on_hand\nP1,7")),
+        ("stock.csv.gz", gzip.compress(b"product,on_hand\nP1,7", mtime=0)),
         ("stock.xls", "product\ton_hand\nP1\t7".encode("utf-16")),
         ("stock.xls", WEB_PAGE),
         ("stock.xls", EXCEL_XML),
@@ -52,7 +52,7 @@ def test_parquet_keeps_its_types(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "data"), [("stock.csv.gz", gzip.compress(b"product\n" * 99)[:30]), ("stock.parquet", b"PAR1")]
+    ("name", "data"), [("stock.csv.gz", gzip.compress(b"product\n" * 99, mtime=0)[:30]), ("stock.parquet", b"PAR1")]
 )
 def test_an_unfinished_file_is_refused(name, data, tmp_path):
     with pytest.raises(InputError, match=rf"{name}: is (a damaged|not a Parquet)"):

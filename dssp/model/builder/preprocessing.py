@@ -103,14 +103,6 @@ class Preprocessed:
         beyond = plan.deficits[name].sum(1) - self.deficits[name].least
         return np.where(beyond > PRIORITY_TOLERANCE, beyond * self.weights, 0)
 
-    def least_units_short(self, weighted_bound: float) -> float:
-        """The fewest units of shortfall that a plan can have, given a bound on its weighted shortfall."""
-        if self.problem.formulation == "hedged" or weighted_bound <= 0:
-            return 0.0
-        least = self.deficits["shortfall"].least
-        unexplained = max(weighted_bound - float(self.weights @ least), 0)
-        return float(least.sum() + unexplained / self.weights.max())
-
     def allowing(self, plan: Evaluation | None, free: tuple[DeficitName, ...] = ()) -> Allowance:
         """Every plan whose deficits, but for the `free` ones, are no greater than this plan's."""
         floor = self.lowest_net
