@@ -97,6 +97,7 @@ CLASSICS = {
 def by_facility_location(classic, seconds, gap, threads):
     """The seconds taken, the cost and the bound. A column is the share of one week's demand that one order serves."""
     began = time.monotonic()
+    highspy.Highs.resetGlobalScheduler(True)  # it keeps the count of threads that it last ran with
     highs = highspy.Highs()
     options = {"output_flag": False, "time_limit": float(seconds), "mip_rel_gap": gap, "threads": threads}
     for name, value in (options | {"parallel": "on" if threads > 1 else "off"}).items():

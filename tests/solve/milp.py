@@ -38,6 +38,7 @@ class Given:
 class Milp:
     def __init__(self, firm, given):
         self.firm, self.rows, self.given, self.weeks = firm, firm.rows, given, list(firm.weeks)
+        highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses another count of threads than it last ran with
         self.h = highspy.Highs()
         for name, value in {"output_flag": False, "mip_rel_gap": 0, "mip_abs_gap": 1e-7, "threads": 1}.items():
             self.h.setOptionValue(name, value)
