@@ -89,6 +89,9 @@ class Settings(BaseModel):
     promotions: str | None = Field(
         None, min_length=1, description="A file of past and planned promotions and feasts, for the forecast."
     )
+    receipts: str | None = Field(
+        None, min_length=1, description="A file of goods received, from which each run learns lead times and rejects."
+    )
     holidays: str | None = Field(
         None, min_length=1, description="A country, such as `DE` or `DE-BY`, whose holidays the forecast learns."
     )

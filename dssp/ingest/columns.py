@@ -30,9 +30,10 @@ from dssp.base.schema import (
 )
 from dssp.ingest.common_columns import CURRENCY, SITE, UNIT, WHEN, belief_columns
 from dssp.ingest.demand_tables import DEMAND, HISTORY, PROMOTIONS
+from dssp.ingest.receipt_tables import PINNED_TERMS, RECEIPTS
 from dssp.terms import TERMS
 
-__all__ = ["DEMAND", "HISTORY"]
+__all__ = ["DEMAND", "HISTORY", "RECEIPTS"]
 
 IGNORE = "ignore"  # what a heading is mapped to, to leave it out on purpose
 # These may stand behind a column's name in a mapping, as in "discount %".
@@ -356,6 +357,8 @@ TABLES = {
         CONVERSIONS,
         HISTORY,
         PROMOTIONS,
+        RECEIPTS,
+        PINNED_TERMS,
     )
 }
 MASTERS = (SUPPLIERS, PRODUCTS, OFFERS)

@@ -10,7 +10,8 @@ from dssp.ingest.columns import DEMAND, TABLES
 from dssp.sources.source import WORKBOOKS, is_named
 from dssp.sources.sql.query import file_of_query
 
-NAMED_IN_SETTINGS = ("history", "promotions")  # these are read only where a setting of their name gives the file
+# These are read only where a setting of their name gives the file.
+NAMED_IN_SETTINGS = ("history", "promotions", "receipts")
 NAMED = [name for name in TABLES if name not in NAMED_IN_SETTINGS]
 
 

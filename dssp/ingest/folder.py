@@ -12,7 +12,7 @@ from dssp.base.formatting import counted, quoted, storable
 from dssp.base.names import fold_name, near_miss
 from dssp.base.settings import Settings
 from dssp.base.size_limits import MAX_FILE_BYTES, MAX_FOLDER_BYTES
-from dssp.ingest.columns import DEMAND, HISTORY, IGNORE
+from dssp.ingest.columns import DEMAND, HISTORY, IGNORE, RECEIPTS
 from dssp.ingest.config import peek_settings
 from dssp.ingest.file_names import NAMED, matches, patterns_of, refuse_near_miss, table_named
 from dssp.ingest.parsing.periods import UnreadableError, order_shown_by, read_date
@@ -203,7 +203,9 @@ def _is_input(path: Path, siblings: list[Path], named: set[str], findings: Findi
         refuse_near_miss(first_part, path.name)
     elif table and suffix not in (".bak", ".md") and table not in _tables_of(siblings, WORKBOOKS):
         raise rejection(path.name, "is not in a format that dssp reads", "Export it as .csv, .xlsx, .xls or .ods.")
-    if suffix not in _NO_DATA and not fold_name(stem_of(path.name)).startswith(
+    if suffix in TEXTS and is_named(first_part, RECEIPTS.name) and RECEIPTS.name not in named:
+        findings.note(path.name, f"ignored. To learn the suppliers from it, add {Setting(('receipts',), path.name)}.")
+    elif suffix not in _NO_DATA and not fold_name(stem_of(path.name)).startswith(
         ("actuals", "history", "promotions", "readme")
     ):
         findings.note(path.name, "ignored, as it is not the name of an input.")

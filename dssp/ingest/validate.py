@@ -16,8 +16,8 @@ from dssp.ingest.checks.horizon import check_size, horizon_with_history, stated_
 from dssp.ingest.checks.listed_totals import checked_against_totals
 from dssp.ingest.checks.paper_terms import refuse_terms_not_in_paper
 from dssp.ingest.checks.schemas import validate_table
-from dssp.ingest.cleaning import booked_orders, open_orders, prices, sales
-from dssp.ingest.columns import DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
+from dssp.ingest.cleaning import booked_orders, open_orders, prices, receipts, sales
+from dssp.ingest.columns import DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRODUCTS, RECEIPTS, STOCK, SUPPLIERS, TABLES
 from dssp.ingest.file_names import matches, patterns_of, table_named
 from dssp.ingest.linking.currency import Money, settle_currencies
 from dssp.ingest.linking.masters import settle_masters, without_inactive
@@ -130,6 +130,8 @@ def _typed_rows(layout: Layout, parser: Parser, findings: Findings) -> pl.DataFr
     rows = parser.parse(text, table)
     if table is HISTORY:
         return sales.net_sales(rows, text, findings)
+    if table is RECEIPTS:
+        return receipts.arrived(rows, text, findings)
     if table is DEMAND:
         return booked_orders.still_to_ship(rows)
     return open_orders.without_returns(rows, text, findings) if table is OPEN_ORDERS else rows
@@ -142,6 +144,7 @@ def _cleaned(rows: Rows, given: set[str], settings: Settings, findings: Findings
     prices.ask_for_tax_rates(rows[OFFERS.name], findings)
     rows[OPEN_ORDERS.name] = open_orders.with_due_dates(rows[OPEN_ORDERS.name], rows[OFFERS.name], settings, findings)
     rows[OPEN_ORDERS.name] = checked_against_totals(rows, given, findings)
+    rows[RECEIPTS.name] = receipts.up_to_today(rows[RECEIPTS.name], settings, findings)
     sales.ask_about_overlaps(rows[HISTORY.name], findings)
     rows[HISTORY.name] = rows[HISTORY.name].select(_OF_A_SALE)
     return rows

@@ -12,6 +12,7 @@ from dssp.demand import fuzzy
 from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.columns import BELIEFS, DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRICE_BREAKS, STOCK, UNCERTAIN
 from dssp.ingest.demand_tables import PROMOTIONS
+from dssp.ingest.receipt_tables import PINNED_TERMS, RECEIPTS
 
 _DTYPES = {
     "code": pl.String,
@@ -76,7 +77,7 @@ def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
             )
     if "period" in table.names and table not in (HISTORY, PROMOTIONS):
         yield Rule("period", (pl.col("period") < 1) & pl.col("day").is_null(), "is below 1", "Number periods from 1.")
-    if table not in (OPEN_ORDERS, STOCK, HISTORY, PROMOTIONS):
+    if table not in (OPEN_ORDERS, STOCK, HISTORY, PROMOTIONS, RECEIPTS):
         yield from _key_rules(table)
     if table in (DEMAND, BELIEFS):
         yield from _belief_rules(table)
@@ -165,6 +166,7 @@ def _parameter_rules() -> Iterator[Rule]:
 
 _LOST = pl.col("late_rate").fill_null(0) + pl.col("defect_rate").fill_null(0)
 _IN_RANGE = pl.max_horizontal("late_rate", "defect_rate") <= 1
+_NONE_USABLE = "leaves nothing usable", "Write a fraction such as 0.02, or 2%."
 _OWN_RULES = {
     OFFERS.name: (
         Rule("defect_rate", (_LOST > 1 - limits.MIN_ON_TIME_SHARE) & _IN_RANGE, *NOTHING_ON_TIME),
@@ -189,6 +191,23 @@ _OWN_RULES = {
     PROMOTIONS.name: (
         Rule("days", ~pl.col("days").is_between(1, 7), "is not 1 to 7", "Give a row for each week of the promotion."),
         Rule("discount", pl.col("discount") == 1, "makes the goods free", "Write a fraction such as 0.2, or 20%."),
+    ),
+    RECEIPTS.name: (
+        Rule(
+            "rejected",
+            pl.col("rejected") > pl.col("quantity").abs(),
+            "is more than the quantity",
+            "The quantity is all that came: add the rejects to it.",
+        ),
+    ),
+    PINNED_TERMS.name: (
+        Rule("defect_rate", pl.col("defect_rate").is_between(1 - limits.MIN_ON_TIME_SHARE, 1, "right"), *_NONE_USABLE),
+        Rule(
+            "supplier",
+            pl.col("lead_time_days").is_null() & pl.col("defect_rate").is_null() & _READ,
+            "has no figure to pin",
+            "Fill in lead_time_days or defect_rate, or remove the row.",
+        ),
     ),
     BELIEFS.name: tuple(_parameter_rules()),
 }

@@ -6,7 +6,18 @@ from datetime import date
 
 from dssp.base.names import fold_word
 from dssp.base.schema import Table
-from dssp.ingest.columns import DEMAND, HISTORY, IGNORE, OFFERS, OPEN_ORDERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
+from dssp.ingest.columns import (
+    DEMAND,
+    HISTORY,
+    IGNORE,
+    OFFERS,
+    OPEN_ORDERS,
+    PRODUCTS,
+    RECEIPTS,
+    STOCK,
+    SUPPLIERS,
+    TABLES,
+)
 from dssp.ingest.detection.exports import OWN_NAMES, Export
 from dssp.ingest.mapping import words
 from dssp.ingest.mapping.header import Headings, missing_columns
@@ -70,6 +81,7 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, today: date) ->
         or len(names) + across + bool(hints) < 2
         or (table in (SUPPLIERS, PRODUCTS) and not hints and _repeats_its_codes(export, taken))
         or (table is OPEN_ORDERS and not (names & {"due", "due_date"} or hints))
+        or (table is RECEIPTS and not _are_receipts(export, taken, bool(hints), today))
         or _is_the_other_side(export, table, names)
     ):
         return None
@@ -139,6 +151,14 @@ def _repeats_its_codes(export: Export, taken: dict[str, str]) -> bool:
 def _needs_the_buyers_word(heading: str, taken: dict[str, str]) -> bool:
     on_hand = [text for text, name in taken.items() if name == "on_hand"]
     return "blocked" not in taken.values() and any(may_be_part_of(heading, text) for text in on_hand)
+
+
+def _are_receipts(export: Export, taken: dict[str, str], is_named: bool, today: date) -> bool:
+    """Open orders have a supplier, a product, a quantity and a date too, and are sometimes called expected receipts."""
+    heading = next(text for text, name in taken.items() if name == "received_date")
+    days = export.days_in(heading)
+    lie_behind = 2 * sum(day <= today for day in days) > len(days)
+    return lie_behind and (is_named or heading in words.headings("receipt_date"))
 
 
 def _is_the_other_side(export: Export, table: Table, names: set[str]) -> bool:

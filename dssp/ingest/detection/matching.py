@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from dssp.ingest.columns import DEMAND, HISTORY, OFFERS, PRODUCTS, STOCK, SUPPLIERS, TABLES
+from dssp.ingest.columns import DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRODUCTS, RECEIPTS, STOCK, SUPPLIERS, TABLES
 from dssp.ingest.detection.candidates import Match, candidates_for, name_hints
 from dssp.ingest.detection.exports import OWN_NAMES, Export, known_headings
 from dssp.ingest.mapping.vocabulary import vocabularies
@@ -40,6 +40,8 @@ def assign(exports: Sequence[Export], today: date) -> Assignment:
 
 def _choose(own: list[Match], result: Assignment) -> None:
     """`own` are one export's candidates, the best first."""
+    if any(match.table is OPEN_ORDERS for match in own):
+        own = [match for match in own if not _is_open_orders_too(match)]
     best, *others = own
     pattern = best.export.pattern
     tied = [match.table.name for match in others if match.table is not best.table and match.score == best.score]
@@ -92,13 +94,24 @@ def _go_together(one: Match, other: Match) -> bool:
         return False
     if one.table is OFFERS and (heading := one.heading_of("supplier")):
         return not set(one.export.cells[heading]) & set(other.export.cells[heading])
-    return one.table is HISTORY or (one.table is DEMAND and one.named and other.named)
+    return one.table in (HISTORY, RECEIPTS) or (one.table is DEMAND and one.named and other.named)
 
 
 def _second_roles(chosen: list[Match], candidates: list[Match]) -> Iterator[Match]:
-    """An item list may also hold the stock, and each item's supplier and price; and its stock, the descriptions."""
-    homes = {OFFERS: (PRODUCTS, OFFERS, STOCK), STOCK: (PRODUCTS,)}
+    """An item list may also hold the stock, and each item's supplier and price; and its stock, the descriptions.
+
+    Order lines that say when each came are also the receipts.
+    """
+    homes = {OFFERS: (PRODUCTS, OFFERS, STOCK), STOCK: (PRODUCTS,), RECEIPTS: (OPEN_ORDERS,)}
     for table, tables in homes.items():
         lists = [match.export for match in chosen if match.table in tables]
         if all(match.table is not table for match in chosen):
             yield from [match for match in candidates if match.table is table and match.export in lists][:1]
+
+
+def _is_open_orders_too(match: Match) -> bool:
+    """Order lines of which some have not come are first of all the open orders, which no plan can do without."""
+    cells = match.export.cells
+    came = match.heading_of("received_date")
+    product = match.heading_of("product")
+    return bool(match.table is RECEIPTS and came and product and len(cells[came]) < len(cells[product]))

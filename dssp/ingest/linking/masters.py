@@ -20,6 +20,7 @@ _EXPORTED_WHOLE = (
     "promotions",
     "conversions",
 )  # these often cover more products than are planned
+_FROM_ANY_SUPPLIER = ("open_orders", "receipts")  # goods arrive whoever sends them
 _ORDERS_SOME = pl.col("quantity") > 0
 _BASE = pl.col(written("period")).is_null()
 
@@ -72,7 +73,7 @@ def without_inactive(rows: Rows, findings: Findings) -> Rows:
         for name in (
             name
             for name, table in rows.items()
-            if column in table.columns and (name, master) != ("open_orders", SUPPLIERS)
+            if column in table.columns and not (master is SUPPLIERS and name in _FROM_ANY_SUPPLIER)
         ):
             rows[name] = rows[name].filter(~about)
     offers = rows[OFFERS.name]
@@ -139,7 +140,9 @@ def _matched(rows: Rows, master: Table, derived: bool, settings: Settings, findi
             findings.suspect(
                 rows[name]["file"][0], "demand for products that [keep.products] leaves out is not planned."
             )
-        if name in ("stock", "open_orders") and not (matched[name].height or settings.keep.get(master.name)):
+        if name in ("stock", "open_orders", "receipts") and not (
+            matched[name].height or settings.keep.get(master.name)
+        ):
             cause = f"none of its products is in {codes.home}, so nothing of it counts"
             findings.suspect(rows[name]["file"][0], f"{cause}. Check that both files use the same codes.")
         if hint and hint.value == "skip" and len(findings.faults) > faults:
@@ -149,6 +152,8 @@ def _matched(rows: Rows, master: Table, derived: bool, settings: Settings, findi
 
 def _policy(table: str, master: Table, derived: bool, settings: Settings) -> tuple[Unknown, Setting | None]:
     """What becomes of a table's unknown codes, and the setting that would skip them."""
+    if table == "receipts":  # they reach back to suppliers and products that are long gone
+        return ("allow" if master is SUPPLIERS else "skip"), None
     if master is SUPPLIERS:
         # An order arrives whoever sends it, and rows that [keep.suppliers] drops take their offers with them.
         if table == "open_orders":

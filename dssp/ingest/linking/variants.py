@@ -8,6 +8,7 @@ from dssp.ingest.linking.codes import code_in
 
 Rows = dict[str, pl.DataFrame]
 _POSITIONS = ("stock", "open_orders", "demand", "history")
+_WITH_VARIANTS = (*_POSITIONS, "receipts")
 _CODE = pl.col("product").str.strip_chars()
 
 
@@ -16,7 +17,7 @@ def with_variants_as_products(rows: Rows, findings: Findings) -> Rows:
     if not {"offers", "products"} <= set(rows):
         return rows
     codes = set(rows["products"].select(_CODE)["product"].drop_nulls())
-    rows = rows | {name: _by_own_code(rows[name], codes) for name in (*_POSITIONS, "offers") if name in rows}
+    rows = rows | {name: _by_own_code(rows[name], codes) for name in (*_WITH_VARIANTS, "offers") if name in rows}
     pairs = _variants_of_one_code(rows, findings)
     rows = _split(rows, pairs, findings) if pairs.height else rows | {"offers": _told_apart(rows["offers"], findings)}
     return rows | {"offers": _with_template_prices(rows["offers"], rows["products"], pairs, findings)}
@@ -76,6 +77,8 @@ def _split(rows: Rows, pairs: pl.DataFrame, findings: Findings) -> Rows:
     code = pl.coalesce(pl.format("{} {}", _CODE, "variant"), "product")
     is_planned = pl.col("variant").is_null() | pl.struct(_CODE, "variant").is_in(pairs.to_struct().implode())
     split = {name: rows[name].with_columns(product=code) for name in _POSITIONS if name in rows}
+    if "receipts" in rows:
+        split["receipts"] = rows["receipts"].filter(is_planned).with_columns(product=code)
     split["offers"] = rows["offers"].filter(is_planned).with_columns(product=code)
     for name in ("products", "conversions", "price_breaks"):
         if name in rows:

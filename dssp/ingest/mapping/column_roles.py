@@ -94,7 +94,8 @@ def _is_known_to_be_harmless(column: UnmappedColumn) -> bool:
     lists = ["harmless", "description", "customer", "order_number", "region"]
     lists.append("selling_price" if table == "offers" else "money")
     # An order arrives whoever sends it, and on whichever day it was placed.
-    is_a_label = column.usual_meanings and column.usual_meanings <= {"supplier", "order", "order_date", "supplier_item"}
+    labels = {"supplier", "order", "supplier_item"} | (set() if table == "receipts" else {"order_date"})
+    is_a_label = column.usual_meanings and column.usual_meanings <= labels
     return (
         column.is_usually_ignored or bool(is_a_label) or any(column.heading in words.headings(name) for name in lists)
     )

@@ -12,6 +12,7 @@ from dssp.ingest.mapping.layout import Layout, is_blank
 # A row continues the one above if it lacks all of one of these.
 _SIGNS = {
     "open_orders": (("order", "supplier"),),
+    "receipts": (("supplier", "received_date"),),
     "offers": (("supplier", "product"), ("product",)),
     "price_breaks": (("supplier", "product"),),
     "history": (("period",), ("product",)),
@@ -21,7 +22,16 @@ _SIGNS = {
 # The known columns that may belong to a record. The others belong to each of its lines.
 _OF_A_RECORD = {
     *("order", "supplier", "product", "variant", "period", "due", "order_date", "site", "kind", "unit", "active"),
-    *("currency", "lead_time", "lead_time_days", "supplier_item", "description", "category"),
+    *(
+        "currency",
+        "lead_time",
+        "lead_time_days",
+        "supplier_item",
+        "description",
+        "category",
+        "received_date",
+        "due_date",
+    ),
 }
 _OF_AN_OFFER = {"purchase_unit", "conversion", "price_per", "order_multiple"}
 

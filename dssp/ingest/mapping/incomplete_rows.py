@@ -10,7 +10,7 @@ from dssp.base.formatting import counted, quoted
 from dssp.ingest.mapping import words
 from dssp.ingest.mapping.layout import Layout, cell, is_among, is_blank
 
-_WITH_LINES = ("open_orders", "history", "demand", "stock", "offers")
+_WITH_LINES = ("open_orders", "receipts", "history", "demand", "stock", "offers")
 _NAME_OF_ATTRIBUTE = re.compile(r"(^|(?<=, ))[^,:]+: ")  # Odoo writes a variant as "Width: 25 mm, Colour: Red"
 
 
@@ -71,7 +71,7 @@ def without_incomplete_rows(layout: Layout, listed: set[str], findings: Findings
             layout = _without_notes(layout, product, findings)
         if layout.table.name in (*_WITH_LINES, "products"):
             layout = _named_by_description(layout, product, listed, findings)
-        if layout.table.name in ("open_orders", "history", "products"):
+        if layout.table.name in ("open_orders", "receipts", "history", "products"):
             layout = _without_free_text_lines(layout, product, findings)
     return _without_unsourced_prices(layout, findings) if layout.table.name == "offers" else layout
 
@@ -106,7 +106,7 @@ def _named_by_description(layout: Layout, product: int, listed: set[str], findin
         values = {text: _NAME_OF_ATTRIBUTE.sub("", text) for text in layout.distinct(variant)}
         name = pl.coalesce(pl.format("{} ({})", name, cell(variant).replace(values)), name)
     is_named = is_blank(product) & name.is_not_null()
-    if layout.table.name in ("open_orders", "history"):
+    if layout.table.name in ("open_orders", "receipts", "history"):
         is_named &= name.is_in(list(listed))
     names = layout.body.select(name.filter(is_named).unique(maintain_order=True)).to_series()
     if names.is_empty():

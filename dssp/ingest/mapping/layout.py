@@ -16,6 +16,7 @@ RETURNED = "returned"  # a column of the body: the row's quantity came back, wha
 MEASURES = {
     "stock": "on_hand",
     "open_orders": "quantity",
+    "receipts": "quantity",
     "demand": "value",
     "history": "value",
     "offers": "unit_price",

@@ -20,6 +20,7 @@ from dssp.sources.cell_text import EXACT
 _USUAL_NUMBERS = {
     "stock": ("blocked", "committed"),
     "open_orders": ("received", "outstanding", "conversion"),
+    "receipts": ("rejected", "ordered", "conversion"),
     "demand": ("shipped", "outstanding"),
     "history": ("days_out_of_stock",),
     "offers": ("discount %", "duty %", "min_order_qty", "order_multiple", "price_per", "lead_time_days"),
@@ -27,6 +28,7 @@ _USUAL_NUMBERS = {
 _USUAL_DATES = {
     "stock": ("expires",),
     "open_orders": ("confirmed_date", "order_date"),
+    "receipts": ("due_date", "order_date"),
     "offers": ("valid_from", "valid_to"),
 }
 

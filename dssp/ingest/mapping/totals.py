@@ -18,7 +18,7 @@ _PLAIN_TOTAL = re.compile(rf"(?i)(?:{_TOTAL})")
 _TOTAL_OF = re.compile(rf"(?i)(?:{_TOTAL})[ :]+(.*)|(.*?)[ :-]+(?:{_TOTAL})")
 _GROUP = r"^\s*(.*\S) \((\d+)\)\s*$"  # a name and a count
 _MOST_FOOTER_ROWS = 30
-_ADDED_UP = ("stock", "open_orders", "demand", "history")
+_ADDED_UP = ("stock", "open_orders", "receipts", "demand", "history")
 
 
 def names_a_total(heading: str) -> bool:
