@@ -1,6 +1,7 @@
 """Numbers and users' text, as they stand in a message."""
 
 from collections.abc import Iterable
+from datetime import date
 
 _LONGEST_VALUE = 80
 
@@ -17,6 +18,11 @@ def shorten(text: str) -> str:
 def figure(value: float) -> str:
     """A number for a sentence: two decimals at most, unless it is smaller than they show."""
     return f"{value:.3g}" if 0 < abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
+def day_in_words(day: date) -> str:
+    """Such as 4 Jan, for a day that is near enough to need no year."""
+    return f"{day.day} {day:%b}"
 
 
 def counted(number: int, noun: str) -> str:
