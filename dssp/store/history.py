@@ -43,7 +43,7 @@ class History:
         self.store = store
 
     def query(self, select: str, *parameters: object) -> pl.DataFrame:
-        with self.store.connect() as db:
+        with self.store.read() as db:
             return fetch(db, with_views(select), *parameters)
 
     def runs(self, site: str | None = None) -> list[Run]:
@@ -92,7 +92,7 @@ class History:
         if run.status not in GOOD or (run.kind == "backtest" and not backtest):
             what = "a backtest" if run.status in GOOD else run.status
             raise DsspError(f"Run {run.run_id} has no plan: it is {what}. Choose another from `dssp history`.")
-        with self.store.connect() as db:
+        with self.store.read() as db:
             tables = BACKTEST_TABLES if run.kind == "backtest" else PLAN_TABLES
             rows = {table: fetch(db, f"SELECT * FROM {table.name} WHERE run_id = ?", run.run_id) for table in tables}
         return Plan(run, {table.name: table.frame(each) for table, each in rows.items()})
@@ -103,15 +103,15 @@ class History:
     def sources(self, run: Run, names: Container[str] | None = None) -> list[Source]:
         """The bytes that a run read: all its files, or those with these names."""
         files = sorted(self.files(run).items())
-        with self.store.connect() as db:
+        with self.store.read() as db:
             return [Source(name, inputs.file_bytes(db, sha)) for name, sha in files if names is None or name in names]
 
     def grids(self, load_ids: Iterable[str]) -> dict[str, pl.DataFrame]:
-        with self.store.connect() as db:
+        with self.store.read() as db:
             return {load_id: inputs.grid_of(db, load_id) for load_id in load_ids}
 
     def problem(self, run: Run) -> PlanningInput | None:
-        with self.store.connect() as db:
+        with self.store.read() as db:
             return problems.problem_of(db, run)
 
     def same_stock_since(self, run: Run, load_id: str) -> date | None:
@@ -142,7 +142,7 @@ class History:
     def write_parquet(self, folder: Path) -> None:
         """Every published table and view, for tools that have no DuckDB driver."""
         folder.mkdir(parents=True, exist_ok=True)
-        with self.store.connect() as db:
+        with self.store.read() as db:
             quantity_type = quantity_type_of(db)
             for view, query in view_queries(quantity_type):
                 db.execute(f"CREATE TEMP VIEW {view.name} AS {query}")

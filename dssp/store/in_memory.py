@@ -22,6 +22,11 @@ class MemoryStore(Store):
             yield db
 
     @contextmanager
+    def read(self, wait: float = 0) -> Iterator[Connection]:
+        with self.connect() as db:
+            yield db
+
+    @contextmanager
     def running(self, run: Run, publishing: bool = True) -> Iterator[None]:
         yield
 

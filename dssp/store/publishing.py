@@ -11,7 +11,18 @@ from dssp.results.order_tables import LEDGERS
 from dssp.results.relations import REAL, WHOLE, Relation
 from dssp.results.tables import RUN_TABLES, TABLES
 from dssp.results.views import LATEST, VIEWS
-from dssp.store.database import Connection, literal, remove_database, replace_file, transaction, wal_of
+from dssp.store.database import (
+    Connection,
+    Engine,
+    flush,
+    literal,
+    open_history,
+    read_history,
+    remove_database,
+    replace_file,
+    transaction,
+    wal_of,
+)
 
 _VIEW_FILES = Path(__file__).with_name("views")
 
@@ -30,13 +41,23 @@ def view_queries(quantity_type: str = REAL) -> Iterator[tuple[Relation, str]]:
         yield view, f"SELECT {table}.*, site FROM {table} JOIN latest_runs USING (run_id)"
 
 
-def publish(db: Connection, target: Path, draft: Path) -> None:
-    """If the published file is as it was left, only the new runs are added to a copy of it."""
+def publish(private: Path, engine: Engine, target: Path) -> None:
+    """If the published file is as it was left, only the new runs are added to a copy of it.
+
+    The caller holds the publishing lock. The history is not held while files are copied or flushed to the disk.
+    """
+    draft = private / "publishing.duckdb"
     remove_database(draft)
-    layout = _layout(quantity_type_of(db))
     try:
-        _write(db, draft, None if _copy_if_untouched(db, target, draft, layout) else layout)
-        stamp = _stamp(draft, layout)
+        copied = _copy_if_untouched(target, draft, _last_stamp(private, engine))
+        with read_history(private, engine) as db:
+            assert db
+            layout = _layout(quantity_type_of(db))
+            is_reusable = copied == _hash_of(layout)
+            if not is_reusable:
+                remove_database(draft)
+            _write(db, draft, None if is_reusable else layout)
+        stamp = f"{_size_and_time(draft)} {_hash_of(layout)}"
         try:
             # A tool that opened the old file for writing may have left a log, which DuckDB would replay onto the new.
             wal_of(target).unlink(missing_ok=True)
@@ -45,27 +66,37 @@ def publish(db: Connection, target: Path, draft: Path) -> None:
             raise StoreError(f"{target} cannot be replaced, most likely because a tool has it open.") from error
     finally:
         remove_database(draft)
-    with transaction(db):
+    with open_history(private, engine) as db, transaction(db):
         db.execute("DELETE FROM published")
         db.execute("INSERT INTO published VALUES (?)", [stamp])
 
 
-def _copy_if_untouched(db: Connection, target: Path, draft: Path, layout: str) -> bool:
-    stamps = db.execute("SELECT stamp FROM published").fetchall()
+def _last_stamp(private: Path, engine: Engine) -> str:
+    """The size and time of the file that was last published, and the hash of its layout."""
+    with read_history(private, engine) as db:
+        assert db
+        return next((stamp for (stamp,) in db.execute("SELECT stamp FROM published").fetchall()), "")
+
+
+def _copy_if_untouched(target: Path, draft: Path, stamp: str) -> str | None:
+    """The hash of the copy's layout, if there is a copy."""
+    as_left, _, layout = stamp.rpartition(" ")
     with suppress(OSError):
-        if (
-            [(_stamp(target, layout),)] == stamps
-            and shutil.copyfile(target, draft)
-            and [(_stamp(target, layout),)] == stamps
-        ):
-            return True
-    remove_database(draft)
-    return False
+        if _size_and_time(target) == as_left:
+            shutil.copyfile(target, draft)
+            flush(draft)  # or DuckDB would, at its checkpoint, while the history is held
+            if _size_and_time(target) == as_left:
+                return layout
+    return None
 
 
-def _stamp(path: Path, layout: str) -> str:
+def _size_and_time(path: Path) -> str:
     stat = path.stat()
-    return f"{stat.st_size} {stat.st_mtime_ns} {hashlib.sha256(layout.encode()).hexdigest()}"
+    return f"{stat.st_size} {stat.st_mtime_ns}"
+
+
+def _hash_of(layout: str) -> str:
+    return hashlib.sha256(layout.encode()).hexdigest()
 
 
 def _write(db: Connection, draft: Path, layout: str | None) -> None:

@@ -19,7 +19,21 @@ from dssp.results.record import Plan, Run, now
 from dssp.results.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
 from dssp.sources.source import Source
 from dssp.store import inputs, leaked_secrets, problems
-from dssp.store.database import HAD_SECRETS, UNPUBLISHED, Connection, Engine, insert, open_history, transaction
+from dssp.store.database import (
+    HAD_SECRETS,
+    HISTORY,
+    LONGEST_WAIT,
+    UNPUBLISHED,
+    Connection,
+    Engine,
+    explaining_faults,
+    insert,
+    open_history,
+    publishing_lock,
+    read_history,
+    transaction,
+    wal_of,
+)
 from dssp.store.order_states import record_states
 from dssp.store.publishing import publish
 
@@ -29,21 +43,42 @@ DIED = "Its process ended before it did."
 class Store:
     def __init__(self, folder: Path | str) -> None:
         self.folder = Path(folder).expanduser().resolve()
-        self.published, self._private = self.folder / "plans.duckdb", self.folder / "private"
+        self.published = self.folder / "plans.duckdb"
+        self._private = self.folder / "private"
         self._engine = Engine()
 
     def exists(self) -> bool:
-        return (self._private / "history.duckdb").exists()
+        return (self._private / HISTORY).exists()
 
     def reports_of(self, run_id: str) -> Path:
         return self.folder / "reports" / run_id
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
+        """To write. Everyone else waits meanwhile."""
         with open_history(self._private, self._engine) as db:
             self._bury_dead_runs(db)
-            self._finish_removing_secrets(db)
             yield db
+        self._finish_removing_secrets()
+
+    @contextmanager
+    def read(self, wait: float = LONGEST_WAIT) -> Iterator[Connection]:
+        """To read, beside other readers. After `wait` seconds behind a writer it raises `StoreBusyError`."""
+        with read_history(self._private, self._engine, wait) as db:
+            if db and not self._dead_runs(db) and not (self._private / HAD_SECRETS).exists():
+                yield db
+                return
+        with self.connect() as db:  # which does the upkeep that is due
+            yield db
+
+    def stamp(self) -> tuple[int, ...]:
+        """It changes whenever the history does, and takes no lock."""
+        stamp: list[int] = []
+        for file in (self._private / HISTORY, wal_of(self._private / HISTORY)):
+            with suppress(FileNotFoundError):
+                stat = file.stat()
+                stamp += [stat.st_size, stat.st_mtime_ns]
+        return tuple(stamp)
 
     @contextmanager
     def running(self, run: Run, publishing: bool = True) -> Iterator[None]:
@@ -103,8 +138,17 @@ class Store:
             _end(db, plan.run)
 
     def publish(self) -> None:
-        with self.connect() as db:
-            self._publish(db)
+        """The history stays open to others while the published file is copied, which takes most of the time."""
+        with self.read():
+            self.fall_behind()
+        with explaining_faults(self._private), publishing_lock(self._private):
+            self.fall_behind()  # again, as the one who had the lock has cleared it
+            publish(self._private, self._engine, self.published)
+            (self._private / UNPUBLISHED).unlink()
+
+    def fall_behind(self) -> None:
+        """Note that there is something to publish, so that it is caught up with even if this process dies."""
+        (self._private / UNPUBLISHED).touch()
 
     def warning_of_backups(self) -> str | None:
         return leaked_secrets.warning_of_backups(self._private)
@@ -115,7 +159,9 @@ class Store:
 
     def remove(self, run_ids: Sequence[str]) -> None:
         """Delete runs, and the inputs that no other run read. One that orders were placed from stays."""
-        with self.connect() as db:
+        with self.read():  # a migration may have to publish, so it comes before the lock
+            pass
+        with explaining_faults(self._private), publishing_lock(self._private), self.connect() as db:
             run_ids = sorted(set(run_ids) - _column(db, "SELECT run_id FROM order_lines"))
             with transaction(db):
                 # What a run saw of the orders outlives it, unless it was withdrawn.
@@ -129,20 +175,15 @@ class Store:
         for run_id in run_ids:
             shutil.rmtree(self.reports_of(run_id), ignore_errors=True)
 
-    def _publish(self, db: Connection) -> None:
-        (self._private / UNPUBLISHED).touch()
-        publish(db, self.published, self._private / "publishing.duckdb")
-        (self._private / UNPUBLISHED).unlink()
-
-    def _finish_removing_secrets(self, db: Connection) -> None:
+    def _finish_removing_secrets(self) -> None:
         """Whichever command migrated the store, the published file must lose them at once, and the user must know."""
         if not (self._private / HAD_SECRETS).exists():
             return
-        (self._private / HAD_SECRETS).unlink()
+        (self._private / HAD_SECRETS).unlink(missing_ok=True)
         log = logging.getLogger("dssp")
         log.warning("%s", self.warning_of_backups())
         try:
-            self._publish(db)
+            self.publish()
         except StoreError as error:
             log.warning("%s It still holds the secret; run `dssp publish`.", error)
 
@@ -159,12 +200,17 @@ class Store:
     def _lock_of(self, run_id: str) -> FileLock:
         return FileLock(self._private / f"run-{run_id}.lock", timeout=0, thread_local=False)
 
-    def _bury_dead_runs(self, db: Connection) -> None:
+    def _dead_runs(self, db: Connection) -> list[str]:
+        dead = []
         for run_id in _column(db, "SELECT run_id FROM runs WHERE status = 'running'"):
-            with suppress(Timeout):
-                with self._lock_of(run_id):
-                    db.execute("UPDATE runs SET status = 'failed', message = ? WHERE run_id = ?", [DIED, run_id])
-                _discard(self._lock_of(run_id))
+            with suppress(Timeout), self._lock_of(run_id):
+                dead.append(run_id)
+        return dead
+
+    def _bury_dead_runs(self, db: Connection) -> None:
+        for run_id in self._dead_runs(db):
+            db.execute("UPDATE runs SET status = 'failed', message = ? WHERE run_id = ?", [DIED, run_id])
+            _discard(self._lock_of(run_id))
 
 
 def _discard(lock: FileLock) -> None:
