@@ -5,7 +5,7 @@ weeks that it covers.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -20,27 +20,40 @@ from dssp.demand.fuzzy_sums import added_up, larger_of
 CELL = ["product", "period"]
 _SEGMENT = ["alpha_from", "alpha_to", "value_from", "value_to"]
 _NEXT_TO_NOTHING = 1e-12
+# The buyer's word that a week's forecast f should be max(factor × f + units, 0).
+FORECAST_CHANGES = pl.Schema({"product": pl.String, "period": pl.Int64, "factor": pl.Float64, "units": pl.Float64})
 
 
 @dataclass(frozen=True, eq=False)
 class StatedDemand:
     segments: pl.DataFrame  # in the form of `fuzzy`, by product, period and `kind`: forecast, order or extra
     covered: pl.DataFrame  # by product and period, the `share` of the week that a forecast is stated for
+    changes: pl.DataFrame = field(default_factory=FORECAST_CHANGES.to_frame)
 
     def of_kind(self, kind: str) -> pl.DataFrame:
         return self.segments.filter(kind=kind).select(*CELL, *_SEGMENT)
 
     def with_orders(self, forecast: pl.DataFrame) -> pl.DataFrame:
-        """Booked orders consume a forecast, and extra ones come on top."""
-        consumed = _merged(forecast, self.of_kind("order"), larger_of)
+        """The buyer's changes come first. Then booked orders consume the forecast, and extra ones come on top."""
+        consumed = _merged(self._changed(forecast), self.of_kind("order"), larger_of)
         return _merged(consumed, self.of_kind("extra"), added_up)
+
+    def _changed(self, forecast: pl.DataFrame) -> pl.DataFrame:
+        if not self.changes.height:
+            return forecast
+        changes = self.changes.cast({name: forecast.schema[name] for name in CELL})
+        unforecast = changes.filter(pl.col("units") > 0).join(forecast, on=CELL, how="anti")
+        zeros = unforecast.select(*CELL, alpha_from=0.0, alpha_to=1.0, value_from=0.0, value_to=0.0)
+        rows = pl.concat([forecast, zeros], how="diagonal").join(changes, on=CELL, how="left")
+        values = pl.col("value_from", "value_to") * pl.col("factor").fill_null(1) + pl.col("units").fill_null(0)
+        return rows.with_columns(values.clip(lower_bound=0)).select(forecast.columns).sort(*CELL, "alpha_from")
 
     def during(self, first: int, end: int) -> "StatedDemand":
         def moved(rows: pl.DataFrame) -> pl.DataFrame:
             period = pl.col("period")
             return rows.filter(period.is_between(first, end, "left")).with_columns(period - first)
 
-        return StatedDemand(moved(self.segments), moved(self.covered))
+        return StatedDemand(moved(self.segments), moved(self.covered), moved(self.changes))
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,7 @@ def load_sources(sources: Sequence[Source], settings: Settings, findings: Findin
     patterns = [each for each in patterns_of(settings) if each[0] != IGNORE]
     free = set(TABLES) - {table for table, _, _ in patterns}
     lacking = free - {table_named(source.stem) for source in sources}
-    for source in (source for source in sources if not (source.is_settings or source.is_commitments)):
+    for source in (source for source in sources if source.holds_tables):
         with findings.collecting():
             if named := [(table, sheet) for table, pattern, sheet in patterns if matches(source.name, pattern)]:
                 loads.extend(_as_named(source, named, settings, findings))

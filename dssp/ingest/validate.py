@@ -1,7 +1,7 @@
 """Loads → valid typed tables, with all the faults found in one pass."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -18,6 +18,7 @@ from dssp.ingest.checks.paper_terms import refuse_terms_not_in_paper
 from dssp.ingest.checks.schemas import validate_table
 from dssp.ingest.cleaning import booked_orders, open_orders, prices, receipts, sales
 from dssp.ingest.columns import DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRODUCTS, RECEIPTS, STOCK, SUPPLIERS, TABLES
+from dssp.ingest.corrections import Corrections
 from dssp.ingest.file_names import matches, patterns_of, table_named
 from dssp.ingest.linking.currency import Money, settle_currencies
 from dssp.ingest.linking.masters import settle_masters, without_inactive
@@ -45,6 +46,7 @@ class Tables:
     money: Money
     given: set[str]  # the tables that have a file
     owed: pl.DataFrame  # for a `product`, the `backlog` of overdue orders and committed stock beyond the stated one
+    corrections: Corrections = field(default_factory=Corrections, kw_only=True)
 
     def __getitem__(self, table: Table) -> pl.DataFrame:
         return self.rows[table.name]

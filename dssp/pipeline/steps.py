@@ -15,6 +15,7 @@ from dssp.ingest.build.problem import build_problem
 from dssp.ingest.checks.last_week import compare_with_last_plan
 from dssp.ingest.columns import STOCK, TABLES
 from dssp.ingest.config import read_settings
+from dssp.ingest.corrections import Corrections
 from dssp.ingest.folder import read_folder
 from dssp.ingest.load import Load, load_sources
 from dssp.ingest.queries import run_queries
@@ -25,21 +26,27 @@ from dssp.network.problem import Problem, Solution
 from dssp.orders.last_plan import orders_dated_later, reconcile
 from dssp.orders.reconciling import Reconciled, commitments_of, exported_orders
 from dssp.pipeline.checked_plan import plan_of
+from dssp.pipeline.corrections import without_what_is_settled
 from dssp.pipeline.job import Job
 from dssp.pipeline.results import Expected, Ingested, StoredLoad, Validated
 from dssp.results.changes import Version, changes_table
 from dssp.results.record import Plan
 from dssp.results.tables import CHANGES
-from dssp.sources.source import COMMITMENTS_FILE, Source
+from dssp.sources.source import COMMITMENTS_FILE, CORRECTIONS_FILE, Source
 from dssp.store import previous_plan
+from dssp.store.corrections import add_questions
 from dssp.store.history import History
 from dssp.store.order_book import OrderBook
 
 
 def ingest(job: Job) -> Ingested:
     """The files and the queries' rows land in the store, whether or not they turn out to be valid."""
+    if job.fault:
+        raise job.fault
     findings = Findings()
-    sources = _read_sources(job, findings)
+    sources = list(_read_sources(job, findings))
+    if job.corrections:
+        sources.append(job.corrections.as_source())
     stored = [as_stored(source) for source in sources]
     try:
         settings = read_settings(sources, job.flags)
@@ -64,7 +71,8 @@ def validate(job: Job, ingested: Ingested) -> Validated:
     """The stored rows of text become typed tables that have passed every check."""
     findings = deepcopy(ingested.findings)
     try:
-        return Validated(valid_tables(_stored_loads(job, ingested), job.settings, findings), findings)
+        tables = valid_tables(_stored_loads(job, ingested), job.settings, findings)
+        return Validated(replace(tables, corrections=_stored_corrections(job, ingested)), findings)
     finally:
         job.store.add_guesses(job.run.run_id, findings.guesses)
 
@@ -84,6 +92,7 @@ def expect(job: Job, ingested: Ingested, validated: Validated) -> Expected:
         previous = previous_plan.previous(history, job.run)
         compare_with_last_plan(given.problem, job.run.as_of, previous_plan.as_last_plan(previous), findings)
         findings.notices += orders_dated_later(OrderBook(job.store), history, job.run)
+        add_questions(job.store, job.run.run_id, findings.questions)
     if warning := job.store.warning_of_backups():
         findings.notices.append(Notice("suspect", warning))
     job.watcher.tell(f"Planning for {given.problem.size_in_words}.")
@@ -105,6 +114,7 @@ def check(job: Job, expected: Expected, solution: Solution) -> Plan:
     """The evaluator recomputes every figure from the quantities alone."""
     given = expected.given
     plan = plan_of(job.run, given.problem, solution, expected.notices, given.catalog, expected.orders.orders)
+    plan = without_what_is_settled(plan, given.tables.corrections)
     if not expected.previous:
         return plan
     changes = changes_table(expected.previous, Version(plan, expected.files, given.problem))
@@ -143,6 +153,12 @@ def _stored_loads(job: Job, ingested: Ingested) -> list[Load]:
         Load(TABLES[each.table], sources[each.source], each.file, grids[each.load_id], each.dialect)
         for each in ingested.loads
     ]
+
+
+def _stored_corrections(job: Job, ingested: Ingested) -> Corrections:
+    if CORRECTIONS_FILE not in ingested.files:
+        return Corrections()
+    return Corrections.among(History(job.store).sources(job.run, {CORRECTIONS_FILE}))
 
 
 def _order_book(

@@ -15,6 +15,7 @@ from dssp.base.size_limits import MAX_FILE_BYTES
 
 SETTINGS_FILE = "settings.toml"
 COMMITMENTS_FILE = "placed-orders.json"
+CORRECTIONS_FILE = "corrections.json"
 TEXTS = (".csv", ".tsv", ".txt", ".parquet")  # the formats that hold one table
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _PACKED = ".gz"
@@ -50,6 +51,10 @@ class Source:
     @property
     def is_commitments(self) -> bool:
         return self.name == COMMITMENTS_FILE
+
+    @property
+    def holds_tables(self) -> bool:
+        return not (self.is_settings or self.is_commitments or self.name == CORRECTIONS_FILE)
 
     def as_file(self) -> bytes:
         """What a file of this name must hold."""

@@ -167,7 +167,7 @@ class Store:
                 # What a run saw of the orders outlives it, unless it was withdrawn.
                 gone = "SELECT run_id FROM withdrawn_runs INTERSECT SELECT unnest(?)"
                 db.execute(f"DELETE FROM order_states WHERE run_id IN ({gone})", [run_ids])
-                for name in (*TABLES, *problems.TABLES):
+                for name in (*TABLES, *problems.TABLES, "questions"):
                     db.execute(f"DELETE FROM {name} WHERE run_id IN (SELECT unnest(?))", [list(run_ids)])
                 inputs.remove_unused(db)
                 db.execute("DELETE FROM published")

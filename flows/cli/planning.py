@@ -27,12 +27,18 @@ def check(
     """Validate a folder, and show how it is read, with a few products' position. Nothing is stored."""
     from dssp.base.findings import Findings
     from dssp.ingest import read_folder, read_input
+    from dssp.pipeline.job import Job
+    from dssp.pipeline.watcher import Watcher
     from dssp.report.positions import positions
 
     findings = Findings()
     with terminal.reporting_errors():
         try:
-            given = read_input(read_folder(folder, findings, flags), flags, findings)
+            job = Job.of(folder, flags, Watcher())  # for the corrections that a run would get
+            if job.fault:
+                raise job.fault
+            sources = [*read_folder(folder, findings, job.flags), job.corrections.as_source()]
+            given = read_input(sources, job.flags, findings)
         finally:
             _print_findings(findings)
         terminal.show(positions(given, product or ()))

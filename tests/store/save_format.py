@@ -2,9 +2,13 @@
 
 import tempfile
 import zipfile
+from datetime import date
 from pathlib import Path
 
+from dssp.ingest.corrections import ProductEnd
+from dssp.store.corrections import CorrectionLog
 from dssp.store.database import MIGRATIONS
+from dssp.store.store import Store
 from tests.support import cli, folder, run
 
 TABLES = {
@@ -33,6 +37,9 @@ def fill(path, store):
     cli("backtest", path, "--actuals", path / "actuals.csv", *flags)
     orders = "product,period,value,note\n" + f"P1,2026-W53,1,{'x' * 999}\n" * 4200  # large enough to have no rows
     run(folder(path, **TABLES, sales=orders), store, "--as-of", "2027-01-18", "--site", "large")
+    CorrectionLog(Store(store), "asked").add(ProductEnd(product="P1", first_week=date(2027, 2, 1)))
+    unclear = "product,on_hand,Menge 2\nP1,5,3"
+    run(folder(path, **TABLES, sales=sales, stock=unclear), store, "--as-of", "2027-01-18", "--site", "asked")
     run(folder(path, demand="product,period,value\nP1,1,x"), store, code=2)
 
 

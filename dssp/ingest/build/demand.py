@@ -7,6 +7,7 @@ from dssp.base.formatting import figure
 from dssp.demand import fuzzy
 from dssp.demand.combining import CELL, StatedDemand
 from dssp.demand.fuzzy_sums import added_up
+from dssp.ingest.build.corrected import forecast_changes
 from dssp.ingest.build.demand_kinds import kind_of
 from dssp.ingest.build.first_week import share_to_come
 from dssp.ingest.build.months import by_week
@@ -44,7 +45,7 @@ def stated_demand(tables: Tables, findings: Findings) -> StatedDemand:
 
     spans = rows.filter(is_forecast).select(*CELL, "day", "days_in_week").unique()
     covered = spans.group_by(CELL).agg(share=(pl.col("days_in_week").sum() / 7).clip(0, 1))
-    return StatedDemand(added_up(segments, _KEY), covered)
+    return StatedDemand(added_up(segments, _KEY), covered, forecast_changes(tables))
 
 
 def _with_kinds(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:

@@ -9,6 +9,7 @@ from dssp.base.arrays import Floats, Ints, Mask
 from dssp.base.findings import Findings
 from dssp.demand.combining import CombinedDemand, StatedDemand
 from dssp.demand.forecast.forecasting import Forecast
+from dssp.ingest.build.corrected import without_one_offs
 from dssp.ingest.build.demand import stated_demand
 from dssp.ingest.build.first_week import share_to_come
 from dssp.ingest.build.forecast_notices import tell_of_forecast
@@ -28,7 +29,7 @@ def forecast_demand(
     history = sales_history(tables[HISTORY], products, tables.settings.as_of, findings)
     successor = _last_successors(codes, tables)
     history = replace(
-        history,
+        without_one_offs(history, problem, tables),
         promotions=promotions_of(tables, codes, history.calendar, findings),
         successor=successor,
         may_be_out_of_stock=_may_be_out_of_stock(problem, codes, successor, tables),
@@ -56,7 +57,8 @@ def _stated(codes: pl.Series, tables: Tables) -> StatedDemand:
         return rows.with_columns(_row_of("product", codes)).drop_nulls("product")
 
     stated = stated_demand(tables, Findings())  # what there is to say of these rows has been said
-    return StatedDemand(by_row(stated.segments), by_row(stated.covered)).during(1, tables.horizon + 1)
+    stated = StatedDemand(by_row(stated.segments), by_row(stated.covered), by_row(stated.changes))
+    return stated.during(1, tables.horizon + 1)
 
 
 def _last_successors(codes: pl.Series, tables: Tables) -> Ints:

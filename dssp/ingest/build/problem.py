@@ -11,6 +11,7 @@ from dssp.base.findings import Findings, Notice
 from dssp.base.formatting import counted, figure
 from dssp.base.size_limits import MIN_ON_TIME_SHARE, MIN_PACK
 from dssp.ingest import columns
+from dssp.ingest.build.corrected import tell_of_corrections, without_reserve_after_ends
 from dssp.ingest.build.demand import weekly_demand
 from dssp.ingest.build.history import forecast_demand, with_demand_of
 from dssp.ingest.build.offers import (
@@ -70,6 +71,8 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
             findings,
         )
         problem, catalog = with_demand_of(problem, drafted), replace(catalog, drafted=drafted)
+    problem = without_reserve_after_ends(problem, tables)
+    tell_of_corrections(problem, tables, findings)
     look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()
     return _with_default_holding(problem, products, settings.holding_rate), catalog

@@ -3,6 +3,13 @@ CREATE TABLE large_files (sha256 VARCHAR NOT NULL, series VARCHAR NOT NULL, numb
 -- Each has a table of its own here, named by its hash, since DuckDB writes a table's last rows anew when one is added.
 CREATE SCHEMA large;
 
+-- What the buyer has told dssp on the desk, and the answers that a run's questions offer. Both are JSON.
+CREATE TABLE corrections (
+    number BIGINT NOT NULL, site VARCHAR NOT NULL, correction VARCHAR NOT NULL, made_at TIMESTAMP NOT NULL,
+    undone_at TIMESTAMP
+);
+CREATE TABLE questions (run_id VARCHAR NOT NULL, message VARCHAR NOT NULL, answers VARCHAR NOT NULL);
+
 -- What each run was planned from. The outline names its parts, and holds the codes and the single values.
 CREATE TABLE problems (run_id VARCHAR NOT NULL, version INTEGER NOT NULL, outline VARCHAR NOT NULL);
 -- An array's value holds from its position up to the next row's.
