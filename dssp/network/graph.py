@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from dssp.base.arrays import Floats, Ints, Mask
 
 NO_NODE = -1  # the source of a purchase
+MOST_WEEKS_LATE = 6  # the longest delay that the lot sizing can follow, and that is learnt from receipts
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +72,13 @@ class Network:
 
     @property
     def is_single_item(self) -> bool:
-        """Whether each product is a classic lot-sizing problem: its demand is external, and a line comes in two parts.
+        """Whether each product is a classic lot-sizing problem: its demand is external, and no delay is very long.
 
         Cuts and heuristics that work on one product at a time rest on this, and on each supplier paying its own
         contract.
         """
         own_contracts = (self.contract == np.arange(len(self.contract))).all()
-        return bool(own_contracts) and not self.has_transfers and len(self.profile) <= 2
+        return bool(own_contracts) and not self.has_transfers and len(self.profile) <= 1 + MOST_WEEKS_LATE
 
 
 def arrival_profile(late_rate: Floats, defect_rate: Floats, late_profile: Floats | None) -> Floats:

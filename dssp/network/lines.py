@@ -28,7 +28,8 @@ class Lines:
     cost: Floats  # with the penalties for its defective and late shares, and a transfer's holding on the way
     load: Floats
     on_time: Floats
-    late: Floats  # all that comes later; the network's `profile` says when
+    late: Floats  # all that comes later
+    arrived: Floats  # [line, delay]: the good units that have come by so many periods after `arrival`
 
     def __len__(self) -> int:
         return len(self.offer)
@@ -40,6 +41,12 @@ class Lines:
     def per_pack(self, measure: Measure) -> Floats:
         """What a pack adds to the units, the value or the load."""
         return {"units": self.pack, "value": self.price, "load": self.load}[measure]
+
+    def delivered_by(self, period: Ints | int, which: Ints | None = None) -> Floats:
+        """The good units that a pack of each line, or of some, has brought by the end of a period."""
+        line = np.arange(len(self)) if which is None else which
+        waited = period - self.arrival[line]
+        return np.where(waited >= 0, self.arrived[line, waited.clip(0, self.arrived.shape[1] - 1)], 0.0)
 
     def take(self, which: Ints | Mask) -> "Lines":
         return replace(self, **{field.name: getattr(self, field.name)[which] for field in fields(self)})

@@ -123,4 +123,4 @@ def test_an_order_arrives_over_three_weeks():
     problem = replace(problem, late_profile=np.full((2, 1, 3), 0.5))
     plan = solved(problem, settings)
     assert (units(plan), plan.arrivals.tolist()) == ({("S1", 1): 40}, [[20, 10, 10]])
-    assert not reductions_for(problem).single_item
+    assert reductions_for(problem).single_item

@@ -88,11 +88,19 @@ def as_plan(problem, units):
     return Evaluation(problem, np.where(np.isnan(problem.offers.firm), in_packs, problem.offers.firm))
 
 
-def compare(seed, network=False):
+def with_long_delays(firm):
+    firm.late_profile = firm.rng.choice([[0.6, 0.4], [0, 1], [0.2, 0.3, 0.5], [0.5, 0, 0, 0, 0, 0.5]])
+    for offer in firm.rows["offers"]:
+        offer["late_rate"] = firm.rng.choice([0.1, 0.3, 0.5])
+
+
+def compare(seed, network=False, delays=False):
     """Asserts that they agree, and says how far that could be told."""
     firm, strategy = Firm(seed, network), list(WAYS.values())[seed // 6 % 3]
+    if delays:
+        with_long_delays(firm)
     given = read(firm.flags | {"gap": 0, "threads": 1, "work_limit": 60}, **as_frames(firm.rows))
-    problem, settings = as_network(given.problem, firm) if network else given.problem, given.tables.settings
+    problem, settings = as_network(given.problem, firm) if network or delays else given.problem, given.tables.settings
     milp = Milp(firm, given_for(problem))
     solution = solve(problem, settings if milp.exact else settings.model_copy(update={"gap": 1e-5}), strategy=strategy)
     ours = checked(problem, solution).score
@@ -135,11 +143,17 @@ def test_so_too_with_two_sites_and_arrivals_over_three_weeks(seed):
     assert compare(seed, network=True) == "the same optimum"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6, 18))
+def test_so_too_with_cuts_and_lot_sizing_on_arrivals_over_many_weeks(seed):
+    assert compare(seed, delays=True) == "the same optimum"
+
+
 if __name__ == "__main__":
     outcomes = Counter()
     for seed in range(*map(int, sys.argv[1:3])):
         try:
-            outcome = compare(seed, network="network" in sys.argv)
+            outcome = compare(seed, network="network" in sys.argv, delays="delays" in sys.argv)
         except Exception as error:
             outcome = "they differ"
             print(seed, repr(error)[:300], error.__traceback__.tb_next.tb_lineno, flush=True)

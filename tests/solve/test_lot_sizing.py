@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -78,11 +79,19 @@ def test_one_product_gets_its_best_plan_or_one_near_it(kind, seed):
 
 
 @pytest.mark.parametrize(
-    ("regime", "formulation"),
-    [("ordinary", "practical"), ("ordinary", "hedged"), ("deals", "practical"), ("deals", "hedged")],
+    ("regime", "formulation", "delays"),
+    [
+        *itertools.product(["ordinary", "deals"], ["practical", "hedged"], [None]),
+        ("ordinary", "practical", [0.5, 0.5]),
+        ("ordinary", "hedged", [0.3, 0.1, 0, 0.2, 0.1, 0.3]),
+    ],
 )
-def test_without_its_penalties_it_sees_the_same_saving_as_the_evaluator(regime, formulation):
+def test_without_its_penalties_it_sees_the_same_saving_as_the_evaluator(regime, formulation, delays):
     problem = read({"as_of": AS_OF, "formulation": formulation}, **generate(regime, 4, 12, 8)).problem
+    if delays:
+        everywhere = np.ones(problem.arrival.shape)
+        problem = replace(problem, late_profile=np.multiply.outer(delays, everywhere))
+        problem = problem.with_column("late_rate", 0.4 * everywhere)
     sizer = sizer_of(Preprocessed(problem))
     plans = [buyers_rule(problem), sizer.polish(buyers_rule(problem))]
     sizer.products["shortfall_penalty"] = sizer.products["safety_penalty"] = 0

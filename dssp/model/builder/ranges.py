@@ -87,6 +87,7 @@ def _lines_of_tier(
         load=pack * products.load_per_unit[product, period],
         on_time=pack * (1 - late - defect),
         late=pack * late,
+        arrived=(pack * problem.network.profile[:, offer, period]).cumsum(0).T,
     )
 
 

@@ -55,9 +55,8 @@ def _separate(model: Model, x: Floats, bounds: SupplyBounds) -> Matrix:
     cuts = Builder()
     is_broken = (contract != ABSENT) & (violation > worthwhile)
     row = cuts.add_rows("contract", is_broken, high=-bounds.surplus_offset[product, last])
-    arrives_in_run = (first[lines.offer] <= lines.arrival) & (lines.arrival <= last[lines.offer])
-    late_in_run = lines.late * (lines.arrival < last[lines.offer])
-    cuts.add((row[lines.offer], model.columns["packs"], arrives_in_run * (lines.on_time + late_in_run)))
+    in_run_per_pack = lines.delivered_by(last[lines.offer]) * (lines.arrival >= first[lines.offer])
+    cuts.add((row[lines.offer], model.columns["packs"], in_run_per_pack))
     need = np.maximum(bounds.at_end[product, last] - bounds.at_start[product, first], 0)
     cuts.add((row, contract, -need))
     cuts.add((row, bounds.owed_columns[:, product, first], -1))
@@ -71,13 +70,16 @@ def _separate(model: Model, x: Floats, bounds: SupplyBounds) -> Matrix:
 def _most_violated_runs(model: Model, x: Floats, bounds: SupplyBounds, signed: Floats) -> tuple[Ints, Ints, Floats]:
     """For each offer: the first and the last period of the run, and the violation.
 
-    In running totals, the violation is a term that depends only on l, less one that depends only on k.
+    In running totals, the violation is a term that depends only on l, less one that depends only on k. Where
+    a line from before k is still arriving after l, that understates it.
     """
     product = model.problem.offer_product
     packs = model.values(x, "packs")
-    on_time = _by_offer_and_arrival(model, packs * model.lines.on_time)
-    late = _by_offer_and_arrival(model, packs * model.lines.late)
-    delivered = on_time + late - model.values(x, "vanished")[product]
+    arrived = model.lines.arrived
+    delivered = _by_offer_and_arrival(model, packs * arrived[:, -1]) - model.values(x, "vanished")[product]
+    late = np.zeros(delivered.shape)  # due by the period's end, and still to come
+    for delay in range(arrived.shape[1] - 1):
+        late += _by_offer_and_arrival(model, packs * (arrived[:, -1] - arrived[:, delay]), delay)
     so_far = delivered.cumsum(1)
     end_term = so_far - late - signed[:, None] * bounds.at_end[product] - bounds.surplus(x)[product]
     start_term = so_far - delivered - signed[:, None] * bounds.at_start[product] + bounds.owed(x)[product]
@@ -89,10 +91,11 @@ def _most_violated_runs(model: Model, x: Floats, bounds: SupplyBounds, signed: F
     return first, last, violation.max(1)
 
 
-def _by_offer_and_arrival(model: Model, per_line: Floats) -> Floats:
-    """Lines that arrive after the horizon are left out."""
+def _by_offer_and_arrival(model: Model, per_line: Floats, delay: int = 0) -> Floats:
+    """Each line counts `delay` periods after its arrival, unless that is after the horizon."""
     lines = model.lines
     periods = model.problem.periods
     offers = len(model.problem.offer_product)
-    cell = lines.offer * periods + lines.arrival.clip(max=periods - 1)
-    return sum_by(cell, per_line * (lines.arrival < periods), offers * periods).reshape(offers, periods)
+    period = lines.arrival + delay
+    cell = lines.offer * periods + period.clip(max=periods - 1)
+    return sum_by(cell, per_line * (period < periods), offers * periods).reshape(offers, periods)

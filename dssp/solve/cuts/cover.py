@@ -107,8 +107,7 @@ class _Rounding:
         """A line's coefficient in the cut of a period, if it counts by its packs and if by its gate."""
         lines = self._model.lines
         cell = (lines.product[line], period)
-        arrival = lines.arrival[line]
-        good_per_pack = lines.on_time[line] * (arrival <= period) + lines.late[line] * (arrival < period)
+        good_per_pack = lines.delivered_by(period, line)
 
         def rounded(units: Floats) -> Floats:
             lumps = units / self._lump[cell]

@@ -116,7 +116,7 @@ class _Separation:
         lines = self._lines
         line = self._in_use[lines.arrival[self._in_use] + cover < self._periods]
         cell = lines.product[line] * self._periods + lines.arrival[line]
-        good_per_pack = lines.on_time[line] + (lines.late[line] if cover else 0)
+        good_per_pack = lines.delivered_by(lines.arrival[line] + cover, line)
         delivered = good_per_pack * self._packs[line]
 
         # What is owed on arrival enters either once as a variable, or at its limit in the need of each line.

@@ -114,11 +114,10 @@ def _add_cut(cuts: Builder, model: Model, own: Ints, price: Floats, least_cost: 
     columns = model.columns
     lines = model.lines.take(own)
     product = lines.product[0]
-    on_time_in_horizon = lines.on_time * (lines.arrival < problem.periods)
-    late_in_horizon = lines.late * (lines.arrival + 1 < problem.periods)
+    good_in_horizon = lines.delivered_by(problem.periods - 1)
     net_outflow = problem.outflow[product].sum() - problem.opening[product]
     row = cuts.add_rows("quota", np.array(True), low=least_cost - unit_worth * net_outflow)
-    cuts.add((row, columns["packs"][own], price - unit_worth * (on_time_in_horizon + late_in_horizon)))
+    cuts.add((row, columns["packs"][own], price - unit_worth * good_in_horizon))
     cuts.add((row, columns["vanished"][product], unit_worth))
     cuts.add((row, columns["stock"][product, -1], unit_worth))
     cuts.add((row, columns["backlog"][product, -1], -unit_worth))

@@ -15,6 +15,7 @@ from dssp.model.hedging.curves import POINTS
 from dssp.solve.heuristics.lot_sizing.costs import inlined, is_placed
 from dssp.solve.heuristics.lot_sizing.fill_rate import newsvendor_supply
 from dssp.solve.heuristics.lot_sizing.records import NOISE, Cover, Line, Product, Quota, Shipment, State, Table, Week
+from dssp.solve.heuristics.lot_sizing.states import late_within
 
 # A line is sized to last until the first, second, … of the later weeks with an arrival. Far ones are thinned out.
 _ARRIVALS_AHEAD = (1, 2, 3, 4, 5, 7, 9, 13)
@@ -79,8 +80,9 @@ def for_stock(tried: Floats, line: Line, state: State, week: Week, covers: Table
 
     may_fall_short = hedged or week.most_kept < np.inf
     for cover in covers:
-        lacking = cover.supply - state.supply
-        packs = (lacking - state.late) / good if cover.week > line.arrival else lacking / line.on_time
+        waited = cover.week - line.arrival
+        lacking = cover.supply - state.supply - late_within(state, waited)
+        packs = lacking / (line.on_time + late_within(line, waited))
         tried[count] = np.ceil(packs - NOISE)
         count += 1
         if may_fall_short and packs < _FEW_PACKS:

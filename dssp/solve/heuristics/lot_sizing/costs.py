@@ -8,7 +8,18 @@ import numpy as np
 
 from dssp.model.hedging.curves import POINTS
 from dssp.solve.heuristics.lot_sizing.fill_rate import missed_in
-from dssp.solve.heuristics.lot_sizing.records import NOISE, Budget, Line, Product, Shared, Shipment, State, Table, Week
+from dssp.solve.heuristics.lot_sizing.records import (
+    LATER_WEEKS,
+    NOISE,
+    Budget,
+    Line,
+    Product,
+    Shared,
+    Shipment,
+    State,
+    Table,
+    Week,
+)
 from dssp.solve.runtime.compiler import compiled_helper
 
 inlined = compiled_helper(forceinline=True)
@@ -158,8 +169,12 @@ def close_week(state: State, week: Week, product: Product) -> None:
     state.cost += week.lost_sale_price * max(0.0, -net)
     if product.allowed_misses < np.inf:
         state.missed += missed_in(week, net + waste)
-    state.supply += state.late + lost - spoilt
-    state.late = 0.0
+    state.supply += state.late - state.later[0] + lost - spoilt
+    state.late = state.later[0]
+    if state.late > 0:
+        for ahead in range(1, LATER_WEEKS):
+            state.later[ahead - 1] = state.later[ahead]
+        state.later[LATER_WEEKS - 1] = 0.0
 
 
 @inlined

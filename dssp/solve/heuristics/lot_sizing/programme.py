@@ -278,6 +278,7 @@ def _extend_states(
                 lowest_slot = min(lowest_slot, slot)
                 highest_slot = max(highest_slot, slot)
             if slot == PRESENT or child.rank < slots[slot].rank:
+                states.set_later(child, state, line, packs)
                 states.store(child, child_excess, slots, slot_excess, slot)
     return states.keep_survivors(living, excess, slots, slot_excess, lowest_slot, highest_slot)
 
@@ -365,6 +366,7 @@ def _own_cost(item: Item) -> float:
             first_open_week = states.close_weeks(only_state, alive, item, first_open_week, line.arrival)
             state.supply += line.packs * line.on_time
             state.late += line.packs * line.late
+            states.set_later(state, state, line, line.packs)
             state.cost += line.packs * line.cost + line.fixed
     states.close_weeks(only_state, alive, item, first_open_week, len(item.weeks))
     product = item.product[0]

@@ -11,9 +11,11 @@ import numpy as np
 
 from dssp.base.arrays import Floats, Ints
 from dssp.model.hedging.curves import POINTS
+from dssp.network.graph import MOST_WEEKS_LATE
 
 NOISE = 1e-7  # units or money: anything smaller is rounding
 DISCOUNT_TIERS = 6  # the most discounts of an order that the lot sizing sees; the evaluator sees all
+LATER_WEEKS = MOST_WEEKS_LATE - 1  # in which late units can come, after the first
 
 R = TypeVar("R")
 
@@ -67,7 +69,8 @@ class Line(Record):
     cost: float  # with the penalties for its defective and late shares
     load: float
     on_time: float  # good units in the week of arrival
-    late: float  # good units in the week after
+    late: float  # good units after that week
+    later: Annotated[Floats, LATER_WEEKS]  # of those, the ones that are still to come after 1, 2, … more weeks
     period: int
     arrival: int
     supplier: int
@@ -206,7 +209,8 @@ class State(Record):
     cost: float
     rank: float  # the cost with an estimate of what is to come; states compete by this
     supply: float  # good units that have arrived, with lost sales added and waste taken off
-    late: float  # good units that arrive next week
+    late: float  # good units that arrive after this week
+    later: Annotated[Floats, LATER_WEEKS]  # as in `Line`
     missed: float  # expected units, against the promised fill rate
     packs: float  # on the latest line
     parent: int  # its state before that line

@@ -12,7 +12,7 @@ import numpy as np
 from dssp.base.arrays import Floats
 from dssp.solve.heuristics.lot_sizing.costs import close_week, inlined, stock_cost
 from dssp.solve.heuristics.lot_sizing.fill_rate import missed_in
-from dssp.solve.heuristics.lot_sizing.records import NOISE, Item, Line, Product, Quota, State, Table, Week
+from dssp.solve.heuristics.lot_sizing.records import LATER_WEEKS, NOISE, Item, Line, Product, Quota, State, Table, Week
 
 BEAM_WIDTH = 32  # the most states that go on to the next line, beside that of the present plan
 PRESENT = 0  # the place, and the slot, of the state that follows the present plan
@@ -98,7 +98,7 @@ def spent_in(state: State, period: int) -> float:
 
 @inlined
 def extend(child: State, state: State, line: Line, packs: float) -> None:
-    """Make `child` the state with these packs on the line. Its cost is still that of `state`."""
+    """Make `child` the state with these packs on the line. Its cost and its `later` units are yet to be set."""
     child.cost = state.cost
     child.missed = state.missed
     child.packs = packs
@@ -118,6 +118,22 @@ def extend(child: State, state: State, line: Line, packs: float) -> None:
         if line.period != state.period:
             child.period_before = state.period
             child.spent_before = state.spent
+
+
+@inlined
+def set_later(child: State, state: State, line: Line, packs: float) -> None:
+    """No rank depends on these, so only a state that is kept needs them."""
+    for ahead in range(LATER_WEEKS):
+        child.later[ahead] = state.later[ahead] + packs * line.later[ahead]
+
+
+@inlined
+def late_within(units: Line | State, weeks: int) -> float:
+    """The late units of a pack, or of a state, that come within so many more weeks."""
+    if weeks < 1:
+        return 0.0
+    still_to_come: float = units.later[weeks - 1] if weeks <= LATER_WEEKS else 0.0
+    return units.late - still_to_come
 
 
 @inlined

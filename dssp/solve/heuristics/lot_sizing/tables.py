@@ -13,6 +13,7 @@ from dssp.solve.cuts.quotas import landed_cost
 from dssp.solve.heuristics.lot_sizing.programme import Items
 from dssp.solve.heuristics.lot_sizing.records import (
     DISCOUNT_TIERS,
+    LATER_WEEKS,
     Budget,
     Line,
     Product,
@@ -59,8 +60,10 @@ def _cost_per_good_unit(problem: Problem, lines: Lines) -> Floats:
 def _lines(problem: Problem, lines: Lines) -> Table[Line]:
     amounts = ["pack", "least", "most", "fixed", "price", "cost", "load", "on_time", "late"]
     alike = [*amounts, "period", "arrival", "supplier", "firm"]
+    later = lines.arrived[:, -1:] - lines.arrived[:, 1:-1]
     return Line.table(
         len(lines),
+        later=np.pad(later, ((0, 0), (0, LATER_WEEKS - later.shape[1]))),
         shipment=lines.supplier * problem.periods + lines.period,
         cell=lines.offer * problem.periods + lines.period,
         offer_rank=_offer_ranks(problem)[lines.offer],
