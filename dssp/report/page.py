@@ -13,7 +13,7 @@ import vl_convert
 from markupsafe import Markup
 
 from dssp.base.formatting import counted
-from dssp.orders.standing import cautions
+from dssp.orders.staleness import cautions
 from dssp.report import charts, studies, summary
 from dssp.report.blocks import Block, block
 from dssp.report.explain import HEADINGS, explain_lines, why_not_ordered

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from dssp.orders.edits import ABOUT_SHEET, ORDERS_SHEET, RUN_LABEL
+from dssp.orders.sheet import ABOUT_SHEET, ORDERS_SHEET, RUN_LABEL
 from dssp.report import summary
 from dssp.report.explain import reason_for
 from dssp.report.text import with_unit

@@ -17,7 +17,7 @@ from .options import RunOption, SiteOption, StoreOption
 from .reading import choose_run, open_store
 
 if TYPE_CHECKING:
-    from dssp.orders.placing import Placing
+    from dssp.orders.proposal import Placing
     from dssp.store.history import History
 
 
@@ -33,7 +33,7 @@ def review(
     site: SiteOption = None,
 ) -> None:
     """This week's orders as a sheet to edit, for `dssp place`."""
-    from dssp.orders.standing import cautions
+    from dssp.orders.staleness import cautions
     from dssp.report.review import review_workbook
 
     with terminal.reporting_errors():
@@ -62,8 +62,8 @@ def place(
     site: SiteOption = None,
 ) -> None:
     """Record this week's orders as placed, and write a purchase order for each supplier. Nothing is sent."""
-    from dssp.orders.edits import ReviewSheet
-    from dssp.orders.placing import Placing
+    from dssp.orders.proposal import Placing
+    from dssp.orders.sheet import ReviewSheet
     from dssp.report import summary
 
     with terminal.reporting_errors():
@@ -84,7 +84,7 @@ def place(
 
 
 def _record(kept: "History", placing: "Placing", out: Path, erp: str | None, force: bool) -> None:
-    from dssp.orders.standing import require_current
+    from dssp.orders.staleness import require_current
     from dssp.report.purchase_orders import documents
     from dssp.store.order_book import OrderBook
 

@@ -29,7 +29,7 @@ def open_store(store: object) -> "History":
 
 def choose_run(kept: "History", run_id: str | None, site: str | None) -> "Run":
     """Says which run is used, since another plant's orders look just like one's own."""
-    from dssp.orders.standing import cautions
+    from dssp.orders.staleness import cautions
 
     run = kept.find(run_id, site)
     others = [] if run_id or site else [name for name in kept.sites() if name != run.site]
@@ -154,7 +154,7 @@ def export(
 
 def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: Flags) -> "Plan":
     from dssp.ingest.config import read_settings
-    from dssp.orders.placing import input_of
+    from dssp.orders.proposal import input_of
     from dssp.studies.instead import buy_instead
 
     from .running import TerminalWatcher

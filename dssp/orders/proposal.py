@@ -14,8 +14,8 @@ from dssp.base.names import did_you_mean
 from dssp.base.settings import monday_of
 from dssp.ingest.planning_input import PlanningInput
 from dssp.model.evaluate import Evaluation
-from dssp.orders import edits
-from dssp.orders.edits import ReviewSheet
+from dssp.orders import sheet as edits
+from dssp.orders.sheet import ReviewSheet
 from dssp.results.plan import order_table
 from dssp.results.record import Plan, Run
 from dssp.store import previous_plan
