@@ -1,5 +1,6 @@
 """Numbers and users' text, as they stand in a message."""
 
+import math
 from collections.abc import Iterable
 from datetime import date
 
@@ -23,6 +24,13 @@ def figure(value: float) -> str:
 def day_in_words(day: date) -> str:
     """Such as 4 Jan, for a day that is near enough to need no year."""
     return f"{day.day} {day:%b}"
+
+
+def price_figure(price: float) -> str:
+    """At least two decimals, and as many more as it takes to show eight digits: 0.04 for a thousand is 0.00004."""
+    digits_before_point = math.floor(math.log10(abs(price))) + 1 if price else 1
+    whole, _, decimals = f"{price:z,.{max(8 - digits_before_point, 2)}f}".partition(".")
+    return f"{whole}.{decimals.rstrip('0'):0<2}"
 
 
 def counted(number: int, noun: str) -> str:

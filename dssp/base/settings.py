@@ -106,6 +106,9 @@ class Settings(BaseModel):
     erp: Literal["odoo", "erpnext"] | None = Field(
         None, description="The layout of the file that `dssp place` writes for import."
     )
+    warehouse: str | None = Field(
+        None, min_length=1, description="The ERP's name for the warehouse, for import files. Default: the `site`."
+    )
     holding_rate: float | None = Field(
         None, ge=0, le=10, description="For products without a `holding_cost`: this share of the lowest price, a year."
     )

@@ -1,10 +1,12 @@
 """What the model does not need and the buyer does: descriptions, addresses, purchase units, currencies and sales."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
 from dssp.base.arrays import Floats, Ints
+from dssp.base.labels import Labels
 from dssp.demand.combining import CombinedDemand
 
 
@@ -18,6 +20,11 @@ class Catalog:
     listing: Ints  # [offer, period]: the row of `listings` that holds
     rate: Floats  # [offer, period]: what one unit of that row's currency costs in the home currency, with duty
     drafted: CombinedDemand | None = None
+    lead_days: Floats | None = None  # for each offer, the stated lead time of an order in the first period
+
+    @cached_property
+    def labels(self) -> Labels:
+        return Labels.of(self.suppliers, self.products)
 
     def as_bought(self, lines: pl.DataFrame) -> pl.DataFrame:
         """Order lines in stock units and home currency, with the same in their suppliers' terms beside them."""

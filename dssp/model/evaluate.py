@@ -56,6 +56,9 @@ class Evaluation(Quantities):
 
     @cached_property
     def charges(self) -> dict[str, Floats]:
+        return self._charges_of_terms()
+
+    def _charges_of_terms(self) -> dict[str, Floats]:
         charges: dict[str, Floats] = {}
         for term in in_use(self.problem):
             for component, amount in term.charges(self).items():

@@ -1,27 +1,34 @@
-"""A plan's first week, as planned or as edited, on its way into the order book."""
+"""A plan's first week as a proposal, which the buyer may edit before it is placed."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
+from dssp.base.arrays import Floats, Ints
 from dssp.base.errors import DsspError
 from dssp.base.formatting import figure
 from dssp.base.names import did_you_mean
 from dssp.base.settings import monday_of
+from dssp.base.size_limits import MAX_UNITS
 from dssp.ingest.planning_input import PlanningInput
 from dssp.model.evaluate import Evaluation
-from dssp.orders import sheet as edits
-from dssp.orders.sheet import ReviewSheet
-from dssp.results.plan import order_table
+from dssp.orders.edits import Edit, EditedEvaluation
+from dssp.orders.fill_rate import FillRates
+from dssp.orders.outcome import Outcome
 from dssp.results.record import Plan, Run
 from dssp.store import previous_plan
 from dssp.store.history import History
 
 _CENT = 0.01
+_LONGEST_WAIT = timedelta(weeks=5 * 52)  # a later due date is a slip of the keyboard
+
+
+class NotPlaceableError(DsspError):
+    """The run has a plan, but not one that orders can be placed from."""
 
 
 def input_of(history: History, plan: Plan) -> PlanningInput:
@@ -38,76 +45,124 @@ def input_of(history: History, plan: Plan) -> PlanningInput:
             f"it cost {figure(plan.total_cost)} with a shortfall of {figure(plan.shortfall)}, and now comes to "
             f"{figure(again.total_cost)} with {figure(again.score.shortfall)}"
         )
-    raise DsspError(f"Run {plan.run_id} was made by an older dssp, and {difference}. Plan again with `dssp run`.")
+    raise NotPlaceableError(
+        f"Run {plan.run_id} was made by an older dssp, and {difference}. Plan again with `dssp run`."
+    )
+
+
+def order_day(run: Run, today: date) -> date:
+    """The day on which the buyer acts on a plan. One that was made for a day long past is a replay, and keeps it."""
+    is_replay = run.started_at.date() >= run.week(2)
+    return run.as_of if is_replay else max(today, run.as_of)
 
 
 @dataclass(frozen=True, eq=False)
-class Placing:
+class Proposal:
+    """Load it once for a run. Evaluating edits then reads nothing from the store."""
+
     plan: Plan
     given: PlanningInput
-    sheet: ReviewSheet | None
-    suppliers: Sequence[str]  # all of them, if empty
 
     @staticmethod
-    def of(history: History, run: Run, sheet: ReviewSheet | None, suppliers: Sequence[str]) -> "Placing":
+    def load(history: History, run: Run) -> "Proposal":
         if run.kind != "plan":
-            raise DsspError(f"Run {run.run_id} is a {run.kind}, and only a real plan's orders can be placed.")
+            raise NotPlaceableError(f"Run {run.run_id} is a {run.kind}, and only a real plan's orders can be placed.")
         plan = history.plan(run)
-        given = input_of(history, plan)
-        for code in (code for code in suppliers if code not in given.problem.supplier_codes):
-            raise DsspError(
-                f"The plan has no supplier '{code}'. {did_you_mean(code, given.problem.supplier_codes)}".strip()
-            )
-        return Placing(plan, given, sheet, suppliers)
+        return Proposal(plan, input_of(history, plan))
 
     @cached_property
-    def _planned(self) -> Evaluation:
+    def planned(self) -> Evaluation:
         return Evaluation(self.given.problem, previous_plan.quantities(self.plan, self.given.problem))
 
-    @cached_property
-    def _edited(self) -> Evaluation:
-        if self.sheet is None:
-            return self._planned
-        problem, quantity = self.given.problem, self._planned.quantity.copy()
-        stated = np.zeros(len(quantity))
-        stated[self._rows["index"].to_numpy()] = self._rows["quantity"].to_numpy()
-        chosen = np.isin(problem.supplier_codes, self.suppliers or problem.supplier_codes)[problem.offer_supplier]
-        quantity[chosen, 0] = stated[chosen]
-        return Evaluation(problem, quantity)
+    def evaluate(self, edits: Iterable[Edit], today: date) -> Outcome:
+        """The plan with these edits, and its later weeks as they are. Of two edits of one figure the last holds."""
+        day = order_day(self.plan.run, today)
+        quantity = self.planned.quantity.copy()
+        agreed_price = np.full(len(quantity), np.nan)
+        agreed_days = np.full(len(quantity), np.nan)
+        for stated in edits:
+            row = self.row_of(stated)
+            edit = self.in_stock_units(stated)
+            self.check(edit, day)
+            if edit.quantity is not None:
+                quantity[row, 0] = edit.quantity
+            if edit.unit_price is not None:
+                agreed_price[row] = edit.unit_price
+            if edit.due_date is not None:
+                agreed_days[row] = (edit.due_date - day).days
 
-    @cached_property
-    def _rows(self) -> pl.DataFrame:
-        return self.sheet.lines(self.given) if self.sheet else pl.DataFrame()
-
-    def effects(self) -> Iterator[str]:
-        if self.sheet:
-            yield from edits.unread_edits(self._rows, self.plan.orders.filter(period=1))
-        if not np.allclose(self._planned.quantity, self._edited.quantity, rtol=0, atol=1e-6):
-            yield from edits.edits_in_words(self._planned, self._edited)
-
-    def terms_broken(self) -> list[str]:
-        return list(edits.terms_broken(self._edited)) if self.sheet else []
-
-    def lines(self, today: date) -> pl.DataFrame:
-        """Rows of order_lines, but for their numbers."""
-        run, plan, problem = self.plan.run, self._edited, self._edited.problem
-        # A plan that was made for a day long past is a replay, and keeps its date.
-        day = max(today, run.as_of) if run.started_at.date() < run.week(2) else run.as_of
-        stated = self.given.total_capacity
-        blanket = np.full(len(problem.offer_names), np.inf) if stated is None else stated[:, 0]
-        offers = self.given.catalog.offers.with_columns(
-            planned_quantity=self._planned.quantity[:, 0],
-            late_rate=problem.offers.late_rate[:, 0],
-            trucks=plan.trucks[problem.offer_supplier, 0],
-            total_capacity=pl.Series(blanket).replace(np.inf, None),
-            signs=problem.suppliers.contract_cost[problem.offer_supplier, 0] > 0,
+        evaluation = EditedEvaluation(
+            self.planned.problem, quantity, agreed_price=agreed_price, weeks_later=self._weeks_later(agreed_days, day)
         )
-        lines = self.given.catalog.as_bought(order_table(plan).filter(period=1))
-        lines = lines.join(offers, on=self.given.catalog.offers.columns, maintain_order="left")
-        # A contract is costed once for the horizon, so that is how long it lasts.
-        lasts = pl.when("signs").then(run.week(problem.periods) + timedelta(days=6))
-        due = (monday_of(day) + pl.duration(weeks=pl.col("due_period") - 1)).clip(lower_bound=day)
-        lines = lines.filter(pl.col("supplier").is_in(self.suppliers or problem.supplier_codes))
-        return lines.with_columns(
-            run_id=pl.lit(run.run_id), site=pl.lit(run.site), order_date=day, due_date=due, contract_until=lasts
+        return Outcome(
+            self.plan.run, self.given, self.planned, evaluation, self._fill_rates, day, self.lead_days, agreed_days
         )
+
+    def row_of(self, edit: Edit) -> int:
+        """The number of the edit's offer in the problem."""
+        row = self._rows.get((edit.supplier, edit.product, edit.offer))
+        if row is None:
+            labels = self.given.catalog.labels
+            self.require_supplier(edit.supplier)
+            raise DsspError(
+                f"{labels.supplier(edit.supplier)} has no such offer of {labels.product(edit.product)}, so there is "
+                "no price. Add the offer to the price list, and plan again."
+            )
+        return row
+
+    def require_supplier(self, code: str) -> None:
+        codes = self.given.problem.supplier_codes
+        if code not in codes:
+            raise DsspError(f"The plan has no supplier '{code}'. {did_you_mean(code, codes)}".strip())
+
+    def in_stock_units(self, edit: Edit) -> Edit:
+        """The same edit without its figures in the supplier's terms, which win where both are given."""
+        row = self.row_of(edit)
+        conversion = float(self.conversion[row])
+        if edit.purchase_quantity is not None:
+            edit = replace(edit, quantity=round(edit.purchase_quantity * conversion, 9), purchase_quantity=None)
+        if edit.purchase_price is not None:
+            rate = float(self.given.catalog.rate[row, 0])
+            edit = replace(edit, unit_price=edit.purchase_price * rate / conversion, purchase_price=None)
+        return edit
+
+    @cached_property
+    def conversion(self) -> Floats:
+        """For each offer, the stock units in a purchase unit."""
+        catalog = self.given.catalog
+        return catalog.listings["conversion"].fill_null(1).to_numpy()[catalog.listing[:, 0]]
+
+    @cached_property
+    def lead_days(self) -> Floats:
+        stated = self.given.catalog.lead_days
+        return 7 * self.given.problem.offers.lead_time[:, 0] if stated is None else stated
+
+    @cached_property
+    def _fill_rates(self) -> FillRates:
+        return FillRates(self.planned)
+
+    @cached_property
+    def _rows(self) -> dict[tuple[str, str, str], int]:
+        return {key: row for row, key in enumerate(self.given.catalog.offers.iter_rows())}
+
+    def check(self, edit: Edit, day: date) -> None:
+        product = self.given.catalog.labels.product(edit.product)
+        for name, value in (("quantity", edit.quantity), ("price", edit.unit_price)):
+            if value is not None and not (math.isfinite(value) and 0 <= value <= MAX_UNITS):
+                raise DsspError(f"The {name} of {product} must be a number from 0 to {figure(MAX_UNITS)}.")
+        if edit.due_date and not day <= edit.due_date <= day + _LONGEST_WAIT:
+            raise DsspError(
+                f"{product} cannot be due on {edit.due_date}. Give a day from {day}, the day of the order, "
+                f"to {day + _LONGEST_WAIT}."
+            )
+
+    def _weeks_later(self, agreed_days: Floats, day: date) -> Ints:
+        """As in the plan, goods with a lead time in days serve from the Monday on or after their arrival."""
+        weekday = (day - monday_of(day)).days
+        is_in_days = self.lead_days % 7 != 0
+
+        def week_after(days: Floats) -> Floats:
+            weeks = (days + weekday) / 7
+            return np.where(is_in_days, np.ceil(weeks), np.floor(weeks))
+
+        return np.nan_to_num(week_after(agreed_days) - week_after(self.lead_days)).astype(np.int64)

@@ -1,140 +1,155 @@
-"""The buyer's edited review sheet, and what the edits do to the plan."""
+"""The cells of a review sheet, as the buyer has left them. No row is passed over without a word."""
 
+import hashlib
+import json
+import re
+from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-import polars as pl
-
-from dssp.base.arrays import TOLERANCE, Floats
 from dssp.base.errors import rejection
 from dssp.base.findings import Findings
-from dssp.base.formatting import figure, quoted
-from dssp.base.schema import CODE, DATE_IF_ANY, MONEY, PRODUCT, SUPPLIER, UNITS, Column, Table
-from dssp.ingest.checks.rules import Rule, enforce
-from dssp.ingest.checks.schemas import validate_table
-from dssp.ingest.linking.codes import Codes
-from dssp.ingest.load import Load
-from dssp.ingest.planning_input import PlanningInput
-from dssp.ingest.validate import parse_tables
-from dssp.model.evaluate import AXES, Evaluation, binding_limits
+from dssp.base.formatting import shorten
+from dssp.base.names import fold_name
+from dssp.sources.cell_text import EXACT
 from dssp.sources.files.workbook import Workbook
-from dssp.sources.source import read_file
-from dssp.terms import TERMS
+from dssp.sources.source import Source
 
-ORDERS_SHEET, ABOUT_SHEET, RUN_LABEL = "Orders", "About", "run"
-_SHEET = Table(
-    "review",
-    "",
-    (
-        SUPPLIER,
-        PRODUCT,
-        Column("offer", CODE, "", guarded=False),
-        Column("quantity", UNITS, "", required=True),
-        Column("unit_price", MONEY, "", guarded=False),
-        Column("due_date", DATE_IF_ANY, "", guarded=False),
-        Column("currency", CODE, "", guarded=False),
-    ),
-    key=("supplier", "product", "offer"),
+ORDERS_SHEET = "Orders"
+ABOUT_SHEET = "About"
+RUN_LABEL = "run"
+FINGERPRINT_LABEL = "checksum"
+AS_PLANNED = "as planned"  # a hidden column: the run, and the row's figures as they were written
+LINE_VALUE = "line value"
+
+READ = ("supplier", "product", "offer", "quantity", "purchase_quantity", "unit_price", "purchase_price", "due_date")
+SHOWN = (
+    *("supplier name", "description", "stock", "on order", "weekly sales", "runs out", "unit", "bought as"),
+    *("currency", LINE_VALUE, "runs out with order", "weeks of cover", "reason", AS_PLANNED),
+)
+_REQUIRED = {"supplier", "product", "quantity"}
+_NAMES = {fold_name(name): name for name in (*READ, *SHOWN)}
+
+_READS_AS_QUANTITY = re.compile(r"(?i)^$|q(ua)?n?ty|quant|cantidad|menge|anzahl|order|bestell|units|cases|new|final")
+_NUMBER = re.compile(r"\s*\d[\d\s.,']*")
+_DOUBTING_NOTE = re.compile(
+    r"(?i)\?|^\s*x\s*$|\b(no|not|don.?t|cancel\w*|skip|delete|remove|drop|hold|wait|later|nein|nicht|storn\w+|non)\b"
 )
 
 
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: dict[str, str]  # the filled ones under dssp's headings
+    added: dict[int, str]  # the filled ones in the buyer's own columns, by their place
+
+
+@dataclass(frozen=True)
+class AddedColumn:
+    """One of the buyer's own, with numbers in it."""
+
+    place: int
+    heading: str
+
+    @property
+    def name(self) -> str:
+        return self.heading or f"column {self.place + 1}"
+
+    @property
+    def reads_as_quantity(self) -> bool:
+        return bool(_READS_AS_QUANTITY.search(self.heading))
+
+
 class ReviewSheet:
-    def __init__(self, path: Path) -> None:
-        self.findings, self._source = Findings(), read_file(path)
-        self._book = Workbook(self._source, self.findings, "read")
+    def __init__(self, source: Source) -> None:
+        self.file = source.name
+        self._book = Workbook(source, Findings(), "read")
         if ORDERS_SHEET not in self._book.sheet_names:
-            raise rejection(path.name, f"has no sheet '{ORDERS_SHEET}'", "Write the workbook with `dssp review`.")
+            raise rejection(self.file, f"has no sheet '{ORDERS_SHEET}'", "Write the workbook with `dssp review`.")
+        self._grid: list[tuple[int, list[str]]] = self._book.grid(ORDERS_SHEET, self.file).rows()
+        # A sort may have moved the header, so it is looked for in every row, and the rows above it count too.
+        self._header = next((cells for _, cells in self._grid if _is_header(cells)), [])
+        if not self._header:
+            cause = "has no row with the headings supplier, product and quantity"
+            raise rejection(self.file, cause, "Put the headings back, or write the workbook anew with `dssp review`.")
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        names = self._names()
+        rows = []
+        for line, cells in self._grid:
+            if _is_header(cells):
+                continue
+            filled = {place: cell for place, cell in enumerate(cells) if cell.strip()}
+            own = {names[place]: cell for place, cell in filled.items() if place in names}
+            added = {place: cell for place, cell in filled.items() if place not in names}
+            rows.append(Row(line, own, added))
+        return rows
 
     @property
     def run_id(self) -> str | None:
-        """Of the plan that it was written from."""
-        rows = (
-            self._book.grid(ABOUT_SHEET, self._source.name)["cells"].to_list()
-            if ABOUT_SHEET in self._book.sheet_names
-            else []
-        )
-        return next((cells[1] for cells in rows if cells[:1] == [RUN_LABEL] and len(cells) > 1), None)
+        """Of the plan that it was written from. Its rows know that too, should the About sheet be gone."""
+        in_rows = Counter(row.cells[AS_PLANNED].split()[0] for row in self.rows if AS_PLANNED in row.cells)
+        return self._about(RUN_LABEL) or next((run_id for run_id, _ in in_rows.most_common(1)), None)
 
-    def lines(self, given: PlanningInput) -> pl.DataFrame:
-        """Its rows, each with the number of its offer in `index`."""
-        findings, file, problem = self.findings, self._source.name, given.problem
-        load = Load(_SHEET, self._source, file, self._book.grid(ORDERS_SHEET, file))
-        rows = parse_tables([_SHEET], [load], given.settings, findings).get(_SHEET.name)
-        if rows is not None:
-            for column, codes in (("supplier", problem.supplier_codes), ("product", problem.product_codes)):
-                rows = Codes(column, codes, "the plan").match(rows, findings)
-            rows = _with_offers(rows, given.catalog.offers, findings)
-            validate_table(rows, _SHEET, findings)
-        findings.raise_faults()
-        assert rows is not None
-        return rows.filter(pl.col("quantity") > 0)
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for the same rows in any order, whichever program saved them."""
+        rows = []
+        for row in self.rows:
+            stated = [row.cells.get(name, "") for name in (*READ, AS_PLANNED)]
+            rows.append([*stated, *row.added.values(), self._markings.get(row.line, "")])
+        return hashlib.sha256(json.dumps(sorted(rows)).encode()).hexdigest()[:16]
 
+    @property
+    def written_fingerprint(self) -> str | None:
+        """As `dssp review` wrote it. Earlier releases did not."""
+        return self._about(FINGERPRINT_LABEL)
 
-def _with_offers(rows: pl.DataFrame, offers: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    pair = ["supplier", "product"]
-    names = offers.group_by(pair).agg(names="offer")
-    rows = rows.join(names, on=pair, how="left", maintain_order="left")
-    sole = pl.when(pl.col("names").list.len() == 1).then(pl.col("names").list.first())
-    rows = rows.with_columns(offer=pl.coalesce("offer", sole, pl.lit("")))
-    rows = rows.join(offers.with_row_index(), on=offers.columns, how="left", maintain_order="left")
-    is_ordered = ~pl.col("unreadable") & (pl.col("quantity") > 0) & pl.all_horizontal(pl.col(pair).is_not_null())
-    has_no_offer = Rule(
-        "product",
-        is_ordered & pl.col("index").is_null(),
-        lambda row: f"has no such offer from {row['supplier']}, so no price",
-        lambda row: (
-            f"Write one of {quoted(row['names'])} under offer."
-            if row["names"]
-            else "Add the offer to the price list, and plan again."
-        ),
-    )
-    enforce(rows, findings, has_no_offer)
-    return rows.drop("names")
+    @cached_property
+    def added_columns(self) -> list[AddedColumn]:
+        places = {
+            place
+            for row in self.rows
+            if "product" in row.cells
+            for place, cell in row.added.items()
+            if _NUMBER.fullmatch(cell.removeprefix(EXACT))
+        }
+        headings = dict(enumerate(self._header))
+        return [AddedColumn(place, headings.get(place, "").strip()) for place in sorted(places)]
 
+    def doubts(self) -> Iterator[tuple[Row, str]]:
+        """The rows that the buyer may have meant to take out, each with what suggests so."""
+        for row in self.rows:
+            if "product" not in row.cells or row.cells.get("quantity") == "0":
+                continue
+            notes = [cell for cell in row.added.values() if _DOUBTING_NOTE.search(cell)]
+            if marking := self._markings.get(row.line):
+                yield row, f"is {marking}"
+            elif notes:
+                yield row, f"has the note '{shorten(notes[0])}'"
 
-def unread_edits(lines: pl.DataFrame, planned: pl.DataFrame) -> Iterator[str]:
-    both = lines.join(planned, on=_SHEET.key, suffix=" planned", maintain_order="left")
-    price, due = (
-        ((pl.col("unit_price") - pl.col("unit_price planned")).abs() > 1e-4),
-        pl.col("due_date") != pl.col("due_date planned"),
-    )
-    for line in both.filter(price | due)["line"]:
-        yield (
-            f"Line {line} has another price or due date than the plan. Only quantities are read: change terms "
-            "in the input."
-        )
+    @cached_property
+    def _markings(self) -> dict[int, str]:
+        hidden = dict.fromkeys(self._book.hidden_lines(ORDERS_SHEET), "hidden")
+        return hidden | dict.fromkeys(self._book.struck_lines(ORDERS_SHEET), "struck through")
 
+    def _names(self) -> dict[int, str]:
+        """dssp's columns by their place. A second column of one name is the buyer's own."""
+        names: dict[int, str] = {}
+        for place, heading in enumerate(self._header):
+            name = _NAMES.get(fold_name(heading))
+            if name and name not in names.values():
+                names[place] = name
+        return names
 
-def edits_in_words(planned: Evaluation, edited: Evaluation) -> Iterator[str]:
-    problem = planned.problem
-    for offer in np.flatnonzero(np.abs(planned.quantity - edited.quantity)[:, 0] > TOLERANCE):
-        supplier, product = problem.offer_codes[offer]
-        yield f"{product} from {supplier}: {figure(planned.quantity[offer, 0])} → {figure(edited.quantity[offer, 0])}"
-    parts = {name: float(amounts.sum() - planned.costs[name].sum()) for name, amounts in edited.costs.items()}
-    listed = ", ".join(f"{name} {change:+,.2f}" for name, change in parts.items() if abs(change) >= 0.005)
-    yield (
-        f"With the later weeks as planned, the expected cost changes by {edited.total_cost - planned.total_cost:+,.2f}"
-        + (f" ({listed})." if listed else ".")
-    )
-    more: Floats = edited.backlog - planned.backlog
-    for row in np.flatnonzero(more.max(1) > 0.005).tolist():
-        first = int((more[row] > 0.005).argmax())
-        yield (
-            f"{problem.product_codes[row]} runs up to {figure(more[row].max())} short from "
-            f"{problem.when(first)}, unless a later plan makes up for it."
-        )
+    def _about(self, label: str) -> str | None:
+        if ABOUT_SHEET not in self._book.sheet_names:
+            return None
+        rows = self._book.grid(ABOUT_SHEET, self.file)["cells"].to_list()
+        return next((cells[1] for cells in rows if cells[:1] == [label] and len(cells) > 1), None)
 
 
-def terms_broken(edited: Evaluation) -> Iterator[str]:
-    problem = edited.problem
-    names = {
-        "offer": [f" for {product} from {supplier}" for supplier, product in problem.offer_codes],
-        "supplier": [f" for {code}" for code in problem.supplier_codes],
-        "product": [f" for {code}" for code in problem.product_codes],
-        "period": [""],
-    }
-    own_rules = {term.name for term in TERMS if term.is_own_rule}
-    for limit, where in edited.broken(binding_limits(problem)).items():
-        for row in np.flatnonzero(where.any(1) & (limit not in own_rules)):
-            yield f"This breaks {limit}{names[AXES[limit]][row]}".removesuffix(".") + "."
+def _is_header(cells: list[str]) -> bool:
+    return set(map(fold_name, cells)) >= _REQUIRED

@@ -1,6 +1,7 @@
 """Whether a plan is still the one to act on."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 
 from dssp.base.errors import DsspError
@@ -10,45 +11,77 @@ from dssp.store.database import Connection, fetch
 from dssp.store.history import History, with_views
 
 
+@dataclass(frozen=True)
+class Caution:
+    message: str
+    is_blocking: bool = False  # placing from the plan would order the same goods twice
+
+
+class StalePlanError(DsspError):
+    """Nothing was recorded, since the plan is out of date and the buyer has not said to go ahead."""
+
+    def __init__(self, cautions: list[Caution]) -> None:
+        self.cautions = cautions
+        super().__init__(" ".join([*(each.message for each in cautions), "Nothing was recorded."]))
+
+
+def staleness(history: History, run: Run, today: date) -> list[Caution]:
+    """All that stands against placing orders from this plan; the blocking reasons first."""
+    with history.store.read() as db:
+        blocking = blocking_cautions(db, run)
+    return [*blocking, *map(Caution, cautions(history, run, today))]
+
+
+def blocking_cautions(db: Connection, run: Run) -> list[Caution]:
+    """It takes a connection so that placing can ask within the transaction that records the order."""
+    latest = fetch(db, with_views("SELECT run_id FROM latest_runs WHERE site = ?"), run.site)
+    if latest["run_id"].to_list() != [run.run_id]:
+        return [Caution(f"Run {run.run_id} is not the site's latest plan.", is_blocking=True)]
+
+    select = """
+        SELECT DISTINCT "order" FROM placed_orders
+        WHERE site = ? AND run_id <> ? AND placed_at > ? AND state <> 'cancelled' ORDER BY 1"""
+    unknown = fetch(db, select, run.site, run.run_id, run.started_at)["order"]
+    if len(unknown):
+        message = f"This plan does not know of {', '.join(unknown)}, placed since it began. Plan again."
+        return [Caution(message, is_blocking=True)]
+    return []
+
+
 def cautions(history: History, run: Run, today: date) -> Iterator[str]:
     """What a buyer must know before ordering from this plan."""
     if run.kind != "plan" or run.status not in GOOD:
         return
-    plans, days = history.good_plans(run.site), (today - run.as_of).days
-    age = (
-        f"This plan is as of {run.as_of}"
-        + (f", {counted(days, 'day')} ago" if days >= 0 else "")
-        + f", and was made on {run.started_at:%Y-%m-%d}."
-    )
-    newer = [other for other in history.runs(run.site) if other.kind == "plan" and other.started_at > run.started_at]
-    if run not in plans:
-        yield f"This plan was withdrawn. {age}"
-    elif run != plans[0]:
-        yield f"Run {plans[0].run_id}, as of {plans[0].as_of}, has replaced this plan. {age}"
-    elif failed := next((other for other in newer if other.status not in (*GOOD, "running")), None):
-        yield f"A newer run, {failed.run_id}, as of {failed.as_of}, ended as {failed.status}. {age}"
-    elif earlier := next((other for other in newer if other in plans), None):
-        yield (
-            f"Run {earlier.run_id} was made later, but as of {earlier.as_of}. {age} If that date is a slip: dssp "
-            f"withdraw {run.run_id}"
-        )
-    elif today >= run.week(2):
-        yield f"{age} Its first week is over, so plan again before you order."
+    if outdated := _why_outdated(history, run, today):
+        yield outdated
+
     select = 'SELECT DISTINCT "order" FROM order_lines WHERE site = ? AND marked_at > ? AND run_id <> ? ORDER BY 1'
-    if (marked := history.query(select, run.site, run.started_at, run.run_id)).height:
-        yield f"{', '.join(marked['order'])} was cancelled, received or reopened after this plan began. Plan again."
+    marked = history.query(select, run.site, run.started_at, run.run_id)["order"]
+    if len(marked):
+        yield f"{', '.join(marked)} was cancelled, received or reopened after this plan began. Plan again."
 
 
-def require_current(db: Connection, run: Run) -> None:
-    """Either would order the same goods twice."""
-    latest = fetch(db, with_views("SELECT run_id FROM latest_runs WHERE site = ?"), run.site)
-    anyway = "Nothing was recorded. To place it all the same, add --force."
-    if latest["run_id"].to_list() != [run.run_id]:
-        raise DsspError(f"Run {run.run_id} is not the site's latest plan. {anyway}")
-    select = """
-        SELECT DISTINCT "order" FROM placed_orders
-        WHERE site = ? AND run_id <> ? AND placed_at > ? AND state <> 'cancelled' ORDER BY 1"""
-    if (unknown := fetch(db, select, run.site, run.run_id, run.started_at)).height:
-        raise DsspError(
-            f"This plan does not know of {', '.join(unknown['order'])}, placed since it began. Plan again. {anyway}"
-        )
+def _why_outdated(history: History, run: Run, today: date) -> str | None:
+    days = (today - run.as_of).days
+    ago = f", {counted(days, 'day')} ago" if days >= 0 else ""
+    age = f"This plan is as of {run.as_of}{ago}, and was made on {run.started_at:%Y-%m-%d}."
+
+    plans = history.good_plans(run.site)
+    if run not in plans:
+        return f"This plan was withdrawn. {age}"
+    if run != plans[0]:
+        return f"Run {plans[0].run_id}, as of {plans[0].as_of}, has replaced this plan. {age}"
+
+    newer = [other for other in history.runs(run.site) if other.kind == "plan" and other.started_at > run.started_at]
+    for other in newer:
+        if other.status not in (*GOOD, "running"):
+            return f"A newer run, {other.run_id}, as of {other.as_of}, ended as {other.status}. {age}"
+    for other in newer:
+        if other in plans:
+            return (
+                f"Run {other.run_id} was made later, but as of {other.as_of}. {age} If that date is a slip: "
+                f"dssp withdraw {run.run_id}"
+            )
+    if today >= run.week(2):
+        return f"{age} Its first week is over, so plan again before you order."
+    return None

@@ -1,6 +1,7 @@
 """The plan as a workbook, and its order lines as a CSV file for an ERP."""
 
 import io
+from collections.abc import Callable
 
 import polars as pl
 import xlsxwriter
@@ -42,8 +43,8 @@ def orders_csv(plan: Plan, now_only: bool = False) -> bytes:
     return text_safe_csv(lines)
 
 
-def text_safe_csv(rows: pl.DataFrame) -> bytes:
-    safe = rows.with_columns(pl.col(pl.String).map_elements(spreadsheet, return_dtype=pl.String))
+def text_safe_csv(rows: pl.DataFrame, as_text: Callable[[str], str] = spreadsheet) -> bytes:
+    safe = rows.with_columns(pl.col(pl.String).map_elements(as_text, return_dtype=pl.String))
     return safe.write_csv(include_bom=True, line_terminator="\r\n", float_scientific=False).encode()
 
 

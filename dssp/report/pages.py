@@ -4,7 +4,7 @@ from functools import cache
 
 import jinja2
 
-from dssp.base.formatting import counted
+from dssp.base.formatting import counted, price_figure
 from dssp.report.text import money, percent, unit_money, with_unit
 
 
@@ -14,4 +14,5 @@ def templates() -> jinja2.Environment:
         loader=jinja2.PackageLoader("dssp.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     found.filters.update(money=money, percent=percent, counted=counted, unit_money=unit_money, with_unit=with_unit)
+    found.filters.update(price=price_figure)
     return found

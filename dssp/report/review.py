@@ -1,81 +1,177 @@
 """This week's orders as a workbook for the buyer to edit."""
 
 import io
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 import xlsxwriter
+from xlsxwriter.utility import xl_col_to_name
 
-from dssp.orders.sheet import ABOUT_SHEET, ORDERS_SHEET, RUN_LABEL
+from dssp.orders.outcome import Outcome
+from dssp.orders.sheet import (
+    ABOUT_SHEET,
+    AS_PLANNED,
+    FINGERPRINT_LABEL,
+    LINE_VALUE,
+    ORDERS_SHEET,
+    RUN_LABEL,
+    ReviewSheet,
+)
+from dssp.orders.sheet_edits import AsPlanned
 from dssp.report import summary
-from dssp.report.explain import reason_for
 from dssp.report.text import with_unit
+from dssp.results.line_figures import Outlook
 from dssp.results.record import Plan
+from dssp.sources.source import Source
 
-_SPARE_ROWS = 200  # formatted for the rows that the buyer adds, so that a code such as 007 stays text
-_QUESTION_WIDTH = 120  # characters
-_COLUMNS = {  # each one's number format and width
-    "supplier": ("@", 24),
-    "product": ("@", 18),
-    "description": ("@", 26),
-    "offer": ("@", 10),
-    "quantity": ("General", 11),
-    "unit": ("@", 8),
-    "bought as": ("@", 16),
-    "unit_price": ("#,##0.00##", 12),
-    "line value": ("#,##0.00", 12),
-    "due_date": ("yyyy-mm-dd", 12),
-    "weeks of cover": ("0.0", 16),
-    "reason": ("@", 70),
+
+class _Column(NamedTuple):
+    number_format: str
+    width: int
+    is_input: bool = False
+
+
+_TEXT = "@"
+_DAY = "yyyy-mm-dd"
+_MONEY = "#,##0.00"
+_PRICE = "#,##0.00######"
+_COLUMNS = {
+    "supplier": _Column(_TEXT, 16),
+    "supplier name": _Column(_TEXT, 22),
+    "product": _Column(_TEXT, 16),
+    "description": _Column(_TEXT, 26),
+    "offer": _Column(_TEXT, 10),
+    "stock": _Column("#,##0", 9),
+    "on order": _Column("#,##0", 9),
+    "weekly sales": _Column("#,##0.0", 9),
+    "runs out": _Column(_DAY, 12),
+    "quantity": _Column("General", 11, is_input=True),
+    "unit": _Column(_TEXT, 8),
+    "purchase_quantity": _Column("General", 19, is_input=True),
+    "bought as": _Column(_TEXT, 17),
+    "unit_price": _Column(_PRICE, 12, is_input=True),
+    "purchase_price": _Column(_PRICE, 16, is_input=True),
+    "currency": _Column(_TEXT, 10),
+    LINE_VALUE: _Column(_MONEY, 12),
+    "due_date": _Column(_DAY, 12, is_input=True),
+    "runs out with order": _Column(_DAY, 13),
+    "weeks of cover": _Column("0.0", 10),
+    "reason": _Column(_TEXT, 70),
+    AS_PLANNED: _Column(_TEXT, 10),
 }
+_ONLY_IF_FILLED = (
+    "supplier name",
+    "description",
+    "offer",
+    "unit",
+    "purchase_quantity",
+    "bought as",
+    "purchase_price",
+    "currency",
+)
+_TOTALS = {  # the columns of `Outcome.orders` that follow a supplier's total, with their headings and formats
+    "value": ("as planned", _MONEY),
+    "freight": ("freight", _MONEY),
+    "trucks": ("trucks", "0"),
+    "fullness": ("full", "0%"),
+    "to_minimum": ("short of minimum", _MONEY),
+    "to_free_freight": ("short of free freight", _MONEY),
+    "to_next_discount": ("short of next discount", _MONEY),
+}
+_HEADER = {"bold": True, "font_color": "white", "bg_color": "#1f5f99", "text_wrap": True, "valign": "top"}
+_INPUT_COLOUR = "#fff6d6"
+_SPARE_ROWS = 200  # for the rows that the buyer adds
+_QUESTION_WIDTH = 120  # characters
+_ROW_HEIGHT = 15
+_HOW = (
+    f"In the sheet {ORDERS_SHEET}, change the yellow cells: a quantity in stock units or in the supplier's, an agreed "
+    "price, or a due date. Delete a row, or add one with supplier, product and quantity. Then: dssp place FILE.xlsx"
+)
 
 
-def review_workbook(plan: Plan, warnings: list[str]) -> bytes:
-    rows, buffer = _rows(plan), io.BytesIO()
-    columns = [
-        name
-        for name in _COLUMNS
-        if name not in rows.columns or name in ("supplier", "product", "quantity") or rows[name].is_not_null().any()
+def review_workbook(plan: Plan, outcome: Outcome | None, warnings: list[str]) -> bytes:
+    """`outcome` is the plan without edits, if it can be placed. About gets the fingerprint that later shows an edit."""
+    rows = _rows(plan, _lines(plan, outcome))
+    orders = outcome.orders if outcome else None
+    doubts = plan.exceptions.filter(summary.IS_DOUBT, ~summary.IS_QUESTION)["message"]
+    about = [
+        ("how", _HOW),
+        (RUN_LABEL, plan.run_id),
+        ("site", plan.run.site),
+        ("as of", str(plan.run.as_of)),
+        *([("currency", plan.run.currency)] if plan.run.currency else []),
+        *(("check", warning) for warning in (*warnings, *doubts)),
     ]
-    with xlsxwriter.Workbook(
-        buffer, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    ) as book:
+    unsealed = _workbook(plan, rows, orders, about)
+    fingerprint = ReviewSheet(Source("review.xlsx", unsealed)).fingerprint
+    return _workbook(plan, rows, orders, [*about, (FINGERPRINT_LABEL, fingerprint)])
+
+
+def _workbook(plan: Plan, rows: pl.DataFrame, orders: pl.DataFrame | None, about: list[tuple[str, str]]) -> bytes:
+    buffer = io.BytesIO()
+    columns = [name for name in _COLUMNS if name not in _ONLY_IF_FILLED or rows[name].is_not_null().any()]
+    options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    with xlsxwriter.Workbook(buffer, options) as book:
         if questions := plan.exceptions.filter(summary.IS_QUESTION)["message"].to_list():
             _write_questions(book, questions)
         _write_orders(book, rows, columns)
-        _write_about(
-            book, plan, [*warnings, *plan.exceptions.filter(summary.IS_DOUBT, ~summary.IS_QUESTION)["message"]]
-        )
+        if orders is not None:
+            _write_suppliers(book, orders, columns, rows.height + _SPARE_ROWS)
+        _write_about(book, about)
     return buffer.getvalue()
 
 
-def _rows(plan: Plan) -> pl.DataFrame:
-    key = ["period", "supplier", "product", "offer"]
-    lines = summary.order_lines(plan).join(plan.reasons.drop("run_id", "period_start"), on=key, maintain_order="left")
-    # The stock at the end of the week of arrival, over the mean demand from then on.
-    weekly = plan.expected_demand.select(
-        "product",
-        "period",
-        rate=(pl.col("expected").cum_sum(reverse=True) / pl.col("expected").cum_count(reverse=True)).over(
-            "product", order_by="period"
-        ),
+def _lines(plan: Plan, outcome: Outcome | None) -> pl.DataFrame:
+    if outcome:
+        return outcome.lines.join(outcome.orders.select("supplier", "name"), on="supplier", maintain_order="left")
+    return plan.orders.filter(period=1).with_columns(
+        name="supplier",
+        conversion=pl.col("quantity") / pl.col("purchase_quantity"),
+        due_date=plan.run.week(1) + pl.duration(weeks=pl.col("due_period") - 1),
     )
-    cover = plan.stock.join(weekly, on=["product", "period"]).select(
-        "product", due_period="period", cover=pl.when(pl.col("rate") > 0).then(pl.col("on_hand") / pl.col("rate"))
-    )
-    lines = lines.join(cover, on=["product", "due_period"], how="left", maintain_order="left")
+
+
+def _rows(plan: Plan, lines: pl.DataFrame) -> pl.DataFrame:
+    """The lines under the sheet's headings. The supplier's figures stand only where they differ from the firm's."""
+    written = [AsPlanned.of(line).as_cell(plan.run_id) for line in lines.iter_rows(named=True)]
+    lines = lines.with_columns(pl.Series(AS_PLANNED, written, pl.String))
+    lines = Outlook(plan).beside(lines)
+    lines = lines.join(_weeks_of_cover(plan), on=["supplier", "product", "offer"], how="left", maintain_order="left")
+
+    in_packs = pl.col("conversion") != 1
+    in_their_terms = ~pl.col("purchase_price").is_close(pl.col("unit_price"))
     return lines.with_columns(
-        pl.col("cover").round(1).alias("weeks of cover"),
+        pl.when(pl.col("name") != pl.col("supplier")).then("name").alias("supplier name"),
+        pl.col("on_order").alias("on order"),
+        pl.col("weekly_sales").alias("weekly sales"),
+        pl.col("runs_out").alias("runs out"),
+        pl.col("runs_out_with_order").alias("runs out with order"),
         pl.Series("bought as", [_pack(row) for row in lines.iter_rows(named=True)], pl.String),
         offer=pl.when(pl.col("offer") != "").then("offer"),
-        due_date=plan.run.week(1) + pl.duration(weeks=pl.col("due_period") - 1),
-        reason=pl.Series([reason_for(row, plan) for row in lines.iter_rows(named=True)], dtype=pl.String),
+        unit_price=pl.col("unit_price").round_sig_figs(12),
+        purchase_quantity=pl.when(in_packs).then("purchase_quantity"),
+        purchase_price=pl.when(in_their_terms).then(pl.col("purchase_price").round_sig_figs(12)),
+        currency=pl.when(in_their_terms).then("currency"),
     )
+
+
+def _weeks_of_cover(plan: Plan) -> pl.DataFrame:
+    """For each line, the stock at the end of the week of its arrival, over the mean demand from then on."""
+    expected = pl.col("expected")
+    mean_from_here = expected.cum_sum(reverse=True) / expected.cum_count(reverse=True)
+    rates = plan.expected_demand.select("product", "period", rate=mean_from_here.over("product", order_by="period"))
+    weeks = pl.when(pl.col("rate") > 0).then(pl.col("on_hand") / pl.col("rate")).round(1)
+    cover = plan.stock.join(rates, on=["product", "period"]).select(
+        "product", weeks.alias("weeks of cover"), due_period="period"
+    )
+    lines = plan.orders.filter(period=1).join(cover, on=["product", "due_period"])
+    return lines.select("supplier", "product", "offer", "weeks of cover")
 
 
 def _pack(row: dict[str, Any]) -> str | None:
-    size = row["quantity"] / row["purchase_quantity"]
-    return None if size == 1 else f"{row['purchase_unit'] or 'pack'} ({with_unit(size, row['unit'])})"
+    if row["conversion"] == 1:
+        return None
+    return f"{row['purchase_unit'] or 'pack'} ({with_unit(row['conversion'], row['unit'])})"
 
 
 def _write_questions(book: xlsxwriter.Workbook, questions: list[str]) -> None:
@@ -86,38 +182,37 @@ def _write_questions(book: xlsxwriter.Workbook, questions: list[str]) -> None:
     sheet.write_string(0, 0, title, book.add_format({"bold": True}))
     for line, question in enumerate(questions, 1):
         sheet.write_string(line, 0, question)
-        sheet.set_row(line, 15 * (2 + len(question) // _QUESTION_WIDTH))
+        sheet.set_row(line, _ROW_HEIGHT * (2 + len(question) // _QUESTION_WIDTH))
 
 
 def _write_orders(book: xlsxwriter.Workbook, rows: pl.DataFrame, columns: list[str]) -> None:
     sheet = book.add_worksheet(ORDERS_SHEET)
-    header = book.add_format({"bold": True, "font_color": "white", "bg_color": "#1f5f99"})
-    quantity, price = (
-        xlsxwriter.utility.xl_col_to_name(columns.index(name)) if name in columns else ""
-        for name in ("quantity", "unit_price")
-    )
+    header = book.add_format(_HEADER)
+    letters = {name: xl_col_to_name(place) for place, name in enumerate(columns)}
+    lines = rows.to_dicts()
     for place, name in enumerate(columns):
-        shown = {"num_format": _COLUMNS[name][0], "valign": "top", "text_wrap": name == "reason"}
-        shown |= {"indent": 1} if shown["num_format"] == "@" else {}
-        style = book.add_format(shown | ({"bg_color": "#fff6d6"} if name == "quantity" else {}))
-        sheet.set_column(place, place, _COLUMNS[name][1], book.add_format(shown))
+        column = _COLUMNS[name]
+        shown = {"num_format": column.number_format, "valign": "top", "text_wrap": name == "reason"}
+        shown |= {"indent": 1} if column.number_format == _TEXT else {}
+        # The whole column is formatted, so that a code such as 007 stays text in a row that the buyer adds.
+        sheet.set_column(place, place, column.width, book.add_format(shown), {"hidden": name == AS_PLANNED})
         sheet.write_string(0, place, name, header)
-        for line, row in enumerate(rows.iter_rows(named=True), 1):
-            if name == "line value":
-                sheet.write_formula(line, place, f"={quantity}{line + 1}*{price}{line + 1}", style, row["value"])
+        plain = book.add_format(shown)
+        coloured = book.add_format(shown | {"bg_color": _INPUT_COLOUR})
+        for line, row in enumerate(lines, 1):
+            if name == LINE_VALUE:
+                sheet.write_formula(line, place, _value_formula(row, letters, line + 1), plain, row["value"])
             else:
-                (sheet.write_string if isinstance(row[name], str) else sheet.write)(line, place, row[name], style)
-    for line, reason in enumerate(rows["reason"], 1):  # LibreOffice does not fit a row to its wrapped text
-        sheet.set_row(line, 15 * (1 + len(reason) // _COLUMNS["reason"][1]))
-    at = columns.index("quantity")
-    rule = {
-        "validate": "decimal",
-        "criteria": ">=",
-        "value": 0,
-        "error_message": "Write the stock units to order, or 0.",
-    }
-    sheet.data_validation(1, at, rows.height + _SPARE_ROWS, at, rule)
-    sheet.freeze_panes(1, 2)
+                style = coloured if column.is_input and row[name] is not None else plain
+                _write_cell(sheet, line, place, row[name], style)
+        if name.endswith(("quantity", "price")):
+            rule = {"validate": "decimal", "criteria": ">=", "value": 0, "error_message": "Write a number, or 0."}
+            sheet.data_validation(1, place, rows.height + _SPARE_ROWS, place, rule)
+
+    sheet.set_row(0, 2 * _ROW_HEIGHT)
+    for line, row in enumerate(lines, 1):  # LibreOffice does not fit a row to its wrapped text
+        sheet.set_row(line, _ROW_HEIGHT * (1 + len(row["reason"] or "") // _COLUMNS["reason"].width))
+    sheet.freeze_panes(1, columns.index("product") + 1)
     sheet.autofilter(0, 0, rows.height, len(columns) - 1)
     sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
     sheet.set_landscape()
@@ -125,22 +220,60 @@ def _write_orders(book: xlsxwriter.Workbook, rows: pl.DataFrame, columns: list[s
     sheet.repeat_rows(0)
 
 
-def _write_about(book: xlsxwriter.Workbook, plan: Plan, warnings: list[str]) -> None:
-    sheet, run = book.add_worksheet(ABOUT_SHEET), plan.run
-    rows = [
-        (
-            "how",
-            f"In the sheet {ORDERS_SHEET}, change a quantity, delete a row, or add one with supplier, product "
-            "and quantity. Quantities are in stock units. Then: dssp place FILE.xlsx",
-        ),
-        (RUN_LABEL, run.run_id),
-        ("site", run.site),
-        ("as of", str(run.as_of)),
-        *([("currency", run.currency)] if run.currency else []),
-        *(("check", warning) for warning in warnings),
-    ]
+def _value_formula(row: dict[str, Any], letters: dict[str, str], line: int) -> str:
+    """Quantity × price, where a figure that was changed in the supplier's terms wins."""
+
+    def either(own: str, theirs: str) -> str:
+        if not row[theirs]:
+            return f"{letters[own]}{line}"
+        cell = f"{letters[theirs]}{line}"
+        is_unchanged = f'OR({cell}="",{cell}={row[theirs]:.12g})'
+        return f"IF({is_unchanged},{letters[own]}{line},{cell}*{row[own] / row[theirs]:.12g})"
+
+    return f"={either('quantity', 'purchase_quantity')}*{either('unit_price', 'purchase_price')}"
+
+
+def _write_suppliers(book: xlsxwriter.Workbook, orders: pl.DataFrame, columns: list[str], last_row: int) -> None:
+    """The totals have a sheet of their own, so that no sort mixes them with the lines."""
+    sheet = book.add_worksheet("Suppliers")
+    figures = {name: shown for name, shown in _TOTALS.items() if orders[name].is_not_null().any()}
+    headings = ["supplier", "name", "total", *(heading for heading, _ in figures.values())]
+    sheet.write_row(0, 0, headings, book.add_format(_HEADER))
+    sheet.set_row(0, 2 * _ROW_HEIGHT)
+    sheet.set_column(0, 1, 26)
+    sheet.set_column(2, len(headings), 13)
+
+    def whole_column(name: str) -> str:
+        letter = xl_col_to_name(columns.index(name))
+        return f"{ORDERS_SHEET}!${letter}$1:${letter}${last_row + 1}"
+
+    total_style = book.add_format({"num_format": _MONEY, "bold": True})
+    styles = {name: book.add_format({"num_format": shown}) for name, (_, shown) in figures.items()}
+    for line, order in enumerate(orders.iter_rows(named=True), 1):
+        sheet.write_string(line, 0, order["supplier"])
+        sheet.write_string(line, 1, order["name"])
+        # SUMIF would take a code such as A* for a pattern.
+        total = f"=SUMPRODUCT(--EXACT({whole_column('supplier')},A{line + 1}),{whole_column(LINE_VALUE)})"
+        sheet.write_formula(line, 2, total, total_style, order["value"])
+        for place, name in enumerate(figures, 3):
+            _write_cell(sheet, line, place, order[name], styles[name])
+    end = orders.height + 1
+    sheet.write_string(end, 1, "All suppliers", book.add_format({"bold": True}))
+    sheet.write_formula(end, 2, f"=SUM(C1:C{end})", total_style, orders["value"].sum())
+    sheet.write_string(end + 2, 0, "Totals follow your edits at the sheet's prices. The other figures are as planned.")
+    sheet.ignore_errors({"number_stored_as_text": "A1:B1048576"})
+
+
+def _write_about(book: xlsxwriter.Workbook, rows: list[tuple[str, str]]) -> None:
+    sheet = book.add_worksheet(ABOUT_SHEET)
     sheet.set_column(0, 0, 10, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True}))
-    for line, cells in enumerate(rows):
-        for place, text in enumerate(cells):
-            sheet.write_string(line, place, text)
+    for line, (label, text) in enumerate(rows):
+        sheet.write_string(line, 0, label)
+        sheet.write_string(line, 1, text)
+
+
+def _write_cell(sheet: Any, line: int, place: int, value: object, style: Any) -> None:
+    """write() would take some strings for formulas."""
+    write = sheet.write_string if isinstance(value, str) else sheet.write
+    write(line, place, value, style)

@@ -2,6 +2,8 @@
 
 import re
 
+from dssp.base.formatting import price_figure
+
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
@@ -40,4 +42,4 @@ def with_unit(quantity: float, unit: str | None = None) -> str:
 
 def unit_money(value: float) -> str:
     """Prices of small parts have more than two decimals."""
-    return money(value) if abs(value - round(value, 2)) < 1e-9 or value >= 100 else f"{value:,.4f}".rstrip("0")
+    return money(value) if value >= 100 else price_figure(round(value, 4) if value >= 0.1 else float(f"{value:.4g}"))

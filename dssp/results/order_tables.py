@@ -23,7 +23,7 @@ STATES = {
     "open": "The export shows it, and the export's quantity and date count.",
     "part_received": "The export shows that some of it has arrived.",
     "received": "It has arrived, or is taken to have.",
-    "closed": "It left the export before it was due.",
+    "closed": "It ended without a known delivery: it left the export early, or the export has it under another number.",
     "cancelled": "It was cancelled with `dssp orders --cancel`.",
 }
 LIVE = ("placed", "open", "part_received")
@@ -60,6 +60,10 @@ PLACED_ORDERS = Relation(
             "total_capacity", "The rest of the blanket order that it was called off from, as the input stated it.", True
         ),
         Field("placed_at", MOMENT, "When it was recorded, in UTC."),
+        Field("reference", TEXT, "The number with a random tail, which no other store's order has. The ERP gets it."),
+        maybe("erp_order", TEXT, "The number of its draft in the ERP, if it was sent there."),
+        maybe("promised_date", DAY, "The day on which the buyer expects it, if it was marked as still coming."),
+        maybe("question", TEXT, "What the latest run asked about this line, until the buyer marks it."),
     ),
     ("order", "line"),
 )
@@ -84,6 +88,7 @@ OPEN_ORDERS = Relation(
         maybe("placed_order", TEXT, "Its number in placed_orders, if it was placed through dssp."),
         maybe("line", WHOLE, "Its line there."),
         Field("exported", FLAG, "Whether the export shows it."),
+        amount("in_receipts", "The units of this order and product that the receipts showed; on its first row.", True),
     ),
 )
 LEDGERS = (PLACED_ORDERS, WITHDRAWN_RUNS)  # unlike a run's tables, these change after they are written

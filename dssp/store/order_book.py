@@ -1,19 +1,23 @@
 """The order book in the store. What was placed and what each run saw are only added to; placed_orders follows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 
 import polars as pl
 
 from dssp.base.errors import DsspError
-from dssp.results.order_tables import LIVE, PLACED_ORDERS
+from dssp.base.references import new_reference, order_number
+from dssp.results.order_tables import PLACED_ORDERS
 from dssp.results.record import Run, now
 from dssp.store.database import Connection, fetch, insert, transaction
 from dssp.store.order_states import as_of_day, refresh
 from dssp.store.store import Store
 
-_SAME = ["supplier", "product", "offer", "quantity"]
-_PREFIX = "DSSP-"  # so that no number clashes with an ERP's own
+_ONE_LINE = '"order" = ? AND line = ?'
+
+
+class AlreadyPlacedError(DsspError):
+    """A plan's order to a supplier has been placed with other lines than these."""
 
 
 class OrderBook:
@@ -21,71 +25,76 @@ class OrderBook:
         self._store = store
 
     def lines(self, site: str | None = None) -> pl.DataFrame:
-        with self._store.connect() as db:
-            return PLACED_ORDERS.frame(
-                fetch(db, 'SELECT * FROM placed_orders WHERE site = coalesce(?, site) ORDER BY "order", line', site)
-            )
+        return self._select("site = coalesce(?, site)", site)
+
+    def lines_of(self, run_id: str | None = None, numbers: Sequence[str] = ()) -> pl.DataFrame:
+        """Of the orders that were placed from a run, or that have these numbers."""
+        if numbers:
+            return self._select('"order" IN (SELECT unnest(?))', list(numbers))
+        return self._select("run_id = coalesce(?, run_id)", run_id)
+
+    def lines_called(self, name: str, site: str | None = None) -> pl.DataFrame:
+        """Of the order that has this number or reference, here or in the ERP."""
+        names = 'lower("order"), lower(reference), lower(export_order), lower(erp_order)'
+        return self._select(f"lower(?) IN ({names}) AND site = coalesce(?, site)", name, site)
 
     def known_to(self, run: Run) -> pl.DataFrame:
         """The site's lines as they stood on the run's day, so that an old date is planned as it was."""
-        with self._store.connect() as db:
-            rows = as_of_day(db, run.as_of).filter(pl.col("site") == run.site, pl.col("order_date") < run.week(2))
-        return PLACED_ORDERS.frame(rows)
+        with self._store.read() as db:
+            rows = as_of_day(db, run.as_of)
+        return PLACED_ORDERS.frame(rows.filter(pl.col("site") == run.site, pl.col("order_date") < run.week(2)))
+
+    def run_of_sheet(self, fingerprint: str) -> str | None:
+        """The plan that a review sheet with these very cells was placed from."""
+        select = "SELECT max(run_id) FROM order_lines WHERE sheet = ? AND mark IS DISTINCT FROM 'cancelled'"
+        with self._store.read() as db:
+            run_id: str | None = fetch(db, select, fingerprint).item()
+        return run_id
 
     def place(
         self, run: Run, lines: pl.DataFrame, before_new: Callable[[Connection], None]
     ) -> tuple[pl.DataFrame, list[str]]:
-        """The lines as recorded, and the numbers that are new. `before_new` may refuse those, inside the same lock."""
-        with self._store.connect() as db, transaction(db):
-            earlier = PLACED_ORDERS.frame(
-                fetch(db, "SELECT * FROM placed_orders WHERE run_id = ? AND state <> 'cancelled'", run.run_id)
-            )
-            fresh = [
-                own
-                for (code,), own in lines.group_by("supplier", maintain_order=True)
-                if not _is_recorded(own, earlier.filter(supplier=code))
-            ]
-            if fresh:
-                before_new(db)
-            count = fetch(db, 'SELECT count(DISTINCT "order") FROM order_lines').item()
-            numbers = [f"{_PREFIX}{count + place:05d}" for place in range(1, len(fresh) + 1)]
-            stored = fetch(db, "SELECT * FROM order_lines LIMIT 0").columns
-            for number, own in zip(numbers, fresh, strict=True):
-                own = own.with_columns(order=pl.lit(number), line=pl.int_range(1, pl.len() + 1), placed_at=now())
-                insert(db, "order_lines", own.select(name for name in stored if name in own.columns))
-            refresh(db)
-            select = """SELECT * FROM placed_orders WHERE run_id = ? AND state <> 'cancelled' ORDER BY "order", line"""
-            recorded = PLACED_ORDERS.frame(fetch(db, select, run.run_id))
-        return recorded.filter(pl.col("supplier").is_in(lines["supplier"].implode())), numbers
+        """The lines as recorded, and the numbers that are new. `before_new` may refuse those.
 
-    def mark(
-        self, order: str, state: str | None, day: date, product: str | None = None, site: str | None = None
-    ) -> int:
-        """Returns how many lines changed. What an export has shown to be received cannot be cancelled.
-
-        Without a state the lines are reopened: their mark goes, and so does any end that a run inferred.
+        Looking and recording share one lock and one transaction, so a run's order to a supplier is recorded once.
         """
         with self._store.connect() as db, transaction(db):
-            select = """
-                SELECT * FROM placed_orders WHERE lower(?) IN (lower("order"), lower(export_order))
-                AND lower(product) = lower(coalesce(?, product)) AND site = coalesce(?, site)"""
-            if not (lines := fetch(db, select, order, product, site)).height:
-                about = f"{f' with {product}' if product else ''}{f' at {site}' if site else ''}"
-                raise DsspError(f"There is no order '{order}'{about}. See `dssp orders --all`.")
-            unseen = pl.col("arrived_on").is_null() | pl.col("marked")
-            changed = lines.filter(
-                unseen & ((pl.col("state") != state) | ~pl.col("marked")) if state else ~pl.col("state").is_in(LIVE)
-            )
-            for key in changed.select("order", "line").iter_rows():
-                line = '"order" = ? AND line = ?'
-                db.execute(
-                    f"UPDATE order_lines SET mark = ?, marked_on = ?, marked_at = ? WHERE {line}",
-                    [state, day, now(), *key],
-                )
-                if not state:
-                    db.execute(f"DELETE FROM order_states WHERE {line} AND outstanding = 0", key)
+            earlier = _standing_lines(db, run)
+            fresh = [
+                own
+                for (supplier,), own in lines.group_by("supplier", maintain_order=True)
+                if not _is_recorded(own, earlier.filter(supplier=supplier))
+            ]
+            numbers = []
+            if fresh:
+                before_new(db)
+                numbers = _add_orders(db, fresh)
+                refresh(db)
+            recorded = _standing_lines(db, run)
+        return recorded.filter(pl.col("supplier").is_in(lines["supplier"].implode())), numbers
+
+    def note_sent(self, number: str, erp_order: str) -> None:
+        """Record that the ERP has a draft of the order, and what it calls it."""
+        with self._store.connect() as db, transaction(db):
+            db.execute('UPDATE order_lines SET erp_order = ? WHERE "order" = ?', [erp_order, number])
             refresh(db)
-        return changed.height
+
+    def end(self, lines: pl.DataFrame, state: str, day: date) -> None:
+        """Mark lines as received, cancelled or closed."""
+        update = f"UPDATE order_lines SET mark = ?, marked_on = ?, marked_at = ? WHERE {_ONE_LINE}"
+        with self._store.connect() as db, transaction(db):
+            for key in lines.select("order", "line").iter_rows():
+                db.execute(update, [state, day, now(), *key])
+            refresh(db)
+
+    def reopen(self, lines: pl.DataFrame) -> None:
+        """They are to come by their `promised_date`. Any mark goes, and so does any end that a run inferred."""
+        update = f"UPDATE order_lines SET mark = NULL, promised_date = ?, marked_at = ? WHERE {_ONE_LINE}"
+        with self._store.connect() as db, transaction(db):
+            for order, line, promised in lines.select("order", "line", "promised_date").iter_rows():
+                db.execute(update, [promised, now(), order, line])
+                db.execute(f"DELETE FROM order_states WHERE {_ONE_LINE} AND outstanding = 0", [order, line])
+            refresh(db)
 
     def withdraw(self, run: Run, undo: bool = False) -> None:
         with self._store.connect() as db, transaction(db):
@@ -94,14 +103,48 @@ class OrderBook:
                 db.execute("INSERT INTO withdrawn_runs VALUES (?, ?)", [run.run_id, now()])
             refresh(db)
 
+    def _select(self, condition: str, *parameters: object) -> pl.DataFrame:
+        with self._store.read() as db:
+            return _lines_where(db, condition, *parameters)
+
+
+def _lines_where(db: Connection, condition: str, *parameters: object) -> pl.DataFrame:
+    select = f'SELECT * FROM placed_orders WHERE {condition} ORDER BY "order", line'
+    return PLACED_ORDERS.frame(fetch(db, select, *parameters))
+
+
+def _standing_lines(db: Connection, run: Run) -> pl.DataFrame:
+    return _lines_where(db, "run_id = ? AND state <> 'cancelled'", run.run_id)
+
+
+def _add_orders(db: Connection, orders: list[pl.DataFrame]) -> list[str]:
+    """Orders that are placed together share their `placed_at`."""
+    count = fetch(db, 'SELECT count(DISTINCT "order") FROM order_lines').item()
+    stored = fetch(db, "SELECT * FROM order_lines LIMIT 0").columns
+    placed_at = now()
+    numbers = [order_number(count + place) for place in range(1, len(orders) + 1)]
+    for number, lines in zip(numbers, orders, strict=True):
+        numbered = lines.with_columns(
+            order=pl.lit(number),
+            reference=pl.lit(new_reference(number)),
+            line=pl.int_range(1, pl.len() + 1),
+            placed_at=placed_at,
+        )
+        insert(db, "order_lines", numbered.select(name for name in stored if name in numbered.columns))
+    return numbers
+
 
 def _is_recorded(lines: pl.DataFrame, earlier: pl.DataFrame) -> bool:
+    """A due date that follows from the lead time moves with the day of placing, so only an agreed one is compared."""
     if not earlier.height:
         return False
-    if sorted(lines.select(_SAME).rows()) == sorted(earlier.select(_SAME).rows()):
+    both = lines.join(earlier, on=["product", "offer", "quantity"], suffix=" earlier")
+    same_price = pl.col("unit_price").is_close(pl.col("unit_price earlier"))
+    same_date = ~pl.col("has_agreed_date") | (pl.col("due_date") == pl.col("due_date earlier"))
+    if lines.height == earlier.height == both.filter(same_price, same_date).height:
         return True
-    number, supplier = earlier["order"][0], earlier["supplier"][0]
-    raise DsspError(
-        f"This plan's order to {supplier} was placed as {number}, with other quantities. Nothing was recorded. "
-        f"To replace it, first: dssp orders --cancel {number}. To order more, plan again."
+    number = earlier["order"][0]
+    raise AlreadyPlacedError(
+        f"This plan's order to {earlier['supplier'][0]} was placed as {number}, with other quantities, prices or "
+        f"dates. Nothing was recorded. To replace it, first: dssp orders --cancel {number}. To order more, plan again."
     )

@@ -14,10 +14,12 @@ _LINES = """
         SELECT * FROM order_states WHERE as_of <= ? AND run_id NOT IN (SELECT run_id FROM withdrawn_runs)
         QUALIFY row_number() OVER (PARTITION BY "order", line ORDER BY as_of DESC, seen_at DESC) = 1
     )
-    SELECT placed.* EXCLUDE (mark, marked_on, marked_at), coalesce(mark, state, 'placed') AS state,
+    SELECT placed.* EXCLUDE (mark, marked_on, marked_at, sheet), coalesce(mark, state, 'placed') AS state,
         mark IS NOT NULL AS marked,
         CASE WHEN mark IS NULL THEN coalesce(outstanding, quantity) ELSE 0 END AS outstanding,
-        coalesce(expected_date, due_date) AS expected_date, export_order,
+        CASE WHEN marked_at > seen_at OR seen_at IS NULL THEN coalesce(promised_date, expected_date, due_date)
+            ELSE expected_date END AS expected_date,
+        export_order, CASE WHEN marked_at > seen_at THEN NULL ELSE question END AS question,
         CASE WHEN mark = 'received' THEN marked_on WHEN mark IS NULL THEN arrived_on END AS arrived_on
     FROM order_lines AS placed LEFT JOIN seen USING ("order", line) ORDER BY "order", line"""
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import typer
 
-from . import operating, ordering, planning, reading, starting, studying, upkeep
+from . import operating, ordering, placing, planning, reading, starting, studying, upkeep
 
 app = typer.Typer(
     help="Plan purchases under fuzzy demand: what to order from whom, when, and on how many trucks.",
@@ -16,7 +16,7 @@ app = typer.Typer(
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Plan": (starting.init, planning.check, planning.run),
-    "Order": (ordering.review, ordering.place, ordering.orders),
+    "Order": (placing.review, placing.place, ordering.orders),
     "Run unattended": operating.COMMANDS,
     "Read a plan": (reading.history, reading.diff, reading.explain, reading.report, reading.export),
     "Study": (studying.scenarios, studying.backtest, studying.draft),

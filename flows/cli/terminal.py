@@ -16,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from dssp.base.errors import DsspError
+from dssp.base.files import write_whole
 from dssp.report.text import one_line, printable
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def require_empty(folder: Path) -> None:
 def write(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        path.write_bytes(data)
+        write_whole(path, data)
     except PermissionError:
         raise DsspError(f"{path} cannot be written. If Excel has it open, close it; or choose another name.") from None
     say(f"Wrote {path}.")

@@ -204,7 +204,7 @@ class Firm:
             self.orders[line["order"], line["line"]] = SimpleNamespace(
                 **{name: line[name] for name in ("supplier", "product", "quantity")},
                 left=line["quantity"],
-                due=next(w for w in range(week, 20) if str(day(w)) == line["due_date"]),
+                due=next(w for w in range(week, 20) if line["due_date"] <= str(day(w, 6))),
                 number=chance.choice([line["order"], f"45{line['order'][-3:]}", ""]),
                 exported=day(week, chance.choice([0, 1, 8, 999])),
                 status="Open",

@@ -49,10 +49,10 @@ def test_edits_are_costed_and_broken_terms_named_and_the_buyer_has_the_last_word
     assert all(
         words in said
         for words in (
-            "Bolt from Alder: 40 → 45",
+            "Bolt M8 (Bolt) from Alder: 40 → 45",
             "purchase +12.00",
-            "Nut runs up to 6 short",
-            "breaks order_multiple for Bolt",
+            "Nut runs up to 6 units short from the week of 2027-01-18",
+            "breaks order_multiple for Bolt M8 (Bolt) from Alder: it is sold in packs of 10.",
         )
     )
     assert buyer.book() == []
@@ -122,7 +122,7 @@ def test_the_documents_are_in_the_suppliers_terms_and_names_stay_text(tmp_path):
         for erp in ("odoo", "erpnext")
     )
     assert [odoo[name] for name in ("name", "partner_id", "order_line/product_qty", "order_line/price_unit")] == [
-        "DSSP-00001",
+        buyer.book()[0]["reference"],
         "'=Alder/..",
         "4",
         "30",

@@ -10,6 +10,7 @@ from dssp.ingest.validate import Tables
 from dssp.network.problem import PriceBreaks
 
 FIRST_LEAD_TIME = "lead time of period 1"
+_LEAD_DAYS = "lead time in days"
 _DISCOUNTS = ("discount", "discount_2", "discount_3")
 
 
@@ -19,7 +20,9 @@ def completed_offers(tables: Tables) -> pl.DataFrame:
     weekday = (tables.order_days[0] - tables.settings.monday).days
     first = pl.when(days > 0).then(((days + weekday) / 7).ceil()).otherwise(days)
     return tables[columns.OFFERS].with_columns(
-        pl.coalesce(first, "lead_time").alias(FIRST_LEAD_TIME), lead_time=pl.coalesce("lead_time", (days / 7).ceil())
+        pl.coalesce(first, "lead_time").alias(FIRST_LEAD_TIME),
+        pl.coalesce(days, 7 * pl.col("lead_time")).alias(_LEAD_DAYS),
+        lead_time=pl.coalesce("lead_time", (days / 7).ceil()),
     )
 
 
@@ -27,6 +30,12 @@ def lead_times(grid: TermGrid) -> Floats:
     weeks = grid.values("lead_time")
     weeks[:, 0] = np.nan_to_num(grid.stated(FIRST_LEAD_TIME)[0][:, 0])
     return weeks
+
+
+def lead_days(grid: TermGrid) -> Floats:
+    """For each offer, the days that an order of the first period takes."""
+    days: Floats = np.ceil(np.nan_to_num(grid.stated(_LEAD_DAYS)[0][:, 0]))
+    return days
 
 
 def unit_prices(grid: TermGrid) -> Floats:

@@ -18,6 +18,7 @@ from dssp.ingest.build.offers import (
     completed_offers,
     duty_factors,
     exchange_rates,
+    lead_days,
     lead_times,
     price_breaks,
     unit_prices,
@@ -202,6 +203,7 @@ def _catalog(suppliers: TermGrid, products: TermGrid, offers: TermGrid, tables: 
         listings=offers.base.select("purchase_unit", "conversion", "currency", "supplier_item"),
         listing=offers.listed.source,
         rate=exchange_rates(offers, tables) * duty_factors(offers),
+        lead_days=lead_days(offers),
     )
 
 

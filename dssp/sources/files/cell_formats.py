@@ -53,7 +53,7 @@ def _has_meaning(shown_as: str) -> bool:
 
 
 def xlsx_markings(archive: zipfile.ZipFile, sheet: str) -> Markings:
-    parts, found, line = _parts(archive), Markings(), 0
+    parts, found, line = parts_of(archive), Markings(), 0
     formats = _formats(archive, parts["styles"]) if "styles" in parts else {}
     styled = rb"""|s=["'](?:%s)["']""" % b"|".join(formats) if formats else b""
     noteworthy = re.compile(rb"""t=["']e["']|[<:]f[ >/]""" + styled)
@@ -101,28 +101,30 @@ def _whole_rows(stream: IO[bytes]) -> Iterator[bytes]:
     yield rest
 
 
-def _elements(archive: zipfile.ZipFile, name: str, tag: str) -> list[Any]:
+def elements_in(archive: zipfile.ZipFile, name: str, tag: str) -> list[Any]:
     return list(ElementTree.fromstring(archive.read(name)).findall(f".//{{*}}{tag}"))
 
 
-def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
+def parts_of(archive: zipfile.ZipFile) -> dict[str, str]:
     """The archive's member for the styles and for each sheet."""
-    links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
+    links = elements_in(archive, "xl/_rels/workbook.xml.rels", "Relationship")
     members = {name.lower(): name for name in archive.namelist()}
     targets = {
         link.get("Id"): members.get(posixpath.normpath(posixpath.join("/xl", link.get("Target")))[1:].lower(), "")
         for link in links
     }
     parts = {"styles": next((targets[link.get("Id")] for link in links if link.get("Type").endswith("/styles")), "")}
-    for sheet in _elements(archive, "xl/workbook.xml", "sheet"):
+    for sheet in elements_in(archive, "xl/workbook.xml", "sheet"):
         (link,) = (value for name, value in sheet.items() if name.endswith("}id"))
         parts[f"sheet {sheet.get('name')}"] = targets[link]
     return {part: member for part, member in parts.items() if member}
 
 
 def _formats(archive: zipfile.ZipFile, styles: str) -> dict[bytes, str]:
-    codes = _BUILT_IN | {each.get("numFmtId"): each.get("formatCode") for each in _elements(archive, styles, "numFmt")}
-    shown = (codes.get(style.get("numFmtId"), "") for style in _elements(archive, styles, "cellXfs/{*}xf"))
+    codes = _BUILT_IN | {
+        each.get("numFmtId"): each.get("formatCode") for each in elements_in(archive, styles, "numFmt")
+    }
+    shown = (codes.get(style.get("numFmtId"), "") for style in elements_in(archive, styles, "cellXfs/{*}xf"))
     return {str(index).encode(): each for index, each in enumerate(shown) if _has_meaning(each)}
 
 
@@ -152,20 +154,20 @@ def ods_markings(archive: zipfile.ZipFile) -> dict[str, Markings]:
                 line += _mark_ods_row(element, line, found)
                 element.clear()
             elif tag == "table":
-                sheets[_attributes(element)["name"]], found, line = found, Markings(), 1
+                sheets[attributes_of(element)["name"]], found, line = found, Markings(), 1
     return sheets
 
 
-def _attributes(element: Any) -> dict[str, str]:
+def attributes_of(element: Any) -> dict[str, str]:
     return {name.rpartition("}")[2]: value for name, value in element.items()}
 
 
 def _mark_ods_row(row: Any, line: int, found: Markings) -> int:
     """Returns how many lines the row stands for."""
-    own, column, marks = _attributes(row), 0, []
+    own, column, marks = attributes_of(row), 0, []
     repeats, filled = int(own.get("number-rows-repeated", 1)), False
     for element in row:
-        cell = _attributes(element)
+        cell = attributes_of(element)
         count, kind, text = (
             int(cell.get("number-columns-repeated", 1)),
             cell.get("value-type"),

@@ -18,6 +18,7 @@ from dssp.base.size_limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES
 from dssp.sources.cell_text import EXACT, currency_in
 from dssp.sources.files.cell_formats import ERROR, UNCALCULATED, Markings, ods_markings, xls_markings, xlsx_markings
 from dssp.sources.files.grid import Record, to_grid, too_many_rows
+from dssp.sources.files.struck_cells import struck_in_ods, struck_in_xls, struck_in_xlsx
 from dssp.sources.source import Source
 
 _LITERAL_PERCENT = r'" ?%"|\\%'
@@ -49,6 +50,16 @@ class Workbook:
         if markings.merged:
             self._findings.guesses[file]["merged cells"] = "hold for each of their rows"
         return self._with_hidden_rows(grid, markings.hidden, file)
+
+    def hidden_lines(self, sheet: str) -> set[int]:
+        with self._reading():
+            return self._markings(sheet).hidden
+
+    def struck_lines(self, sheet: str) -> set[int]:
+        with self._reading():
+            if not self._archive:
+                return struck_in_xls(self._source.data, sheet)
+            return struck_in_ods(self._archive, sheet) if self._ods else struck_in_xlsx(self._archive, sheet)
 
     def _markings(self, sheet: str) -> Markings:
         if self._ods:

@@ -23,3 +23,17 @@ CREATE TABLE problem_beliefs (
 );
 -- The smaller tables, such as closures and descriptions, as Parquet.
 CREATE TABLE problem_frames (run_id VARCHAR NOT NULL, part INTEGER NOT NULL, data BLOB NOT NULL);
+
+-- An order's reference and its number in the ERP, the sheet that it came from, and questions about it and their answers.
+ALTER TABLE order_lines ADD COLUMN reference VARCHAR;
+ALTER TABLE order_lines ADD COLUMN erp_order VARCHAR;
+ALTER TABLE order_lines ADD COLUMN sheet VARCHAR;
+ALTER TABLE order_lines ADD COLUMN promised_date DATE;
+UPDATE order_lines SET reference = "order";
+ALTER TABLE order_states ADD COLUMN question VARCHAR;
+ALTER TABLE placed_orders ADD COLUMN reference VARCHAR;
+ALTER TABLE placed_orders ADD COLUMN erp_order VARCHAR;
+ALTER TABLE placed_orders ADD COLUMN promised_date DATE;
+ALTER TABLE placed_orders ADD COLUMN question VARCHAR;
+UPDATE placed_orders SET reference = "order";
+ALTER TABLE plan_open_orders ADD COLUMN in_receipts DOUBLE;
