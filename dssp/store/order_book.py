@@ -46,7 +46,7 @@ class OrderBook:
 
     def run_of_sheet(self, fingerprint: str) -> str | None:
         """The plan that a review sheet with these very cells was placed from."""
-        select = "SELECT max(run_id) FROM order_lines WHERE sheet = ? AND mark IS DISTINCT FROM 'cancelled'"
+        select = "SELECT max(run_id) FROM order_lines WHERE sheet = ?"
         with self._store.read() as db:
             run_id: str | None = fetch(db, select, fingerprint).item()
         return run_id
