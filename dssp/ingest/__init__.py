@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from dssp.base.findings import Findings
 from dssp.ingest.build.corrected import with_kept_lines
+from dssp.ingest.build.learnt import with_learnt_open_orders
 from dssp.ingest.build.problem import build_problem
 from dssp.ingest.catalog import Catalog
 from dssp.ingest.commitments import Commitments
@@ -41,6 +42,8 @@ def with_commitments(
     exported: Problem, catalog: Catalog, placed: Source | None, tables: Tables, findings: Findings
 ) -> Input:
     """`exported` is the problem as the exports alone give it, and `placed` what the order book adds."""
-    problem = Commitments.of(placed).apply(exported, tables.settings.monday) if placed else exported
+    commitments = Commitments.of(placed) if placed else Commitments()
+    problem = commitments.apply(exported, tables.settings.monday) if placed else exported
+    problem = with_learnt_open_orders(problem, commitments, tables)
     problem, catalog = with_kept_lines(problem, catalog, tables, findings)
     return Input(tables.settings, problem, catalog, exported.terms.get("total_capacity"), tables, findings)

@@ -21,6 +21,8 @@ class Catalog:
     rate: Floats  # [offer, period]: what one unit of that row's currency costs in the home currency, with duty
     drafted: CombinedDemand | None = None
     lead_days: Floats | None = None  # for each offer, the stated lead time of an order in the first period
+    learnt_terms: pl.DataFrame | None = None  # as in plan_learnt_terms, where there are receipts or pinned terms
+    scorecard: pl.DataFrame | None = None  # as in plan_scorecard, likewise
 
     @cached_property
     def labels(self) -> Labels:

@@ -29,6 +29,8 @@ from dssp.ingest.mapping.layouts import layouts_of
 from dssp.ingest.mapping.text_table import text_table
 from dssp.ingest.parsing.parse import Parser
 from dssp.ingest.parsing.text_table import TextTable
+from dssp.ingest.receipt_tables import PINNED_TERMS
+from dssp.ingest.suppliers.learning import Learnt, learn
 
 Rows = dict[str, pl.DataFrame]
 # A history may have millions of rows, so it goes on with these columns alone.
@@ -46,6 +48,7 @@ class Tables:
     money: Money
     given: set[str]  # the tables that have a file
     owed: pl.DataFrame  # for a `product`, the `backlog` of overdue orders and committed stock beyond the stated one
+    learnt: Learnt | None = field(default=None, kw_only=True)  # from the receipts and the pinned terms
     corrections: Corrections = field(default_factory=Corrections, kw_only=True)
 
     def __getitem__(self, table: Table) -> pl.DataFrame:
@@ -86,12 +89,13 @@ def validate(loads: Sequence[Load], settings: Settings, findings: Findings) -> T
     rows = in_stock_units(without_inactive(rows, findings), settings, findings)
     rows = _cleaned(rows, given, settings, findings)
     rows[DEMAND.name], owed = booked_orders.units_owed(rows, settings, findings)
+    learnt = _learnt(rows, settings)
     if HISTORY.name in given:
-        horizon = horizon_with_history(rows[OFFERS.name], horizon, settings)
+        horizon = horizon_with_history(rows[OFFERS.name], horizon, settings, learnt.longest_lead_days if learnt else 0)
         check_size(rows, horizon, settings, findings)
     rows, money = settle_currencies(rows, settings, horizon, findings)
     findings.raise_faults()
-    return Tables(rows, settings, horizon, money, given, owed)
+    return Tables(rows, settings, horizon, money, given, owed, learnt=learnt)
 
 
 def with_horizon(tables: Tables, horizon: int) -> Tables:
@@ -150,6 +154,11 @@ def _cleaned(rows: Rows, given: set[str], settings: Settings, findings: Findings
     sales.ask_about_overlaps(rows[HISTORY.name], findings)
     rows[HISTORY.name] = rows[HISTORY.name].select(_OF_A_SALE)
     return rows
+
+
+def _learnt(rows: Rows, settings: Settings) -> Learnt | None:
+    offers = rows[OFFERS.name].filter(pl.col("period").is_null())
+    return learn(rows[RECEIPTS.name], rows[PINNED_TERMS.name], offers, rows[OPEN_ORDERS.name], settings.as_of)
 
 
 def _has_dates(rows: Rows) -> bool:

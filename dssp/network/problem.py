@@ -57,7 +57,7 @@ class ProductTerms(Terms):
     load_per_unit: Floats
     safety_stock: Floats
     credibility: Floats  # NaN where the run's own level applies
-    receipts: Floats  # open orders, by the period in which they are due
+    receipts: Floats  # open orders, by the period in which they are expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,14 @@ class PriceBreaks:
 
 
 @dataclass(frozen=True, eq=False)
+class OpenOrderRisk(Terms):
+    """How far the units of open orders that have come by a period's end may lie from what is expected."""
+
+    variance: Floats
+    at_stake: Floats  # the units that are expected by then, and may not have come
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     supplier_codes: tuple[str, ...]
     product_codes: tuple[str, ...]
@@ -109,6 +117,8 @@ class Problem:
     # [delay − 1, offer, period]: how the late share spreads over the following periods. None: all in the first.
     late_profile: Floats | None = None
     sites: Sites | None = None  # None for a single site
+    whole_orders: Mask | None = None  # for each offer: its late shares are chances for a whole order, from receipts
+    open_order_risk: OpenOrderRisk | None = None  # None where open orders come when they are due
 
     @property
     def periods(self) -> int:
@@ -324,6 +334,7 @@ class Problem:
             elapsed=self.elapsed + first,
             terms={name: values[:, periods] for name, values in self.terms.items()},
             late_profile=None if self.late_profile is None else self.late_profile[..., periods],
+            open_order_risk=self.open_order_risk and self.open_order_risk.during(periods),
         )
 
 

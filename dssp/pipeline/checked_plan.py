@@ -15,6 +15,7 @@ from dssp.results.drafts import draft_tables
 from dssp.results.order_tables import OPEN_ORDERS
 from dssp.results.plan import checked, tabulate
 from dssp.results.record import Plan, Run, now
+from dssp.results.supplier_tables import LEARNT_TERMS, SCORECARD, SUPPLIERS
 from dssp.results.tables import ORDERS, PRODUCTS, TABLES
 from dssp.results.unusual_orders import unusual_orders
 
@@ -41,7 +42,10 @@ def plan_of(
         tables |= {
             ORDERS.name: catalog.as_bought(tables[ORDERS.name]),
             PRODUCTS.name: catalog.products.with_columns(opening_stock=problem.opening),
+            SUPPLIERS.name: catalog.suppliers,
         }
+        if catalog.scorecard is not None and catalog.learnt_terms is not None:
+            tables |= {SCORECARD.name: catalog.scorecard, LEARNT_TERMS.name: catalog.learnt_terms}
     if demand:
         tables |= draft_tables(demand, problem)
     return finished(replace(run, periods=problem.periods, currency=catalog.currency if catalog else None), tables)

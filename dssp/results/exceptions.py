@@ -40,6 +40,7 @@ KINDS = {
     "expedite": "An open order comes too late: the units and the day to ask for, and what that is worth.",
     "excess": "An open order is more than the horizon needs: the units to cut, and what that frees.",
     "not_in_export": "A placed order is not among the open orders, and whether it still counts.",
+    "learnt_terms": "A supplier's receipts, or a pinned figure, differ from its stated lead time or defect rate.",
     "contradicted_belief": "A stated belief lies far from what the product's sales history gives.",
     "overdue_order": "An open order was due before period 1, and counts as arriving in it.",
     "overfull_store": "Opening stock and open or firm orders alone exceed `storage_capacity`.",

@@ -22,6 +22,7 @@ from dssp.results.relations import (
     share,
 )
 from dssp.results.study_tables import BACKTEST_TABLES, CALIBRATION, DRAFTS, SALES
+from dssp.results.supplier_tables import LEARNT_TERMS, SCORECARD, SUPPLIERS
 
 _LINE_KEY, _CELL_KEY = ("run_id", "period", "supplier", "product", "offer"), ("run_id", "period", "product")
 _ABOUT = (
@@ -279,6 +280,9 @@ PLAN_TABLES = (
     KPIS,
     EXPECTED_DEMAND,
     PRODUCTS,
+    SUPPLIERS,
+    SCORECARD,
+    LEARNT_TERMS,
     OPEN_ORDERS,
     DRAFTS,
     SALES,

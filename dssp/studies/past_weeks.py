@@ -94,7 +94,7 @@ def _from_history(job: Job, expected: Expected, demand: CombinedDemand, actuals:
 
 def _moved_back(problem: Problem, weeks: int) -> Problem:
     """Today's terms, without today's orders, which those weeks knew nothing of."""
-    problem = problem.with_column("receipts", np.zeros(problem.demand.shape))
+    problem = replace(problem.with_column("receipts", np.zeros(problem.demand.shape)), open_order_risk=None)
     problem = problem.with_column("firm", np.full(problem.firm_orders.shape, np.nan))
     records = {name: rows for name, rows in problem.records.items() if name != "expires"}
     return replace(problem, start=problem.start and problem.start - timedelta(weeks=weeks), records=records)

@@ -76,7 +76,10 @@ def test_every_section_is_a_click_from_the_top_and_exceptions_are_counted_there(
     page, _ = opened(browser, store, tmp_path / "report.html")
     links = page.locator("nav a").evaluate_all("links => links.map(link => link.hash)")
     assert links == page.locator("section").evaluate_all("sections => sections.map(section => '#' + section.id)")
-    kinds = [kind for (kind,) in query(store, "SELECT plan_exceptions.kind FROM plan_exceptions JOIN latest_runs USING (run_id)")]
+    kinds = [
+        kind
+        for (kind,) in query(store, "SELECT plan_exceptions.kind FROM plan_exceptions JOIN latest_runs USING (run_id)")
+    ]
     kinds.remove("no_safety_stock")  # stands among the warnings
     assert page.locator("nav .alert").all_inner_texts() == ["Warnings", f"Exceptions ({len(kinds)})"]
 

@@ -28,7 +28,8 @@ def fill(path, store):
         path,
         **TABLES,
         sales=sales,
-        settings='history = "sales.csv"\nweeks = 3',
+        receipts="supplier,product,order_date,received_date,quantity\nS1,P1,2026-12-01,2026-12-08,20",
+        settings='history = "sales.csv"\nreceipts = "receipts.csv"\nweeks = 3',
         open_orders="product,due,quantity\nP1,1,9",
     )
     cli("withdraw", run(path, store, "--as-of", "2027-01-11")["run_id"], "--store", store)

@@ -14,6 +14,7 @@ from dssp.ingest import columns
 from dssp.ingest.build.corrected import tell_of_corrections, without_reserve_after_ends
 from dssp.ingest.build.demand import weekly_demand
 from dssp.ingest.build.history import forecast_demand, with_demand_of
+from dssp.ingest.build.learnt import with_learnt_suppliers
 from dssp.ingest.build.offers import (
     completed_offers,
     duty_factors,
@@ -76,7 +77,8 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
     tell_of_corrections(problem, tables, findings)
     look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()
-    return _with_default_holding(problem, products, settings.holding_rate), catalog
+    problem = _with_default_holding(problem, products, settings.holding_rate)
+    return with_learnt_suppliers(problem, catalog, tables, findings)
 
 
 def _with_default_holding(problem: Problem, products: TermGrid, rate: float | None) -> Problem:

@@ -17,6 +17,8 @@ _NOT_IN_PAPER = {
     "offers": {"lead_time": 0, "lead_time_days": 0, "handling_days": 0, "min_order_qty": 0, "order_multiple": 1},
     "stock": {"on_hand": 0, "backlog": 0},
     "open_orders": {"quantity": 0},
+    "receipts": {"quantity": 0},
+    "pinned_terms": {"lead_time_days": 0},
     "firm_orders": {"quantity": -1},
     "price_breaks": {"min_quantity": -1},
     "budgets": {"budget": -1},

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dssp.base.arrays import Floats, Mask
-from dssp.model.hedging import errors, rules
+from dssp.model.hedging import delays, errors, rules
 from dssp.network.problem import Problem
 
 
@@ -21,8 +21,9 @@ class Exposure:
 
     @cached_property
     def summed(self) -> Floats:
-        """Over the weeks since the last order that can still help."""
-        return errors.over_weeks(self.problem, self.rows, self.weekly, rules.error_weeks(self.problem)[self.rows])
+        """Over the weeks since the last order that can still help, and with that of late deliveries."""
+        of_demand = errors.over_weeks(self.problem, self.rows, self.weekly, rules.error_weeks(self.problem)[self.rows])
+        return delays.with_delays(self.problem, self.rows, of_demand)
 
     @cached_property
     def at_end(self) -> Floats:
@@ -32,7 +33,8 @@ class Exposure:
     @cached_property
     def _at_start(self) -> Floats:
         weeks = rules.error_weeks(self.problem)[self.rows] - 1
-        return errors.over_weeks(self.problem, self.rows, self.weekly, weeks, before=1)
+        of_demand = errors.over_weeks(self.problem, self.rows, self.weekly, weeks, before=1)
+        return delays.with_delays(self.problem, self.rows, of_demand)
 
     @cached_property
     def _may_be_owed(self) -> Mask:

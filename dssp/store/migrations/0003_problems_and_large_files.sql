@@ -37,3 +37,17 @@ ALTER TABLE placed_orders ADD COLUMN promised_date DATE;
 ALTER TABLE placed_orders ADD COLUMN question VARCHAR;
 UPDATE placed_orders SET reference = "order";
 ALTER TABLE plan_open_orders ADD COLUMN in_receipts DOUBLE;
+
+-- The suppliers' names, and what their receipts show.
+CREATE TABLE plan_suppliers (run_id VARCHAR NOT NULL, supplier VARCHAR NOT NULL, name VARCHAR);
+CREATE TABLE plan_scorecard (
+    run_id VARCHAR NOT NULL, supplier VARCHAR NOT NULL, name VARCHAR, deliveries BIGINT NOT NULL, on_time DOUBLE,
+    in_full DOUBLE, rejected DOUBLE, stated_lead_days DOUBLE, real_lead_days DOUBLE, spread_days DOUBLE,
+    yearly_spend DOUBLE, reject_cost DOUBLE, delay_cost DOUBLE, unreliability_cost DOUBLE
+);
+CREATE TABLE plan_learnt_terms (
+    run_id VARCHAR NOT NULL, supplier VARCHAR NOT NULL, product VARCHAR NOT NULL, offer VARCHAR NOT NULL,
+    deliveries BIGINT NOT NULL, stated_lead_time BIGINT NOT NULL, lead_time BIGINT NOT NULL,
+    stated_late_rate DOUBLE NOT NULL, late_rate DOUBLE NOT NULL, stated_defect_rate DOUBLE NOT NULL,
+    defect_rate DOUBLE NOT NULL, pinned VARCHAR
+);

@@ -1,0 +1,1 @@
+"""What the goods receipts show of each supplier: real lead times, their spread, and rejects."""
