@@ -44,6 +44,7 @@ class Settings(BaseModel):
         max_length=100,
         description="The plant that is planned; each has its own latest plan.",
     )
+    network: bool = Field(False, description="Plan all sites together, with transfers between them.")
     seed: int = Field(0, ge=0, lt=2**31, description="The seed of the search.")
     work_limit: int | None = Field(
         None, gt=0, description="Search for this many steps instead of by the clock, so that a run can be repeated."
@@ -103,8 +104,23 @@ class Settings(BaseModel):
     )
     company: str | None = Field(None, description="Your firm's name, for purchase orders.")
     address: str | None = Field(None, description="Where goods are delivered, for purchase orders.")
-    erp: Literal["odoo", "erpnext"] | None = Field(
-        None, description="The layout of the file that `dssp place` writes for import."
+    erp: Literal["odoo", "tryton", "erpnext"] | None = Field(
+        None, description="Your ERP: the one at `erp_url`, and the layout of the file that `dssp place` writes."
+    )
+    erp_url: str | None = Field(
+        None,
+        min_length=1,
+        description="The ERP's address, ending in its database. It supplies each table that has no file or query.",
+    )
+    erp_user: str | None = Field(None, min_length=1, description="The user that dssp logs in to the ERP as.")
+    erp_password: str | None = Field(
+        None, repr=False, description="That user's password or API key. `${NAME}` is a secret from the environment."
+    )
+    erp_company: str | None = Field(
+        None, min_length=1, description="The ERP's company to plan for. Default: that of the warehouse."
+    )
+    desk_url: str | None = Field(
+        None, min_length=1, description="The desk's address as your colleagues reach it, for the link in a notice."
     )
     warehouse: str | None = Field(
         None, min_length=1, description="The ERP's name for the warehouse, for import files. Default: the `site`."
@@ -191,7 +207,7 @@ class Settings(BaseModel):
 
 
 SETTING_NAMES = frozenset(field.alias or name for name, field in Settings.model_fields.items())
-SECRET_SETTINGS = ("notify", "database")
+SECRET_SETTINGS = ("notify", "database", "erp_password")
 
 
 def store_folder(flag: object = None, settings: Settings | None = None, folder: Path | None = None) -> Path:

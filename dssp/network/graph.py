@@ -26,6 +26,12 @@ class Sites:
     source: Ints  # for each activity, the node that it draws on, or `NO_NODE`
     contract: Ints  # for each route, the route that carries its contract
     shared_offer: Ints  # for each activity, the one whose capacities it shares
+    names: tuple[str, ...] = ()  # the sites, which the rows' codes end in; see `base.sites`
+    node_site: Ints | None = None  # for each node, its place in `names`
+    route_site: Ints | None = None  # for each route, the site that it delivers to
+    shared_total: Ints | None = None  # as `shared_offer`, for `total_capacity`; None where the two are alike
+    shared_share: Ints | None = None  # likewise for `max_share`
+    budget: Floats | None = None  # [site, period]: the budgets that name a site; `Problem.budget` caps their sum
 
     @staticmethod
     def single(activities: int, routes: int) -> "Sites":

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, any_in_row, sum_by, trailing_sum
 from dssp.base.formatting import counted
+from dssp.base.sites import SiteCodes
 from dssp.demand import fuzzy
 from dssp.network.graph import NO_NODE, Network, Sites, arrival_profile
 
@@ -123,6 +124,10 @@ class Problem:
     @property
     def periods(self) -> int:
         return len(self.budget)
+
+    @property
+    def site_codes(self) -> SiteCodes:
+        return SiteCodes(self.sites.names if self.sites else ())
 
     @property
     def size_in_words(self) -> str:

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 import polars as pl
 
 from dssp.base.settings import Settings, monday_of
+from dssp.base.sites import SiteCodes
 from dssp.results import tables as declared
 from dssp.results.relations import Relation
 
@@ -48,6 +49,17 @@ class Run:
     solver_version: str | None = None
     message: str | None = None
     currency: str | None = None
+    network_sites: str | None = None
+
+    @property
+    def site_codes(self) -> SiteCodes:
+        """The sites that were planned together; none for a site that was planned alone."""
+        return SiteCodes(tuple(json.loads(self.network_sites or "[]")))
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """The sites that this run plans."""
+        return tuple(self.site_codes.sites) or (self.site,)
 
     def week(self, period: int) -> date:
         """The Monday of a period, counted from `as_of` whether or not the input has dates."""

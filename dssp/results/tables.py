@@ -66,6 +66,7 @@ RUNS = Relation(
         maybe("solver_version", TEXT, "The version of SCIP."),
         maybe("message", TEXT, "Why it has no plan."),
         maybe("currency", TEXT, "The currency of all its money; null if the input names none."),
+        maybe("network_sites", TEXT, "The sites that it planned together, as JSON; null for one site alone."),
     ),
     ("run_id",),
 )

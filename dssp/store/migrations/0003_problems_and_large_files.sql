@@ -51,3 +51,6 @@ CREATE TABLE plan_learnt_terms (
     stated_late_rate DOUBLE NOT NULL, late_rate DOUBLE NOT NULL, stated_defect_rate DOUBLE NOT NULL,
     defect_rate DOUBLE NOT NULL, pinned VARCHAR
 );
+
+-- Sites that are planned together.
+ALTER TABLE runs ADD COLUMN network_sites VARCHAR;
