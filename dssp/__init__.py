@@ -7,6 +7,7 @@ from dssp.base.errors import DsspError, Fault, InfeasibleError, InputError
 if TYPE_CHECKING:
     from dssp.api import Plan, plan
 
+__version__ = "0.3.0"
 __all__ = ["DsspError", "Fault", "InfeasibleError", "InputError", "Plan", "plan"]
 
 
