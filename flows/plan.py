@@ -76,6 +76,7 @@ def plan_purchases(
     seed: int | None = None,
     work_limit: int | None = None,
     threads: int | None = None,
+    network: bool | None = None,
 ) -> Plan | State[Any]:
     """Plan purchases from a folder of supplier and demand files. What is left blank comes from its settings.toml.
 
@@ -91,6 +92,7 @@ def plan_purchases(
         seed: The seed of the search.
         work_limit: Search for this many steps instead of by the clock, so that the run can be repeated.
         threads: The cores to use. Blank: all.
+        network: Plan all sites together, with transfers between them.
     """
     flags = {name: value for name, value in locals().items() if name != "folder"}
     schedule, today = _scheduled()

@@ -3,8 +3,11 @@
 import gc
 import sys
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
+
+from dssp import __version__
 
 from . import operating, ordering, placing, planning, reading, starting, studying, upkeep
 
@@ -13,6 +16,7 @@ app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Plan": (starting.init, planning.check, planning.run),
@@ -25,6 +29,21 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
+
+
+def _print_version(is_asked_for: bool) -> None:
+    if is_asked_for:
+        print(f"dssp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options_of_dssp_itself(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the release and exit.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -31,7 +31,7 @@ _METAVARS = {
     "cron": "CRON",
     "timezone": "ZONE",
 }
-SOLVING = tuple(name for name in _METAVARS if name not in ("cron", "timezone"))
+SOLVING = (*(name for name in _METAVARS if name not in ("cron", "timezone")), "network")
 RUNNING = (*SOLVING, "direct", "json")
 
 

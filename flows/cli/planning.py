@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _MOST_ORDERS, _MOST_EXCEPTIONS = 25, 10
 
 
-@with_settings("formulation", "as_of", "credibility", "site", "store")
+@with_settings("formulation", "as_of", "credibility", "site", "network", "store")
 def check(
     folder: Folder,
     flags: Flags,

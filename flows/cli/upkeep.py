@@ -38,6 +38,8 @@ def inputs(out: Out, store: StoreOption = None, run: RunOption = None, site: Sit
         return
     names = ("as_of", "site", "formulation", "credibility", "gap", "time_limit", "work_limit", "seed", "threads")
     flags = [f"--{name.replace('_', '-')}={found.flags[name]}" for name in names if found.flags.get(name) is not None]
+    if found.flags.get("network"):
+        flags.append("--network")
     terminal.say(
         f"To plan them again: {terminal.as_typed(['dssp', 'run', str(out), '--store', 'replay-store', *flags])}"
     )

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import dssp
 from tests.support import DATA, cli, folder, query
 
 
@@ -88,3 +89,13 @@ def test_with_several_sites_a_command_says_whose_plan_it_took(tmp_path):
     assert ("site south" in said, "For north, add --site." in said) == (True, True)
     assert "There are plans for north, south." in cli("history", *store, "--site", "nort").stderr
     assert "There are plans for north, south." in cli("explain", "P1", *store, "--site", "nort", code=1).stderr
+
+
+def test_the_release_has_a_number_and_help_a_short_flag():
+    assert cli("--version").stdout == f"dssp {dssp.__version__}\n"
+    assert "Plan purchases under fuzzy demand" in cli("-h").stdout
+
+
+@pytest.mark.parametrize("name", ["run", "check", "scenarios", "backtest", "serve"])
+def test_every_command_that_reads_a_folder_can_plan_the_sites_together(name):
+    assert "--network" in cli(name, "-h").stdout
