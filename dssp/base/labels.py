@@ -7,29 +7,49 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from dssp.base.formatting import figure
+from dssp.base.sites import SiteCodes, node_code, route_code
 
 
 @dataclass(frozen=True)
 class Labels:
+    """The mappings are by row code, which in a network ends in the site."""
+
     supplier_names: Mapping[str, str] = field(default_factory=dict)
     descriptions: Mapping[str, str] = field(default_factory=dict)
     stock_units: Mapping[str, str] = field(default_factory=dict)
+    site_codes: SiteCodes = field(default_factory=SiteCodes)
 
     @staticmethod
-    def of(suppliers: pl.DataFrame, products: pl.DataFrame) -> "Labels":
+    def of(suppliers: pl.DataFrame, products: pl.DataFrame, site_codes: SiteCodes | None = None) -> "Labels":
         return Labels(
             supplier_names=dict(suppliers.select("supplier", "name").drop_nulls().iter_rows()),
             descriptions=dict(products.select("product", "description").drop_nulls().iter_rows()),
             stock_units=dict(products.select("product", "unit").drop_nulls().iter_rows()),
+            site_codes=site_codes or SiteCodes(),
         )
 
     def supplier(self, code: str) -> str:
-        return self.supplier_names.get(code, code)
+        """Such as "Ash Ltd", and in a network "Ash Ltd for North" or "Transfer from Hub for North"."""
+        _, site = self.site_codes.route(code)
+        if self.site_codes.from_site(code):
+            return code
+        return route_code(self.source(code), site) if site else self.source(code)
+
+    def source(self, code: str) -> str:
+        """Where the goods come from, to follow "from": the supplier's name, or the site that sends them."""
+        own_code, _ = self.site_codes.route(code)
+        return self.site_codes.from_site(code) or self.supplier_names.get(code, own_code)
 
     def product(self, code: str) -> str:
-        """Such as "Hex bolt (01390)". The code stays, since that is what the buyer searches the ERP for."""
-        description = self.descriptions.get(code, code)
-        return code if description == code else f"{description} ({code})"
+        """Such as "Hex bolt (01390)", and in a network "Hex bolt (01390) at North"."""
+        _, site = self.site_codes.node(code)
+        return node_code(self.item(code), site) if site else self.item(code)
+
+    def item(self, code: str) -> str:
+        """The product without its site. The code stays, since that is what the buyer searches the ERP for."""
+        own_code, _ = self.site_codes.node(code)
+        description = self.descriptions.get(code, own_code)
+        return own_code if description == own_code else f"{description} ({own_code})"
 
     def units(self, quantity: float, product: str) -> str:
         """Such as "48 pcs"."""
