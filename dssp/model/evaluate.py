@@ -17,7 +17,7 @@ from dssp.model.prices import closing_terms, lost_sale_price
 from dssp.model.priorities import PRIORITY_TOLERANCE, DeficitName, Score, deficit_weights
 from dssp.model.stock_rules import StockRules
 from dssp.network.limits import Axis, Limits
-from dssp.network.problem import Problem, derived
+from dssp.network.problem import Problem, derived, sum_rows
 from dssp.network.quantities import Quantities
 from dssp.terms import TERMS, in_use, limits_of, shaped
 
@@ -33,6 +33,7 @@ __all__ = [
 ]
 
 COMPONENTS = ("purchase", "ordering", "contract", "transport", "holding", "shortage", "defect", "late")
+_COSTS_OF_ROUTES = ("purchase", "ordering", "contract", "transport", "transfer")  # the others are of nodes
 AXES: dict[str, Axis] = {  # of the masks of `Evaluation.broken`
     "firm_order": "offer",
     "validity": "offer",
@@ -102,6 +103,17 @@ class Evaluation(Quantities):
     @cached_property
     def costs(self) -> dict[str, Floats]:
         """Each of `COMPONENTS` by period; in `hedged` also `closing`, and with lanes `transfer`."""
+        return {name: amount.sum(0) for name, amount in self._costs_by_row.items()}
+
+    def costs_of(self, nodes: Mask, routes: Mask) -> dict[str, Floats]:
+        """The same for some of the products and suppliers, such as those of one site."""
+        return {
+            name: amount[routes if name in _COSTS_OF_ROUTES else nodes].sum(0)
+            for name, amount in self._costs_by_row.items()
+        }
+
+    @cached_property
+    def _costs_by_row(self) -> dict[str, Floats]:
         problem = self.problem
         suppliers = problem.suppliers
         products = problem.products
@@ -117,12 +129,12 @@ class Evaluation(Quantities):
         }
         if problem.formulation == "hedged":
             costs |= self._expected_costs()
-        by_period = {name: (amount + self.charges.get(name, 0)).sum(0) for name, amount in costs.items()}
+        costs = {name: amount + self.charges.get(name, 0) for name, amount in costs.items()}
         if problem.network.has_transfers:
-            by_period["transfer"] = self.order_value[problem.network.is_lane].sum(0)
-            by_period["purchase"] -= by_period["transfer"]
-            by_period["holding"] += self._holding_on_the_way()
-        return by_period
+            costs["transfer"] = self.order_value * problem.network.is_lane[:, None]
+            costs["purchase"] -= costs["transfer"]
+            costs["holding"] += self._holding_on_the_way()
+        return costs
 
     def _first_orders(self) -> Mask:
         """A contract is paid with the first order under it, on the row of the supplier that carries it."""
@@ -136,8 +148,8 @@ class Evaluation(Quantities):
         problem = self.problem
         transfers = problem.network.is_transfer
         unit_weeks = self.quantity[transfers] * problem.offers.lead_time[transfers]
-        cost: Floats = (unit_weeks * problem.products.holding_cost[problem.network.source[transfers]]).sum(0)
-        return cost
+        source = problem.network.source[transfers]
+        return sum_rows(unit_weeks * problem.products.holding_cost[source], source, problem.network.nodes)
 
     def _expected_costs(self) -> dict[str, Floats]:
         """What is wasted at a week's end still guards that week, but is not held."""
