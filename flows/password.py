@@ -44,6 +44,17 @@ def to_serve_with(store: Path, wanted: bool | None) -> str | None:
     return _read(file)
 
 
+def for_the_desk(store: Path) -> tuple[str, str]:
+    """The password, and where it stands. The desk is never open, so beside an open server it has one of its own."""
+    if password := to_serve_with(store, None):
+        return password, _where_it_stands(store)
+    file = home_of(store) / "desk-password"
+    if not file.exists():
+        _write(file, random_password())
+    _keep_to_owner(file)
+    return _read(file), str(file)
+
+
 def to_join_with(store: Path, url: str) -> str | None:
     """A store's password never goes to another machine."""
     if given := os.environ.get(CLIENT_VARIABLE):
@@ -60,8 +71,11 @@ def how_to_log_in(store: Path, password: str | None) -> str:
             "Warning: the server has no password, so any user or web page on this machine can reach it. "
             "To close it, serve once with --password."
         )
-    place = SERVER_VARIABLE if os.environ.get(SERVER_VARIABLE) else password_file(store)
-    return f"To log in, paste the whole of {place} as the password."
+    return f"To log in, paste the whole of {_where_it_stands(store)} as the password."
+
+
+def _where_it_stands(store: Path) -> str:
+    return SERVER_VARIABLE if os.environ.get(SERVER_VARIABLE) else str(password_file(store))
 
 
 def _read(file: Path) -> str:

@@ -1,11 +1,12 @@
 """A run as the command line and the flow make it: the pipeline, with an eye on the exports and word to people."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dssp.base.errors import DsspError
 from dssp.base.findings import Notice
+from dssp.ingest.corrections import KeptLine
 from dssp.pipeline import sequence, steps
 from dssp.pipeline.job import Job
 from dssp.pipeline.results import Ingested
@@ -32,8 +33,9 @@ class WeeklyRun:
         watcher: Watcher,
         schedule: Schedule | None = None,
         look_up: Callable[[], object] = str,
+        kept_lines: Sequence[KeptLine] = (),
     ) -> None:
-        self.job = Job.of(folder, flags, watcher)
+        self.job = Job.of(folder, flags, watcher, kept_lines=kept_lines)
         self._folder = folder
         self._schedule = schedule
         self._look_up = look_up

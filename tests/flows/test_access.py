@@ -2,12 +2,13 @@
 
 import os
 import urllib.request
+from pathlib import Path
 
 import pytest
 
 import dssp_flows
 from dssp.base.errors import DsspError
-from dssp_flows.password import SERVER_VARIABLE, how_to_log_in, password_file, to_join_with, to_serve_with
+from dssp_flows.password import SERVER_VARIABLE, for_the_desk, how_to_log_in, password_file, to_join_with, to_serve_with
 from dssp_flows.schedule import serving_lock
 from tests.support import cli, folder
 
@@ -30,6 +31,15 @@ def test_a_store_that_was_served_open_stays_open_until_it_is_closed(tmp_path):
     assert "--password" in how_to_log_in(tmp_path, None)
     closed = to_serve_with(tmp_path, True)
     assert to_serve_with(tmp_path, None) == closed is not None
+
+
+def test_the_desk_shares_the_servers_password_and_has_its_own_beside_an_open_server(tmp_path):
+    assert for_the_desk(tmp_path / "a") == (to_serve_with(tmp_path / "a", None), str(password_file(tmp_path / "a")))
+    (tmp_path / "prefect").mkdir()
+    (tmp_path / "prefect" / "prefect.db").touch()
+    password, place = for_the_desk(tmp_path)
+    assert (Path(place).read_text(), for_the_desk(tmp_path)[0]) == (password, password)
+    assert to_serve_with(tmp_path, None) is None
 
 
 def test_a_password_that_the_operator_has_set_is_used_and_not_written(tmp_path, monkeypatch):
