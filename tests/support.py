@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -76,6 +75,8 @@ def command(*arguments, **options):
 
 def fill_disk(room):
     """From now on this process cannot write a file beyond so many bytes, as on a full disk."""
+    import resource  # which Windows lacks
+
     # Python would keep bytecode that was cut short, and every later import of that module would fail.
     os.environ["PYTHONDONTWRITEBYTECODE"], sys.dont_write_bytecode = "1", True
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
