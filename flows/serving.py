@@ -32,11 +32,11 @@ from dssp.ingest.config import OPTIONS, peek_settings
 from dssp.store.store import Store
 
 from . import notices
-from .keeper import Keeper
 from .password import home_of, how_to_log_in, to_serve_with
 from .plan import plan_purchases
 from .schedule import Served, serving_lock
 from .server import configured_url, joined, own_server
+from .supervisor import Supervisor
 
 _LOOK_EVERY = 4  # seconds
 _ALARM_AFTER = 600  # seconds for which serving has been failing
@@ -79,31 +79,31 @@ class Serving:
             notices.remember(self.settings.notify)
             os.environ.setdefault("PYTHONUTF8", "1")  # Prefect reads a run's output as UTF-8, whatever Windows writes
             runner = _Runner("dssp", limit=1, pause_on_shutdown=False, query_seconds=5, prefetch_seconds=0)
-            keeper = self._deploy(runner, schedule)
+            supervisor = self._deploy(runner, schedule)
             zone, since = str(schedule.timezone), datetime.now(UTC)
             Served(cron=schedule.cron, timezone=zone, site=site, since=since, url=url).note(self.store)
             for number in _STOP_SIGNALS:
                 signal.signal(number, runner.handle_sigterm)
             self.tell(f"Replanning {self.folder} on '{schedule.cron}' ({zone}). Stop with Ctrl-C.")
             self.tell(f"Prefect UI: {configured_ui or url.removesuffix('/api')}")
-            self._keep_going(runner, keeper, schedule)
+            self._keep_going(runner, supervisor, schedule)
 
-    def _keep_going(self, runner: _Runner, keeper: Keeper | None, schedule: CronSchedule) -> None:
+    def _keep_going(self, runner: _Runner, supervisor: Supervisor | None, schedule: CronSchedule) -> None:
         """No error ends it: a server comes back and a full disk is cleared, and then it must still be there."""
         trouble = Trouble(self.tell, self._alarm)
         while not runner.told_to_stop:
             with trouble.borne():
-                keeper = keeper or self._deploy(runner, schedule)
+                supervisor = supervisor or self._deploy(runner, schedule)
                 try:
-                    if _with_client(keeper.tend) and not runner.told_to_stop:
-                        self._run_once(runner, keeper)
+                    if _with_client(supervisor.tend) and not runner.told_to_stop:
+                        self._run_once(runner, supervisor)
                 except ObjectNotFound:  # the deployment was deleted, or the server that was joined has been set up anew
-                    keeper = None
+                    supervisor = None
             deadline = time.monotonic() + _LOOK_EVERY
             while time.monotonic() < deadline and not runner.told_to_stop:
                 time.sleep(0.2)
 
-    def _run_once(self, runner: _Runner, keeper: Keeper) -> None:
+    def _run_once(self, runner: _Runner, supervisor: Supervisor) -> None:
         seconds = _HUNG_AFTER + (self.settings.time_limit or 0)
         cause = f"A run has been going for {seconds / 3600:.0f} hours, and holds up the next."
         hung = threading.Timer(min(seconds, threading.TIMEOUT_MAX), self._alarm, [f"{cause} Cancel it in the UI."])
@@ -113,9 +113,9 @@ class Serving:
         finally:
             hung.cancel()
         if runner.told_to_stop:
-            _with_client(keeper.close_stopped)
+            _with_client(supervisor.close_stopped)
 
-    def _deploy(self, runner: Runner, schedule: CronSchedule) -> Keeper:
+    def _deploy(self, runner: Runner, schedule: CronSchedule) -> Supervisor:
         known = plan_purchases.parameters.properties
         given = {name: value for name, value in self.flags.items() if value is not None and name in known}
         deployment = plan_purchases.to_deployment(
@@ -126,7 +126,7 @@ class Serving:
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         deployment_id = runner.add_deployment(cast(RunnerDeployment, deployment))
-        return Keeper(cast(UUID, deployment_id), Store(self.store), self.tell, self._alarm)
+        return Supervisor(cast(UUID, deployment_id), Store(self.store), self.tell, self._alarm)
 
     def _alarm(self, what: str) -> None:
         self.tell(what)

@@ -19,9 +19,9 @@ from dssp.results.tables import RUNS
 from dssp.store.database import insert
 from dssp.store.history import History
 from dssp.store.store import DIED, Store
-from dssp_flows.keeper import Keeper
 from dssp_flows.schedule import CATCH_UP
 from dssp_flows.server import joined
+from dssp_flows.supervisor import Supervisor
 from tests.flows.support import ended, flow_runs
 from tests.store.test_files_in_use import refuse
 from tests.support import SMALL_COST, folder, query, run, wait_until
@@ -31,7 +31,7 @@ FULL_DISK = "Flow run encountered an exception: StoreError: The store cannot be 
 
 @pytest.fixture
 def kept(served, tmp_path):
-    """A deployment that nothing runs, with its keeper."""
+    """A deployment that nothing runs, with its supervisor."""
     with joined(f"{served.ui}/api", served.store), get_client(sync_client=True) as client:
         rare = DeploymentScheduleCreate(schedule=CronSchedule(cron="0 0 29 2 *"))
         made = client.create_deployment(
@@ -47,8 +47,8 @@ def kept(served, tmp_path):
             return added.id
 
         def restart():
-            keeper = Keeper(made, store, str, alarms.append)
-            return lambda: keeper.tend(client)
+            supervisor = Supervisor(made, store, str, alarms.append)
+            return lambda: supervisor.tend(client)
 
         yield SimpleNamespace(
             client=client,
@@ -106,7 +106,7 @@ def test_a_run_that_ended_is_repeated_only_if_the_store_was_at_fault(kept, end, 
 
 def test_a_run_that_is_stopped_with_serve_is_repeated_without_an_alarm(kept):
     stopped = kept.add(Pending(), Running())
-    Keeper(kept.id, kept.store, str, str).close_stopped(kept.client)
+    Supervisor(kept.id, kept.store, str, str).close_stopped(kept.client)
     assert (kept.restart()(), kept.state(stopped), kept.alarms) == (True, "Cancelled", [])
 
 

@@ -35,7 +35,7 @@ _PUBLISH_EVERY = 60  # seconds
 _RECENT = 20  # runs
 
 
-class Keeper:
+class Supervisor:
     """`alarm` is told of each run that dies, since that cannot say so itself."""
 
     def __init__(self, deployment_id: UUID, store: Store, tell: Callable[[str], None], alarm: Callable[[str], None]):
