@@ -15,6 +15,7 @@ from dssp.ingest.file_names import NAMED_IN_SETTINGS, table_named
 from dssp.pipeline.job import Job
 from dssp.pipeline.sequence import make_plan
 from dssp.pipeline.watcher import Watcher
+from dssp.results.by_site import as_published
 from dssp.results.record import Plan
 from dssp.sources.files.typed_rows import frame_as_csv, rows_as_csv
 from dssp.sources.source import Source
@@ -33,7 +34,7 @@ def plan(data: str | os.PathLike[str] | Mapping[str, Any], **settings: object) -
     if isinstance(data, Mapping):
         settings = {table: f"{table}.csv" for table in NAMED_IN_SETTINGS if table in data} | settings
     store = None if settings.get("store") else MemoryStore()
-    return make_plan(Job.of(source, settings, _Warning(), store))
+    return as_published(make_plan(Job.of(source, settings, _Warning(), store)))
 
 
 class _Warning(Watcher):

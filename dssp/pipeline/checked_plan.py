@@ -10,6 +10,7 @@ from dssp.ingest.catalog import Catalog
 from dssp.network.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
 from dssp.orders.advice import advice
 from dssp.orders.matching import OpenOrder
+from dssp.results.by_site import with_sites
 from dssp.results.checks import check_outputs
 from dssp.results.drafts import draft_tables
 from dssp.results.order_tables import OPEN_ORDERS
@@ -30,6 +31,7 @@ def plan_of(
 ) -> Plan:
     """Only the solution's quantities and bound are taken on trust, and only after the evaluator has checked them."""
     plan = checked(problem, solution)
+    run = run.for_sites(problem.site_codes)
     bound = min(solution.bound, plan.total_cost)  # by rounding alone, since `checked` refuses any more
     gap = relative_gap(plan.total_cost, bound)
     status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
@@ -52,7 +54,10 @@ def plan_of(
 
 
 def finished(run: Run, tables: Mapping[str, pl.DataFrame]) -> Plan:
-    shaped = {name: TABLES[name].frame(rows, run_id=run.run_id) for name, rows in tables.items()}
+    shaped = {}
+    for name, rows in tables.items():
+        table = TABLES[name]
+        shaped[name] = with_sites(table.frame(rows, run_id=run.run_id), table, run)
     plan = Plan(replace(run, finished_at=now()), shaped)
     check_outputs(plan)
     return plan

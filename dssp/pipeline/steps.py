@@ -83,6 +83,7 @@ def expect(job: Job, ingested: Ingested, validated: Validated) -> Expected:
     history = History(job.store)
     tables = validated.tables
     exported, catalog = build_problem(tables, findings)
+    job = replace(job, run=job.run.for_sites(exported.site_codes))
     orders, placed = _order_book(job, ingested, tables, exported, findings)
     given = with_commitments(exported, catalog, placed, tables, findings)
     findings.notices += [*_stale_stock(job, ingested), *orders.notices]

@@ -10,6 +10,7 @@ import polars as pl
 from dssp.base.arrays import Floats
 from dssp.base.formatting import figure
 from dssp.network.problem import Problem
+from dssp.results.by_site import with_sites
 from dssp.results.record import Plan, Run
 from dssp.results.tables import CHANGES
 from dssp.terms import DECLARED, with_stated
@@ -48,7 +49,7 @@ def changes_table(old: Version, new: Version) -> pl.DataFrame:
     ]
     starts = new.plan.costs.select("period", "period_start").unique()
     dated = pl.concat(parts).drop("period_start").join(starts, on="period", how="left", maintain_order="left")
-    return CHANGES.frame(dated, run_id=new.plan.run_id)
+    return with_sites(CHANGES.frame(dated, run_id=new.plan.run_id), CHANGES, new.plan.run)
 
 
 def _orders(old: Plan, new: Plan, shift: int) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from dssp.base.errors import DsspError
 from dssp.base.strictness import always_checking
 from dssp.results.record import Plan
 from dssp.results.relations import REAL, Field, Relation
+from dssp.results.site_tables import SITE_SHARES
 from dssp.results.tables import TABLES
 
 
@@ -50,6 +51,8 @@ def _unreconciled(plan: Plan) -> Iterator[str]:
         "plan_stock": (plan.stock["shortfall"].sum(), plan.shortfall),
         "plan_exceptions": (plan.exceptions.filter(kind="shortfall")["quantity"].sum(), plan.shortfall),
     }
+    if plan.run.site_codes:
+        totals["plan_sites"] = (plan.table(SITE_SHARES)["site_cost"].sum(), plan.total_cost)
     for name, (summed, total) in totals.items():
         if not math.isclose(summed, total, rel_tol=1e-9, abs_tol=1e-6):
             yield f"{name} sums to {summed}, not {total}"

@@ -24,6 +24,12 @@ def by_period(problem: Problem, periods: Ints, **columns: NDArray[Any] | pl.Seri
     return pl.DataFrame({"period": periods + 1, "period_start": mondays(problem, periods), **columns})
 
 
+def by_component(problem: Problem, costs: dict[str, Floats]) -> pl.DataFrame:
+    """A row for each cost and period."""
+    side_by_side = by_period(problem, np.arange(problem.periods), **costs)
+    return side_by_side.unpivot(index=["period", "period_start"], variable_name="component", value_name="amount")
+
+
 def by_product(problem: Problem, **grids: Floats) -> pl.DataFrame:
     """A row for each cell of some [product, period] arrays."""
     product, period = np.indices(problem.demand.shape).reshape(2, -1)

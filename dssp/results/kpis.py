@@ -3,15 +3,18 @@
 import numpy as np
 import polars as pl
 
+from dssp.base.arrays import Mask
 from dssp.model.buyers_rule import saving_over, tuned_rule
 from dssp.model.evaluate import COMPONENTS, Evaluation
+from dssp.model.hedging.fill import expected_missed
 from dssp.model.prices import closing_terms, lowest_price
 from dssp.network.problem import Solution, relative_gap
-from dssp.results.service import expected_fill_rate, fill_rate_costs
+from dssp.results.service import fill_rate_costs
 
 KPIS = {
     "total_cost": "The expected cost of the plan.",
     **{f"{component}_cost": f"The {component} cost." for component in COMPONENTS},
+    "transfer_cost": "The `unit_cost` of what moves between sites; null without lanes.",
     "closing_cost": "In `hedged`, closing backlog less the credit for closing stock; else null.",
     "expected_fill_rate": "The share of demand that is met in its own period, over the whole belief.",
     "fill_rate": "The same if demand comes exactly as expected.",
@@ -39,31 +42,14 @@ KPIS = {
 def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.DataFrame:
     problem = plan.problem
     rule = tuned_rule(problem)
-    limited = plan.ordered & np.isfinite(problem.suppliers.truck_capacity)
-    exposure = risk["credibility_short_in_lead_time"].to_numpy() @ problem.demand.ravel()
     avoidable = avoidable_cost(plan)
     unproven = max(plan.total_cost - solution.bound, 0)
+    every_node = np.ones(len(problem.product_codes), bool)
+    every_route = np.ones(len(problem.supplier_codes), bool)
     values = {
-        "closing_cost": None,
-        "total_cost": plan.total_cost,
-        **{f"{component}_cost": amounts.sum() for component, amounts in plan.costs.items()},
-        "expected_fill_rate": expected_fill_rate(plan),
-        "fill_rate": plan.fill_rate,
-        "fill_rate_cost": fill_rate_costs(plan).sum() if problem.formulation == "hedged" else None,
-        "waste": plan.waste.sum(),
-        "waste_value": plan.waste.sum(1) @ lowest_price(problem),
+        **kpis_of_rows(plan, risk, every_node, every_route),
         "avoidable_cost": avoidable,
         "gap_of_avoidable": min(_share(unproven, avoidable) or 0, 1),
-        "shortfall": plan.score.shortfall,
-        "safety_stock_missing": plan.score.safety_missing,
-        "mean_credibility_short": _share(exposure, problem.demand.sum()),
-        "trucks": plan.trucks.sum(),
-        "truck_utilisation": _share(
-            plan.load[limited].sum(), (plan.trucks[limited] * problem.suppliers.truck_capacity[limited]).sum()
-        ),
-        "suppliers_used": plan.ordered.any(1).sum(),
-        "largest_supplier_share": _share(plan.order_value.sum(1).max(initial=0), plan.order_value.sum()),
-        "average_stock": plan.stock.sum(0).mean(),
         "gap": relative_gap(plan.total_cost, solution.bound),
         "solve_seconds": solution.seconds,
         "rule_cost": rule.total_cost,
@@ -73,6 +59,54 @@ def kpi_table(plan: Evaluation, solution: Solution, risk: pl.DataFrame) -> pl.Da
     return pl.DataFrame(
         {"kpi": list(KPIS), "value": pl.Series([values[name] for name in KPIS], dtype=pl.Float64, strict=False)}
     )
+
+
+def kpis_of_rows(plan: Evaluation, risk: pl.DataFrame, nodes: Mask, routes: Mask) -> dict[str, float | None]:
+    """The KPIs that a part of a plan has of its own, such as one site's products and suppliers."""
+    costs = {f"{component}_cost": float(amounts.sum()) for component, amounts in plan.costs_of(nodes, routes).items()}
+    return {
+        "total_cost": sum(costs.values()),
+        "closing_cost": None,
+        "transfer_cost": None,
+        **costs,
+        **_stock_kpis(plan, risk, nodes),
+        **_order_kpis(plan, routes),
+    }
+
+
+def _stock_kpis(plan: Evaluation, risk: pl.DataFrame, nodes: Mask) -> dict[str, float | None]:
+    problem = plan.problem
+    demand = problem.demand[nodes]
+    credibility_short = risk["credibility_short_in_lead_time"].to_numpy().reshape(problem.demand.shape)
+    missed_over_belief = expected_missed(problem, plan.level)[nodes].sum()
+    missed_as_expected = np.minimum(plan.backlog[nodes], demand).sum()
+    waste = plan.waste[nodes].sum(1)
+    return {
+        "expected_fill_rate": 1 - (_share(missed_over_belief, demand.sum()) or 0),
+        "fill_rate": 1 - (_share(missed_as_expected, demand.sum()) or 0),
+        "fill_rate_cost": fill_rate_costs(plan)[nodes].sum() if problem.formulation == "hedged" else None,
+        "waste": waste.sum(),
+        "waste_value": waste @ lowest_price(problem)[nodes],
+        "shortfall": plan.shortfall[nodes].sum(),
+        "safety_stock_missing": plan.safety_missing[nodes].sum(),
+        "mean_credibility_short": _share((credibility_short[nodes] * demand).sum(), demand.sum()),
+        "average_stock": plan.stock[nodes].sum(0).mean(),
+    }
+
+
+def _order_kpis(plan: Evaluation, routes: Mask) -> dict[str, float | None]:
+    """A supplier counts once, however many sites it delivers to. The trucks include those between sites."""
+    network = plan.problem.network
+    truck_capacity = plan.problem.suppliers.truck_capacity
+    limited = plan.ordered & np.isfinite(truck_capacity) & routes[:, None]
+    buys = routes & ~network.is_lane & plan.ordered.any(1)
+    spend = np.bincount(network.contract[buys], plan.order_value[buys].sum(1))
+    return {
+        "trucks": plan.trucks[routes].sum(),
+        "truck_utilisation": _share(plan.load[limited].sum(), (plan.trucks[limited] * truck_capacity[limited]).sum()),
+        "suppliers_used": len(set(network.contract[buys])),
+        "largest_supplier_share": _share(spend.max(initial=0), spend.sum()),
+    }
 
 
 def avoidable_cost(plan: Evaluation) -> float:

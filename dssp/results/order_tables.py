@@ -2,6 +2,7 @@
 
 from dssp.results.relations import (
     AS_BOUGHT,
+    AT_SITE,
     DAY,
     FLAG,
     MOMENT,
@@ -89,6 +90,7 @@ OPEN_ORDERS = Relation(
         maybe("line", WHOLE, "Its line there."),
         Field("exported", FLAG, "Whether the export shows it."),
         amount("in_receipts", "The units of this order and product that the receipts showed; on its first row.", True),
+        AT_SITE,
     ),
 )
 LEDGERS = (PLACED_ORDERS, WITHDRAWN_RUNS)  # unlike a run's tables, these change after they are written

@@ -14,6 +14,7 @@ from dssp.results.exceptions import exceptions_table
 from dssp.results.kpis import kpi_table
 from dssp.results.reasons import Reasons
 from dssp.results.risk import risk_table
+from dssp.results.site_shares import site_tables
 
 
 def checked(problem: Problem, solution: Solution) -> Evaluation:
@@ -32,11 +33,11 @@ def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) ->
     problem, reasons, risk = plan.problem, Reasons(plan), risk_table(plan)
     stock = {"arrivals": plan.arrivals, "on_hand": plan.stock, "backlog": plan.backlog, "shortfall": plan.shortfall}
     demand = {"expected": problem.demand, "low": problem.demand_at(0), "high": problem.demand_at(1)}
-    return {
+    whole = {
         tables.ORDERS.name: order_table(plan),
         tables.SHIPMENTS.name: _shipments(plan),
         tables.STOCK.name: frames.by_product(problem, **stock, safety_stock=problem.safety_stock, waste=plan.waste),
-        tables.COSTS.name: _costs(plan),
+        tables.COSTS.name: frames.by_component(problem, plan.costs),
         tables.EXCEPTIONS.name: exceptions_table(plan, solution, notices),
         tables.RISK.name: risk,
         tables.REASONS.name: reasons.table(),
@@ -44,6 +45,7 @@ def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) ->
         tables.KPIS.name: kpi_table(plan, solution, risk),
         tables.EXPECTED_DEMAND.name: frames.by_product(problem, **demand),
     }
+    return whole | site_tables(plan, solution.bound, risk) if problem.site_codes else whole
 
 
 def order_table(plan: Evaluation) -> pl.DataFrame:
@@ -71,8 +73,3 @@ def _shipments(plan: Evaluation) -> pl.DataFrame:
     return frames.by_period(problem, at[1], supplier=supplier, utilisation=utilisation, **columns).sort(
         "period", "supplier"
     )
-
-
-def _costs(plan: Evaluation) -> pl.DataFrame:
-    costs = frames.by_period(plan.problem, np.arange(plan.problem.periods), **plan.costs)
-    return costs.unpivot(index=["period", "period_start"], variable_name="component", value_name="amount")

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
@@ -11,6 +11,7 @@ from dssp.base.settings import Settings, monday_of
 from dssp.base.sites import SiteCodes
 from dssp.results import tables as declared
 from dssp.results.relations import Relation
+from dssp.results.site_tables import TRANSFERS
 
 GOOD = ("optimal", "feasible")
 
@@ -56,6 +57,10 @@ class Run:
         """The sites that were planned together; none for a site that was planned alone."""
         return SiteCodes(tuple(json.loads(self.network_sites or "[]")))
 
+    def for_sites(self, codes: SiteCodes) -> "Run":
+        """A run learns its sites only once it has read its input."""
+        return replace(self, network_sites=json.dumps(list(codes.sites), ensure_ascii=False) if codes else None)
+
     @property
     def sites(self) -> tuple[str, ...]:
         """The sites that this run plans."""
@@ -97,6 +102,7 @@ class Plan:
     kpis = _Table(declared.KPIS)
     expected_demand = _Table(declared.EXPECTED_DEMAND)
     products = _Table(declared.PRODUCTS)
+    transfers = _Table(TRANSFERS)
 
     @property
     def orders(self) -> pl.DataFrame:

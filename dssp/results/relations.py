@@ -37,6 +37,11 @@ class Relation:
     def schema(self) -> pl.Schema:
         return pl.Schema({field.name: _DTYPES[field.type]() for field in self.fields})
 
+    @property
+    def site_column(self) -> str | None:
+        """The column that says which site a row is about."""
+        return next((name for name in (DELIVER_TO.name, AT_SITE.name, "to_site") if name in self.schema), None)
+
     def __getitem__(self, name: str) -> Field:
         return next(field for field in self.fields if field.name == name)
 
@@ -66,6 +71,9 @@ PERIOD = Field("period", WHOLE, "The period, counted from 1 in its run.", low=1)
 PERIOD_START = maybe("period_start", DAY, "The period's Monday; null if the input has no dates.")
 SUPPLIER = Field("supplier", TEXT, "The supplier's code.")
 PRODUCT = Field("product", TEXT, "The product's code.")
+# Neither is called `site`, as that would make it ambiguous in every query that joins `runs`.
+DELIVER_TO = Field("deliver_to", TEXT, "The site that it is delivered to.")
+AT_SITE = maybe("at_site", TEXT, "The site, where several were planned together and the row is about one.")
 WHEN = (RUN_ID, PERIOD, PERIOD_START)
 OFFER = Field("offer", TEXT, "Tells apart a supplier's offers of the product; empty where there is just one.")
 AS_BOUGHT = (

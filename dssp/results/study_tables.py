@@ -1,6 +1,7 @@
 """The published tables of drafts and backtests."""
 
 from dssp.results.relations import (
+    AT_SITE,
     FLAG,
     PRODUCT,
     REAL,
@@ -27,8 +28,9 @@ DRAFTS = Relation(
         ),
         share("correlation", "How alike the errors of different weeks have been."),
         Field("planned", FLAG, "False where a stated forecast was planned in its place."),
+        AT_SITE,
     ),
-    ("run_id", "period", "product"),
+    ("run_id", "period", "product", "at_site"),
 )
 SALES = Relation(
     "plan_sales",
@@ -38,8 +40,9 @@ SALES = Relation(
         PRODUCT,
         Field("weeks_ago", WHOLE, "1 is the week before period 1.", low=1),
         amount("units", "The units sold."),
+        AT_SITE,
     ),
-    ("run_id", "product", "weeks_ago"),
+    ("run_id", "product", "weeks_ago", "at_site"),
 )
 CALIBRATION = Relation(
     "plan_calibration",

@@ -1,11 +1,27 @@
 """The published tables about the suppliers: their names, their scorecard, and what their receipts have taught."""
 
-from dssp.results.relations import OFFER, PRODUCT, RUN_ID, SUPPLIER, TEXT, WHOLE, Field, Relation, amount, maybe, share
+from dssp.results.relations import (
+    AT_SITE,
+    OFFER,
+    PRODUCT,
+    RUN_ID,
+    SUPPLIER,
+    TEXT,
+    WHOLE,
+    Field,
+    Relation,
+    amount,
+    maybe,
+    share,
+)
 
 NAME = maybe("name", TEXT, "The supplier's name, if the input gives one.")
 
 SUPPLIERS = Relation(
-    "plan_suppliers", "One row for each run and supplier.", (RUN_ID, SUPPLIER, NAME), ("run_id", "supplier")
+    "plan_suppliers",
+    "One row for each run and supplier. With several sites there is one for each site, and for each lane.",
+    (RUN_ID, SUPPLIER, NAME, AT_SITE, maybe("from_site", TEXT, "For a lane, the site that sends.")),
+    ("run_id", "supplier", "at_site"),
 )
 SCORECARD = Relation(
     "plan_scorecard",
@@ -25,8 +41,9 @@ SCORECARD = Relation(
         amount("reject_cost", "For a year: the price of the rejects, and their defect_penalty.", True),
         amount("delay_cost", "For a year: the holding, shortages and late_penalty that its delays cause.", True),
         amount("unreliability_cost", "reject_cost + delay_cost.", True),
+        AT_SITE,
     ),
-    ("run_id", "supplier"),
+    ("run_id", "supplier", "at_site"),
 )
 LEARNT_TERMS = Relation(
     "plan_learnt_terms",
@@ -44,6 +61,7 @@ LEARNT_TERMS = Relation(
         share("stated_defect_rate", "As the input states it."),
         share("defect_rate", "The share that the run expects to be rejected."),
         maybe("pinned", TEXT, "The figures that pinned_terms fixes, separated by commas."),
+        AT_SITE,
     ),
-    ("run_id", "supplier", "product", "offer"),
+    ("run_id", "supplier", "product", "offer", "at_site"),
 )

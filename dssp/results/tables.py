@@ -3,7 +3,9 @@
 from dssp.results.order_tables import LEDGERS, OPEN_ORDERS
 from dssp.results.relations import (
     AS_BOUGHT,
+    AT_SITE,
     DAY,
+    DELIVER_TO,
     FLAG,
     MOMENT,
     OFFER,
@@ -21,10 +23,12 @@ from dssp.results.relations import (
     maybe,
     share,
 )
+from dssp.results.site_tables import SITE_KPIS, SITE_SHARES, TRANSFER_LOADS, TRANSFERS
 from dssp.results.study_tables import BACKTEST_TABLES, CALIBRATION, DRAFTS, SALES
 from dssp.results.supplier_tables import LEARNT_TERMS, SCORECARD, SUPPLIERS
 
-_LINE_KEY, _CELL_KEY = ("run_id", "period", "supplier", "product", "offer"), ("run_id", "period", "product")
+_LINE_KEY = ("run_id", "period", "supplier", "product", "offer", "deliver_to")
+_CELL_KEY = ("run_id", "period", "product", "at_site")
 _ABOUT = (
     maybe("product", TEXT, "The product concerned, if any."),
     maybe("supplier", TEXT, "The supplier concerned, if any."),
@@ -48,7 +52,7 @@ RUNS = Relation(
         Field("run_id", TEXT, "The run's identifier."),
         Field("started_at", MOMENT, "When it began, in UTC."),
         maybe("finished_at", MOMENT, "When it ended, in UTC; null if its process died."),
-        Field("site", TEXT, "The plant that it planned."),
+        Field("site", TEXT, "The site that it planned, or the name of the network of sites."),
         Field("kind", TEXT, "plan, scenario or backtest."),
         maybe("scenario", TEXT, "The scenario's name, or 'backtest'; null for a real plan."),
         maybe("study_id", TEXT, "Groups the scenarios that were run together: the run_id of their base."),
@@ -111,6 +115,7 @@ EXPECTED_DEMAND = Relation(
         amount("expected", "The expected value of the demand belief, in units."),
         amount("low", "The least demand that is believed possible."),
         amount("high", "The greatest demand that is believed possible."),
+        AT_SITE,
     ),
     _CELL_KEY,
 )
@@ -129,6 +134,7 @@ ORDERS = Relation(
         Field("firm", FLAG, "Whether firm_orders fixed it."),
         OFFER,
         *AS_BOUGHT,
+        DELIVER_TO,
     ),
     _LINE_KEY,
 )
@@ -142,8 +148,9 @@ PRODUCTS = Relation(
         maybe("unit", TEXT, "The unit of its stock, demand and order quantities."),
         maybe("category", TEXT, "Its group of like products."),
         Field("opening_stock", REAL, "Usable stock less backlog, before period 1."),
+        AT_SITE,
     ),
-    ("run_id", "product"),
+    ("run_id", "product", "at_site"),
 )
 SHIPMENTS = Relation(
     "plan_shipments",
@@ -155,8 +162,9 @@ SHIPMENTS = Relation(
         amount("load", "The sum of load_per_unit × quantity."),
         share("utilisation", "load over the trucks' capacity; null where that has no limit.", True),
         amount("value", "The purchase value of the order."),
+        DELIVER_TO,
     ),
-    ("run_id", "period", "supplier"),
+    ("run_id", "period", "supplier", "deliver_to"),
 )
 STOCK = Relation(
     "plan_stock",
@@ -170,6 +178,7 @@ STOCK = Relation(
         amount("shortfall", "The part of the backlog beyond its limit; sums to the run's shortfall."),
         amount("safety_stock", "The stock aimed at: the stated one, or what the credibility level asks for."),
         amount("waste", "Units written off, as they will not be used in time.", True),
+        AT_SITE,
     ),
     _CELL_KEY,
 )
@@ -181,11 +190,12 @@ COSTS = Relation(
         Field(
             "component",
             TEXT,
-            "purchase, ordering, contract, transport, holding, shortage, defect, late or, in hedged, closing.",
+            "purchase, ordering, contract, transport, holding, shortage, defect, late, transfer or closing (hedged).",
         ),
         Field("amount", REAL, "Money; sums to the run's total_cost."),
+        AT_SITE,
     ),
-    ("run_id", "period", "component"),
+    ("run_id", "period", "component", "at_site"),
 )
 EXCEPTIONS = Relation(
     "plan_exceptions",
@@ -197,6 +207,7 @@ EXCEPTIONS = Relation(
         maybe("quantity", REAL, "The units, trucks or money concerned."),
         maybe("cause", TEXT, "For a shortfall or missed safety stock, the limit that stands in the way."),
         Field("message", TEXT, "The same in words."),
+        AT_SITE,
     ),
 )
 RISK = Relation(
@@ -209,12 +220,13 @@ RISK = Relation(
         Field("net_at_high_demand", REAL, "Stock less backlog if all demand so far is at its greatest."),
         share("credibility_short", "The credibility of a backlog at the period's end, if the plan is left as it is."),
         share("credibility_short_in_lead_time", "The same if only the last lead time + 1 periods depart from plan."),
+        AT_SITE,
     ),
     _CELL_KEY,
 )
 REASONS = Relation(
     "plan_reasons",
-    "One row for each order line.",
+    "One row for each order line. A transfer has one too, with a supplier such as 'Transfer from North'.",
     (
         *WHEN,
         SUPPLIER,
@@ -228,6 +240,7 @@ REASONS = Relation(
         Field("limits", TEXT, "Every limit that it stands at, separated by commas."),
         OFFER,
         maybe("why", TEXT, "In words, where it is there to reach a threshold or to bridge a closure."),
+        DELIVER_TO,
     ),
     _LINE_KEY,
 )
@@ -244,6 +257,7 @@ ALTERNATIVES = Relation(
         maybe("obstacle", TEXT, "The limit that moving the line would break, if any."),
         OFFER,
         maybe("alternative_offer", TEXT, "The other supplier's offer, where it has several."),
+        DELIVER_TO,
     ),
     (*_LINE_KEY, "alternative", "alternative_offer"),
 )
@@ -259,6 +273,7 @@ CHANGES = Relation(
         maybe("old_value", REAL, "The value before; for an input, in the first period that differs."),
         maybe("new_value", REAL, "The value now."),
         Field("message", TEXT, "The same in words."),
+        AT_SITE,
     ),
 )
 KPIS = Relation(
@@ -288,6 +303,10 @@ PLAN_TABLES = (
     DRAFTS,
     SALES,
     CALIBRATION,
+    TRANSFERS,
+    TRANSFER_LOADS,
+    SITE_SHARES,
+    SITE_KPIS,
 )
 RUN_TABLES = {table.name: table for table in (RUNS, RUN_FILES, RUN_LOADS, RUN_FAULTS, *PLAN_TABLES, *BACKTEST_TABLES)}
 TABLES = RUN_TABLES | {table.name: table for table in LEDGERS}

@@ -16,6 +16,8 @@ from dssp.results.relations import (
     Relation,
     maybe,
 )
+from dssp.results.site_tables import SITE_KPIS, SITE_SHARES
+from dssp.results.supplier_tables import NAME
 from dssp.results.tables import KPIS, PLAN_TABLES, RUNS
 
 _SITE = RUNS["site"]
@@ -30,28 +32,60 @@ _SEEN = (
     Field("in_latest_plan", FLAG, "Whether some site's newest good plan names it."),
 )
 
+_SUPPLIER_NAME = maybe("supplier_name", TEXT, "The supplier's name or, if the input gives none, its code.")
+
+
+def _added_to(table: Relation) -> tuple[Field, ...]:
+    return (_SITE, _SUPPLIER_NAME) if "supplier" in table.schema and "name" not in table.schema else (_SITE,)
+
+
 LATEST = {
     table.name: Relation(
         f"latest_{table.name.removeprefix('plan_')}",
         f"The rows of {table.name} for each site's newest good plan.",
-        (*table.fields, _SITE),
+        (*table.fields, *_added_to(table)),
         table.key,
     )
     for table in PLAN_TABLES
+    if table not in (SITE_KPIS, SITE_SHARES)  # latest_kpis and latest_runs show these
 }
+
+
+def latest_query(table: Relation) -> str:
+    """Each site gets its own rows of a plan for several sites, and those that are about no one site."""
+    if table == KPIS:
+        return "SELECT run_id, kpi, value, site FROM kpi_history SEMI JOIN latest_runs USING (run_id, site)"
+    columns = "own.*, latest.site"
+    source = f"{table.name} AS own JOIN latest_runs AS latest ON latest.run_id = own.run_id"
+    if table.site_column:
+        source += f" AND coalesce(own.{table.site_column}, latest.site) = latest.site"
+    if _SUPPLIER_NAME in _added_to(table):
+        columns += ", coalesce(named.name, own.supplier) AS supplier_name"
+        source += " LEFT JOIN supplier_names AS named ON named.run_id = own.run_id AND named.supplier = own.supplier"
+    return f"SELECT {columns} FROM {source}"
+
+
 # A view may use those before it.
 VIEWS = (
     Relation(
         "good_plans",
-        "One row for each real plan that is optimal or feasible, and not withdrawn.",
+        "One row for each real plan that is optimal or feasible and not withdrawn, and each site that it planned.",
         (*RUNS.fields, _IS_LATEST),
-        RUNS.key,
+        ("run_id", "site"),
     ),
-    Relation("latest_runs", "One row for each site: its newest good plan.", RUNS.fields, ("site",)),
+    Relation(
+        "supplier_names",
+        "One row for each run and supplier that has a name.",
+        (RUN_ID, SUPPLIER, NAME),
+        ("run_id", "supplier"),
+    ),
+    Relation(
+        "latest_runs", "One row for each site: its newest good plan, or its share of one.", RUNS.fields, ("site",)
+    ),
     Relation(
         "dim_supplier",
         "One row for each supplier that any run orders from or weighs.",
-        (SUPPLIER, *_SEEN),
+        (SUPPLIER, *_SEEN, _SUPPLIER_NAME),
         ("supplier",),
     ),
     Relation("dim_product", "One row for each product of any run.", (PRODUCT, *_SEEN), ("product",)),
@@ -63,22 +97,28 @@ VIEWS = (
     ),
     Relation(
         "spend_by_supplier",
-        "One row for each good plan and supplier that it orders from.",
+        "One row for each good plan, site and supplier that it orders from.",
         (
             *_VERSION,
             _IS_LATEST,
             SUPPLIER,
-            Field("spend", REAL, "The purchase value; sums to the plan's purchase cost."),
-            maybe("share", REAL, "Its share of the plan's purchase cost."),
+            Field("spend", REAL, "The purchase value; sums to the site's purchase cost."),
+            maybe("share", REAL, "Its share of the site's purchase cost."),
             Field("orders", WHOLE, "The periods with an order."),
             Field("trucks", WHOLE, "The trucks in all."),
+            _SUPPLIER_NAME,
         ),
-        ("run_id", "supplier"),
+        ("run_id", "site", "supplier"),
     ),
-    Relation("kpi_history", "One row for each good plan and KPI.", (*_VERSION, KPIS["kpi"], KPIS["value"]), KPIS.key),
+    Relation(
+        "kpi_history",
+        "One row for each good plan, site and KPI. With several sites, those that a site has of its own, and the gap.",
+        (*_VERSION, KPIS["kpi"], KPIS["value"]),
+        ("run_id", "site", "kpi"),
+    ),
     Relation(
         "order_versions",
-        "One row for each good plan, week, supplier and product that it or the plan before it orders.",
+        "One row for each good plan, site, week, supplier and product that it or the plan before it orders.",
         (
             *_VERSION,
             _WEEK,
@@ -94,7 +134,7 @@ VIEWS = (
             ),
             Field("moved", REAL, "quantity - previous_quantity.", optional=True, counted=True),
         ),
-        ("run_id", "week", "supplier", "product"),
+        ("run_id", "site", "week", "supplier", "product"),
     ),
     Relation(
         "scenario_comparison",
@@ -138,7 +178,7 @@ VIEWS = (
             Field("planned_value", REAL, "Sums to the plan's purchase cost in period 1."),
             Field("placed_value", REAL, "Sums to the value of placed_orders that are not cancelled."),
         ),
-        ("run_id", "supplier", "product"),
+        ("run_id", "site", "supplier", "product"),
     ),
     Relation(
         "supplier_performance",

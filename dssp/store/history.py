@@ -9,6 +9,7 @@ import polars as pl
 
 from dssp.base.errors import DsspError
 from dssp.ingest.planning_input import PlanningInput
+from dssp.results.by_site import as_planned
 from dssp.results.record import GOOD, Plan, Run
 from dssp.results.study_tables import BACKTEST_TABLES
 from dssp.results.tables import PLAN_TABLES, TABLES
@@ -18,6 +19,8 @@ from dssp.store import inputs, problems
 from dssp.store.database import fetch, literal
 from dssp.store.publishing import quantity_type_of, view_queries
 from dssp.store.store import Store
+
+_OF_SITE = "($1 IS NULL OR site = $1 OR run_id IN (SELECT run_id FROM plan_sites WHERE at_site = $1))"
 
 
 def with_views(select: str) -> str:
@@ -47,23 +50,23 @@ class History:
             return fetch(db, with_views(select), *parameters)
 
     def runs(self, site: str | None = None) -> list[Run]:
-        """Newest first."""
-        rows = self.query(
-            "SELECT * FROM runs WHERE site = coalesce(?, site) ORDER BY started_at DESC, run_id DESC", site
-        )
-        return [Run(**row) for row in rows.iter_rows(named=True)]
+        """Newest first. Those of a site include the runs that planned it together with others."""
+        return self._runs(f"WHERE {_OF_SITE} ORDER BY started_at DESC, run_id DESC", site)
 
     def good_plans(self, site: str | None = None) -> list[Run]:
         """The latest first: by their as-of dates, and then by when they began."""
-        select = (
-            "SELECT * EXCLUDE is_latest FROM good_plans WHERE site = coalesce(?, site) ORDER BY as_of DESC, "
-            "started_at DESC, run_id DESC"
-        )
-        return [Run(**row) for row in self.query(select, site).iter_rows(named=True)]
+        good = "run_id IN (SELECT run_id FROM good_plans)"
+        return self._runs(f"WHERE {_OF_SITE} AND {good} ORDER BY as_of DESC, started_at DESC, run_id DESC", site)
+
+    def _runs(self, clauses: str, site: str | None) -> list[Run]:
+        return [Run(**row) for row in self.query(f"SELECT * FROM runs {clauses}", site).iter_rows(named=True)]
 
     def plan_before(self, run: Run) -> Run | None:
-        """The site's latest plan that is not for a later day, if there is one; else its latest."""
-        plans = self.good_plans(run.site)
+        """The site's latest plan that is not for a later day, if there is one; else its latest.
+
+        A plan of several sites and a plan of one have other rows, so neither is a version of the other.
+        """
+        plans = [each for each in self.good_plans(run.site) if bool(each.network_sites) == bool(run.network_sites)]
         return next((each for each in plans if each.as_of <= run.as_of), plans[0] if plans else None)
 
     def sites(self) -> list[str]:
@@ -95,7 +98,7 @@ class History:
         with self.store.read() as db:
             tables = BACKTEST_TABLES if run.kind == "backtest" else PLAN_TABLES
             rows = {table: fetch(db, f"SELECT * FROM {table.name} WHERE run_id = ?", run.run_id) for table in tables}
-        return Plan(run, {table.name: table.frame(each) for table, each in rows.items()})
+        return as_planned(Plan(run, {table.name: table.frame(each) for table, each in rows.items()}))
 
     def files(self, run: Run) -> dict[str, str]:
         return dict(self.query("SELECT file, sha256 FROM run_files WHERE run_id = ?", run.run_id).iter_rows())
@@ -117,7 +120,7 @@ class History:
     def same_stock_since(self, run: Run, load_id: str) -> date | None:
         """The earliest day of an earlier week for which the site was planned from these same stock rows."""
         select = (
-            "SELECT min(as_of) FROM good_plans JOIN run_loads USING (run_id) "
+            "SELECT min(as_of) FROM runs SEMI JOIN good_plans USING (run_id) JOIN run_loads USING (run_id) "
             "WHERE site = ? AND load_id = ? AND as_of < ?"
         )
         since: date | None = self.query(select, run.site, load_id, run.week(1)).item()
@@ -131,7 +134,7 @@ class History:
         select = """
             SELECT own.run_id FROM runs AS own LEFT JOIN runs AS base ON base.run_id = own.study_id
             WHERE own.status <> 'running' AND own.site = coalesce(?, own.site) AND ? <= (
-                SELECT count(*) FROM good_plans AS later
+                SELECT count(*) FROM runs AS later SEMI JOIN good_plans USING (run_id)
                 WHERE later.site = own.site AND later.started_at > coalesce(base.started_at, own.started_at))
             AND own.run_id NOT IN (SELECT run_id FROM order_lines)
             AND own.run_id NOT IN (

@@ -10,7 +10,7 @@ from dssp.base.errors import StoreError
 from dssp.results.order_tables import LEDGERS
 from dssp.results.relations import REAL, WHOLE, Relation
 from dssp.results.tables import RUN_TABLES, TABLES
-from dssp.results.views import LATEST, VIEWS
+from dssp.results.views import LATEST, VIEWS, latest_query
 from dssp.store.database import (
     Connection,
     Engine,
@@ -29,16 +29,16 @@ _VIEW_FILES = Path(__file__).with_name("views")
 
 def quantity_type_of(db: Connection) -> str:
     """Queries that take quantities for integers keep working until goods are bought in fractions."""
-    return (
-        REAL if db.execute("SELECT 1 FROM plan_orders WHERE quantity <> round(quantity) LIMIT 1").fetchall() else WHOLE
-    )
+    quantities = "SELECT quantity FROM plan_orders UNION ALL SELECT quantity FROM plan_transfers"
+    fractions = db.execute(f"SELECT 1 FROM ({quantities}) WHERE quantity <> round(quantity) LIMIT 1").fetchall()
+    return REAL if fractions else WHOLE
 
 
 def view_queries(quantity_type: str = REAL) -> Iterator[tuple[Relation, str]]:
     for view in VIEWS:
         yield view, (_VIEW_FILES / f"{view.name}.sql").read_text(encoding="utf-8").format(quantity_type=quantity_type)
     for table, view in LATEST.items():
-        yield view, f"SELECT {table}.*, site FROM {table} JOIN latest_runs USING (run_id)"
+        yield view, latest_query(TABLES[table])
 
 
 def publish(private: Path, engine: Engine, target: Path) -> None:

@@ -15,6 +15,7 @@ from dssp.base.formatting import storable
 from dssp.base.signals import termination_put_off
 from dssp.ingest.load import Load
 from dssp.ingest.planning_input import PlanningInput
+from dssp.results.by_site import as_published
 from dssp.results.record import Plan, Run, now
 from dssp.results.tables import RUN_FAULTS, RUN_FILES, RUN_LOADS, RUNS, TABLES
 from dssp.sources.source import Source
@@ -133,7 +134,7 @@ class Store:
         """What the run saw of the placed orders is kept with its plan, or not at all."""
         with self.connect() as db, transaction(db):
             record_states(db, plan.run, order_states)
-            for name, rows in plan.tables.items():
+            for name, rows in as_published(plan).tables.items():
                 insert(db, name, rows)
             _end(db, plan.run)
 

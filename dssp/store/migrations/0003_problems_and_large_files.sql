@@ -54,3 +54,39 @@ CREATE TABLE plan_learnt_terms (
 
 -- Sites that are planned together.
 ALTER TABLE runs ADD COLUMN network_sites VARCHAR;
+ALTER TABLE plan_orders ADD COLUMN deliver_to VARCHAR;
+UPDATE plan_orders SET deliver_to = runs.site FROM runs WHERE runs.run_id = plan_orders.run_id;
+ALTER TABLE plan_shipments ADD COLUMN deliver_to VARCHAR;
+UPDATE plan_shipments SET deliver_to = runs.site FROM runs WHERE runs.run_id = plan_shipments.run_id;
+ALTER TABLE plan_reasons ADD COLUMN deliver_to VARCHAR;
+UPDATE plan_reasons SET deliver_to = runs.site FROM runs WHERE runs.run_id = plan_reasons.run_id;
+ALTER TABLE plan_alternatives ADD COLUMN deliver_to VARCHAR;
+UPDATE plan_alternatives SET deliver_to = runs.site FROM runs WHERE runs.run_id = plan_alternatives.run_id;
+ALTER TABLE expected_demand ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_products ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_stock ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_costs ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_exceptions ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_risk ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_changes ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_suppliers ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_scorecard ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_learnt_terms ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_open_orders ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_drafts ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_sales ADD COLUMN at_site VARCHAR;
+ALTER TABLE plan_suppliers ADD COLUMN from_site VARCHAR;
+CREATE TABLE plan_transfers (
+    run_id VARCHAR NOT NULL, period BIGINT NOT NULL, period_start DATE, from_site VARCHAR NOT NULL,
+    to_site VARCHAR NOT NULL, product VARCHAR NOT NULL, quantity DOUBLE NOT NULL, due_period BIGINT NOT NULL,
+    due_date DATE, firm BOOLEAN NOT NULL
+);
+CREATE TABLE plan_transfer_loads (
+    run_id VARCHAR NOT NULL, period BIGINT NOT NULL, period_start DATE, from_site VARCHAR NOT NULL,
+    to_site VARCHAR NOT NULL, trucks BIGINT NOT NULL, load DOUBLE NOT NULL, utilisation DOUBLE
+);
+CREATE TABLE plan_sites (
+    run_id VARCHAR NOT NULL, at_site VARCHAR NOT NULL, site_cost DOUBLE NOT NULL, site_bound DOUBLE NOT NULL,
+    site_shortfall DOUBLE NOT NULL
+);
+CREATE TABLE site_kpis (run_id VARCHAR NOT NULL, at_site VARCHAR NOT NULL, kpi VARCHAR NOT NULL, value DOUBLE);

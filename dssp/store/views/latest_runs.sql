@@ -1,1 +1,1 @@
-SELECT * FROM runs WHERE run_id IN (SELECT run_id FROM good_plans WHERE is_latest)
+SELECT * EXCLUDE (is_latest) FROM good_plans WHERE is_latest
