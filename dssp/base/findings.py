@@ -15,6 +15,7 @@ from dssp.base.formatting import counted
 from dssp.base.size_limits import MAX_FAULTS_OF_A_KIND
 
 _MOST_SUSPECTS = 5  # of a kind
+FOR_ALL_SITES = "holds for all sites"  # a column that marks the copies of a row that names no site
 Row = dict[str, Any]
 Wording = str | Callable[[Row], str]
 
@@ -109,6 +110,7 @@ class Findings:
         self.questions.append(Question(f"{file}: {message}", tuple(answers)))
 
     def suspect_rows(self, rows: pl.DataFrame, message: Wording) -> None:
+        rows = _as_stated(rows)
         for row in rows.head(_MOST_SUSPECTS).iter_rows(named=True):
             self.suspect(
                 f"{row['file']}, line {row['line']}", _word(message, row), row.get("product"), row.get("supplier")
@@ -125,6 +127,7 @@ class Findings:
 
     def refuse(self, rows: pl.DataFrame, column: str, cause: Wording, fix: Wording) -> None:
         """A fault for each of `rows`, which have a `file` and a `line`; a long run of one kind is summed up."""
+        rows = _as_stated(rows)
         for row in rows.head(MAX_FAULTS_OF_A_KIND).iter_rows(named=True):
             value = _as_text(row.get(written(column), row.get(column)))
             heading = row.get("heading") if column in ("value", "period") else None
@@ -150,6 +153,21 @@ class Findings:
 def written(column: str) -> str:
     """The name under which a typed table keeps a column's cells as they were written."""
     return f"{column} as written"
+
+
+def own_code(column: str) -> str:
+    """The name under which a network's table keeps the user's code beside that of the node or route."""
+    return f"own {column}"
+
+
+def _as_stated(rows: pl.DataFrame) -> pl.DataFrame:
+    """A row that was copied to each site is spoken of once, and in the user's codes."""
+    if FOR_ALL_SITES not in rows.columns:
+        return rows
+    is_copy = pl.col(FOR_ALL_SITES).fill_null(False)
+    codes = [name for name in ("product", "supplier") if own_code(name) in rows.columns]
+    rows = rows.filter(~is_copy | pl.struct("file", "line").is_first_distinct())
+    return rows.with_columns(pl.when(is_copy).then(own_code(name)).otherwise(name).alias(name) for name in codes)
 
 
 def _word(wording: Wording, row: Row) -> str:

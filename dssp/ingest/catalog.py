@@ -7,6 +7,7 @@ import polars as pl
 
 from dssp.base.arrays import Floats, Ints
 from dssp.base.labels import Labels
+from dssp.base.sites import SiteCodes
 from dssp.demand.combining import CombinedDemand
 
 
@@ -23,10 +24,15 @@ class Catalog:
     lead_days: Floats | None = None  # for each offer, the stated lead time of an order in the first period
     learnt_terms: pl.DataFrame | None = None  # as in plan_learnt_terms, where there are receipts or pinned terms
     scorecard: pl.DataFrame | None = None  # as in plan_scorecard, likewise
+    sites: pl.DataFrame | None = None  # of a network: site, name, address, buys
+
+    @property
+    def site_codes(self) -> SiteCodes:
+        return SiteCodes(() if self.sites is None else tuple(self.sites["site"]))
 
     @cached_property
     def labels(self) -> Labels:
-        return Labels.of(self.suppliers, self.products)
+        return Labels.of(self.suppliers, self.products, self.site_codes)
 
     def as_bought(self, lines: pl.DataFrame) -> pl.DataFrame:
         """Order lines in stock units and home currency, with the same in their suppliers' terms beside them."""

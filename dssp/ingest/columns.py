@@ -31,7 +31,9 @@ from dssp.base.schema import (
 from dssp.ingest.common_columns import CURRENCY, SITE, UNIT, WHEN, belief_columns
 from dssp.ingest.demand_tables import DEMAND, HISTORY, PROMOTIONS
 from dssp.ingest.receipt_tables import PINNED_TERMS, RECEIPTS
+from dssp.ingest.site_tables import OF_A_NETWORK
 from dssp.terms import TERMS
+from dssp.terms.components import TABLE as COMPONENTS
 
 __all__ = ["DEMAND", "HISTORY", "RECEIPTS"]
 
@@ -359,6 +361,8 @@ TABLES = {
         PROMOTIONS,
         RECEIPTS,
         PINNED_TERMS,
+        _complete(COMPONENTS),
+        *OF_A_NETWORK,
     )
 }
 MASTERS = (SUPPLIERS, PRODUCTS, OFFERS)

@@ -2,7 +2,7 @@
 
 from dssp.base.schema import PERIOD, RATE, Column, Kind, label
 
-SITE = label("site", "A run takes the rows of its own site, and those with none.")
+SITE = label("site", "The site that the row is about. Blank: every site.")
 CURRENCY = label("currency", "Of the money in the row. Blank: your own, or for an offer its supplier's.")
 
 

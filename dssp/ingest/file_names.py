@@ -7,19 +7,22 @@ from dssp.base.errors import rejection
 from dssp.base.names import fold_name, near_miss
 from dssp.base.settings import Settings
 from dssp.ingest.columns import DEMAND, TABLES
+from dssp.ingest.site_tables import OF_A_NETWORK
 from dssp.sources.source import WORKBOOKS, is_named
 from dssp.sources.sql.query import file_of_query
 
 # These are read only where a setting of their name gives the file.
 NAMED_IN_SETTINGS = ("history", "promotions", "receipts")
-NAMED = [name for name in TABLES if name not in NAMED_IN_SETTINGS]
+_BY_THEIR_NAME = [name for name in TABLES if name not in NAMED_IN_SETTINGS]
+# A file whose name is close to one of these is refused. A network's tables are left out, as lines.csv is no slip.
+NAMED = [name for name in _BY_THEIR_NAME if TABLES[name] not in OF_A_NETWORK]
 
 
 def table_named(name: str) -> str | None:
     """The table that a file stem or a sheet name stands for."""
     if fold_name(name).startswith(DEMAND.name):
         return DEMAND.name
-    return next((table for table in NAMED if is_named(name, table)), None)
+    return next((table for table in _BY_THEIR_NAME if is_named(name, table)), None)
 
 
 def refuse_near_miss(name: str, file: str) -> None:

@@ -17,6 +17,7 @@ from dssp.ingest.file_names import matches, patterns_of, refuse_near_miss, table
 from dssp.ingest.mapping import words
 from dssp.ingest.mapping.header import Headings
 from dssp.ingest.queries import is_queried
+from dssp.ingest.site_tables import OF_A_NETWORK
 from dssp.sources.files.text_file import Dialect, TextFile, count_lines, read_columns, read_text
 from dssp.sources.files.workbook import Workbook
 from dssp.sources.source import TEXTS, WORKBOOKS, Source, suffix_of
@@ -54,8 +55,9 @@ def headings_of(table: Table, settings: Settings) -> Headings:
 
 def load_sources(sources: Sequence[Source], settings: Settings, findings: Findings) -> list[Load]:
     loads: list[Load] = []
-    patterns = [each for each in patterns_of(settings) if each[0] != IGNORE]
-    free = set(TABLES) - {table for table, _, _ in patterns}
+    unused = set() if settings.network else {table.name for table in OF_A_NETWORK}
+    patterns = [each for each in patterns_of(settings) if each[0] not in (IGNORE, *unused)]
+    free = set(TABLES) - {table for table, _, _ in patterns} - unused
     lacking = free - {table_named(source.stem) for source in sources}
     for source in (source for source in sources if source.holds_tables):
         with findings.collecting():
@@ -63,6 +65,8 @@ def load_sources(sources: Sequence[Source], settings: Settings, findings: Findin
                 loads.extend(_as_named(source, named, settings, findings))
             elif is_queried(source.name, settings) and table_named(source.stem) not in free:
                 continue
+            elif table_named(source.stem) in unused:
+                findings.note(source.name, "ignored, as sites are planned together only with --network.")
             elif table_named(source.stem) in settings.sql:
                 findings.note(source.name, "ignored, as a query gives that table.")
             elif not (table := table_named(source.stem)):

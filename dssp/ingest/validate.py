@@ -30,6 +30,10 @@ from dssp.ingest.mapping.text_table import text_table
 from dssp.ingest.parsing.parse import Parser
 from dssp.ingest.parsing.text_table import TextTable
 from dssp.ingest.receipt_tables import PINNED_TERMS
+from dssp.ingest.site_tables import OPEN_TRANSFERS
+from dssp.ingest.sites.lanes import days_to_farthest_site, with_lanes, with_units_to_ship
+from dssp.ingest.sites.row_codes import in_row_codes
+from dssp.ingest.sites.site_list import settle_sites
 from dssp.ingest.suppliers.learning import Learnt, learn
 
 Rows = dict[str, pl.DataFrame]
@@ -40,7 +44,10 @@ _EMPTY: dict[Table, pl.DataFrame] = {}
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """Every input table, typed and valid; one that was not given is empty. Only offers are still in purchase units."""
+    """Every input table, typed and valid; one that was not given is empty. Only offers are still in purchase units.
+
+    In a network, products and suppliers have the codes of nodes and routes, and lanes are among the suppliers.
+    """
 
     rows: Rows
     settings: Settings
@@ -77,21 +84,31 @@ def validate(loads: Sequence[Load], settings: Settings, findings: Findings) -> T
     rows = parse_tables(tables, loads, settings, findings)
     if DEMAND.name not in given and HISTORY.name in given:
         rows[DEMAND.name] = _no_rows(DEMAND, settings)
+    if settings.network:
+        rows = settle_sites(rows, findings)
     rows = settle_masters(rows, {SUPPLIERS.name, PRODUCTS.name} - given, settings, findings)
     for name, each in rows.items():
-        validate_table(each, TABLES[name], findings)
+        validate_table(each, TABLES[name], findings, by_site=settings.network)
     if settings.formulation == "paper":
         refuse_terms_not_in_paper(rows, settings, findings)
     horizon = stated_horizon(rows, files, settings, findings)
     check_size(rows, horizon, settings, findings)
     findings.raise_faults()
 
-    rows = in_stock_units(without_inactive(rows, findings), settings, findings)
+    rows = in_stock_units(without_inactive(rows, findings, at_all_sites=settings.network), settings, findings)
+    if settings.network:
+        rows = without_inactive(in_row_codes(rows, findings), findings)
     rows = _cleaned(rows, given, settings, findings)
     rows[DEMAND.name], owed = booked_orders.units_owed(rows, settings, findings)
+    purchases = rows[OFFERS.name]
+    if settings.network:
+        rows = with_lanes(rows)
+        owed = with_units_to_ship(owed, rows[OPEN_TRANSFERS.name])
     learnt = _learnt(rows, settings)
     if HISTORY.name in given:
-        horizon = horizon_with_history(rows[OFFERS.name], horizon, settings, learnt.longest_lead_days if learnt else 0)
+        learnt_days = learnt.longest_lead_days if learnt else 0
+        horizon = horizon_with_history(purchases, horizon, settings, learnt_days, days_to_farthest_site(rows))
+    if HISTORY.name in given or settings.network:
         check_size(rows, horizon, settings, findings)
     rows, money = settle_currencies(rows, settings, horizon, findings)
     findings.raise_faults()

@@ -24,6 +24,7 @@ from dssp.ingest.build.offers import (
     price_breaks,
     unit_prices,
 )
+from dssp.ingest.build.sites import budget_of, joined_sites, with_sites
 from dssp.ingest.build.supply import opening_stock, receipts
 from dssp.ingest.build.term_grid import TermGrid, rows_in
 from dssp.ingest.build.term_input import records, stated_columns
@@ -64,6 +65,9 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
         records=records(tables, findings),
     )
     catalog = _catalog(suppliers, products, offers, tables)
+    if settings.network:
+        sites = joined_sites(suppliers, products, offers, problem.suppliers.contract_cost, tables)
+        problem, catalog = replace(problem, sites=sites), with_sites(catalog, suppliers, tables)
     if tables[columns.HISTORY].height:
         drafted = forecast_demand(
             problem,
@@ -191,9 +195,7 @@ def _check_offers(grid: TermGrid, terms: OfferTerms, is_unpriced: Mask, findings
 
 def _budget(tables: Tables) -> Floats:
     rows = tables.in_horizon(columns.BUDGETS)
-    budget, period = np.full(tables.horizon, np.inf), rows["period"].to_numpy() - 1
-    budget[period] = rows["budget"].to_numpy() * tables.money.rates[tables.money.index(rows["currency"]), period]
-    return budget
+    return budget_of(rows.filter(pl.col("site").is_null()) if tables.settings.network else rows, tables)
 
 
 def _catalog(suppliers: TermGrid, products: TermGrid, offers: TermGrid, tables: Tables) -> Catalog:

@@ -96,6 +96,8 @@ class TermGrid:
         if not rows.height:
             return pl.DataFrame(schema={"row": pl.UInt32, "period": pl.Int64, name: pl.Float64, "currency": pl.String})
         belief = [*key, "period"]
+        # In a network, a belief about all of a site's offers has been given their suppliers, and yet names none.
+        unnamed = rows.filter("names_no_code")["line"].unique() if "names_no_code" in rows.columns else rows["line"][:0]
         rows = rows.with_columns(pl.col("file", "line", "currency").first().over(belief))
         expected = (
             fuzzy.segments(rows, [*belief, "file", "line", "currency"])
@@ -105,7 +107,8 @@ class TermGrid:
         spread = []
         for blanks, part in expected.group_by(pl.col(key).is_null().name.suffix(" blank")):
             named = [code for code, blank in zip(key, blanks, strict=True) if not blank]
-            cells = part.select(*named, "period", "file", "line", "currency", name, named=len(named))
+            codes_named = len(named) * ~pl.col("line").is_in(unnamed.implode())
+            cells = part.select(*named, "period", "file", "line", "currency", name, named=codes_named)
             joined = cells.join(self.keys, on=named) if named else cells.join(self.keys, how="cross")
             spread.append(
                 joined.select("row", "period", "file", "line", "currency", name, "named", parameter=pl.lit(name))

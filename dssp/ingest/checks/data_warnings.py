@@ -37,7 +37,8 @@ def look_for_misreadings(problem: Problem, offers: TermGrid, tables: Tables, fin
 
 
 def _odd_prices(problem: Problem, offers: TermGrid, tables: Tables, findings: Findings) -> None:
-    price, valid = problem.offers.unit_price, problem.offers.valid
+    is_purchase = ~problem.network.is_transfer[:, None]
+    price, valid = problem.offers.unit_price * is_purchase, problem.offers.valid & is_purchase
     if not (price > 0).any():
         return
     findings.suspect_rows(
@@ -59,7 +60,7 @@ def _odd_prices(problem: Problem, offers: TermGrid, tables: Tables, findings: Fi
     lapsed = problem.by_product(valid.astype(np.float64)).sum(1) == 0
     needed = any_in_row(problem.demand > 0) & lapsed
     findings.suspect_rows(
-        offers.rows_at(np.broadcast_to(needed[problem.offer_product, None], valid.shape)).unique(
+        offers.rows_at(np.broadcast_to(needed[problem.offer_product, None] & is_purchase, valid.shape)).unique(
             "product", keep="last", maintain_order=True
         ),
         lambda row: (

@@ -37,10 +37,15 @@ def stated_horizon(rows: Rows, files: Mapping[str, str], settings: Settings, fin
     return horizon
 
 
-def horizon_with_history(offers: pl.DataFrame, stated: int, settings: Settings, learnt_days: float = 0) -> int:
-    """Long enough for an order to arrive and be used, and for the next one too. Only offers that still hold count."""
+def horizon_with_history(
+    offers: pl.DataFrame, stated: int, settings: Settings, learnt_days: float = 0, onward_days: float = 0
+) -> int:
+    """Long enough for an order to arrive and be used, and for the next one too. Only offers that still hold count.
+
+    `onward_days` are those from a supplier's delivery to the sale, on lanes and in production.
+    """
     holding = offers.remove(pl.col("valid_to") < settings.as_of)
-    lead_time = max(holding.select(pl.col("lead_days").max()).item() or 0, learnt_days) / 7
+    lead_time = (max(holding.select(pl.col("lead_days").max()).item() or 0, learnt_days) + onward_days) / 7
     two_orders = max(2 * math.ceil(lead_time) + _SPARE_WEEKS, _LEAST_WEEKS)
     most = max(_A_YEAR, int(lead_time) + _SPARE_WEEKS)
     return max(stated, settings.weeks or min(two_orders, most))

@@ -30,6 +30,8 @@ def refuse_terms_not_in_paper(rows: dict[str, pl.DataFrame], settings: Settings,
     for setting in ("credibility", "fill_rate"):
         if getattr(settings, setting) is not None:
             findings.faults.append(Fault("options", f"{setting} is a term that the paper formulation lacks", fix))
+    if settings.network:
+        findings.faults.append(Fault("options", "network is a term that the paper formulation lacks", fix))
     for name, column, neutral, term in _not_in_paper():
         if name in rows and rows[name][column].is_not_null().any():
             is_used = pl.col(column).is_not_null() if neutral is None else pl.col(column) != neutral

@@ -13,6 +13,7 @@ from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.columns import BELIEFS, DEMAND, HISTORY, OFFERS, OPEN_ORDERS, PRICE_BREAKS, STOCK, UNCERTAIN
 from dssp.ingest.demand_tables import PROMOTIONS
 from dssp.ingest.receipt_tables import PINNED_TERMS, RECEIPTS
+from dssp.ingest.site_tables import LANES, OPEN_TRANSFERS
 
 _DTYPES = {
     "code": pl.String,
@@ -29,16 +30,17 @@ _MAY_BE_BLANK = (("offers", "unit_price"), ("history", "value"), ("open_orders",
 NOTHING_ON_TIME = "leaves nothing to arrive on time", "Keep late_rate + defect_rate below 1."
 
 
-def validate_table(rows: pl.DataFrame, table: Table, findings: Findings) -> None:
+def validate_table(rows: pl.DataFrame, table: Table, findings: Findings, by_site: bool = False) -> None:
+    """With `by_site`, each site may have a row about the same thing."""
     if not rows.height:
         return
+    by_site &= "site" in table.names
     blank = {name for name in rows.columns if rows[name].null_count() == rows.height}
     # A rule that reads only blank values cannot be broken, and each costs a pass.
-    rules = [
-        rule for rule in _rules(table, blank) if not set(rule.broken.meta.root_names()) <= blank & set(table.names)
-    ]
+    unused = blank & set(table.names)
+    rules = [rule for rule in _rules(table, blank, by_site) if not set(rule.broken.meta.root_names()) <= unused]
     types = {column.name: _DTYPES[column.kind.parser] for column in table.columns}
-    enforce(rows, findings, *rules, types=types, context=[_first_of_key(table).alias("first_at")])
+    enforce(rows, findings, *rules, types=types, context=[_first_of_key(table, by_site).alias("first_at")])
 
 
 def range_rules(name: str, kind: Kind, where: pl.Expr | bool = True) -> Iterator[Rule]:
@@ -60,7 +62,7 @@ def _as_fraction(value: float) -> str:
     return f"Write a fraction or a percentage: {example / 100:g} or {example:g}%."
 
 
-def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
+def _rules(table: Table, blank: set[str], by_site: bool) -> Iterator[Rule]:
     for column in table.columns:
         name, filled = column.name, pl.col(written(column.name)).is_not_null()
         if column.required and (table.name, name) not in _MAY_BE_BLANK:
@@ -68,7 +70,7 @@ def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
         if column.kind.parser == "number":
             yield from range_rules(name, column.kind)
         if table.overridable and not column.by_period and name not in blank:
-            differs = pl.col(name).ne_missing(pl.col(name).filter(_BASE).first().over(table.key))
+            differs = pl.col(name).ne_missing(pl.col(name).filter(_BASE).first().over(*table.key, *["site"] * by_site))
             yield Rule(
                 name,
                 filled & ~_BASE & differs,
@@ -77,26 +79,28 @@ def _rules(table: Table, blank: set[str]) -> Iterator[Rule]:
             )
     if "period" in table.names and table not in (HISTORY, PROMOTIONS):
         yield Rule("period", (pl.col("period") < 1) & pl.col("day").is_null(), "is below 1", "Number periods from 1.")
-    if table not in (OPEN_ORDERS, STOCK, HISTORY, PROMOTIONS, RECEIPTS):
-        yield from _key_rules(table)
+    if table not in (OPEN_ORDERS, STOCK, HISTORY, PROMOTIONS, RECEIPTS, OPEN_TRANSFERS):
+        yield from _key_rules(table, by_site)
     if table in (DEMAND, BELIEFS):
-        yield from _belief_rules(table)
+        yield from _belief_rules(table, by_site)
     yield from _OWN_RULES.get(table.name, ())
 
 
-def _key(table: Table) -> list[str]:
+def _key(table: Table, by_site: bool) -> list[str]:
     """What tells a table's rows apart, or its beliefs."""
     key = [*table.key, *(["period"] if "period" in table.names else [])]
-    return key + {DEMAND.name: ["day", "kind", "file", "site"], "exchange_rates": ["day"]}.get(table.name, [])
+    key += {DEMAND.name: ["day", "kind", "file", "site"], "exchange_rates": ["day"]}.get(table.name, [])
+    return [*key, "site"] if by_site and "site" not in key else key
 
 
-def _first_of_key(table: Table) -> pl.Expr:
+def _first_of_key(table: Table, by_site: bool) -> pl.Expr:
+    key = _key(table, by_site)
     place = pl.format("{} line {}", "file", "line")
-    return place.first().over(_key(table)) if _key(table) and table is not HISTORY else place
+    return place.first().over(key) if key and table is not HISTORY else place
 
 
-def _key_rules(table: Table) -> Iterator[Rule]:
-    key, fix = _key(table), "Keep the row that holds."
+def _key_rules(table: Table, by_site: bool) -> Iterator[Rule]:
+    key, fix = _key(table, by_site), "Keep the row that holds."
     repeated = ~pl.struct(key).is_first_distinct()
     if table is BELIEFS:
         repeated &= ~pl.col("membership").is_not_null().all().over(key)
@@ -124,8 +128,8 @@ def _and(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _belief_rules(table: Table) -> Iterator[Rule]:
-    key, membership = _key(table), pl.col("membership")
+def _belief_rules(table: Table, by_site: bool) -> Iterator[Rule]:
+    key, membership = _key(table, by_site), pl.col("membership")
     formless = ~pl.any_horizontal(fuzzy.has_form(form) for form in fuzzy.FORMS)
     fix = "Fill exactly one of: value; value and membership; low, likely and high; a, b, c and d."
     yield Rule("value", formless & _READ, "is not part of one whole belief", fix)
@@ -167,19 +171,28 @@ def _parameter_rules() -> Iterator[Rule]:
 _LOST = pl.col("late_rate").fill_null(0) + pl.col("defect_rate").fill_null(0)
 _IN_RANGE = pl.max_horizontal("late_rate", "defect_rate") <= 1
 _NONE_USABLE = "leaves nothing usable", "Write a fraction such as 0.02, or 2%."
+_TWO_LEAD_TIMES = Rule(
+    "lead_time_days",
+    (pl.col("lead_time_days") / 7).ceil() != pl.col("lead_time"),
+    "disagrees with lead_time",
+    "Fill only one of the two.",
+)
+_TO_ITSELF = Rule(
+    "to_site",
+    pl.col("to_site") == pl.col("from_site"),
+    "is the site that sends, so the row leads nowhere",
+    "Name the other site, or remove the row.",
+)
 _OWN_RULES = {
     OFFERS.name: (
         Rule("defect_rate", (_LOST > 1 - limits.MIN_ON_TIME_SHARE) & _IN_RANGE, *NOTHING_ON_TIME),
         Rule(
             "valid_to", pl.col("valid_to") < pl.col("valid_from"), "is before valid_from", "Correct one of the dates."
         ),
-        Rule(
-            "lead_time_days",
-            (pl.col("lead_time_days") / 7).ceil() != pl.col("lead_time"),
-            "disagrees with lead_time",
-            "Fill only one of the two.",
-        ),
+        _TWO_LEAD_TIMES,
     ),
+    LANES.name: (_TWO_LEAD_TIMES, _TO_ITSELF),
+    OPEN_TRANSFERS.name: (_TO_ITSELF,),
     PRICE_BREAKS.name: (
         Rule(
             "min_quantity",

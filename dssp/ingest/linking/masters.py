@@ -16,6 +16,7 @@ Rows = dict[str, pl.DataFrame]
 _EXPORTED_WHOLE = (
     "stock",
     "open_orders",
+    "open_transfers",
     "history",
     "promotions",
     "conversions",
@@ -27,7 +28,9 @@ _BASE = pl.col(written("period")).is_null()
 
 def settle_masters(rows: Rows, derived: set[str], settings: Settings, findings: Findings) -> Rows:
     """`derived` are the masters that have no file. A table that could not be read is not in `rows`."""
-    rows = {name: _own_rows_first(table, TABLES[name]) if name in TABLES else table for name, table in rows.items()}
+    rows = rows | {
+        name: _own_rows_first(table, TABLES[name], settings) for name, table in rows.items() if name in TABLES
+    }
     for master in (master for master in (PRODUCTS, SUPPLIERS) if master.name in derived):
         if OFFERS.name in rows:
             rows[master.name] = _from_offers(rows[master.name], master, rows[OFFERS.name])
@@ -48,12 +51,20 @@ def settle_masters(rows: Rows, derived: set[str], settings: Settings, findings: 
     return rows
 
 
-def without_inactive(rows: Rows, findings: Findings) -> Rows:
-    """An inactive supplier's open orders still arrive, and an inactive product takes all its rows with it."""
-    rows, inactive = dict(rows), pl.col("active") == 0
+def without_inactive(rows: Rows, findings: Findings, at_all_sites: bool = False) -> Rows:
+    """An inactive supplier's open orders still arrive, and an inactive product takes all its rows with it.
+
+    With `at_all_sites`, only what has no site's own row is judged.
+    """
+    rows = dict(rows)
+
+    def is_inactive(table: Table) -> pl.Expr:
+        is_judged = pl.col("site").is_null().all().over(table.key) if at_all_sites else pl.lit(True)
+        return (pl.col("active") == 0) & is_judged
+
     for master in (PRODUCTS, SUPPLIERS):
         (column,) = master.key
-        if not (gone := rows[master.name].filter(inactive)).height:
+        if not (gone := rows[master.name].filter(is_inactive(master))).height:
             continue
         findings.note(
             gone["file"][0], f"{counted(gone.height, 'inactive ' + column)} left out: {quoted(gone[column], 5)}."
@@ -76,7 +87,7 @@ def without_inactive(rows: Rows, findings: Findings) -> Rows:
             if column in table.columns and not (master is SUPPLIERS and name in _FROM_ANY_SUPPLIER)
         ):
             rows[name] = rows[name].filter(~about)
-    offers = rows[OFFERS.name]
+    offers, inactive = rows[OFFERS.name], is_inactive(OFFERS)
     if (gone := offers.filter(inactive)).height:
         findings.note(gone["file"][0], f"{counted(gone.height, 'inactive row')} left out.")
         rows[OFFERS.name] = offers.filter(~inactive.fill_null(False)).filter(_BASE.any().over(OFFERS.key))
@@ -88,12 +99,12 @@ def without_inactive(rows: Rows, findings: Findings) -> Rows:
     return rows
 
 
-def _own_rows_first(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
+def _own_rows_first(rows: pl.DataFrame, table: Table, settings: Settings) -> pl.DataFrame:
     """Among terms, a site's own row takes the place of a general one, and a row that is listed twice counts once."""
     if not (table.overridable or table.name in ("price_breaks", "budgets", "exchange_rates")) or rows.height < 2:
         return rows
     key, own = [*table.key, *["period"] * ("period" in table.names)], pl.col("site").is_not_null()
-    if rows["site"].is_not_null().any():
+    if rows["site"].is_not_null().any() and not settings.network:
         rows = rows.filter(own | ~own.any().over(key))
     stated = [written(name) for name in table.names if rows[written(name)].is_not_null().any()]
     return rows.unique(stated, keep="first", maintain_order=True) if stated else rows

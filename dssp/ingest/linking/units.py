@@ -23,6 +23,7 @@ _MEASURED = {
     "history": ("unit", ["value"]),
     "offers": ("purchase_unit", []),
     "open_orders": ("purchase_unit", ["quantity", "received"]),
+    "open_transfers": ("unit", ["quantity", "received"]),
     "receipts": ("purchase_unit", ["quantity", "rejected", "ordered"]),
 }
 

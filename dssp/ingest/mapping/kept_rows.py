@@ -25,7 +25,7 @@ def chosen_rows(layout: Layout, settings: Settings, findings: Findings) -> Layou
         index = _column_named(layout, heading, "returns")
         named = [text for text in _texts(layout, index) if _is_named(text, list(map(str, values)))]
         layout = replace(as_returned(layout, index, named), answered=layout.answered | {index})
-    return _of_site(layout, settings, findings) if "site" in layout.known else layout
+    return _of_site(layout, settings, findings) if "site" in layout.known and not settings.network else layout
 
 
 def as_returned(layout: Layout, index: int, texts: list[str]) -> Layout:
@@ -100,7 +100,7 @@ def _of_site(layout: Layout, settings: Settings, findings: Findings) -> Layout:
     no_demand_left = layout.table.name == "demand" and not layout.body[str(index)].has_nulls()
     if sites and others == sites and (unnamed or no_demand_left):
         cause = f"has rows for the sites {quoted(sites)}, and none for '{settings.site}'"
-        fix = f"Choose one with --site, or add {Setting(('site',), sites[0])}."
+        fix = f"Choose one with --site, or add {Setting(('site',), sites[0])}. To plan them together, use --network."
         raise rejection(layout.file, cause, fix, layout.line)
     kept = layout.without(is_among(index, (text for text, site in names.items() if site in others)))
     if others:
