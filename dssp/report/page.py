@@ -131,7 +131,8 @@ def _products(plan: Plan) -> list[dict[str, Any]]:
     for line in explain_lines(plan):
         lines[line.product].append([line.title, line.story, line.offers])
     key = ["product", "period"]
-    cells = plan.stock.join(plan.risk, on=key).join(plan.expected_demand.drop("run_id", "period_start"), on=key)
+    cells = plan.stock.join(plan.risk, on=key)
+    cells = cells.join(plan.expected_demand.drop("run_id", "period_start", "at_site"), on=key)
     cells = cells.with_columns(net=pl.col("on_hand") - pl.col("backlog")).sort(key)
     # A draft's outer ends lie far out, so its band shows where demand falls nine weeks in ten.
     cells = cells.join(

@@ -37,6 +37,11 @@ ALTER TABLE placed_orders ADD COLUMN promised_date DATE;
 ALTER TABLE placed_orders ADD COLUMN question VARCHAR;
 UPDATE placed_orders SET reference = "order";
 ALTER TABLE plan_open_orders ADD COLUMN in_receipts DOUBLE;
+-- A placed transfer, whose `site` is the one that it goes to.
+ALTER TABLE order_lines ADD COLUMN from_site VARCHAR;
+ALTER TABLE order_lines ADD COLUMN shipped_on DATE;
+ALTER TABLE placed_orders ADD COLUMN from_site VARCHAR;
+ALTER TABLE placed_orders ADD COLUMN shipped_on DATE;
 
 -- The suppliers' names, and what their receipts show.
 CREATE TABLE plan_suppliers (run_id VARCHAR NOT NULL, supplier VARCHAR NOT NULL, name VARCHAR);
