@@ -32,11 +32,12 @@ def as_returned(layout: Layout, index: int, texts: list[str]) -> Layout:
     return replace(layout, body=layout.body.with_columns(pl.col(RETURNED) | is_among(index, texts)))
 
 
-def note_finished_orders(layout: Layout, rows: pl.Expr, findings: Findings) -> None:
+def note_finished_orders(layout: Layout, rows: pl.Expr, cancelled: pl.Expr, findings: Findings) -> None:
     """The order book must know that these have ended, and are not just missing from the export."""
     if layout.table.name == "open_orders" and {"order", "product"} <= set(layout.known):
-        key = (cell(layout.known[name]).str.strip_prefix(EXACT) for name in ("order", "product"))
+        key = [cell(layout.known[name]).str.strip_prefix(EXACT) for name in ("order", "product")]
         findings.finished_orders += layout.body.filter(rows).select(key).drop_nulls().rows()
+        findings.cancelled_orders += layout.body.filter(cancelled).select(key).drop_nulls().rows()
 
 
 def _texts(layout: Layout, index: int) -> list[str]:
@@ -66,7 +67,8 @@ def _kept(layout: Layout, heading: str, values: list[str], findings: Findings) -
     all_but = bool(values) and all(text.startswith(NOT) for text in values)
     named = [text.removeprefix(NOT) for text in values] if all_but else values
     others = [text for text in _texts(layout, index) if _is_named(text, named) == all_but]
-    note_finished_orders(layout, is_among(index, filter(words.is_over, others)), findings)
+    cancelled = is_among(index, (text for text in others if text in words.values("cancelled")))
+    note_finished_orders(layout, is_among(index, filter(words.is_over, others)), cancelled, findings)
     kept = layout.without(is_among(index, others))
     if others:
         shown = quoted(text.removeprefix(EXACT) for text in others)

@@ -125,7 +125,7 @@ def _applied(kind: RowKind, column: UnmappedColumn, marked: list[str], findings:
     layout = replace(layout, filters=layout.filters | {column.index})
     if kind.returned:
         return as_returned(layout, column.index, marked)
-    note_finished_orders(
-        layout, is_among(column.index, (each for each in marked if each not in words.values("draft"))), findings
-    )
+    finished = [each for each in marked if each not in words.values("draft")]
+    cancelled = [each for each in finished if kind.are == "cancelled" or each in words.values("cancelled")]
+    note_finished_orders(layout, is_among(column.index, finished), is_among(column.index, cancelled), findings)
     return layout.without(rows)
