@@ -1,4 +1,3 @@
-import resource
 import sys
 from pathlib import Path
 
@@ -129,6 +128,8 @@ def test_a_file_that_changes_while_the_folder_is_read_is_noticed(tmp_path, monke
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is a Linux resource limit")
 def test_too_large_a_model_is_refused_under_a_memory_cap(tmp_path):
+    import resource
+
     products = "product\n" + "\n".join(f"P{n}" for n in range(20_000))
     path = folder(tmp_path / "in", products=products, demand=DEMAND + "P1,520,1")
     done = command(
