@@ -55,11 +55,12 @@ class Status:
 def status_of(folder: Path, site: str | None, grace: timedelta, now: datetime) -> Status:
     store = Store(folder)
     served = {each.site: each for each in served_in(store.folder)}
-    runs, plans, error = [], [], None
+    runs, plans, error, is_published = [], [], None, False
     try:
         if store.exists() or not served:
             history = History(store)
             runs, plans = [run for run in history.runs(site) if run.kind == "plan"], history.good_plans(site)
+        is_published = not store.is_behind()
     except StoreError as raised:  # a full disk, most likely, which is just when the rest is wanted
         error = str(raised)
     names = sorted({run.site for run in runs} | {name for name in served if site in (None, name)})
@@ -70,7 +71,7 @@ def status_of(folder: Path, site: str | None, grace: timedelta, now: datetime) -
         for name in names
     ]
     overdue = bool(error) or not sites or any(each.overdue for each in sites)
-    return Status(store.folder, overdue, error, not store.is_behind(), shutil.disk_usage(store.folder).free, sites)
+    return Status(store.folder, overdue, error, is_published, shutil.disk_usage(store.folder).free, sites)
 
 
 def _site_status(
@@ -127,7 +128,7 @@ def in_words(status: Status) -> Iterator[str]:
         yield from (f"  {name:<16}{one_line(text)}" for name, text in _facts(site))
     if status.error or not status.sites:
         yield status.error or "No plan has been made. Use `dssp run` or `dssp serve`."
-    if not status.published:
+    if not (status.published or status.error):
         yield "plans.duckdb is behind. Close the tool that has it open, and run `dssp publish`."
     yield f"Disk: {humanize.naturalsize(status.disk_free_bytes)} free for {status.store}"
 

@@ -53,7 +53,7 @@ class Supervisor:
         scheduled = [run for run in due if is_scheduled(run)]
         self._skip_all_but_last(client, deployment, scheduled)
         again = self._catch_up(client, wanted=not scheduled and _is_on(deployment))
-        if self._store.is_behind() and time.monotonic() - self._published > _PUBLISH_EVERY:
+        if time.monotonic() - self._published > _PUBLISH_EVERY:
             self._publish()
         return bool(due) or again
 
@@ -116,8 +116,8 @@ class Supervisor:
     def _publish(self) -> None:
         """Opening the store also marks its dead runs as failed."""
         self._published = time.monotonic()
-        if self._store.exists():
-            with suppress(StoreError):
+        with suppress(StoreError):
+            if self._store.is_behind():
                 self._store.publish()
 
 

@@ -14,13 +14,14 @@ import polars as pl
 from filelock import FileLock, ReadWriteLock, Timeout
 
 from dssp.base.errors import DsspError, StoreError
+from dssp.base.files import copy_access
 from dssp.sources.arrow_stream import ArrowStream
 from dssp.store import leaked_secrets
 
 Connection = duckdb.DuckDBPyConnection
 MIGRATIONS = Path(__file__).with_name("migrations")
 HISTORY = "history.duckdb"
-UNPUBLISHED = "unpublished"  # a file in private/, while plans.duckdb is behind
+UNPUBLISHED = "unpublished"  # a file in private/, while plans.duckdb must be written again
 HAD_SECRETS = "had-secrets"  # likewise, from their removal until the next look at the store
 _FIRST_WITHOUT_SECRETS = 3  # the format
 LONGEST_WAIT = 3600  # seconds, for a process that is alive; a dead one's lock ends with it
@@ -162,6 +163,7 @@ def flush(path: Path) -> None:
 def replace_file(new: Path, target: Path) -> None:
     """Put a finished file in place, so that a crash or a power cut leaves either the old one or the new."""
     flush(new)
+    copy_access(target, new)
     for pause in _PAUSES:  # on Windows a virus scanner or the search index holds any new file for a moment
         with suppress(PermissionError):
             new.replace(target)

@@ -4,6 +4,7 @@ import hashlib
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from dssp.base.errors import StoreError
@@ -25,6 +26,25 @@ from dssp.store.database import (
 )
 
 _VIEW_FILES = Path(__file__).with_name("views")
+_ENDED_RUNS = "(SELECT run_id FROM runs WHERE status <> 'running')"
+
+
+@dataclass(frozen=True)
+class _Stamp:
+    """What the history remembers of the file that was last published."""
+
+    size: str = ""
+    time: str = ""
+    layout: str = ""  # a hash of its tables and views
+    contents: str = ""  # a hash of its runs and its order book
+
+    @classmethod
+    def last(cls, db: Connection) -> "_Stamp":
+        rows = db.execute("SELECT stamp FROM published").fetchall()
+        return cls(*rows[0][0].split()) if rows else cls()
+
+    def describes(self, path: Path) -> bool:
+        return _size_and_time(path) == (self.size, self.time)
 
 
 def quantity_type_of(db: Connection) -> str:
@@ -41,6 +61,13 @@ def view_queries(quantity_type: str = REAL) -> Iterator[tuple[Relation, str]]:
         yield view, latest_query(TABLES[table])
 
 
+def has_unpublished(db: Connection, target: Path) -> bool:
+    """It goes by what is stored, so no writer has to say so, and a kill just after a commit hides nothing."""
+    if target.exists():
+        return _Stamp.last(db).contents != _contents_of(db)
+    return bool(db.execute(f"FROM {_ENDED_RUNS} LIMIT 1").fetchall())
+
+
 def publish(private: Path, engine: Engine, target: Path) -> None:
     """If the published file is as it was left, only the new runs are added to a copy of it.
 
@@ -49,54 +76,63 @@ def publish(private: Path, engine: Engine, target: Path) -> None:
     draft = private / "publishing.duckdb"
     remove_database(draft)
     try:
-        copied = _copy_if_untouched(target, draft, _last_stamp(private, engine))
-        with read_history(private, engine) as db:
-            assert db
-            layout = _layout(quantity_type_of(db))
-            is_reusable = copied == _hash_of(layout)
-            if not is_reusable:
-                remove_database(draft)
-            _write(db, draft, None if is_reusable else layout)
-        stamp = f"{_size_and_time(draft)} {_hash_of(layout)}"
-        try:
-            # A tool that opened the old file for writing may have left a log, which DuckDB would replay onto the new.
-            wal_of(target).unlink(missing_ok=True)
-            replace_file(draft, target)
-        except PermissionError as error:
-            raise StoreError(f"{target} cannot be replaced, most likely because a tool has it open.") from error
+        stamp = _write_draft(private, engine, target, draft)
+        _put_in_place(draft, target)
     finally:
         remove_database(draft)
     with open_history(private, engine) as db, transaction(db):
         db.execute("DELETE FROM published")
-        db.execute("INSERT INTO published VALUES (?)", [stamp])
+        db.execute("INSERT INTO published VALUES (?)", [" ".join(astuple(stamp))])
 
 
-def _last_stamp(private: Path, engine: Engine) -> str:
-    """The size and time of the file that was last published, and the hash of its layout."""
+def _write_draft(private: Path, engine: Engine, target: Path, draft: Path) -> _Stamp:
     with read_history(private, engine) as db:
         assert db
-        return next((stamp for (stamp,) in db.execute("SELECT stamp FROM published").fetchall()), "")
+        last = _Stamp.last(db)
+    is_copied = _copy_if_untouched(target, draft, last)
+    with read_history(private, engine) as db:
+        assert db
+        layout = _layout(quantity_type_of(db))
+        contents = _contents_of(db)
+        is_reusable = is_copied and last.layout == _hash_of(layout)
+        if not is_reusable:
+            remove_database(draft)
+        _write(db, draft, None if is_reusable else layout)
+    return _Stamp(*_size_and_time(draft), _hash_of(layout), contents)
 
 
-def _copy_if_untouched(target: Path, draft: Path, stamp: str) -> str | None:
-    """The hash of the copy's layout, if there is a copy."""
-    as_left, _, layout = stamp.rpartition(" ")
+def _put_in_place(draft: Path, target: Path) -> None:
+    try:
+        # A tool that opened the old file for writing may have left a log, which DuckDB would replay onto the new.
+        wal_of(target).unlink(missing_ok=True)
+        replace_file(draft, target)
+    except PermissionError as error:
+        raise StoreError(f"{target} cannot be replaced, most likely because a tool has it open.") from error
+
+
+def _copy_if_untouched(target: Path, draft: Path, last: _Stamp) -> bool:
     with suppress(OSError):
-        if _size_and_time(target) == as_left:
+        if last.describes(target):
             shutil.copyfile(target, draft)
             flush(draft)  # or DuckDB would, at its checkpoint, while the history is held
-            if _size_and_time(target) == as_left:
-                return layout
-    return None
+            return last.describes(target)
+    return False
 
 
-def _size_and_time(path: Path) -> str:
+def _contents_of(db: Connection) -> str:
+    """A run's tables never change once it has ended, so its id stands for them."""
+    tables = [_ENDED_RUNS, *(ledger.name for ledger in LEDGERS)]
+    sums = [db.execute(f"SELECT count(*), sum(hash(each)) FROM {table} AS each").fetchall() for table in tables]
+    return _hash_of(repr(sums))
+
+
+def _size_and_time(path: Path) -> tuple[str, str]:
     stat = path.stat()
-    return f"{stat.st_size} {stat.st_mtime_ns}"
+    return str(stat.st_size), str(stat.st_mtime_ns)
 
 
-def _hash_of(layout: str) -> str:
-    return hashlib.sha256(layout.encode()).hexdigest()
+def _hash_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _write(db: Connection, draft: Path, layout: str | None) -> None:

@@ -36,7 +36,7 @@ from dssp.store.database import (
     wal_of,
 )
 from dssp.store.order_states import record_states
-from dssp.store.publishing import publish
+from dssp.store.publishing import has_unpublished, publish
 
 DIED = "Its process ended before it did."
 
@@ -140,23 +140,25 @@ class Store:
 
     def publish(self) -> None:
         """The history stays open to others while the published file is copied, which takes most of the time."""
-        with self.read():
-            self.fall_behind()
+        with self.read():  # which migrates the store and closes dead runs, before the publishing lock is taken
+            pass
         with explaining_faults(self._private), publishing_lock(self._private):
-            self.fall_behind()  # again, as the one who had the lock has cleared it
             publish(self._private, self._engine, self.published)
-            (self._private / UNPUBLISHED).unlink()
+            (self._private / UNPUBLISHED).unlink(missing_ok=True)
 
     def fall_behind(self) -> None:
-        """Note that there is something to publish, so that it is caught up with even if this process dies."""
+        """Ask for publishing although no run and no order has changed, which `is_behind` sees by itself."""
         (self._private / UNPUBLISHED).touch()
 
     def warning_of_backups(self) -> str | None:
         return leaked_secrets.warning_of_backups(self._private)
 
     def is_behind(self) -> bool:
-        """Whether publishing was begun and has not succeeded since."""
-        return (self._private / UNPUBLISHED).exists()
+        """Whether plans.duckdb lacks something that the history has."""
+        if not self.exists():
+            return False
+        with self.read() as db:
+            return has_unpublished(db, self.published) or (self._private / UNPUBLISHED).exists()
 
     def remove(self, run_ids: Sequence[str]) -> None:
         """Delete runs, and the inputs that no other run read. One that orders were placed from stays."""

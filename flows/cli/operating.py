@@ -12,6 +12,7 @@ from dssp.base.settings import Settings, store_folder
 
 from . import terminal
 from .options import SOLVING, Flags, Folder, SiteOption, StoreOption, flow_parameters, with_settings
+from .publishing import publish_if_behind
 
 
 @with_settings(*SOLVING, "cron", "timezone")
@@ -48,10 +49,13 @@ def status(
     """The last plan and run, the next run, the server and the disk. Exits 1 if a plan is overdue."""
     from pydantic_core import to_jsonable_python
 
+    from dssp.store.store import Store
+
     from ..status import in_words, status_of
 
     with terminal.reporting_errors():
         try:
+            publish_if_behind(Store(store_folder(store)))
             found = status_of(store_folder(store), site, timedelta(hours=grace), datetime.now(UTC))
         except (DsspError, OSError) as error:
             if as_json:

@@ -109,9 +109,8 @@ def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
         summary.exposed(plan, 3),
     ]
     terminal.show(*(block for block in blocks if block.rows or block is orders))
-    terminal.say(
-        f"\n{summary.headline(plan)}\n{summary.change_counts(plan)}\nRun {plan.run_id} is in {Store(store).published}."
-    )
+    kept_in = Store(store).folder if Store(store).is_behind() else Store(store).published
+    terminal.say(f"\n{summary.headline(plan)}\n{summary.change_counts(plan)}\nRun {plan.run_id} is in {kept_in}.")
     if settings.direct:
         where = [] if store == store_folder() else ["--store", str(store)]
         terminal.say(f"For the whole plan: {terminal.as_typed(['dssp', 'report', *where, '--run', plan.run_id])}")

@@ -7,6 +7,7 @@ import typer
 
 from dssp.base.errors import DsspError
 from dssp.base.formatting import counted
+from dssp.base.settings import store_folder
 
 from . import terminal
 from .options import RunOption, SiteOption, StoreOption
@@ -17,8 +18,11 @@ Out = Annotated[Path, typer.Option(help="The folder to write to.")]
 
 def publish(store: StoreOption = None) -> None:
     """Write plans.duckdb again, after a run could not replace it."""
+    from dssp.store.history import History
+    from dssp.store.store import Store
+
     with terminal.reporting_errors():
-        kept = open_store(store).store
+        kept = History(Store(store_folder(store))).store
         kept.publish()
     terminal.say(f"Published {kept.published}.")
 
