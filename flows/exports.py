@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import BaseModel
 
 from dssp.base.errors import DsspError, InputError
+from dssp.base.files import FileLockedError
 from dssp.base.findings import Notice
 from dssp.base.formatting import storable
 from dssp.base.settings import Settings, monday_of
@@ -18,13 +20,16 @@ from dssp.ingest.folder import Listing, listing
 from dssp.sources.source import SETTINGS_FILE, is_named
 
 LONGEST_WAIT = 3600  # seconds
+WAIT_BY_HAND = 60  # seconds for a locked file, when somebody is sitting at the run
+_TRY_LOCK_EVERY = 2  # seconds
 _LOOK_EVERY = 0.5  # seconds
 _TIME_SLACK = 2  # seconds, by which some file systems round a file's time
 _NO_EXPORTS = (".log", ".duckdb", ".wal", ".html")  # what dssp itself may be writing there
+T = TypeVar("T")
 
 
-def wait_until_still(folder: Path, settings: Settings, look_up: Callable[[], object]) -> None:
-    """Stillness is watched, not read from the files' times: a copy keeps an old one, and a share has its own clock."""
+def wait_until_unchanged(folder: Path, settings: Settings, look_up: Callable[[], object]) -> None:
+    """The files are watched, since their times mislead: a copy keeps an old one, and a share has its own clock."""
     before = _files(folder, settings)
     began = changed = time.monotonic()
     while time.monotonic() - changed < settings.still_seconds:
@@ -39,8 +44,27 @@ def wait_until_still(folder: Path, settings: Settings, look_up: Callable[[], obj
         look_up()
 
 
+def once_unlocked(
+    read: Callable[[], T], seconds: float, tell: Callable[[str], None], look_up: Callable[[], object]
+) -> T:
+    """On Windows, the ERP locks an export for as long as it writes it."""
+    deadline = time.monotonic() + seconds
+    awaited = None
+    while True:
+        try:
+            return read()
+        except FileLockedError as error:
+            if time.monotonic() > deadline:
+                raise DsspError(str(error)) from None  # of a kind that the flow does not try again
+            if error.name != awaited:
+                awaited = error.name
+                tell(f"Waiting for {awaited}, which another program has locked.")
+        time.sleep(_TRY_LOCK_EVERY)
+        look_up()
+
+
 def _files(folder: Path, settings: Settings) -> Listing:
-    """Those that may be input. A folder of exports often holds others, which need never be still."""
+    """Those that may be input. A folder of exports often holds others, which may change all the time."""
 
     def may_be_input(path: Path) -> bool:
         tables = {table for table, pattern, _ in patterns_of(settings) if matches(path.name, pattern)}

@@ -15,7 +15,7 @@ from dssp.results.record import Plan
 from dssp.store.history import History
 
 from . import notices
-from .exports import FileTimes, wait_until_still
+from .exports import LONGEST_WAIT, WAIT_BY_HAND, FileTimes, once_unlocked, wait_until_unchanged
 from .schedule import Schedule, read_note, site_file, write_note
 
 
@@ -56,12 +56,20 @@ class WeeklyRun:
 
     def _ingest(self, job: Job) -> Ingested:
         """The files and the queries' rows land in the store, once the ERP has finished writing its exports."""
-        if self._schedule and job.settings.still_seconds:
-            job.watcher.tell(f"Waiting until the files have been still for {job.settings.still_seconds:g} s.")
-            wait_until_still(self._folder, job.settings, self._look_up)
-        ingested = steps.ingest(job)
+        waits_for_quiet = self._schedule and job.settings.still_seconds
+        if waits_for_quiet:
+            job.watcher.tell(f"Waiting until no file has changed for {job.settings.still_seconds:g} s.")
+
+        def read() -> Ingested:
+            if waits_for_quiet:
+                wait_until_unchanged(self._folder, job.settings, self._look_up)
+            return steps.ingest(job)
+
+        seconds = LONGEST_WAIT if self._schedule else WAIT_BY_HAND
+        ingested = once_unlocked(read, seconds, job.watcher.tell, self._look_up)
         self._times = FileTimes.of(self._folder, job.settings, set(ingested.files))
-        if not job.settings.database:  # what changes weekly then comes from there, and the files may stay as they are
+        # With a database or a live ERP, what changes weekly comes from there, and the files may stay as they are.
+        if not (job.settings.database or job.settings.erp_url):
             ingested.findings.notices += self._times.doubts(read_note(self._times_file, FileTimes))
         ingested.findings.notices += self._skipped_weeks()
         return ingested

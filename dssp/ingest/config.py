@@ -4,10 +4,12 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import datetime
 from functools import reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any, TypeVar
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ValidationError
 
@@ -22,6 +24,8 @@ from dssp.sources.source import SETTINGS_FILE, Source, is_named, read_file
 
 OPTIONS = "options"  # stands for the file in faults about flags and arguments
 _EVERY_COLUMN = {IGNORE, *(name for table in TABLES.values() for name in table.names)}
+_PATH_SETTINGS = ("store", "exports", "history", "promotions", "receipts", "files", "database")
+_PATH_ADVICE = "Put a path with backslashes in single quotes, as in 'C:\\exports', or write it with forward slashes."
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -32,8 +36,16 @@ class Toml:
         try:
             self.values = tomllib.loads(re.sub(r"\r\n?", "\n", self.text))
         except (ValueError, RecursionError) as error:
-            fix = 'Write each setting as name = value, with text in quotes: site = "north".'
-            raise rejection(self.file, f"is not valid TOML: {error}", fix) from None
+            raise rejection(self.file, f"is not valid TOML: {error}", self._advice_on(error)) from None
+
+    def _advice_on(self, error: Exception) -> str:
+        """tomllib names the line only in its message. Text that ends in a backslash may run on to the file's end."""
+        lines = re.split(r"\r\n?|\n", self.text.rstrip())
+        place = re.search(r"at line (\d+)", str(error))
+        line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+        return (
+            _PATH_ADVICE if "\\" in line else 'Write each setting as name = value, with text in quotes: site = "north".'
+        )
 
     def fault(self, path: Sequence[object], cause: str, fix: str, value: object = None) -> Fault:
         """A fault at a key, on the line where the path to it is last seen."""
@@ -64,14 +76,14 @@ class Toml:
 def read_settings(sources: Sequence[Source], flags: Mapping[str, object]) -> Settings:
     """Flags that are given win over `settings.toml`, which wins over the defaults."""
     toml = Toml(next((source for source in sources if source.is_settings), Source(SETTINGS_FILE, b"")))
-    if faults := _slipped_key_faults(toml):
+    if faults := _slipped_key_faults(toml) + _backslash_faults(toml):
         raise InputError(faults)
     from_file = toml.read(Settings, _keys(toml))
     if faults := _column_map_faults(from_file, toml):
         raise InputError(faults)
     given = {name: value for name, value in flags.items() if value is not None}
     options = Toml(Source(OPTIONS, b""))
-    return options.read(Settings, from_file.model_dump(exclude_unset=True, by_alias=True) | given)
+    return _dated(options.read(Settings, from_file.model_dump(exclude_unset=True, by_alias=True) | given))
 
 
 def peek_settings(folder: Path | None, flags: Mapping[str, object]) -> Settings:
@@ -79,13 +91,26 @@ def peek_settings(folder: Path | None, flags: Mapping[str, object]) -> Settings:
     values: dict[str, object] = {}
     with suppress(DsspError, OSError):
         for path in (path for path in folder.iterdir() if is_named(path.name, SETTINGS_FILE)) if folder else ():
-            values = _without_slipped_keys(Toml(read_file(path)))
+            values = _without_spoilt_keys(Toml(read_file(path)))
     values |= {name: value for name, value in flags.items() if value is not None}
     try:
-        return Settings.model_validate(values)
+        return _dated(Settings.model_validate(values))
     except ValidationError as error:
         unsound = {each["loc"][0] for each in error.errors() if each["loc"]}
-        return Settings.model_validate({name: value for name, value in values.items() if name not in unsound})
+        return _dated(Settings.model_validate({name: value for name, value in values.items() if name not in unsound}))
+
+
+def _dated(settings: Settings) -> Settings:
+    """Without an `as_of`, the plan is for today in `timezone`: a server on UTC may still be in the week before."""
+    if "as_of" in settings.model_fields_set or not settings.timezone:
+        return settings
+    try:
+        today = datetime.now(ZoneInfo(settings.timezone)).date()
+    except (ZoneInfoNotFoundError, ValueError, OSError):  # `dssp serve` refuses such a zone, and says how to write one
+        return settings
+    dated = settings.model_copy(update={"as_of": today})
+    dated.model_fields_set.discard("as_of")  # it is still a default, which must not be handed on as a flag
+    return dated
 
 
 def _keys(toml: Toml) -> dict[str, object]:
@@ -120,9 +145,23 @@ def _slipped_key_faults(toml: Toml) -> list[Fault]:
     ]
 
 
-def _without_slipped_keys(toml: Toml) -> dict[str, object]:
+def _has_lost_a_backslash(path: KeyPath, value: object) -> bool:
+    r"""The path "C:\temp\new" is valid TOML, for a name with a tab and a line break in it."""
+    texts = value if isinstance(value, list) else [value]
+    return path[0] in _PATH_SETTINGS and any(re.search(r"[\x00-\x1f]", str(text)) for text in texts)
+
+
+def _backslash_faults(toml: Toml) -> list[Fault]:
+    return [
+        toml.fault(path, "has a backslash that TOML reads as a tab, a line break or the like", _PATH_ADVICE)
+        for path, value in lines_of(toml.values)
+        if _has_lost_a_backslash(path, value)
+    ]
+
+
+def _without_spoilt_keys(toml: Toml) -> dict[str, object]:
     for path, value in list(lines_of(toml.values)):
-        if _has_slipped(path, value):
+        if _has_slipped(path, value) or _has_lost_a_backslash(path, value):
             del reduce(getitem, path[:-1], toml.values)[path[-1]]
     return _keys(toml)
 

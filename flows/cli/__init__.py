@@ -1,7 +1,6 @@
 """The command line. Heavy libraries are imported inside the commands, so that `--help` answers at once."""
 
 import gc
-import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 
 from dssp import __version__
 
-from . import operating, ordering, placing, planning, reading, starting, studying, upkeep
+from . import operating, ordering, placing, planning, reading, starting, studying, terminal, upkeep
 
 app = typer.Typer(
     help="Plan purchases under fuzzy demand: what to order from whom, when, and on how many trucks.",
@@ -48,6 +47,6 @@ def _options_of_dssp_itself(
 
 def main() -> None:
     gc.set_threshold(100_000)  # importing Prefect makes millions of objects, and none is garbage
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    app(prog_name="dssp")
+    terminal.set_up_streams()
+    # The shell of Windows leaves `*` to the program, and Typer would expand it even where it was quoted.
+    app(prog_name="dssp", windows_expand_args=False)

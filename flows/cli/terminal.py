@@ -1,6 +1,9 @@
 """Printing: results on standard output, progress and errors on standard error."""
 
+import io
 import json
+import logging
+import os
 import shlex
 import subprocess
 import sys
@@ -23,6 +26,19 @@ if TYPE_CHECKING:
     from dssp.report.blocks import Block
 
 OUTCOME = ("run_id", "status", "total_cost", "bound", "gap", "shortfall")
+_MADE_BY_WINDOWS = ("desktop.ini", "thumbs.db")  # hidden there, as names that begin with a dot are elsewhere
+
+
+def set_up_streams() -> None:
+    """What goes to a file or a pipe is UTF-8, where Windows would choose a code page that lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            keeps_its_own = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=None if keeps_its_own else "utf-8", errors="backslashreplace")
+    # The library's warnings are for the user, whatever Prefect does with the root logger.
+    log = logging.getLogger("dssp")
+    log.addHandler(logging.lastResort or logging.StreamHandler())
+    log.propagate = False
 
 
 def say(message: str) -> None:
@@ -67,7 +83,8 @@ def require_folder(folder: Path) -> None:
 
 def require_empty(folder: Path) -> None:
     require_folder(folder)
-    if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+    names = [path.name.lower() for path in folder.iterdir()] if folder.exists() else []
+    if any(not name.startswith(".") and name not in _MADE_BY_WINDOWS for name in names):
         raise DsspError(f"{folder} is not empty, and nothing was written. Choose a new folder.")
 
 

@@ -1,11 +1,14 @@
 import json
 import subprocess
 import sys
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 
 import dssp
-from tests.support import DATA, cli, folder, query
+from dssp_flows.cli.options import flow_parameters
+from tests.support import DATA, cli, folder, query, run
 
 
 def imported_by(*arguments):
@@ -99,3 +102,12 @@ def test_the_release_has_a_number_and_help_a_short_flag():
 @pytest.mark.parametrize("name", ["run", "check", "scenarios", "backtest", "serve"])
 def test_every_command_that_reads_a_folder_can_plan_the_sites_together(name):
     assert "--network" in cli(name, "-h").stdout
+
+
+@pytest.mark.parametrize("zone", ["Pacific/Kiritimati", "Etc/GMT+12"])  # 26 hours apart, so never on the same day
+def test_a_run_by_hand_plans_for_today_in_the_time_zone_of_the_settings(zone, tmp_path):
+    before = datetime.now(ZoneInfo(zone)).date()
+    run(folder(tmp_path / "in", settings=f'timezone = "{zone}"'), tmp_path / "store")
+    ((as_of,),) = query(tmp_path / "store", "SELECT as_of FROM runs")
+    assert before <= as_of <= datetime.now(ZoneInfo(zone)).date()
+    assert flow_parameters({"timezone": zone}) == {}

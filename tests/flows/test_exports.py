@@ -1,5 +1,9 @@
+import errno
 import os
+import sys
+from contextlib import ExitStack
 from datetime import date
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +13,7 @@ from dssp_flows import exports
 from dssp_flows.exports import FileTimes
 from dssp_flows.schedule import Schedule
 from dssp_flows.weekly_run import WeeklyRun
-from tests.support import folder, query, run
+from tests.support import cli, folder, query, run
 
 MONDAYS = Schedule(cron="0 6 * * 1", timezone="Europe/Berlin")
 
@@ -74,6 +78,43 @@ def test_of_the_exports_elsewhere_only_those_that_are_read_are_waited_for(tmp_pa
             append(erp / "stock-1.csv", text)
 
     assert scheduled(tmp_path, look_up=busy).orders["quantity"].sum() == 5
+
+
+@pytest.fixture
+def unlock(tmp_path, monkeypatch):
+    """demand.csv is locked until this is called: truly on Windows, and elsewhere as a Windows share reports it."""
+    demand = folder(tmp_path / "in") / "demand.csv"
+    with ExitStack() as lock:
+        if sys.platform == "win32":
+            import _winapi
+
+            handle = _winapi.CreateFile(str(demand), _winapi.GENERIC_WRITE, 0, 0, _winapi.OPEN_EXISTING, 0, 0)
+            lock.callback(_winapi.CloseHandle, handle)
+        else:
+            read_bytes = Path.read_bytes
+
+            def refusing(path):
+                if path == demand:
+                    raise OSError(errno.EBUSY, "Device or resource busy")
+                return read_bytes(path)
+
+            lock.enter_context(monkeypatch.context()).setattr(Path, "read_bytes", refusing)
+        yield lock.close
+
+
+def test_a_scheduled_run_waits_for_an_export_that_stays_locked_for_half_an_hour(unlock, tmp_path):
+    def erp():
+        if exports.time.now > 1800:
+            unlock()
+
+    assert scheduled(tmp_path, look_up=erp).orders["quantity"].sum() == 30
+    assert query(tmp_path / "store", "SELECT status FROM runs") == [("optimal",)]
+
+
+def test_a_run_by_hand_waits_a_minute_for_a_locked_export_and_then_names_it(unlock, tmp_path):
+    said = cli("run", tmp_path / "in", "--store", tmp_path / "store", "--direct", code=1).stderr
+    assert said.count("Waiting for demand.csv") == 1
+    assert ("demand.csv is locked by another program" in said, exports.time.now) == (True, 70)
 
 
 def test_a_file_that_is_older_than_the_last_plans_is_warned_of(tmp_path):

@@ -4,6 +4,7 @@ Numba's compiler holds the GIL for seconds and cannot be interrupted, so a child
 search goes on or waits. A module that is compiled in this way has a function `compile_now`, which the child calls.
 """
 
+import logging
 import os
 import stat
 import subprocess
@@ -17,8 +18,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Protocol, TypeVar, cast
 
-import numba
-
 F = TypeVar("F")
 
 _CHILD_PROGRAM = """
@@ -26,6 +25,7 @@ import sys, filelock, {module} as module
 with filelock.FileLock(sys.argv[1]):
     module.compile_now()
 """
+_RUNTIME_ADDRESS = "https://aka.ms/vs/17/release/vc_redist.x64.exe"
 _lock = threading.Lock()
 _cache_folders: dict[str, Path] = {}  # by module
 _children: dict[str, subprocess.Popen[bytes] | None] = {}  # by module
@@ -36,8 +36,28 @@ class Decorator(Protocol):
     def __call__(self, function: F, /) -> F: ...
 
 
+@cache
+def is_available() -> bool:
+    """Whether Numba loads. If not, the user is told once what to install, and SCIP must search alone."""
+    try:
+        import numba  # noqa: F401
+    except (ImportError, OSError) as error:
+        cure = "Install dssp again."
+        if sys.platform == "win32":
+            cure = f"Install Microsoft's Visual C++ Redistributable, from {_RUNTIME_ADDRESS}"
+        logging.getLogger("dssp").warning(
+            "Warning: Numba cannot be loaded (%s), so the search is slower, and a large plan may cost more. %s",
+            str(error).partition("\n")[0],
+            cure,
+        )
+        return False
+    return True
+
+
 def compiled_helper(**options: object) -> Decorator:
     """A decorator for functions that only compiled code calls. Without wrappers for Python they compile faster."""
+    import numba
+
     njit: Any = numba.njit
 
     def decorate(function: Any) -> Any:
@@ -50,6 +70,8 @@ def compiled_helper(**options: object) -> Decorator:
 
 def entry_point(function: F, **options: object) -> F:
     """Compiles a function that Python calls. Numba keeps the result beside the source, or in the user's cache."""
+    import numba
+
     njit: Any = partial(numba.njit, cache=True, nogil=True, error_model="numpy")
     try:
         compiled = njit(function, **options)
