@@ -8,7 +8,7 @@ from dssp.report.pages import templates
 from dssp.report.studies import Comparison
 from dssp.report.text import money
 from dssp.results.record import Run
-from dssp.studies.asks import SEPARATOR
+from dssp.studies.negotiation_levers import SEPARATOR
 
 
 def by_supplier(comparison: Comparison) -> list[Block]:

@@ -17,7 +17,7 @@ from dssp.pipeline.watcher import Watcher
 from dssp.results.record import Plan, Run
 from dssp.solve import solve
 from dssp.studies import scenarios
-from dssp.studies.asks import Ask, asks_for
+from dssp.studies.negotiation_levers import Lever, levers_for
 from dssp.studies.scenarios import BASE, Scenario
 
 
@@ -28,7 +28,7 @@ class Case:
     """
 
     def __init__(
-        self, name: str, scenario: Scenario | Ask, problem: Problem, settings: Settings, start: Floats | None = None
+        self, name: str, scenario: Scenario | Lever, problem: Problem, settings: Settings, start: Floats | None = None
     ) -> None:
         self.name, self.scenario, self.problem, self.settings, self.start = name, scenario, problem, settings, start
 
@@ -80,9 +80,11 @@ class Study:
             plan, solution = self._solve(
                 base, [Case(name, each, problem, self._job.settings) for name, each in named.items()], solver
             )
-            if self._study == "terms" and (asks := asks_for(problem, plan)):
+            if self._study == "terms" and (levers := levers_for(problem, plan)):
                 # Each starts from the base's plan, so that the search's luck is not taken for a saving or a loss.
-                cases = [Case(name, ask, problem, self._job.settings, solution.quantity) for name, ask in asks.items()]
+                cases = [
+                    Case(name, lever, problem, self._job.settings, solution.quantity) for name, lever in levers.items()
+                ]
                 for case, outcome in self._counted(cases, solver):
                     self._keep_scenario(base, case, outcome)
         publish(self._job)

@@ -155,7 +155,7 @@ def export(
 def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: Flags) -> "Plan":
     from dssp.ingest.config import read_settings
     from dssp.orders.proposal import input_of
-    from dssp.studies.instead import buy_instead
+    from dssp.studies.counterfactual import buy_instead
 
     from .running import TerminalWatcher
 

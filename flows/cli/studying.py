@@ -130,7 +130,7 @@ def draft(
     """Draft a demand file of trapezoids from sales history, for you to edit."""
     from dssp.report.export import text_safe_csv
     from dssp.report.studies import calibration
-    from dssp.studies.draft import draft_from
+    from dssp.studies.forecast_file import draft_from
 
     with terminal.reporting_errors():
         if out.suffix.lower() != ".csv":

@@ -11,8 +11,8 @@ from dssp.network.problem import Problem
 from dssp.results.record import Plan
 from dssp.terms import with_stated
 
-MOST_ASKS = 12
-SEPARATOR = ": "  # in a scenario's name, between the supplier and the ask
+MOST_LEVERS = 12
+SEPARATOR = ": "  # in a scenario's name, between the supplier and what is asked
 
 
 def _smaller_packs(pack: Floats) -> Floats:
@@ -48,7 +48,7 @@ _TERMS = {
 
 
 @dataclass(frozen=True)
-class Ask:
+class Lever:
     supplier: str
     column: str
     credibility: None = None  # as a scenario has
@@ -69,17 +69,17 @@ class Ask:
         )
 
 
-def asks_for(problem: Problem, base: Plan) -> dict[str, Ask]:
+def levers_for(problem: Problem, base: Plan) -> dict[str, Lever]:
     """Those with the most money at stake, since each takes a whole solve."""
     possible = [
-        ask for code in problem.supplier_codes for column in _TERMS if (ask := Ask(code, column)).changes(problem)
+        lever for code in problem.supplier_codes for column in _TERMS if (lever := Lever(code, column)).changes(problem)
     ]
     stakes = pl.concat(_stakes(base)).group_by("supplier", "limit").agg(pl.col("value").sum())
     at_stake = {(supplier, limit): value for supplier, limit, value in stakes.iter_rows()}
     possible.sort(
-        key=lambda ask: -sum(at_stake.get((ask.supplier, limit), 0) for limit in (*_TERMS[ask.column].limits, ""))
+        key=lambda lever: -sum(at_stake.get((lever.supplier, limit), 0) for limit in (*_TERMS[lever.column].limits, ""))
     )
-    return {ask.name: ask for ask in possible[:MOST_ASKS]}
+    return {lever.name: lever for lever in possible[:MOST_LEVERS]}
 
 
 def _stakes(base: Plan) -> Iterator[pl.DataFrame]:
