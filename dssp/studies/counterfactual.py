@@ -15,6 +15,7 @@ from dssp.pipeline.new_run import new_run
 from dssp.results.record import Plan
 from dssp.solve import Progress, solve
 from dssp.store import previous_plan
+from dssp.studies.rows_named import products_named, suppliers_named
 
 
 def buy_instead(
@@ -26,11 +27,13 @@ def buy_instead(
     on_progress: Callable[[Progress], None],
 ) -> Plan:
     """Firm orders stay. The supplier's `max_share` is lifted, since it would forbid the very question."""
-    sellers = [seller for seller, sold in problem.offer_codes if sold == product]
-    if supplier not in sellers:
+    is_bought = ~problem.network.is_transfer
+    of_product = (products_named(problem, product)[problem.offer_product] & is_bought)[:, None]
+    theirs = suppliers_named(problem, supplier)[problem.offer_supplier, None]
+    if not (theirs & of_product).any():
+        routes = (problem.supplier_codes[route] for route in problem.offer_supplier[of_product[:, 0]])
+        sellers = [problem.site_codes.route(code)[0] for code in routes]
         raise DsspError(f"{supplier} has no offer for {product}. {did_you_mean(supplier, sellers)}".strip())
-    of_product = (problem.offer_product == problem.product_codes.index(product))[:, None]
-    theirs = (np.array(problem.supplier_codes) == supplier)[problem.offer_supplier, None]
     offers = problem.offers
     offers = replace(
         offers, valid=offers.valid & (theirs | ~of_product), max_share=np.where(of_product, 1, offers.max_share)

@@ -8,7 +8,9 @@ import polars as pl
 
 from dssp.base.arrays import Floats
 from dssp.network.problem import Problem
+from dssp.results.by_site import as_published
 from dssp.results.record import Plan
+from dssp.studies.rows_named import own_supplier_codes, suppliers_named
 from dssp.terms import with_stated
 
 MOST_LEVERS = 12
@@ -58,8 +60,9 @@ class Lever:
         return f"{self.supplier}{SEPARATOR}{_TERMS[self.column].words}"
 
     def apply(self, problem: Problem) -> Problem:
-        term, values = _TERMS[self.column], with_stated(problem, self.column).column(self.column)
-        own = np.array(problem.supplier_codes) == self.supplier
+        term = _TERMS[self.column]
+        values = with_stated(problem, self.column).column(self.column)
+        own = suppliers_named(problem, self.supplier)
         own = own if term.of_supplier else own[problem.offer_supplier]
         return problem.with_column(self.column, np.where(own[:, None], term.eased(values), values))
 
@@ -72,9 +75,12 @@ class Lever:
 def levers_for(problem: Problem, base: Plan) -> dict[str, Lever]:
     """Those with the most money at stake, since each takes a whole solve."""
     possible = [
-        lever for code in problem.supplier_codes for column in _TERMS if (lever := Lever(code, column)).changes(problem)
+        lever
+        for code in own_supplier_codes(problem)
+        for column in _TERMS
+        if (lever := Lever(code, column)).changes(problem)
     ]
-    stakes = pl.concat(_stakes(base)).group_by("supplier", "limit").agg(pl.col("value").sum())
+    stakes = pl.concat(_stakes(as_published(base))).group_by("supplier", "limit").agg(pl.col("value").sum())
     at_stake = {(supplier, limit): value for supplier, limit, value in stakes.iter_rows()}
     possible.sort(
         key=lambda lever: -sum(at_stake.get((lever.supplier, limit), 0) for limit in (*_TERMS[lever.column].limits, ""))
@@ -84,7 +90,7 @@ def levers_for(problem: Problem, base: Plan) -> dict[str, Lever]:
 
 def _stakes(base: Plan) -> Iterator[pl.DataFrame]:
     """The value of the lines that stand at a limit, or that a limit keeps from a cheaper supplier."""
-    key = ["period", "supplier", "product", "offer"]
+    key = ["period", "supplier", "product", "offer", "deliver_to"]
     lines = base.orders.join(base.reasons, on=key)
     yield lines.select("supplier", limit=pl.col("limits").str.split(","), value="value").explode("limit")
     cheaper = base.alternatives.join(lines, on=key, suffix=" chosen").filter(pl.col("price") < pl.col("price chosen"))

@@ -43,6 +43,9 @@ def past_weeks(job: Job, expected: Expected, actuals: Path | None, weeks: int) -
             "options", "a backtest carries stock forward, which the paper formulation lacks", "Use the practical one."
         )
     problem = expected.given.problem
+    if problem.site_codes:
+        cause = "a backtest replays one site, as the rules that it compares with move nothing between sites"
+        raise rejection("options", cause, "Set network = false, and choose a site that buys with --site.")
     demand = expected.given.catalog.drafted
     if demand:
         return _from_history(job, expected, demand, actuals, weeks)

@@ -18,7 +18,9 @@ from dssp.ingest.columns import BUDGETS, DEMAND, MASTERS, OFFERS, PRODUCTS
 from dssp.ingest.config import Toml
 from dssp.network.problem import Problem
 from dssp.sources.source import Source, is_named, read_file
-from dssp.studies import term_changes
+from dssp.studies import site_changes, term_changes
+from dssp.studies.rows_named import own_product_codes, own_supplier_codes, products_named, suppliers_named
+from dssp.studies.site_changes import Lane
 from dssp.terms import in_use, with_stated
 
 FILE, BASE = "scenarios.toml", "base"
@@ -44,6 +46,7 @@ class Scale(BaseModel):
     by: float = Field(ge=0)
     supplier: str | None = None
     product: str | None = None
+    site: str | None = None
 
 
 class Set(BaseModel):
@@ -53,12 +56,16 @@ class Set(BaseModel):
     to: float = Field(ge=0)
     supplier: str | None = None
     product: str | None = None
+    site: str | None = None
 
 
 class Scenario(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
 
     drop_suppliers: list[str] = []
+    close_sites: list[str] = []
+    close_lanes: list[Lane] = []
+    move_demand: dict[str, str] = {}
     scale: list[Scale] = []
     set: list[Set] = []
     remove: list[str] = []
@@ -67,7 +74,10 @@ class Scenario(BaseModel):
 
     def apply(self, problem: Problem) -> Problem:
         """A dropped supplier's offers and firm orders go; its open orders still arrive."""
-        dropped = np.isin(problem.supplier_codes, self.drop_suppliers)[problem.offer_supplier, None]
+        closed = site_changes.closed_offers(problem, self.close_sites, self.close_lanes)
+        for supplier in self.drop_suppliers:
+            closed |= suppliers_named(problem, supplier)[problem.offer_supplier]
+        dropped = closed[:, None]
         offers = replace(
             problem.offers, valid=problem.offers.valid & ~dropped, firm=np.where(dropped, np.nan, problem.offers.firm)
         )
@@ -76,6 +86,7 @@ class Scenario(BaseModel):
             problem = _set(problem, change)
         for scale in self.scale:
             problem = _scaled(problem, scale)
+        problem = site_changes.with_demand_moved(problem, self.move_demand)
         return term_changes.with_rows(problem, self.remove, self.add)
 
 
@@ -87,7 +98,7 @@ def idle_scales(scenario: Scenario, problem: Problem) -> Iterator[str]:
 
 
 def supplier_losses(problem: Problem) -> dict[str, Scenario]:
-    return {f"without {code}": Scenario(drop_suppliers=[code]) for code in problem.supplier_codes}
+    return {f"without {code}": Scenario(drop_suppliers=[code]) for code in own_supplier_codes(problem)}
 
 
 def safety_levels(problem: Problem, levels: Sequence[float]) -> dict[str, Scenario]:
@@ -109,7 +120,7 @@ def read_scenarios(source: Source, problem: Problem) -> dict[str, Scenario]:
     toml, scenarios, faults = Toml(source), {}, []
     for name, values in toml.values.items():
         try:
-            scenarios[name] = toml.read(Scenario, values, [name], known=[*Scale.model_fields, "to"])
+            scenarios[name] = toml.read(Scenario, values, [name], known=[*Scale.model_fields, *Lane.model_fields, "to"])
             faults += _faults(toml, name, scenarios[name], problem)
         except InputError as error:
             faults += error.faults
@@ -124,10 +135,11 @@ def _faults(toml: Toml, name: str, scenario: Scenario, problem: Problem) -> list
     found = [
         ("drop_suppliers", *fault)
         for code in scenario.drop_suppliers
-        for fault in _unknown(code, problem.supplier_codes, "supplier")
+        for fault in _unknown(code, own_supplier_codes(problem), "supplier")
     ]
     found += [("scale", *fault) for scale in scenario.scale for fault in _misfits(scale, problem)]
     found += [("set", *fault) for change in scenario.set for fault in _misfits(change, problem)]
+    found += site_changes.misfits(problem, scenario.close_sites, scenario.close_lanes, scenario.move_demand)
     found += term_changes.misfits(problem, scenario.remove, scenario.add)
     if not found:
         changed = scenario.apply(problem)
@@ -152,8 +164,9 @@ def _misfits(scale: Scale | Set, problem: Problem) -> Iterator[tuple[str, str]]:
     known, verb = (SCALABLE, "scaled") if isinstance(scale, Scale) else (SETTABLE, "set")
     unknown = [
         *_unknown(scale.column, list(known), f"column that can be {verb}"),
-        *_unknown(scale.supplier, problem.supplier_codes, "supplier"),
-        *_unknown(scale.product, problem.product_codes, "product"),
+        *_unknown(scale.supplier, own_supplier_codes(problem), "supplier"),
+        *_unknown(scale.product, own_product_codes(problem), "product"),
+        *site_changes.unknown_site(problem, scale.site),
     ]
     yield from unknown
     for code in () if unknown else ("supplier", "product"):
@@ -178,13 +191,16 @@ def _out_of_range(scenario: Scenario, problem: Problem) -> Iterator[tuple[str, s
 def _values(problem: Problem, column: str) -> Floats:
     if column == "demand":
         return problem.demand_at(1)
-    return problem.budget if column == "budget" else with_stated(problem, column).column(column)
+    if column == "budget":
+        of_sites = problem.sites.budget if problem.sites else None
+        return problem.budget if of_sites is None else np.vstack([problem.budget, of_sites])
+    return with_stated(problem, column).column(column)
 
 
 def _chosen(problem: Problem, scale: Scale | Set) -> Mask:
     """The rows, of the scaled column's table, that a scale applies to."""
-    suppliers = np.array([scale.supplier in (None, code) for code in problem.supplier_codes], bool)
-    products = np.array([scale.product in (None, code) for code in problem.product_codes], bool)
+    suppliers = suppliers_named(problem, scale.supplier, scale.site)
+    products = products_named(problem, scale.product, scale.site)
     offers = suppliers[problem.offer_supplier] & products[problem.offer_product]
     chosen: Mask = {"suppliers": suppliers, "offers": offers}.get(_TABLE_OF[scale.column].name, products)
     return chosen
@@ -193,7 +209,7 @@ def _chosen(problem: Problem, scale: Scale | Set) -> Mask:
 def _scaled(problem: Problem, scale: Scale) -> Problem:
     table, factor = _TABLE_OF[scale.column], np.where(_chosen(problem, scale), scale.by, 1)
     if table is BUDGETS:
-        return replace(problem, budget=_times(problem.budget, np.array(scale.by)))
+        return _with_budgets_scaled(problem, scale)
     if table is DEMAND:
         by_row = pl.Series(factor[problem.beliefs["product"].to_numpy()])
         return replace(problem, beliefs=problem.beliefs.with_columns(pl.col("value_from", "value_to") * by_row))
@@ -201,6 +217,17 @@ def _scaled(problem: Problem, scale: Scale) -> Problem:
     if scale.column != "unit_price":
         return problem
     return replace(problem, breaks=replace(problem.breaks, unit_price=problem.breaks.unit_price * factor[:, None]))
+
+
+def _with_budgets_scaled(problem: Problem, scale: Scale) -> Problem:
+    """That of the site which is named, else the firm's and every site's."""
+    sites = problem.sites
+    if sites and sites.budget is not None:
+        factor = np.array([scale.by if scale.site in (None, name) else 1 for name in sites.names])
+        problem = replace(problem, sites=replace(sites, budget=_times(sites.budget, factor[:, None])))
+    if scale.site is None:
+        problem = replace(problem, budget=_times(problem.budget, np.array(scale.by)))
+    return problem
 
 
 def _set(problem: Problem, change: Set) -> Problem:

@@ -8,13 +8,16 @@ import polars as pl
 
 from dssp.base.names import did_you_mean
 from dssp.base.schema import Column
+from dssp.base.sites import node_code, route_code
 from dssp.ingest.columns import TABLES
 from dssp.network.problem import Problem
+from dssp.studies.rows_named import own_product_codes, own_supplier_codes
 from dssp.terms import TERMS
 
 Row = Mapping[str, object]
 Misfit = tuple[str, str, str]  # the key at fault, the cause and the fix
 RECORDED = {term.name: term for term in TERMS if term.recorded}
+_ROW_CODES = {"supplier": route_code, "product": node_code, "replaced_by": node_code}
 _DTYPES = {"code": pl.String, "date": pl.Date, "number": pl.Float64}
 
 
@@ -25,11 +28,27 @@ def with_rows(problem: Problem, remove: Sequence[str], add: Mapping[str, Sequenc
         if not rows:
             continue
         table, columns = _declared(name)
-        added = pl.DataFrame(rows, schema={column.name: _DTYPES[column.kind.parser] for column in columns})
+        added = pl.DataFrame(
+            _at_each_site(problem, rows), schema={column.name: _DTYPES[column.kind.parser] for column in columns}
+        )
         joined = pl.concat([records.get(name, added.clear()), added])
         key = None if table == "stock" else list(TABLES[table].key)  # a product may have several lots
         records[name] = joined.unique(key, keep="last").sort(pl.all())
     return replace(problem, records=records)
+
+
+def _at_each_site(problem: Problem, rows: Sequence[Row]) -> list[Row]:
+    """With several sites, a row holds at each that has its suppliers and products."""
+    if not problem.site_codes:
+        return list(rows)
+    known = {*problem.supplier_codes, *problem.product_codes}
+    found: list[Row] = []
+    for site in problem.site_codes.sites:
+        for row in rows:
+            codes = {key: _ROW_CODES[key](str(cell), site) for key, cell in row.items() if key in _ROW_CODES}
+            if known.issuperset(codes.values()):
+                found.append({**row, **codes})
+    return found
 
 
 def misfits(problem: Problem, remove: Sequence[str], add: Mapping[str, Sequence[Row]]) -> list[Misfit]:
@@ -81,7 +100,7 @@ def _misfits_of_row(problem: Problem, name: str, row: Row) -> Iterator[tuple[str
 def _misfits_of_cell(problem: Problem, column: Column, cell: object) -> Iterator[tuple[str, str]]:
     kind = column.kind
     if kind.parser == "code":
-        known = problem.supplier_codes if column.name == "supplier" else problem.product_codes
+        known = own_supplier_codes(problem) if column.name == "supplier" else own_product_codes(problem)
         if cell not in known:
             yield f"names '{cell}', which is not known", f"{did_you_mean(str(cell), known)}Correct it."
     elif kind.parser == "date" and (not isinstance(cell, date) or isinstance(cell, datetime)):
