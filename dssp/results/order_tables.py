@@ -65,6 +65,10 @@ PLACED_ORDERS = Relation(
         maybe("erp_order", TEXT, "The number of its draft in the ERP, if it was sent there."),
         maybe("promised_date", DAY, "The day on which the buyer expects it, if it was marked as still coming."),
         maybe("question", TEXT, "What the latest run asked about this line, until the buyer marks it."),
+        maybe(
+            "from_site", TEXT, "For a transfer, the site that sends it. Its supplier reads `Transfer from` that site."
+        ),
+        maybe("shipped_on", DAY, "For a transfer, the day on which it left, if the buyer has said so."),
     ),
     ("order", "line"),
 )

@@ -33,5 +33,8 @@ class MemoryStore(Store):
     def publish(self) -> None:
         """There is no reader to publish to."""
 
+    def is_behind(self) -> bool:
+        return False
+
     def warning_of_backups(self) -> None:
         return None

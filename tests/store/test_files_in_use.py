@@ -1,7 +1,6 @@
 """Windows will not replace or delete a file that any process has open. That refusal is simulated here."""
 
 from pathlib import Path
-from unittest.mock import Mock
 
 from dssp.store.store import Store
 from tests.support import cli, folder, query, run
@@ -39,5 +38,5 @@ def test_a_store_is_behind_until_the_tool_has_let_go(tmp_path, monkeypatch):
 
 def test_an_export_that_excel_has_open_says_so(tmp_path, monkeypatch):
     run(folder(tmp_path / "in"), tmp_path / "store")
-    monkeypatch.setattr(Path, "write_bytes", Mock(side_effect=PermissionError(13, "Permission denied")))
+    refuse(monkeypatch, "replace", "plan.xlsx", 99)
     assert "close it" in cli("export", "--store", tmp_path / "store", "--out", tmp_path / "plan.xlsx", code=1).stderr
