@@ -12,6 +12,7 @@ from dssp.base.settings import store_folder
 
 from . import terminal
 from .options import RUNNING, Flags, RunOption, SiteOption, StoreOption, with_settings
+from .publishing import publish_if_behind
 
 if TYPE_CHECKING:
     from dssp.results.record import Plan, Run
@@ -24,7 +25,9 @@ def open_store(store: object) -> "History":
     from dssp.store.history import History
     from dssp.store.store import Store
 
-    return History(Store(store_folder(store)))
+    kept = History(Store(store_folder(store)))
+    publish_if_behind(kept.store)
+    return kept
 
 
 def choose_run(kept: "History", run_id: str | None, site: str | None) -> "Run":
