@@ -3,21 +3,25 @@
 Each week, order what is needed to cover the lead time and the safety stock from the cheapest usable offer, rounded up
 to its minimum and its pack. What that offer cannot supply goes to the next cheapest that is no slower. The rule keeps
 every limit, so it is both the yardstick for a plan and the search's first plan. In `hedged` its safety stock is the
-newsvendor's, or what keeps the fill rate. It moves nothing between sites.
+newsvendor's, or what keeps the fill rate. A site that has goods more cheaply from its feeder orders them
+there, and the feeder buys for it. The rule moves nothing sideways.
 """
 
 import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio, sum_by
-from dssp.model.evaluate import AXES, Evaluation, binding_limits, lines_behind, stock_rules
+from dssp.model.evaluate import AXES, Evaluation, binding_limits, committed_plan, lines_behind, stock_rules
 from dssp.model.hedging.curves import curves
 from dssp.model.hedging.promise import promise
 from dssp.model.hedging.rules import order_cycle
 from dssp.model.prices import lowest_price
 from dssp.model.priorities import deficit_weights
+from dssp.network.feeding import feeding
+from dssp.network.graph import rank_in_group
 from dssp.network.limits import PER_UNIT, Measure, measured
 from dssp.network.prices import unit_price
 from dssp.network.problem import Problem, in_units, packs_for
+from dssp.network.stock_flow import departures
 from dssp.terms import shaped, summary_of
 
 _CYCLES = (0.7, 1, 1.4)  # times the economic order cycle
@@ -34,12 +38,26 @@ def buyers_rule(problem: Problem, cycle: Ints | None = None, safety_factor: floa
         aim = np.maximum(aim, promise(problem).weekly_level())
     if cycle is None:
         cycle = np.ones(len(aim), np.int64)
-    return _Buyer(problem, _for_a_cycle(problem, aim, cycle), cycle).plan()
+
+    # The sites say what they want, from the farthest on. Then it is bought, and what has come is shared out.
+    tree = feeding(problem)
+    lanes_in_turn = [tree.lane[nodes[tree.is_cheaper[nodes]]] for nodes in tree.generations]
+    lanes_in_turn = [lanes for lanes in lanes_in_turn if len(lanes)]
+    quantity = problem.firm_orders
+    for lanes in reversed(lanes_in_turn):
+        quantity = _Buyer(problem, aim, cycle, quantity, lanes).orders(only_real_stock=False)
+    purchases = np.flatnonzero(~problem.network.is_transfer & ~tree.is_cheaper[problem.offer_product])
+    quantity = _Buyer(problem, aim, cycle, quantity, purchases).orders()
+    for lanes in lanes_in_turn:
+        quantity[lanes] = problem.firm_orders[lanes]
+        quantity = _Buyer(problem, aim, cycle, quantity, lanes).orders()
+    return _within_all_limits(problem, quantity)
 
 
-def _for_a_cycle(problem: Problem, aim: Floats, cycle: Ints) -> Floats:
+def _for_a_cycle(plan: Evaluation, aim: Floats, cycle: Ints) -> Floats:
     """The net stock on arrival that still leaves `aim` in each week until the next order arrives."""
-    taken = stock_rules(problem).outflow(problem).cumsum(1)
+    problem = plan.problem
+    taken = (stock_rules(problem).outflow(problem) + departures(problem, plan.quantity)).cumsum(1)
     level = aim.copy()
     for later in range(1, min(int(cycle.max(initial=1)), problem.periods)):
         rows = cycle > later
@@ -86,27 +104,30 @@ def saving_over(rule: Evaluation, plan: Evaluation) -> float:
 class _Buyer:
     """Orders week by week, up to the net stock `aim` [product, period]. Arrays of `units` are one week's, by offer."""
 
-    def __init__(self, problem: Problem, aim: Floats, cycle: Ints) -> None:
+    def __init__(self, problem: Problem, aim: Floats, cycle: Ints, start: Floats, offers: Ints) -> None:
+        """It adds lines of some `offers` to the plan `start`, whose own lines count as firm."""
         self.problem = problem
-        self.aim = aim
+        self.committed = Evaluation(problem, start)
+        self.aim = aim = _for_a_cycle(self.committed, aim, cycle)
         self.cycle = cycle
         self.rules = stock_rules(problem)
         self.limits = binding_limits(problem)
         self.summary = summary_of(problem, self.limits)
-        self.committed = Evaluation(problem, problem.firm_orders)
-        self.quantity = problem.firm_orders.copy()
+        self.quantity = start.copy()
         self.net = self.rules.net_without_orders(self.committed).copy()
         self.every_offer = np.arange(len(self.quantity))
+        self.may_use = np.isin(self.every_offer, offers)
+        self.pools = [limit for limit in self.limits.general if limit.pool is not None]
         self.in_firm_orders = {
             measure: problem.by_supplier(measured(self.committed, measure)) for measure in (*PER_UNIT, "lines")
         }
 
         need = (aim - self.net).max(1).clip(0) + problem.by_product(self.quantity).sum(1)
         self.quota = np.full(len(self.quantity), np.inf)
-        for share, units in self.summary.quotas:
+        for share, units, _ in self.summary.quotas:
             self.quota = np.minimum(self.quota, share * need[problem.offer_product] + units)
 
-    def plan(self) -> Evaluation:
+    def orders(self, only_real_stock: bool = True) -> Floats:
         problem = self.problem
         stock_adds_up = not (problem.loses_sales.any() or np.isfinite(problem.most_kept).any())
         for week in range(problem.periods):
@@ -115,6 +136,9 @@ class _Buyer:
             units = self._within_line_count(week, wanted)
             units = self._topped_up(week, units, most)
             units = self._within_order_limits(week, units)
+            units = self._within_pools(week, units)
+            if only_real_stock and problem.network.has_transfers:
+                units = self._within_stock(week, units, net_before)
             units = self._within_budget(week, units)
             units = self._without_small_orders(week, units)
 
@@ -122,9 +146,11 @@ class _Buyer:
             ordered = np.flatnonzero(units)
             self._receive(ordered, week, units[ordered])
             self.quantity[:, week] += units
+            sent = ordered[problem.network.is_transfer[ordered]]
+            self.net[:, week:] -= sum_by(problem.network.source[sent], units[sent], len(self.net))[:, None]
             if not stock_adds_up:
                 self.net = Evaluation(problem, self.quantity).net.copy()
-        return self._within_all_limits()
+        return self.quantity
 
     # What each product would like.
 
@@ -143,6 +169,7 @@ class _Buyer:
             offers = offers[need > TOLERANCE]
             most[offers] = self._most(offers, week)
             wanted[offers] = self._in_packs(offers, week, need[need > TOLERANCE], most[offers])
+            wanted[offers] = self._within_pools(week, wanted, offers)[offers]
             self._receive(offers, week, wanted[offers])
         return wanted, most
 
@@ -151,11 +178,11 @@ class _Buyer:
         problem = self.problem
         offers = problem.offers
         smallest = np.maximum(self.summary.least_units[:, week], offers.order_multiple[:, week])
-        is_open = problem.usable[:, week] & np.isnan(offers.firm[:, week]) & ~problem.network.is_transfer
+        is_open = problem.usable[:, week] & np.isnan(offers.firm[:, week]) & self.may_use
         is_open &= week % self.cycle[problem.offer_product] == 0
         usable = np.flatnonzero(is_open & (smallest <= self._left(self.every_offer, week)))
         usable = usable[np.lexsort((offers.unit_price[usable, week], problem.offer_product[usable]))]
-        rank = _rank_in_group(problem.offer_product[usable])
+        rank = rank_in_group(problem.offer_product[usable])
         return [usable[rank == each] for each in range(rank.max(initial=-1) + 1)]
 
     def _left(self, offers: Ints, week: int) -> Floats:
@@ -219,7 +246,7 @@ class _Buyer:
             return units
         by_value = np.lexsort((-units, -self._amounts("value", week, units), supplier))
         rank = np.empty(len(units))
-        rank[by_value] = _rank_in_group(supplier[by_value])
+        rank[by_value] = rank_in_group(supplier[by_value])
         return np.where(rank < self._beyond_firm("lines", week, self.summary.most_lines), units, 0)
 
     def _topped_up(self, week: int, units: Floats, most: Floats) -> Floats:
@@ -240,14 +267,46 @@ class _Buyer:
             most = summary.room_in_order(measure) if measure == "load" else summary.most_per_order[measure]
             room = self._beyond_firm(measure, week, most).clip(0)
             share = np.minimum(share, ratio(room, self._in_order(measure, week, units)))
-        return self._in_packs(self.every_offer, week, units, units * share)
+        return self._cut_back(week, units, share)
+
+    def _within_pools(self, week: int, units: Floats, offers: Ints | None = None) -> Floats:
+        """Cut back in proportion what sites want of a limit that they share: all lines, or those of some offers."""
+        problem = self.problem
+        is_cut = np.ones(len(units), bool) if offers is None else np.isin(self.every_offer, offers)
+        for limit in self.pools:
+            assert limit.pool is not None
+            if limit.measure == "paid":
+                group = limit.pool[problem.offer_supplier]
+                earlier = self.committed.paid[:, week]
+                amounts = self._amounts("value", week, units) * ~problem.network.is_transfer
+            else:
+                group = limit.pool
+                earlier = self.quantity.sum(1) if limit.over_horizon else self.quantity[:, week]
+                amounts = units
+            bound = limit.bound[:, 0 if limit.over_horizon else week]
+            room = bound - sum_by(limit.pool, earlier, len(bound)) - sum_by(group, amounts * ~is_cut, len(bound))
+            share = ratio(room.clip(0), sum_by(group, amounts * is_cut, len(bound)))[group]
+            units = self._cut_back(week, units, np.where(is_cut & (amounts > 0), share, 1))
+        return units
+
+    def _within_stock(self, week: int, units: Floats, net: Floats) -> Floats:
+        """Share out in proportion what a site has, once its own customers are served."""
+        network = self.problem.network
+        sent = np.flatnonzero(network.is_transfer & (units > 0))
+        source = network.source[sent]
+        share = np.ones(len(units))
+        share[sent] = net[source, week].clip(0) / sum_by(source, units[sent])[source]
+        return self._cut_back(week, units, share)
+
+    def _cut_back(self, week: int, units: Floats, share: Floats) -> Floats:
+        return self._in_packs(self.every_offer, week, units, units * share.clip(max=1))
 
     def _within_budget(self, week: int, units: Floats) -> Floats:
         """Give up first the units that avoid the least shortfall for their money."""
         problem = self.problem
-        money = max(self.summary.most_spent[week] - self.committed.order_value[:, week].sum(), 0)
+        money = max(self.summary.most_spent[week] - self.committed.order_value[~problem.network.is_lane, week].sum(), 0)
         pack = problem.offers.order_multiple[:, week]
-        while (values := self._amounts("value", week, units)).sum() > money + TOLERANCE:
+        while (values := self._amounts("value", week, units) * ~problem.network.is_transfer).sum() > money + TOLERANCE:
             price = ratio(values, units, 0)
             worst_first = np.argsort(-price / deficit_weights(problem)[problem.offer_product])
             saved_before = values[worst_first].cumsum() - values[worst_first]
@@ -264,28 +323,28 @@ class _Buyer:
             units = np.where(lacking > TOLERANCE, 0, units)
         return units
 
-    def _within_all_limits(self) -> Evaluation:
-        """Give up the latest lines behind any limit that weekly ordering could not foresee, such as a share."""
-        while True:
-            plan = Evaluation(self.problem, self.quantity.copy())
-            broken = plan.broken(self.limits)
-            if not broken:
-                return plan
-            at_fault = np.any([self._latest_behind(limit, where) for limit, where in broken.items()], axis=0)
-            if not at_fault.any():
-                return self.committed
-            self.quantity[at_fault] = 0
 
-    def _latest_behind(self, limit: str, where: Mask) -> Mask:
-        """Of each offer, the last line that is not firm and has a part in a broken limit."""
-        problem = self.problem
-        lines = (self.quantity > problem.firm_orders) & lines_behind(problem, limit, where)
-        if AXES[limit] == "product" and where.shape[1] == problem.periods:
-            lines &= problem.arrival <= where.argmax(1)[problem.offer_product, None]
-        from_then_on = lines[:, ::-1].cumsum(1)[:, ::-1]
-        latest: Mask = lines & (from_then_on == 1)
-        return latest
+def _within_all_limits(problem: Problem, quantity: Floats) -> Evaluation:
+    """Give up the latest lines behind any limit that weekly ordering could not foresee, such as a share."""
+    while True:
+        plan = Evaluation(problem, quantity.copy())
+        broken = plan.broken(binding_limits(problem))
+        if not broken:
+            return plan
+        at_fault = np.any([_latest_behind(plan, limit, where) for limit, where in broken.items()], axis=0)
+        if not at_fault.any():
+            return committed_plan(problem)
+        quantity[at_fault] = 0
 
 
-def _rank_in_group(sorted_groups: Ints) -> Ints:
-    return np.arange(len(sorted_groups)) - np.searchsorted(sorted_groups, sorted_groups)
+def _latest_behind(plan: Evaluation, limit: str, where: Mask) -> Mask:
+    """Of each offer, the last line that is not firm and has a part in a broken limit."""
+    problem = plan.problem
+    lines = (plan.quantity > problem.firm_orders) & lines_behind(problem, limit, where)
+    if limit == "real_stock":
+        lines &= np.arange(problem.periods) <= where.argmax(1)[problem.network.source, None]
+    elif AXES[limit] == "product" and where.shape[1] == problem.periods:
+        lines &= problem.arrival <= where.argmax(1)[problem.offer_product, None]
+    from_then_on = lines[:, ::-1].cumsum(1)[:, ::-1]
+    latest: Mask = lines & (from_then_on == 1)
+    return latest

@@ -13,7 +13,7 @@ from dssp.base.arrays import TOLERANCE, Floats, Mask, any_in_row
 from dssp.model.hedging.curves import curves
 from dssp.model.hedging.promise import promise
 from dssp.model.paper import PaperRules
-from dssp.model.prices import closing_terms, lost_sale_price
+from dssp.model.prices import closing_terms, credited, lost_sale_price
 from dssp.model.priorities import PRIORITY_TOLERANCE, DeficitName, Score, deficit_weights
 from dssp.model.stock_rules import StockRules
 from dssp.network.limits import Axis, Limits
@@ -155,11 +155,10 @@ class Evaluation(Quantities):
         """What is wasted at a week's end still guards that week, but is not held."""
         problem = self.problem
         left, cost_short = curves(problem).left_and_cost_short(self.level)
-        closing = closing_terms(problem)
         unbought = lost_sale_price(problem) * self.backlog
         is_lost = problem.loses_sales[:, None]
         at_the_end = np.where(is_lost, 0, unbought)
-        at_the_end[:, -1] -= closing.price * np.minimum(self.position, closing.most)
+        at_the_end[:, -1] -= closing_terms(problem).price * credited(problem, self.position)
         return {
             "holding": problem.products.holding_cost * (left - self.waste).clip(0),
             "shortage": cost_short + is_lost * unbought,
@@ -184,7 +183,7 @@ class Evaluation(Quantities):
         if not stock_rules(self.problem).shortfall_is_allowed:
             masks["service_level"] = self.shortfall > 0
         if self.problem.network.has_transfers:
-            masks["real_stock"] = self._sends_more_than_it_has()
+            masks["real_stock"] = self._sends_more_than_it_has(limits)
         for limit in limits.general:
             masks[limit.name] = limit.broken(self)
         for term in in_use(self.problem):
@@ -206,12 +205,17 @@ class Evaluation(Quantities):
             "order_multiple": (quantity < 0) | (bound_by_offer & (np.abs(quantity - whole_packs) > TOLERANCE)),
         }
 
-    def _sends_more_than_it_has(self) -> Mask:
+    def _sends_more_than_it_has(self, limits: Limits) -> Mask:
         """A site's backlog may grow by its own demand, and by no more. It has none while it writes off a dated lot."""
         problem = self.problem
-        still_owed = self.backlog[:, :-1] * ~problem.loses_sales[:, None]
-        before = np.hstack([np.maximum(-problem.opening, 0)[:, None], still_owed])
-        allowed = np.where(problem.written_off > 0, 0, before + problem.demand)
+        growth = problem.demand
+        beside_write_off = np.zeros(growth.shape)
+        if limits.give_way:  # to firm transfers, which the site then owes
+            committed = committed_plan(problem)
+            growth = np.maximum(growth, committed.backlog - committed.owed_before)
+            beside_write_off = committed.backlog
+        allowed = self.owed_before + growth
+        allowed = np.where(problem.written_off > 0, np.minimum(allowed, beside_write_off), allowed)
         too_much: Mask = self.backlog > allowed + TOLERANCE
         return too_much
 
@@ -222,9 +226,15 @@ def stated_limits(problem: Problem) -> Limits:
 
 
 @derived
+def committed_plan(problem: Problem) -> Evaluation:
+    """The plan that orders nothing but what is firm."""
+    return Evaluation(problem, problem.firm_orders)
+
+
+@derived
 def binding_limits(problem: Problem) -> Limits:
     """The limits that a plan must keep: each gives way as far as what is already committed breaks it."""
-    committed = Evaluation(problem, problem.firm_orders)
+    committed = committed_plan(problem)
     return limits_of(committed.problem, committed)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import Floats, ratio, sum_by
+from dssp.network.feeding import feeding, throughput
+from dssp.network.graph import NO_NODE
 from dssp.network.prices import price_tiers
 from dssp.network.problem import WEEKS_AHEAD, Problem, derived
 from dssp.network.summary import LimitSummary
@@ -17,13 +19,31 @@ from dssp.terms import shaped, stated_summary
 
 class Closing(NamedTuple):
     price: Floats  # for each product
-    most: Floats  # the units that demand would use in time
+    most: Floats  # the units that demand would use in time, with that of the sites which it feeds
 
 
 @derived
 def closing_terms(problem: Problem) -> Closing:
     """Business goes on after the horizon, so closing stock is credited as far as later demand would use it."""
-    return Closing(lowest_price(problem), _used_after_horizon(problem))
+    return Closing(lowest_price(problem), feeding(problem).with_fed(_used_after_horizon(problem)))
+
+
+def credited_with_fed(problem: Problem, position: Floats) -> Floats:
+    """The units that are credited to each node and all that it feeds. It holds only what those lack, or its own."""
+    tree = feeding(problem)
+    most = closing_terms(problem).most
+    total = position.copy()
+    for nodes in reversed(tree.generations):
+        np.add.at(total, tree.feeder[nodes], np.minimum(total[nodes], most[nodes]))
+    return np.minimum(total, most)
+
+
+def credited(problem: Problem, position: Floats) -> Floats:
+    """The units of each node's own closing position that are credited."""
+    tree = feeding(problem)
+    total = credited_with_fed(problem, position)
+    is_fed = tree.feeder != NO_NODE
+    return total - sum_by(tree.feeder[is_fed], total[is_fed], len(total))
 
 
 def _used_after_horizon(problem: Problem) -> Floats:
@@ -114,15 +134,20 @@ def _marginal_price(problem: Problem) -> Floats:
         price[:, week] = np.where(np.isnan(price[:, week]), price[:, week - 1], price[:, week])
     for week in reversed(range(problem.periods - 1)):
         price[:, week] = np.where(np.isnan(price[:, week]), price[:, week + 1], price[:, week])
+
+    # A site that is fed by another pays the price there and the lane's, unless it buys for less itself.
+    tree = feeding(problem)
+    for nodes in tree.generations:
+        price[nodes] = np.fmin(price[nodes], price[tree.feeder[nodes]] + problem.offers.unit_price[tree.lane[nodes]])
     return np.where(np.isnan(price), closing_terms(problem).price[:, None], price)
 
 
 def _share_of_demand(problem: Problem) -> Floats:
     """The share of its product's mean demand that a line [offer, period] could supply, week after week."""
     summary = stated_summary(problem)
-    weekly = problem.demand.mean(1)[problem.offer_product, None]
+    weekly = throughput(problem).mean(1)[problem.offer_product, None]
     most = summary.most_on_line(problem.offers.unit_price)
-    for share, units in summary.quotas:
+    for share, units, _ in summary.quotas:
         most = np.minimum(most, share[:, None] * weekly + units[:, None] / problem.periods)
     return ratio(most, weekly).clip(max=1)
 
@@ -134,9 +159,9 @@ def _for_one_week(problem: Problem) -> Floats:
     """
     summary = stated_summary(problem)
     product = problem.offer_product
-    weekly = problem.demand.mean(1)[product, None]
+    weekly = throughput(problem).mean(1)[product, None]
     ordinary = summary.smallest_line(weekly)
-    while_fresh = np.maximum(problem.at_arrival(problem.demand + problem.most_kept, np.inf), ordinary)
+    while_fresh = np.maximum(problem.at_arrival(throughput(problem) + problem.most_kept, np.inf), ordinary)
     holding = problem.products.holding_cost.mean(1)[product, None]
 
     cost = np.full(problem.arrival.shape, np.inf)

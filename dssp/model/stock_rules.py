@@ -9,6 +9,11 @@ from dssp.network.quantities import Quantities
 from dssp.network.rows import ModelRows
 
 
+def most_new_backlog(committed: Quantities) -> Floats:
+    """By [product, period]: its own demand, or as much more as firm transfers alone take beyond its stock."""
+    return np.maximum(committed.problem.demand, committed.backlog - committed.owed_before)
+
+
 class StockRules:
     """Stock balances exactly, so it may have fractions. Only what will not keep goes to waste."""
 
@@ -60,9 +65,8 @@ class StockRules:
         if not problem.network.has_transfers:
             return committed.net
         owed_at_first = np.minimum(problem.opening, 0)[:, None]
-        unserved = np.where(
-            problem.loses_sales[:, None], owed_at_first - problem.demand, owed_at_first - problem.demand.cumsum(1)
-        )
+        growth = most_new_backlog(committed)
+        unserved = owed_at_first - np.where(problem.loses_sales[:, None], growth, growth.cumsum(1))
         unserved = np.where(problem.written_off > 0, np.minimum(committed.net, 0), unserved)
         return np.where(problem.network.sends[:, None], unserved, committed.net)
 

@@ -6,16 +6,18 @@ one period is a *shipment*, which shares an order and its trucks. A *contract* g
 transfers, and each supplier is one route under a contract of its own.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, csgraph_from_dense, shortest_path
 
 from dssp.base.arrays import Floats, Ints, Mask
 
 NO_NODE = -1  # the source of a purchase
+SHARED_LIMITS = ("capacity", "total_capacity", "max_share")
 MOST_WEEKS_LATE = 6  # the longest delay that the lot sizing can follow, and that is learnt from receipts
 
 
@@ -36,6 +38,37 @@ class Sites:
     @staticmethod
     def single(activities: int, routes: int) -> "Sites":
         return Sites(np.full(activities, NO_NODE), np.arange(routes), np.arange(activities))
+
+    def pool(self, limit: str) -> Ints | None:
+        """For each activity, the one with which it shares one of the `SHARED_LIMITS`; None if none does."""
+        own = {"capacity": None, "total_capacity": self.shared_total, "max_share": self.shared_share}[limit]
+        pool = self.shared_offer if own is None else own
+        return None if (pool == np.arange(len(pool))).all() else pool
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Each pair of nodes that transfers lead from one to the other of, with the quickest way's lead time."""
+
+    source: Ints
+    target: Ints
+    lead_time: Ints
+
+    def in_turns(self, among: Mask) -> Iterator[tuple[Ints, Ints, Ints]]:
+        """Some of them, the quickest first, in groups in which no source and no target comes twice."""
+        left = np.flatnonzero(among)
+        left = left[np.argsort(self.lead_time[left], kind="stable")]
+        while len(left):
+            is_first = _is_first(self.source[left]) & _is_first(self.target[left])
+            turn = left[is_first]
+            yield self.source[turn], self.target[turn], self.lead_time[turn]
+            left = left[~is_first]
+
+
+def _is_first(values: Ints) -> Mask:
+    is_first = np.zeros(len(values), bool)
+    is_first[np.unique(values, return_index=True)[1]] = True
+    return is_first
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,19 +105,58 @@ class Network:
     @cached_property
     def echelon(self) -> Ints:
         """For each node, a number that it shares with all that transfers join it to."""
-        ends = self.source[self.is_transfer], self.target[self.is_transfer]
-        links = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(self.nodes, self.nodes))
-        return connected_components(links, directed=False)[1].astype(np.int64)
+        return connected(self.nodes, self.source[self.is_transfer], self.target[self.is_transfer])
+
+    @cached_property
+    def place(self) -> Ints:
+        """For each node, its place among those of its echelon."""
+        return rank_in_group(self.echelon)
 
     @property
-    def is_single_item(self) -> bool:
-        """Whether each product is a classic lot-sizing problem: its demand is external, and no delay is very long.
+    def longest_path(self) -> int:
+        """No way from one node to another need take more lanes."""
+        return int(self.place.max(initial=0))
 
-        Cuts and heuristics that work on one product at a time rest on this, and on each supplier paying its own
-        contract.
-        """
-        own_contracts = (self.contract == np.arange(len(self.contract))).all()
-        return bool(own_contracts) and not self.has_transfers and len(self.profile) <= 1 + MOST_WEEKS_LATE
+    @cached_property
+    def paths(self) -> Paths:
+        """Most products have the same lanes, so the shortest paths are found once for each pattern."""
+        size = self.longest_path + 1
+        source = self.source[self.is_transfer]
+        target = self.target[self.is_transfer]
+        lead_time = (self.due - np.arange(self.due.shape[1]))[self.is_transfer].min(1)
+        direct = np.full((self.echelon.max() + 1, size, size), np.inf)
+        np.minimum.at(direct, (self.echelon[source], self.place[source], self.place[target]), lead_time)
+
+        @cache
+        def quickest(pattern: bytes) -> Floats:
+            weeks: Floats = shortest_path(csgraph_from_dense(np.frombuffer(pattern).reshape(size, size), np.inf))
+            np.fill_diagonal(weeks, np.inf)
+            return weeks
+
+        weeks = np.array([quickest(pattern.tobytes()) for pattern in direct])
+        node_at = np.zeros(direct.shape[:2], np.int64)
+        node_at[self.echelon, self.place] = np.arange(self.nodes)
+        echelon, first, last = np.nonzero(np.isfinite(weeks))
+        return Paths(node_at[echelon, first], node_at[echelon, last], weeks[echelon, first, last].astype(np.int64))
+
+    @property
+    def has_short_delays(self) -> bool:
+        """Whether the lot sizing can follow every late share."""
+        return len(self.profile) <= 1 + MOST_WEEKS_LATE
+
+
+def connected(nodes: int, first: Ints, second: Ints) -> Ints:
+    """For each node, a number that it shares with all that these pairs join it to."""
+    links = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(nodes, nodes))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+def rank_in_group(group: Ints) -> Ints:
+    """For each row, the number of earlier rows in its group."""
+    in_order = np.argsort(group, kind="stable")
+    rank = np.empty(len(group), np.int64)
+    rank[in_order] = np.arange(len(group)) - np.searchsorted(group[in_order], group[in_order])
+    return rank
 
 
 def arrival_profile(late_rate: Floats, defect_rate: Floats, late_profile: Floats | None) -> Floats:

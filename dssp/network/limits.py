@@ -48,6 +48,10 @@ class Limit:
             raise ValueError(f"{self.name}: {self.measure} cannot be added up by {self.axis}")
         if self.is_minimum and (self.measure not in PER_UNIT or self.axis == "period" or self.pool is not None):
             raise ValueError(f"{self.name}: a minimum is on the units, value or load of an offer, supplier or product")
+        if self.pool is not None:  # where the rows of a pool differ, the strictest counts
+            strictest = np.full(self.bound.shape, np.inf)
+            np.minimum.at(strictest, self.pool, self.bound)
+            object.__setattr__(self, "bound", strictest[self.pool])
 
     def is_on_each(self, axis: Axis) -> bool:
         """Whether it bounds the plain measure of each line, order or stock in each period."""

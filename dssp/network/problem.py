@@ -19,7 +19,7 @@ from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, any_in_row, sum_by, 
 from dssp.base.formatting import counted
 from dssp.base.sites import SiteCodes
 from dssp.demand import fuzzy
-from dssp.network.graph import NO_NODE, Network, Sites, arrival_profile
+from dssp.network.graph import NO_NODE, SHARED_LIMITS, Network, Sites, arrival_profile, connected
 
 Formulation = Literal["practical", "hedged", "paper"]
 T = TypeVar("T")
@@ -258,10 +258,15 @@ class Problem:
         """Of those, the ones whose smallest order would neither last over a year nor mostly spoil."""
         return self._without(self.usable, "oversized")
 
+    @property
+    def able(self) -> Mask:
+        """Of those, the ones that can bring a week's demand."""
+        return self._without(self.sensible, "undersized")
+
     @cached_property
     def dependable(self) -> Mask:
-        """Of those, the ones that can bring a week's demand. A product that has none falls back on what it has."""
-        lines = self._without(self.sensible, "undersized")
+        """The same, but for lanes that nothing stands behind. A product that has none falls back on what it has."""
+        lines = self._without(self.able, "occasional")
         return self.or_else(self.or_else(lines, self.sensible), self.usable)
 
     def _without(self, lines: Mask, mark: str) -> Mask:
@@ -317,6 +322,18 @@ class Problem:
         padded = np.pad(values, ((0, 0), (0, 1)), constant_values=beyond)
         return padded[self.offer_product[:, None], np.minimum(self.arrival + later, self.periods)]
 
+    def pool(self, limit: str) -> Ints | None:
+        return self.sites.pool(limit) if self.sites else None
+
+    @cached_property
+    def family(self) -> Ints:
+        """For each node, a number that it shares with all that transfers or shared limits of an offer join it to."""
+        network = self.network
+        pools = [pool for limit in SHARED_LIMITS if (pool := self.pool(limit)) is not None]
+        source = np.where(network.is_transfer, network.source, network.target)
+        others = np.concatenate([source, *(network.target[pool] for pool in pools)])
+        return connected(network.nodes, np.tile(network.target, 1 + len(pools)), others)
+
     def without_departures(self) -> "Problem":
         """Where a transfer arrives without leaving anywhere, so that more on every line serves every node best."""
         if self.sites is None:
@@ -327,8 +344,12 @@ class Problem:
         """The periods from `first` up to `end` alone, with the opening stock as it is."""
         periods = slice(first, end)
         period = pl.col("period")
+        sites = self.sites
+        if sites and sites.budget is not None:
+            sites = replace(sites, budget=sites.budget[:, periods])
         return replace(
             self,
+            sites=sites,
             suppliers=self.suppliers.during(periods),
             products=self.products.during(periods),
             offers=self.offers.during(periods),

@@ -113,6 +113,12 @@ class Quantities:
         return np.maximum(-self.net, 0)
 
     @property
+    def owed_before(self) -> Floats:
+        """The backlog with which each period begins."""
+        still_owed = self.backlog[:, :-1] * ~self.problem.loses_sales[:, None]
+        return np.hstack([np.maximum(-self.problem.opening, 0)[:, None], still_owed])
+
+    @property
     def position(self) -> Floats:
         """Each product's closing stock and good units on their way, less what is still owed."""
         closing = np.where(self.problem.loses_sales, self.stock[:, -1], self.net[:, -1])

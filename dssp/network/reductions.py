@@ -13,7 +13,7 @@ class Reductions:
     free_orders: bool = False
     # Net stock moves only by whole packs, so it takes only values that lie a pack apart.
     stock_lattice: bool = False
-    # A product's stock follows from its own lines and demand, so the cuts and heuristics for one product apply.
+    # A product's stock follows from its own lines, demand and departures, so the cuts and the lot sizing apply.
     single_item: bool = False
 
     def __and__(self, other: "Reductions") -> "Reductions":

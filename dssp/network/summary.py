@@ -8,17 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dssp.base.arrays import TOLERANCE, Floats, Mask, ratio
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio
 from dssp.network.limits import PER_UNIT, Limit, Limits, Measure, per_unit
 from dssp.network.problem import Problem, smallest_quantity
 from dssp.network.quantities import Quantities, trucks_for
 
 
 class Quota(NamedTuple):
-    """Over the horizon, each offer gets at most `share` of its product's units and `units` more."""
+    """Over the horizon, each offer gets at most `share` of its product's units and `units` more.
+
+    Transfers do not count. The offers of a `pool` count as one, and so do the nodes that they feed.
+    """
 
     share: Floats
     units: Floats
+    pool: Ints | None = None
 
 
 class Reward(NamedTuple):
@@ -51,6 +55,7 @@ class LimitSummary:
             measure: _filled(orders, np.inf) for measure in (*PER_UNIT, "lines", "trucks")
         }
         self.most_spent = _filled(problem.budget.shape, np.inf)
+        self.most_paid = _filled(orders, np.inf)  # for one order, under its site's budget
         self.most_stock = _filled(problem.products.holding_cost.shape, np.inf)
         self.line_cost = _filled(orders, 0)
         self.quotas: list[Quota] = []
@@ -73,6 +78,8 @@ class LimitSummary:
             self.most_stock = np.minimum(self.most_stock, limit.bound)
         elif limit.is_on_each("period") and measure == "paid":
             self.most_spent = np.minimum(self.most_spent, limit.bound[0])
+        elif limit.is_on_each("supplier") and measure == "paid":
+            self.most_paid = np.minimum(self.most_paid, limit.bound)
         elif limit.axis == "offer" and measure == "units" and limit.over_horizon and not limit.is_minimum:
             self._merge_quota(limit)
 
@@ -83,7 +90,7 @@ class LimitSummary:
         left = limit.bound - limit.usage(Quantities(problem, problem.firm_orders))
         self.most_units = np.minimum(self.most_units, ratio(left, weight))
         always_counts = ((weight >= 1) | ~problem.offers.valid).all(1)
-        self.quotas.append(Quota(np.zeros(len(left)), np.where(always_counts, limit.bound[:, 0], np.inf)))
+        self.quotas.append(Quota(np.zeros(len(left)), np.where(always_counts, limit.bound[:, 0], np.inf), limit.pool))
 
     # Each order [supplier, period]. A value is before any discount.
 
@@ -141,7 +148,7 @@ class LimitSummary:
             trucks = self.most_per_order["trucks"]
             return np.minimum(most, np.where(trucks > 0, self.problem.suppliers.truck_capacity, 0) * trucks)
         if measure == "value":
-            affordable = ratio(self.most_spent, 1 - self.deepest_discount)
+            affordable = ratio(np.minimum(self.most_spent, self.most_paid), 1 - self.deepest_discount)
             return np.minimum(most, np.where(self.problem.network.is_lane[:, None], np.inf, affordable))
         return most
 

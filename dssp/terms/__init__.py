@@ -17,6 +17,7 @@ from dssp.terms.closures import Closures
 from dssp.terms.expires import Expires
 from dssp.terms.fill_rate import FillRate
 from dssp.terms.free_freight import FreeFreight
+from dssp.terms.fresh_purchase import FreshPurchase
 from dssp.terms.late_share import LateShare
 from dssp.terms.line_cost import LineCost
 from dssp.terms.lost_sales import LostSales
@@ -32,6 +33,7 @@ from dssp.terms.order_discounts import OrderDiscounts
 from dssp.terms.replaced_by import ReplacedBy
 from dssp.terms.selling_price import SellingPrice
 from dssp.terms.shelf_life import ShelfLife
+from dssp.terms.site_budget import SiteBudget
 from dssp.terms.storage_capacity import StorageCapacity
 from dssp.terms.term import LimitTerm, Term
 from dssp.terms.top_up import TopUp
@@ -49,6 +51,7 @@ TERMS: tuple[Term, ...] = (
     UsableOffers(),
     SellingPrice(),
     LateShare(),
+    FreshPurchase(),
     TopUp(),
     MinOrderQty(),
     Capacity(),
@@ -63,6 +66,7 @@ TERMS: tuple[Term, ...] = (
     MaxLines(),
     MaxShare(),
     Budget(),
+    SiteBudget(),
     MaxTrucks(),
     StorageCapacity(),
 )
@@ -114,7 +118,13 @@ def stated_summary(problem: Problem) -> LimitSummary:
 def reductions_for(problem: Problem) -> Reductions:
     """Those that every term in use and the shape of the network allow."""
     network = problem.network
-    allowed = replace(ALL_REDUCTIONS, stock_lattice=not network.has_transfers, single_item=network.is_single_item)
+    allowed = replace(
+        ALL_REDUCTIONS,
+        stock_lattice=not network.has_transfers,
+        single_item=network.has_short_delays
+        and len(set(problem.family)) == network.nodes
+        and len(set(network.contract)) == len(network.contract),
+    )
     for term in in_use(problem):
         allowed &= term.allows
     return allowed

@@ -26,4 +26,4 @@ class Capacity(LimitTerm):
     columns = {"offers": (COLUMN,)}
 
     def limit(self, problem: Problem) -> Limit:
-        return replace(super().limit(problem), pool=problem.sites.shared_offer if problem.sites else None)
+        return replace(super().limit(problem), pool=problem.pool(self.name))

@@ -1,6 +1,7 @@
 """A week is closed if its Monday to Friday are. A closed supplier takes no order and has nothing due.
 
-With no supplier named it is the buyer's own store that is closed, and then nothing is due.
+With no supplier named it is the buyer's own store that is closed, and then nothing is due. In a network that is the
+site which the record names, or else every site, and no transfer leaves it either.
 """
 
 from collections.abc import Iterator, Mapping
@@ -61,9 +62,7 @@ class Closures(Term):
         missed = _shut_out(problem)[offer] & is_later & (problem.arrival[offer] <= covers_to[:, None])
         for place in np.flatnonzero(missed.any(1)).tolist():
             week = int(missed[place].argmax())
-            supplier, _ = problem.offer_codes[offer[place]]
-            due = int(problem.arrival[offer[place], week])
-            yield place, f"Ordered early, as {_who_and_when(problem, supplier, week, due)}."
+            yield place, f"Ordered early, as {_who_and_when(problem, int(offer[place]), week)}."
 
 
 @derived
@@ -72,16 +71,34 @@ def _shut_out(problem: Problem) -> Mask:
     codes = problem.supplier_codes
     weeks = int(problem.arrival.max(initial=problem.periods)) + 1
     monday = _monday(problem, 0)
-    closed_days = np.zeros((len(codes) + 1, 7 * weeks), bool)  # the last row is the buyer's own store
-    for code, first, last in problem.records[TABLE.name].iter_rows():
+    receiver, sender = _ends_of_routes(problem)
+    is_lane = np.array([site is not None for site in sender])
+    of_supplier, of_sender, of_store = np.zeros((3, len(codes), 7 * weeks), bool)  # the closed days, by route
+    for code, first, last, site in _records(problem).iter_rows():
         days = slice(max((first - monday).days, 0), max((last - monday).days + 1, 0))
-        closed_days[codes.index(code) if code else -1, days] = True
+        if code:
+            of_supplier[codes.index(code), days] = True
+        else:
+            of_store[np.array([site in (None, each) for each in receiver]), days] = True
+            of_sender[is_lane & np.array([site in (None, each) for each in sender]), days] = True
 
-    takes_no_order = _closed_weeks(closed_days[:-1])
-    has_nothing_due = _closed_weeks(closed_days[:-1] | closed_days[-1])
+    takes_no_order = _closed_weeks(of_supplier | of_sender)
+    has_nothing_due = _closed_weeks(of_supplier | of_store)
     supplier = problem.offer_supplier[:, None]
     shut: Mask = takes_no_order[supplier, np.arange(problem.periods)] | has_nothing_due[supplier, problem.arrival]
     return shut
+
+
+def _records(problem: Problem) -> pl.DataFrame:
+    rows = problem.records[TABLE.name]
+    return rows.select("supplier", "from", "to", site="site" if "site" in rows.columns else pl.lit(None, pl.String))
+
+
+def _ends_of_routes(problem: Problem) -> tuple[list[str | None], list[str | None]]:
+    """For each route, the site that it delivers to and, if it is a lane, the site that sends."""
+    sites = problem.site_codes
+    codes = problem.supplier_codes
+    return [sites.route(code)[1] for code in codes], [sites.from_site(code) for code in codes]
 
 
 def _closed_weeks(closed_days: Mask) -> Mask:
@@ -94,15 +111,23 @@ def _monday(problem: Problem, period: int) -> date:
     return problem.period_start(period) or date.min
 
 
-def _who_and_when(problem: Problem, supplier: str, ordered: int, due: int) -> str:
+def _who_and_when(problem: Problem, offer: int, ordered: int) -> str:
+    supplier, _ = problem.offer_codes[offer]
+    due = int(problem.arrival[offer, ordered])
+
+    def is_store(site: str | None) -> pl.Expr:
+        return pl.col("supplier").is_null() & (pl.col("site").is_null() | pl.col("site").eq_missing(site))
+
     def meets(period: int) -> pl.Expr:
         monday = _monday(problem, period)
         return (pl.col("from") < monday + timedelta(_WORKING_DAYS)) & (pl.col("to") >= monday)
 
     theirs = (pl.col("supplier") == supplier) & (meets(ordered) | meets(due))
-    ours = pl.col("supplier").is_null() & meets(due)
-    longest_last = problem.records[TABLE.name].filter(theirs | ours).sort(pl.col("to") - pl.col("from"))
-    who, first, last = longest_last.row(-1)
+    ours = is_store(problem.site_codes.route(supplier)[1]) & meets(due)
+    if sender := problem.site_codes.from_site(supplier):
+        ours |= is_store(sender) & meets(ordered)
+    longest_last = _records(problem).filter(theirs | ours).sort(pl.col("to") - pl.col("from"))
+    who, first, last, site = longest_last.row(-1)
     same_month = (first.year, first.month) == (last.year, last.month)
     begins = str(first.day) if same_month else f"{first.day} {first:%B}"
-    return f"{who or 'your store'} is closed from {begins} to {last.day} {last:%B}"
+    return f"{who or site or 'your store'} is closed from {begins} to {last.day} {last:%B}"

@@ -9,6 +9,7 @@ import polars as pl
 from dssp.base.arrays import Floats, sum_by
 from dssp.base.formatting import figure
 from dssp.base.schema import DATE_OR_NEVER, Column
+from dssp.network.feeding import share_out
 from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
@@ -44,11 +45,20 @@ class Expires(Term):
             written_off[:, period] = (lots[:, period] - unmet).clip(0)
             unmet = (unmet - lots[:, period]).clip(0)
 
+        # What other sites need before its date is left for the plan to send, and may be kept until then.
+        for_others = np.zeros(written_off.shape)
+        if problem.network.has_transfers and written_off.any():
+            for_others, _ = share_out(problem, written_off, _unmet(problem, opening, written_off))
+            written_off -= for_others
+        still_to_send = for_others.sum(1, keepdims=True) - for_others.cumsum(1)
+
         # A lot's own date counts in place of the shelf life, and it is in the store until then.
         still_to_write_off = written_off.sum(1, keepdims=True) - written_off.cumsum(1)
-        sold_in_all = lots.sum(1) - written_off.sum(1)
+        sold_in_all = lots.sum(1) - written_off.sum(1) - for_others.sum(1)
         still_to_sell = (sold_in_all[:, None] - problem.demand.cumsum(1)).clip(0)
-        problem = problem.with_column("most_kept", np.maximum(problem.most_kept, still_to_sell) + still_to_write_off)
+        problem = problem.with_column(
+            "most_kept", np.maximum(problem.most_kept, still_to_sell + still_to_send) + still_to_write_off
+        )
         return replace(problem.with_column("written_off", written_off), opening=opening)
 
     def _lots(self, problem: Problem) -> tuple[Floats, Floats]:
@@ -72,3 +82,9 @@ class Expires(Term):
             units = float(expired[product])
             message = f"{figure(units)} {code} in stock expired before the first week, and do not count."
             yield Remark("waste", message, code, quantity=units)
+
+
+def _unmet(problem: Problem, opening: Floats, written_off: Floats) -> Floats:
+    """The demand [product, period] that stock and open orders leave."""
+    lacking = (problem.demand + written_off - problem.products.receipts).cumsum(1) - opening[:, None]
+    return np.diff(np.maximum.accumulate(lacking.clip(0), axis=1), axis=1, prepend=0)

@@ -28,7 +28,7 @@ class LateShare(Term):
         return ShelfLife().used(problem) and bool(problem.offers.late_rate.any())
 
     def shape_within(self, problem: Problem, summary: LimitSummary) -> Problem:
-        reserve = _largest_reserve(problem)
+        reserve = largest_reserve(problem)
         fresh = _most_arriving_on_time(problem, summary, reserve)
         has_gap = fresh < problem.demand.max(1, keepdims=True) + reserve
         tempted = (problem.offers.late_rate > 0) & (problem.at_arrival(has_gap.astype(float), 0, later=1) > 0)
@@ -38,7 +38,7 @@ class LateShare(Term):
         net, _ = stock_flow.net_and_waste(problem, fresh)
         owed = np.maximum(-np.hstack([problem.opening[:, None], net[:, :-1] * ~problem.loses_sales[:, None]]), 0)
         good_units = owed + problem.demand + problem.most_kept + reserve
-        most = _in_line_with_terms(summary, problem.at_arrival(good_units, np.inf) / problem.network.profile[0])
+        most = in_line_with_terms(summary, problem.at_arrival(good_units, np.inf) / problem.network.profile[0])
         most = np.where(tempted, most, np.inf)
         return problem.with_column(self.name, most) if np.isfinite(most).any() else problem
 
@@ -46,7 +46,7 @@ class LateShare(Term):
         return Limit(self.name, "units", "offer", problem.terms[self.name]) if self.name in problem.terms else None
 
 
-def _largest_reserve(problem: Problem) -> Floats:
+def largest_reserve(problem: Problem) -> Floats:
     """In `hedged`, the most by which demand [product, period] may pass its expected value before an order can help."""
     if problem.formulation != "hedged":
         return np.zeros(problem.demand.shape)
@@ -63,7 +63,7 @@ def _most_arriving_on_time(problem: Problem, summary: LimitSummary, reserve: Flo
     return stock_flow.arrivals(replace(problem, offers=never_late), quantity)[:, :-1]
 
 
-def _in_line_with_terms(summary: LimitSummary, units: Floats) -> Floats:
+def in_line_with_terms(summary: LimitSummary, units: Floats) -> Floats:
     """Raised to the order's minimums, to a price break at which less than half spoils, and to whole packs."""
     problem = summary.problem
     most = units

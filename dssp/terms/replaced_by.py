@@ -10,6 +10,7 @@ from dssp.base.arrays import TOLERANCE, Floats, Ints, ratio
 from dssp.base.formatting import figure
 from dssp.base.schema import CODE, Column
 from dssp.demand.fuzzy_sums import added_up
+from dssp.network.feeding import share_out
 from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
@@ -60,7 +61,8 @@ class ReplacedBy(Term):
 
         still_bought = ~np.isin(np.arange(len(problem.opening)), old)[:, None]
         problem = problem.with_column("safety_stock", problem.products.safety_stock * still_bought)
-        return problem.with_column("valid", problem.offers.valid & still_bought[problem.offer_product])
+        is_open = still_bought[problem.offer_product] | problem.network.is_transfer[:, None]
+        return problem.with_column("valid", problem.offers.valid & is_open)
 
     def remarks(self, plan: Quantities) -> Iterator[Remark]:
         problem = plan.problem
@@ -86,7 +88,10 @@ def _chain(product: str, successor: Mapping[str, str]) -> list[str]:
 
 
 def _handed_on(problem: Problem, old: Ints, new: Ints) -> Problem:
-    """The old products keep the demand that they can meet, as certain. Their backlog and the rest of it move."""
+    """The old products keep the demand that they can meet, as certain. Their backlog and the rest of it move.
+
+    In a network they can also meet it with what other sites have left over.
+    """
     owed, unmet = _owed_and_unmet(problem)
     opening = problem.opening.copy()
     opening[old] -= owed[old]
@@ -121,4 +126,9 @@ def _owed_and_unmet(problem: Problem) -> tuple[Floats, Floats]:
             trial = term.shape(trial)
     owed = np.minimum(trial.opening, 0)
     trial = replace(trial, opening=trial.opening.clip(0))
-    return owed, Quantities(trial, trial.firm_orders).backlog
+    unaided = Quantities(trial, trial.firm_orders)
+    if not problem.network.has_transfers:
+        return owed, unaided.backlog
+    spare = np.zeros(problem.demand.shape)
+    spare[:, -1] = unaided.stock.min(1)  # what is there from the start, and never needed
+    return owed, unaided.backlog - share_out(problem, spare, unaided.backlog)[1]

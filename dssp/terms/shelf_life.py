@@ -1,14 +1,18 @@
-"""A unit serves the week in which it arrives and the next m − 1, oldest first. The rest is written off."""
+"""A unit serves the week in which it arrives and the next m − 1, oldest first. The rest is written off.
+
+A site that sends goods on also keeps what the sites that it reaches would use in time. Stock does not carry its age
+along a lane, so `fresh_purchase` sees to it that no purchase is spread over two lives.
+"""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import polars as pl
 
-from dssp.base.arrays import TOLERANCE, Floats, Mask
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
 from dssp.base.schema import NO_LIMIT, Column, Kind
 from dssp.network.change import Change
-from dssp.network.problem import WEEKS_A_YEAR, Problem
+from dssp.network.problem import WEEKS_A_YEAR, Problem, sum_rows
 from dssp.network.reductions import ALL_REDUCTIONS
 from dssp.network.rows import HEADROOM, ModelRows, is_present
 from dssp.terms.term import Contradiction, Rows, Term
@@ -49,12 +53,11 @@ class ShelfLife(Term):
     def shape(self, problem: Problem) -> Problem:
         """So stock is at most the demand of the next m − 1 weeks. After the horizon, demand goes on as it ends."""
         weeks_kept = _life(problem) - 1
-        last_week = np.arange(problem.periods) + weeks_kept
-        so_far = problem.demand.cumsum(1)
-        by_then = np.take_along_axis(so_far, last_week.clip(max=problem.periods - 1).astype(np.int64), 1)
-        keeps_for_good = weeks_kept > _LONGEST_LIFE
-        weeks_after = np.where(keeps_for_good, 0, last_week - (problem.periods - 1)).clip(0)
-        most_kept = np.where(keeps_for_good, np.inf, by_then - so_far + weeks_after * problem.later_demand[:, None])
+        network = problem.network
+        most_kept = np.where(weeks_kept > _LONGEST_LIFE, np.inf, demand_ahead(problem, 1, weeks_kept[:, 0]))
+        if network.has_transfers:
+            spoils_on_the_way = network.is_transfer[:, None] & (problem.offers.lead_time > weeks_kept[network.source])
+            problem = problem.with_column("valid", problem.offers.valid & ~spoils_on_the_way)
         return problem.with_column("weeks_kept", weeks_kept).with_column("most_kept", most_kept)
 
     def rows(self, model: ModelRows) -> None:
@@ -89,6 +92,31 @@ class ShelfLife(Term):
         room = problem.at_arrival(problem.most_kept - change.plan.net, np.inf)[change.line]
         good = change.added * (1 - problem.offers.defect_rate[change.line])
         return {self.name: good > room + TOLERANCE}
+
+
+def demand_ahead(problem: Problem, first: int, last: Floats) -> Floats:
+    """By [node, period]: the demand that its stock could serve, if it leaves `first` weeks later at the earliest and
+    keeps until `last` [node] weeks later. It is 0 for what keeps for good."""
+    so_far = np.pad(problem.demand.cumsum(1), ((0, 0), (1, 0)))
+    period = np.arange(problem.periods)
+
+    def before(node: Ints, weeks: Ints) -> Floats:
+        end = period + weeks[:, None]
+        within = end.clip(max=problem.periods)
+        units: Floats = so_far[node[:, None], within] + (end - within) * problem.later_demand[node, None]
+        return units
+
+    end = np.where(last > _LONGEST_LIFE, 0, last + 1).astype(np.int64)
+    own = np.arange(len(end))
+    total = before(own, end) - before(own, np.minimum(first, end))
+    if problem.network.has_transfers:
+        paths = problem.network.paths
+        in_time = first + paths.lead_time < end[paths.source]
+        source = paths.source[in_time]
+        target = paths.target[in_time]
+        served = before(target, end[source]) - before(target, first + paths.lead_time[in_time])
+        total += sum_rows(served, source, len(total))
+    return total
 
 
 def _life(problem: Problem) -> Floats:

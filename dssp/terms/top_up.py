@@ -7,7 +7,8 @@ certain that the supplier's other goods can reach the threshold.
 
 import numpy as np
 
-from dssp.base.arrays import TOLERANCE, Floats, Mask, any_in_row, ratio
+from dssp.base.arrays import TOLERANCE, Floats, Mask, any_in_row, ratio, sum_by
+from dssp.network.feeding import feeding
 from dssp.network.limits import Limit, per_unit
 from dssp.network.prices import price_tiers
 from dssp.network.problem import WEEKS_AHEAD, Problem
@@ -26,7 +27,7 @@ class TopUp(Term):
     allows = ALL_REDUCTIONS
 
     def used(self, problem: Problem) -> bool:
-        return not problem.network.has_transfers
+        return True
 
     def shape_within(self, problem: Problem, summary: LimitSummary) -> Problem:
         undecided = summary.has_threshold
@@ -40,11 +41,16 @@ class TopUp(Term):
             if not undecided.any():
                 break
         # Under a `max_share`, units beyond all need can be the only way to buy the rest.
-        most = np.where(np.isnan(problem.offers.firm) & ~_has_shares(problem), most, np.inf)
+        most = np.where(np.isnan(problem.offers.firm) & ~_has_shares(problem) & _is_bought(problem), most, np.inf)
         return problem.with_column(self.name, most) if np.isfinite(most).any() else problem
 
     def limit(self, problem: Problem) -> Limit | None:
         return Limit(self.name, "units", "offer", problem.terms[self.name]) if self.name in problem.terms else None
+
+
+def _is_bought(problem: Problem) -> Mask:
+    """[offer, 1]."""
+    return ~problem.network.is_transfer[:, None]
 
 
 def _has_shares(problem: Problem) -> Mask:
@@ -71,6 +77,12 @@ def _most_needed(problem: Problem, summary: LimitSummary, weeks: int) -> Floats:
     in_hand = problem.opening.clip(0) + problem.products.receipts.sum(1)
     good_units += in_hand * any_in_row(np.isfinite(problem.most_kept))
 
+    # A site that sends goods on may buy for all that it reaches, with a whole unit for each.
+    if problem.network.has_transfers:
+        paths = problem.network.paths
+        for_others = sum_by(paths.source, np.ceil(good_units.clip(0))[paths.target], len(good_units))
+        good_units = np.where(for_others > 0, np.ceil(good_units.clip(0)) + for_others, good_units)
+
     units = good_units[problem.offer_product, None] / problem.network.profile[0]
     last_break = np.max([np.where(np.isfinite(tier.start), tier.start, 0) for tier in price_tiers(problem)], axis=0)
     return np.where(units > TOLERANCE, summary.smallest_line(np.maximum(units, last_break)), 0)
@@ -83,7 +95,8 @@ def _can_be_filled(problem: Problem, summary: LimitSummary, weeks: int) -> Mask:
     cheapest = np.min([np.where(np.isfinite(tier.start), tier.price, np.inf) for tier in tiers], axis=0)
     dearest = np.max([np.where(np.isfinite(tier.start), tier.price, 0) for tier in tiers], axis=0)
 
-    selling = np.minimum(_will_sell(problem, weeks)[:, None], problem.demand + problem.most_kept)
+    will_sell = feeding(problem).with_fed(_will_sell(problem, weeks))
+    selling = np.minimum(will_sell[:, None], problem.demand + problem.most_kept)
     units = np.floor(np.minimum(problem.at_arrival(selling, 0), summary.most_on_line(dearest)) / pack) * pack
     can_fill = problem.usable & np.isnan(problem.offers.firm) & (units >= summary.smallest_line())
     units = np.where(can_fill & ~_is_restricted(problem, summary, weeks), units, 0)
@@ -110,6 +123,10 @@ def _is_restricted(problem: Problem, summary: LimitSummary, weeks: int) -> Mask:
     restricted = _has_shares(problem)
     for quota in summary.quotas:
         restricted = restricted | np.isfinite(quota.units)[:, None]
-    fullest = problem.demand.sum(1) + weeks * problem.later_demand
+    for limit in summary.limits.general:
+        if limit.pool is not None and limit.axis == "offer":  # other sites may use it up
+            is_shared = np.bincount(limit.pool, minlength=len(limit.pool))[limit.pool] > 1
+            restricted = restricted | (is_shared & any_in_row(np.isfinite(limit.bound)))[:, None]
+    fullest = feeding(problem).with_fed(problem.demand.sum(1) + weeks * problem.later_demand)
     small_store: Mask = (summary.most_stock.min(1) < fullest)[problem.offer_product, None]
     return restricted | small_store

@@ -29,9 +29,7 @@ class TotalCapacity(LimitTerm):
     def limit(self, problem: Problem) -> Limit:
         """Where an offer's rows differ over time, the strictest counts, but not in the weeks of a row without one."""
         stated = self.stated(problem)
+        bound = np.where(problem.offers.valid, stated, np.inf).min(1, keepdims=True)
         return replace(
-            super().limit(problem),
-            bound=np.where(problem.offers.valid, stated, np.inf).min(1, keepdims=True),
-            weight=1.0 * np.isfinite(stated),
-            pool=problem.sites.shared_offer if problem.sites else None,
+            super().limit(problem), bound=bound, weight=1.0 * np.isfinite(stated), pool=problem.pool(self.name)
         )

@@ -1,12 +1,13 @@
 """Which lines a plan could really use. Every figure of "the cheapest" or "the quickest" offer counts only these.
 
-It is no term of a supplier's, and has no column. It marks three things, which `Problem.usable`, `sensible` and
-`dependable` read.
+It is no term of a supplier's, and has no column. It marks what `Problem.usable`, `sensible`, `able` and `dependable`
+leave out.
 """
 
 import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Mask, sum_by
+from dssp.network.feeding import feeding, first_stocked
 from dssp.network.limits import per_unit
 from dssp.network.prices import price_tiers
 from dssp.network.problem import WEEKS_A_YEAR, Problem
@@ -28,6 +29,10 @@ class UsableOffers(Term):
         most = _largest_line(summary)
         is_free = problem.offers.valid & (problem.firm_orders == 0)
         ruled_out = is_free & ((most == 0) | ~_order_is_possible(summary, most)[problem.offer_supplier])
+        if problem.network.has_transfers:
+            ruled_out |= is_free & _has_nothing_to_send(
+                problem, (problem.offers.valid & ~ruled_out) | (problem.firm_orders > 0)
+            )
         usable = problem.offers.valid & ~ruled_out
         week_of_demand = problem.demand.mean(1)[problem.offer_product, None]
         marks = {
@@ -38,7 +43,24 @@ class UsableOffers(Term):
         for name, lines in marks.items():
             if lines.any():
                 problem = problem.with_column(name, lines.astype(float))
+        if problem.network.has_transfers:
+            problem = problem.with_column("occasional", _is_occasional(problem).astype(float))
         return problem
+
+
+def _has_nothing_to_send(problem: Problem, lines: Mask) -> Mask:
+    """The transfers [offer, period] that would leave before anything can have reached their source."""
+    network = problem.network
+    too_early: Mask = np.arange(problem.periods) < first_stocked(problem, lines)[network.source, None]
+    return too_early & network.is_transfer[:, None]
+
+
+def _is_occasional(problem: Problem) -> Mask:
+    """The transfers [offer, period] from a site that keeps no stock for the other, and may have none to spare."""
+    tree = feeding(problem)
+    is_occasional = problem.network.is_transfer.copy()
+    is_occasional[tree.lane[tree.relies]] = False
+    return np.broadcast_to(is_occasional[:, None], problem.arrival.shape)
 
 
 def _largest_line(summary: LimitSummary) -> Floats:

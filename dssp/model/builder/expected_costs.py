@@ -10,7 +10,9 @@ from dssp.model.builder.preprocessing import Allowance, Preprocessed
 from dssp.model.evaluate import Evaluation
 from dssp.model.hedging.curves import chances_above, curves
 from dssp.model.hedging.promise import promise
-from dssp.model.prices import closing_terms
+from dssp.model.prices import closing_terms, credited_with_fed
+from dssp.network.feeding import feeding
+from dssp.network.graph import NO_NODE
 from dssp.network.rows import is_present
 
 
@@ -110,8 +112,13 @@ def fill_rates(model: ModelBuilder) -> None:
 
 
 def closing_stock(model: ModelBuilder) -> None:
-    """credited ≤ closing net stock + goods on the way, and no more than later demand would use."""
+    """credited ≤ closing net stock + goods on the way, and no more than later demand would use.
+
+    A feeder's column takes in those of the nodes that it feeds, so only the first of a chain carries the credit.
+    """
     problem = model.problem
+    tree = feeding(problem)
+    is_fed = tree.feeder != NO_NODE
     lines = model.lines
     closing = closing_terms(problem)
     on_the_way = np.zeros(len(lines))  # of a pack
@@ -119,19 +126,20 @@ def closing_stock(model: ModelBuilder) -> None:
         on_the_way += lines.pack * share[lines.offer, lines.period] * (lines.arrival + delay >= problem.periods)
 
     highest = model.stock.most[:, -1] + sum_by(lines.product, on_the_way * lines.most, len(closing.price))
-    high = np.minimum(closing.most, highest)[:, None]
+    high = np.minimum(closing.most, tree.with_fed(highest))[:, None]
     priced = closing.price[:, None] > 0
     credited = model.add_block(
         "closing",
         "product",
         priced,
-        low=np.minimum(np.minimum(model.stock.floor[:, -1:], 0), high),
+        low=np.minimum(tree.with_fed(np.minimum(model.stock.floor[:, -1:], 0)), high),
         high=high,
-        value=lambda plan: np.minimum(plan.position[:, None], high),
-        cost=-closing.price[:, None],
+        value=lambda plan: np.minimum(credited_with_fed(problem, plan.position)[:, None], high),
+        cost=-(closing.price * ~is_fed)[:, None],
     )
     row = model.add_rows("closing", priced, high=0)
     model.add((row, credited, 1), (row, model.columns["stock"][:, -1:], -1))
+    model.add((row[tree.feeder[is_fed]], credited[is_fed], -1))
     model.add((row[lines.product, 0], model.columns["packs"], -on_the_way))
     model.add((row, model.columns["backlog"][:, -1:], 1.0 * ~problem.loses_sales[:, None]))
 

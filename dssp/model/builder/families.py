@@ -11,6 +11,7 @@ from dssp.model.evaluate import Evaluation
 from dssp.model.hedging.promise import promise
 from dssp.model.prices import lost_sale_price
 from dssp.model.priorities import DeficitName
+from dssp.model.stock_rules import most_new_backlog
 from dssp.network.problem import sum_rows
 from dssp.network.rows import ABSENT, Amounts, Kind
 
@@ -230,7 +231,7 @@ def only_real_stock(model: ModelBuilder) -> None:
     """A site sends only what it has: backlog[t] ≤ backlog[t − 1] + its own demand[t]."""
     problem = model.problem
     backlog = model.columns["backlog"]
-    growth = problem.demand.copy()
+    growth = most_new_backlog(model.stock.committed)
     growth[:, 0] += np.maximum(-problem.opening, 0)
     row = model.add_rows("real_stock", problem.network.sends[:, None] & (model.stock.floor < 0), high=growth)
     model.add((row, backlog, 1), (row[:, 1:], backlog[:, :-1], -1.0 * ~problem.loses_sales[:, None]))

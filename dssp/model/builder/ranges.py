@@ -35,6 +35,8 @@ def order_lines(summary: LimitSummary, lowest_net: Floats, wanted_net: Floats) -
     enough_in_all = partial(_enough_in_all, summary, allowed, useful, wanted_net)
     for term in in_use(problem):
         useful = np.maximum(useful, term.least_range(problem, enough_in_all))
+    if problem.network.has_transfers:
+        useful = np.where(problem.network.is_transfer[:, None], _most_held(summary, useful)[:, None], useful)
     if not reductions_for(problem).surplus_packs:
         useful = _WIDE_RANGE * (useful.max(1) + _resting_units(summary).max(1))[:, None]
 
@@ -146,8 +148,7 @@ def _useful_in_network(summary: LimitSummary, useful: Floats, wanted_net: Floats
     """With transfers, a site's own need says too little, and the need of its whole echelon counts.
 
     A purchase for a site that sends goods on is enough if it alone meets the need of every site that transfers join
-    it to, and every pack and minimum on the way. A transfer can pay for its own sake, as it may move a surplus to a
-    cheaper store, so it is limited only by all that the echelon can ever hold.
+    it to, and every pack and minimum on the way.
     """
     problem = summary.problem
     network = problem.network
@@ -173,13 +174,23 @@ def _useful_in_network(summary: LimitSummary, useful: Floats, wanted_net: Floats
     worst_lane = np.ones(network.nodes)
     np.minimum.at(worst_lane, echelon[transfer], least_share[transfer])
     surviving = least_share * worst_lane[echelon] ** (in_echelon(np.ones(network.nodes)) - 1)
-    useful = np.where(network.sends[network.target, None], (need / surviving)[:, None], useful)
+    return np.where(network.sends[network.target, None], (need / surviving)[:, None], useful)
 
-    most_on_line = np.minimum(np.maximum(useful, resting) + problem.offers.order_multiple, summary.most_units)
+
+def _most_held(summary: LimitSummary, useful: Floats) -> Floats:
+    """For each offer, all that its echelon can ever hold.
+
+    A transfer can pay for its own sake, as it may move a surplus to a cheaper store, so nothing else limits it.
+    """
+    problem = summary.problem
+    network = problem.network
+    echelon = network.echelon[network.target]
+    most_on_line = np.maximum(useful, _resting_units(summary)) + problem.offers.order_multiple
+    most_on_line = np.minimum(most_on_line, summary.most_units)
     most_bought = (most_on_line * problem.usable + problem.firm_orders).sum(1)
     in_hand = problem.opening.clip(0) + problem.products.receipts.sum(1)
-    most_held = in_echelon(in_hand) + of_offers(~transfer * most_bought)
-    return np.where(transfer[:, None], most_held[:, None], useful)
+    in_hand += problem.by_product(problem.firm_orders * network.is_transfer[:, None]).sum(1)  # which may be owed
+    return sum_by(network.echelon, in_hand)[echelon] + sum_by(echelon, ~network.is_transfer * most_bought)[echelon]
 
 
 def _resting_units(summary: LimitSummary) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from dssp.base.arrays import TOLERANCE, Floats, ratio
-from dssp.model.hedging import errors, rules
+from dssp.model.hedging import errors, pooling, rules
 from dssp.model.hedging.fill import Exposure, exposures
 from dssp.network.problem import Problem, derived
 from dssp.terms.fill_rate import aimed_at
@@ -93,6 +93,7 @@ def _weights(chances: Floats) -> Floats:
 @derived
 def curves(problem: Problem) -> Curves:
     holding = problem.products.holding_cost
+    in_network = _shortage_costs_in_network(problem) if rules.is_covered(problem).any() else None
     shortage = np.zeros(holding.shape)
     points = np.zeros((POINTS, *holding.shape))
     weights = np.zeros(points.shape)
@@ -101,7 +102,7 @@ def curves(problem: Problem) -> Curves:
 
     for exposure in exposures(problem):
         rows = exposure.rows
-        shortage[rows] = rules.shortage_cost(problem, rows, exposure.summed)
+        shortage[rows] = rules.shortage_cost(problem, rows, exposure.summed) if in_network is None else in_network[rows]
         newsvendor = ratio(shortage[rows], shortage[rows] + holding[rows], 0.5).clip(0.01, 0.999)
         levels = [errors.value_at(exposure.at_end, expit(logit(newsvendor) + step)) for step in _STEPS]
         points[:, rows] = np.sort([*levels, np.zeros(newsvendor.shape), safety_level[rows]], axis=0)
@@ -113,6 +114,16 @@ def curves(problem: Problem) -> Curves:
     if safety_level.any():
         costed = _with_safety_stock(weights, points, safety_level, ratio(shortage, shortage + holding, 0))
     return Curves(points, weights, costed, miss_weights, holding, shortage)
+
+
+def _shortage_costs_in_network(problem: Problem) -> Floats:
+    """A feeder's follow from those of other products, so all are needed before any curve."""
+    shortage = np.zeros(problem.demand.shape)
+    spread = np.zeros(len(shortage))
+    for exposure in exposures(problem):
+        shortage[exposure.rows] = rules.shortage_cost(problem, exposure.rows, exposure.summed)
+        spread[exposure.rows] = pooling.spread(exposure.summed)
+    return pooling.with_costs_of_feeders(problem, shortage, spread)
 
 
 def _belief_weights(exposure: Exposure, points: Floats) -> Floats:

@@ -8,6 +8,8 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, any_in_row, ratio
 from dssp.model.hedging.errors import EDGES, WEIGHTS
+from dssp.network.feeding import throughput
+from dssp.network.prices import delivered_price
 from dssp.network.problem import Problem, derived
 
 _LAST_WEEKS = 4
@@ -16,13 +18,13 @@ _LAST_WEEKS = 4
 def with_delays(problem: Problem, rows: slice, errors: Floats) -> Floats:
     """The errors of demand, widened by those of the orders to come and of the open orders."""
     if problem.whole_orders is not None and problem.whole_orders.any():
-        errors = _independent_sum(errors, _of_new_orders(problem, rows))
+        errors = independent_sum(errors, _of_new_orders(problem, rows))
     if risk := problem.open_order_risk:
-        errors = _independent_sum(errors, _of_open_orders(risk.variance[rows], risk.at_stake[rows]))
+        errors = independent_sum(errors, _of_open_orders(risk.variance[rows], risk.at_stake[rows]))
     return errors
 
 
-def _independent_sum(first: Floats, second: Floats) -> Floats:
+def independent_sum(first: Floats, second: Floats) -> Floats:
     """Both have a mean of 0. Their values add up stratum by stratum, and are scaled so that the variances add up."""
     both = first + second
     variance = (first**2 + second**2) @ WEIGHTS
@@ -39,7 +41,7 @@ def _of_new_orders(problem: Problem, rows: slice) -> Floats:
     """
     all_chances, first_arrivals = _usual_delays(problem)
     chances = all_chances[rows]
-    demand = problem.demand[rows]
+    demand = throughput(problem)[rows]
     later = np.median(demand[:, -_LAST_WEEKS:], axis=1, keepdims=True).repeat(chances.shape[1], 1)
     so_far = np.hstack([demand, later]).cumsum(1)
     period = np.arange(problem.periods)
@@ -73,14 +75,13 @@ def _usual_delays(problem: Problem) -> tuple[Floats, Ints]:
     Of offers whose good unit is equally cheap, the most punctual counts.
     """
     assert problem.whole_orders is not None
-    offers = problem.offers
     line = np.arange(len(problem.offer_product)), problem.dependable.argmax(1)
     profile = problem.network.profile[:, line[0], line[1]].T
     good_share = profile.sum(1)
     on_time = np.eye(1, profile.shape[1])
     chances = np.where(problem.whole_orders[:, None], profile / good_share[:, None], on_time)
 
-    price = np.where(any_in_row(problem.dependable), offers.unit_price[line] / good_share, np.inf)
+    price = np.where(any_in_row(problem.dependable), delivered_price(problem)[line] / good_share, np.inf)
     ranked = np.lexsort((problem.arrival[line], -chances[:, 0], price, problem.offer_product))
     ranked = ranked[np.isfinite(price[ranked])]
     product, first = np.unique(problem.offer_product[ranked], return_index=True)

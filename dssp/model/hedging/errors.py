@@ -10,6 +10,7 @@ import polars as pl
 from scipy.special import expit, ndtri
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, sum_by
+from dssp.network.feeding import feeding
 from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 
@@ -70,9 +71,12 @@ def over_weeks(problem: Problem, rows: slice, weekly: Floats, weeks: Ints, befor
 def with_lost_sales(problem: Problem, rows: slice, weekly: Floats, errors: Floats) -> Floats:
     """A lost sale is not made up, so up to the first possible arrival errors do not simply add up.
 
-    No plan changes those weeks, so their stock is followed along a fixed sample of paths of demand.
+    No plan changes those weeks, so their stock is followed along a fixed sample of paths of demand. That does not
+    hold for a site that others rely on.
     """
-    own = np.flatnonzero(problem.loses_sales[rows])
+    tree = feeding(problem)
+    is_relied_on = np.isin(np.arange(rows.start, rows.stop), tree.feeder[tree.relies])
+    own = np.flatnonzero(problem.loses_sales[rows] & ~is_relied_on)
     if not len(own):
         return errors
     product = own + rows.start

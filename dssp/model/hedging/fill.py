@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dssp.base.arrays import Floats, Mask
-from dssp.model.hedging import delays, errors, rules
+from dssp.model.hedging import delays, errors, pooling, rules
 from dssp.network.problem import Problem
 
 
@@ -21,8 +21,13 @@ class Exposure:
 
     @cached_property
     def summed(self) -> Floats:
-        """Over the weeks since the last order that can still help, and with that of late deliveries."""
+        """Over the weeks since the last order that can still help, with late deliveries and the sites that it feeds."""
         of_demand = errors.over_weeks(self.problem, self.rows, self.weekly, rules.error_weeks(self.problem)[self.rows])
+        return self._with_the_rest(of_demand)
+
+    def _with_the_rest(self, of_demand: Floats) -> Floats:
+        if (pooled := pooling.pooled_errors(self.problem, self.rows)) is not None:
+            of_demand = delays.independent_sum(of_demand, pooled)
         return delays.with_delays(self.problem, self.rows, of_demand)
 
     @cached_property
@@ -34,7 +39,7 @@ class Exposure:
     def _at_start(self) -> Floats:
         weeks = rules.error_weeks(self.problem)[self.rows] - 1
         of_demand = errors.over_weeks(self.problem, self.rows, self.weekly, weeks, before=1)
-        return delays.with_delays(self.problem, self.rows, of_demand)
+        return self._with_the_rest(of_demand)
 
     @cached_property
     def _may_be_owed(self) -> Mask:

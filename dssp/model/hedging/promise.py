@@ -6,6 +6,7 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats, Mask, ratio, trailing_sum
 from dssp.model.hedging.curves import chances_above, curves
+from dssp.network.feeding import feeding
 from dssp.network.problem import Problem, derived
 from dssp.network.quantities import Quantities
 from dssp.terms import stated_summary
@@ -83,11 +84,39 @@ def _highest_level(problem: Problem) -> Floats:
     """With every sensible line at its most, or at plenty, as far as the store has room."""
     summary = stated_summary(problem)
     plenty = (problem.demand + problem.written_off).sum(1) + np.abs(problem.opening) + curves(problem).errors[-1].max(1)
+    plenty = feeding(problem).with_fed(plenty)
     most = np.minimum(
         summary.most_on_line(problem.offers.unit_price),
         plenty[problem.offer_product, None] / problem.network.profile[0],
     )
     is_free = np.isnan(problem.offers.firm)
-    ceiling = Quantities(problem.without_departures(), np.where(is_free, most * problem.sensible, problem.firm_orders))
+    quantity = np.where(is_free, most * problem.sensible, problem.firm_orders)
+    if problem.network.has_transfers:
+        quantity = _with_real_transfers(problem, quantity)
+    ceiling = Quantities(problem.without_departures(), quantity)
     highest: Floats = np.where(summary.most_stock < ceiling.net, summary.most_stock, ceiling.level)
     return highest
+
+
+def _with_real_transfers(problem: Problem, most: Floats) -> Floats:
+    """Each node gets at most its share, by demand, of what its feeder can have had. No other lane is counted on."""
+    tree = feeding(problem)
+    unlinked = problem.without_departures()
+    quantity = np.where(problem.network.is_transfer[:, None], problem.firm_orders, most)
+    demand = tree.with_fed(problem.demand.sum(1))
+    for nodes in tree.generations:
+        feeder = tree.feeder[nodes]
+        lane = tree.lane[nodes]
+        spare = Quantities(unlinked, quantity).level[feeder].clip(0)
+        so_far = np.floor(spare * ratio(demand[nodes], demand[feeder], 0)[:, None])
+        # What the feeder cannot keep must come anew each week; the rest can be sent only once.
+        once = np.diff(np.maximum.accumulate(so_far, axis=1), axis=1, prepend=0)
+        units = np.where(np.isfinite(problem.most_kept[feeder]), so_far, once)
+        quantity[lane] = np.minimum(most[lane], _held_over(units, most[lane] > 0))
+    return quantity
+
+
+def _held_over(units: Floats, is_open: Mask) -> Floats:
+    """Units [lane, period] that cannot go in their period wait for the next in which the lane is open."""
+    gone = np.maximum.accumulate(units.cumsum(1) * is_open, axis=1)
+    return np.diff(gone, axis=1, prepend=0)

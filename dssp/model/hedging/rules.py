@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dssp.base.arrays import Floats, Ints, any_in_row, ratio, sum_by
+from dssp.base.arrays import Floats, Ints, Mask, any_in_row, ratio, sum_by
 from dssp.model.hedging.errors import chance_above, expected_short
 from dssp.model.prices import closing_terms
+from dssp.network.feeding import feeding, throughput
+from dssp.network.prices import delivered_price
 from dssp.network.problem import LONGEST_WAIT, Problem, derived
 from dssp.terms import shaped, stated_summary
 from dssp.terms.fill_rate import LEAST_MISSED, aimed_at
 
 _LONGEST_CYCLE = 13  # weeks
 _LINGERING = 0.7  # set on replays of retail sales, where 0.5 to 0.9 do about as well
+_LEAST_ROOM = 0.5  # weeks
 _LEAST_HOLDING = 1e-3  # of the price
 _ODDS_OF_SAFETY_STOCK = 19  # shortage cost over holding cost, for a product that states safety stock and no such cost
 
@@ -35,15 +38,40 @@ def order_cycle(problem: Problem) -> Floats:
 @derived
 def error_weeks(problem: Problem) -> Ints:
     """For each cell, the weeks since the last order that can reach it, and the usual wait for the next one."""
-    offer, period = np.nonzero(problem.dependable & (problem.arrival < problem.periods))
-    last_order = np.zeros(problem.demand.shape, np.int64)
-    np.maximum.at(last_order, (problem.offer_product[offer], problem.arrival[offer, period]), period)
     now = np.arange(problem.periods)
-    since_last_order = now - np.maximum.accumulate(last_order, axis=1)
+    since_last_order = now - _last_order(problem)
     habit = _habit(problem)
     wait = np.minimum(habit.cycle.round(), np.ceil(habit.patience)).clip(1, LONGEST_WAIT).astype(np.int64)
     weeks: Ints = np.minimum(since_last_order + wait[:, None], now + 1)
     return weeks
+
+
+def _last_order(problem: Problem) -> Ints:
+    """For each cell, the last period in which a purchase or a transfer can be decided on that still reaches it.
+
+    A feeder with no room for a reserve only passes goods on, so its own last order counts.
+    """
+    tree = feeding(problem)
+    passed_on = tree.relies & ~is_covered(problem)
+    offer, period = np.nonzero(problem.dependable & (problem.arrival < problem.periods))
+    cell = problem.offer_product[offer], problem.arrival[offer, period]
+    is_passed_on = np.isin(offer, tree.lane[passed_on])
+    decided = period
+    for _ in range(1 + len(tree.generations) * bool(passed_on.any())):
+        last_order = np.zeros(problem.demand.shape, np.int64)
+        np.maximum.at(last_order, cell, decided)
+        last_order = np.maximum.accumulate(last_order, axis=1)
+        decided = np.where(is_passed_on, last_order[problem.network.source[offer], period], period)
+    return last_order
+
+
+@derived
+def is_covered(problem: Problem) -> Mask:
+    """The nodes whose feeder keeps a reserve for them. That takes room for some of what passes through it."""
+    tree = feeding(problem)
+    room = np.minimum(stated_summary(problem).most_stock, problem.most_kept).mean(1)
+    covered: Mask = tree.relies & (room >= _LEAST_ROOM * throughput(problem).mean(1))[tree.feeder]
+    return covered
 
 
 def shortage_cost(problem: Problem, rows: slice, errors: Floats) -> Floats:
@@ -120,7 +148,8 @@ def _habit(problem: Problem) -> Habit:
     products = len(problem.product_codes)
 
     first_week = problem.dependable.argmax(1)
-    first_price = offers.unit_price[np.arange(len(first_week)), first_week]
+    price = delivered_price(problem)
+    first_price = price[np.arange(len(first_week)), first_week]
     is_sold = any_in_row(problem.dependable)
     lowest = problem.least_by_product(first_price[:, None], is_sold[:, None])
     offer = np.flatnonzero(is_sold & (first_price <= lowest[problem.offer_product] * (1 + 1e-9)))
@@ -129,14 +158,14 @@ def _habit(problem: Problem) -> Habit:
     line = offer, first_week[offer]
     order = supplier, first_week[offer]
     share = 1 / np.bincount(product, minlength=products)[product]
-    demand = problem.demand.mean(1)[product]
+    demand = throughput(problem).mean(1)[product]
 
     def weekly_on_order(per_unit: Floats) -> Floats:
         return sum_by(supplier, share * demand * per_unit)[supplier]
 
     holding = weekly_on_order(problem.products.holding_cost.mean(1)[product]) + 1e-9
     load = weekly_on_order(problem.unit_load[line])
-    value = weekly_on_order(offers.unit_price[line])
+    value = weekly_on_order(price[line])
     order_cost = suppliers.order_cost[order]
     truck_cost = suppliers.truck_cost[order]
     truck_capacity = suppliers.truck_capacity[order]
@@ -150,12 +179,16 @@ def _habit(problem: Problem) -> Habit:
     # Where shortages are dear and demand is erratic, nobody waits for the cycle: an order out of turn costs less.
     # A week without a reserve misses 0.4 standard deviations, about a quarter of Q(0.95) less the mean.
     missed = (problem.demand_at(0.95) - problem.demand).clip(0) / 4
-    shortages = sum_by(supplier, share * (problem.products.shortage_cost * missed).mean(1)[product])[supplier]
+    cost_missed = (problem.products.shortage_cost * missed).mean(1)
+    tree = feeding(problem)
+    if tree.relies.any():  # the errors of several sites are independent
+        cost_missed = np.sqrt(tree.with_fed(cost_missed**2, tree.relies))
+    shortages = sum_by(supplier, share * cost_missed[product])[supplier]
     by_offer = Habit(
         patience=ratio(order_cost + truck_cost, shortages).clip(max=LONGEST_WAIT),
         cycle=np.maximum(np.maximum(without_truck, with_truck), to_minimum),
         lot=ratio(np.maximum(offers.min_order_qty, offers.order_multiple)[line], demand, 0),
-        fixed=(order_cost + truck_cost) * ratio(share * demand * offers.unit_price[line], value, 1),
-        landed=(offers.unit_price[line] + freight) / (1 - offers.defect_rate[line]),
+        fixed=(order_cost + truck_cost) * ratio(share * demand * price[line], value, 1),
+        landed=(price[line] + freight) / (1 - offers.defect_rate[line]),
     )
     return Habit(*(sum_by(product, share * each, products) for each in by_offer))

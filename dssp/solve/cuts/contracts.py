@@ -48,7 +48,7 @@ def _separate(model: Model, x: Floats, bounds: SupplyBounds) -> Matrix:
     problem = model.problem
     lines = model.lines
     product = problem.offer_product
-    contract = model.columns["contract"][problem.offer_supplier, 0]
+    contract = model.columns["contract"][problem.network.contract[problem.offer_supplier], 0]
     first, last, violation = _most_violated_runs(model, x, bounds, values_at(x, contract))
     worthwhile = PARAMETERS.least_violation * problem.demand.mean(1)[product] + 1e-3
 

@@ -49,6 +49,8 @@ def landed_cost(problem: Problem, lines: Lines) -> Floats:
 
 def quota_cuts(model: Model, clock: Clock) -> Matrix:
     problem = model.problem
+    if problem.network.has_transfers or problem.pool("max_share") is not None:  # other sites may then make room
+        return Builder().matrix(len(model.matrix.cost))
     need = problem.outflow.sum(1) - problem.opening + model.allowance.floor[:, -1] - TOLERANCE
     landed = landed_cost(problem, model.lines)
     cuts = Builder()

@@ -72,6 +72,7 @@ def assignments_of(model: Model) -> Assignments | None:
     problem = model.problem
     lines = model.lines
     is_plain_flow = model.preprocessed.reductions.single_item and not lines.late.any()
+    is_plain_flow &= not problem.network.has_transfers
     if not is_plain_flow or problem.loses_sales.any() or len(lines) * problem.periods > _MOST_CELLS:
         return None
     firm_net = model.preprocessed.committed.net
