@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,14 @@ from zoneinfo import ZoneInfo
 import httpx
 import polars as pl
 from prefect import flow
-from prefect.client.orchestration import get_client
+from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.objects import FlowRun, State
+from prefect.logging import get_logger
 from prefect.runtime import flow_run
-from prefect.states import Cancelled
+from prefect.states import Cancelled, Failed
 
 from dssp.base.errors import InputError, StoreError
+from dssp.base.formatting import counted
 from dssp.ingest.config import peek_settings
 from dssp.network.problem import Formulation
 from dssp.report import summary
@@ -25,32 +28,47 @@ from dssp.report.page import report_page
 from dssp.results.record import Plan
 from dssp.store.history import History
 
-from . import artifacts
-from .schedule import CATCH_UP, Schedule
+from . import artifacts, catch_up
+from .schedule import Schedule
 from .watching import FlowWatcher
-from .weekly_run import CancelledError, WeeklyRun
+from .weekly_run import CancelledError, WeeklyRun, raise_alarm
 
 _MOST_LOGGED = 20
 
 
-def _scheduled() -> tuple[Schedule | None, date | None]:
-    """The schedule that made this run, and the day in its time zone; neither for a run that was started by hand.
+@dataclass(frozen=True)
+class _Start:
+    """How this flow run came to be started."""
 
-    However late it starts, the files are today's, so the plan must be too. A worker may also start a little early.
-    """
-    with get_client(sync_client=True) as client:
+    run: FlowRun
+    schedule: Schedule | None  # of its deployment, if it has one
+
+    @classmethod
+    def read(cls, client: SyncPrefectClient) -> "_Start":
         run = client.read_flow_run(UUID(str(flow_run.id)))
-        if not (is_scheduled(run) and run.deployment_id and run.expected_start_time):
-            return None, None
+        if not run.deployment_id:
+            return cls(run, None)
         schedules = client.read_deployment(run.deployment_id).schedules
-    own = [each for each in schedules if run.created_by and each.id == run.created_by.id] or schedules
-    given = own[0].schedule if own else None
-    schedule = Schedule(cron=getattr(given, "cron", "@daily"), timezone=getattr(given, "timezone", None) or "UTC")
-    return schedule, max(run.expected_start_time, datetime.now(UTC)).astimezone(ZoneInfo(schedule.timezone)).date()
+        own = [each for each in schedules if run.created_by and each.id == run.created_by.id] or schedules
+        if not (own or catch_up.is_scheduled(run)):
+            return cls(run, None)
+        given = own[0].schedule if own else None
+        zone = getattr(given, "timezone", None) or "UTC"
+        return cls(run, Schedule(cron=getattr(given, "cron", "@daily"), timezone=zone))
 
+    @property
+    def is_scheduled(self) -> bool:
+        return self.schedule is not None and catch_up.is_scheduled(self.run)
 
-def is_scheduled(run: FlowRun) -> bool:
-    return run.auto_scheduled or CATCH_UP in run.tags
+    def dated(self, flags: dict[str, Any]) -> dict[str, Any]:
+        """However late a run starts, the files are today's, so the plan must be too: today in the schedule's zone."""
+        if not self.schedule:
+            return flags
+        if flags["as_of"] or not self.is_scheduled:
+            return flags | {"timezone": self.schedule.timezone}
+        now = datetime.now(UTC)
+        moment = max(self.run.expected_start_time or now, now)  # a worker may start a little early
+        return flags | {"as_of": moment.astimezone(ZoneInfo(self.schedule.timezone)).date()}
 
 
 def site_and_week(folder: str, flags: dict[str, Any]) -> str:
@@ -60,10 +78,32 @@ def site_and_week(folder: str, flags: dict[str, Any]) -> str:
 
 def _run_name() -> str:
     given = flow_run.parameters
-    return site_and_week(given["folder"], {"site": given["site"], "as_of": given["as_of"] or _scheduled()[1]})
+    with get_client(sync_client=True) as client:
+        flags = _Start.read(client).dated({"site": given["site"], "as_of": given["as_of"]})
+    return site_and_week(given["folder"], flags)
 
 
-@flow(name="plan-purchases", flow_run_name=_run_name, persist_result=False)
+def _repeat_on_a_work_pool(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
+    """Prefect calls this after a run has died or failed. Under `dssp serve`, the supervisor does the same."""
+    if not (flow_run.work_pool_name and flow_run.deployment_id and catch_up.is_scheduled(flow_run)):
+        return
+    with get_client(sync_client=True) as client:
+        cut_short = catch_up.cut_short_in_a_row(client, flow_run.deployment_id)
+        if cut_short and catch_up.is_switched_on(client.read_deployment(flow_run.deployment_id)):
+            catch_up.plan_again(client, flow_run.deployment_id, f"after-{flow_run.id}", catch_up.pause_after(cut_short))
+    if state.is_crashed():  # a run that fails has said so itself
+        given = flow_run.parameters
+        settings = peek_settings(Path(given["folder"]), {"site": given.get("site")})
+        raise_alarm(settings, catch_up.death_in_words(flow_run.name, state), get_logger("dssp").warning)
+
+
+@flow(
+    name="plan-purchases",
+    flow_run_name=_run_name,
+    persist_result=False,
+    on_crashed=[_repeat_on_a_work_pool],
+    on_failure=[_repeat_on_a_work_pool],
+)
 def plan_purchases(
     folder: str,
     store: str | None = None,
@@ -95,14 +135,25 @@ def plan_purchases(
         network: Plan all sites together, with transfers between them.
     """
     flags = {name: value for name, value in locals().items() if name != "folder"}
-    schedule, today = _scheduled()
-    watcher = FlowWatcher(patient=schedule is not None)
-    weekly = WeeklyRun(Path(folder), flags | {"as_of": as_of or today}, watcher, schedule, watcher.look_up)
+    with get_client(sync_client=True) as client:
+        start = _Start.read(client)
+        watcher = FlowWatcher(patient=start.is_scheduled)
+        if start.is_scheduled and start.run.deployment_id:
+            missed = catch_up.skip_missed_runs(client, start.run.deployment_id)
+            if missed:
+                watcher.tell(f"Skipped {counted(missed, 'missed run')}, to plan once for today.")
+
+    schedule = start.schedule if start.is_scheduled else None
+    weekly = WeeklyRun(Path(folder), start.dated(flags), watcher, schedule, watcher.look_up)
     try:
         with showing_faults(weekly.job.settings.site):
             plan = weekly.make_plan()
     except CancelledError as error:
         return Cancelled(message=str(error))
+    except StoreError as error:
+        if not start.is_scheduled:
+            raise
+        return Failed(name=catch_up.STORE_FAILED, message=str(error))
     artifacts.announce_shortfall(plan)
     watcher.step("report", _report, weekly, plan)
     return plan

@@ -12,10 +12,13 @@ from prefect.workers.process import ProcessWorker
 
 from dssp.base.settings import store_folder
 
+from .deployment import WORK_POOL
 from .server import configured_url, joined
 
 if __name__ == "__main__":
-    pool = WorkPoolCreate(name="dssp", type="process", base_job_template=ProcessWorker.get_default_base_job_template())
+    pool = WorkPoolCreate(
+        name=WORK_POOL, type="process", base_job_template=ProcessWorker.get_default_base_job_template()
+    )
     url = configured_url()
     with joined(url, store_folder()) if url else nullcontext(), get_client(sync_client=True) as client:
         print(f"The work pool '{client.create_work_pool(pool, overwrite=True).name}' is ready.")

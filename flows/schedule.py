@@ -13,7 +13,6 @@ from pydantic import BaseModel, ValidationError
 from dssp.base.settings import monday_of
 from dssp.store.database import replace_file
 
-CATCH_UP = "catch-up"  # the tag of a flow run that stands in for a scheduled one which died
 WEEK = timedelta(weeks=1)
 Note = TypeVar("Note", bound=BaseModel)
 
@@ -32,11 +31,13 @@ class Schedule(BaseModel):
 
     def weeks_between(self, first: date, last: date) -> list[date]:
         """The Mondays of the weeks in which it fell due, after the week of `first` and before that of `last`."""
-        zone, monday = ZoneInfo(self.timezone), monday_of(first) + WEEK
+        zone = ZoneInfo(self.timezone)
+        monday = monday_of(first) + WEEK
         mondays: list[date] = []
         while True:
             due = self.first_after(datetime.combine(monday, time(), zone) - timedelta(seconds=1))
-            if (monday := monday_of(due.astimezone(zone).date())) >= monday_of(last):
+            monday = monday_of(due.astimezone(zone).date())
+            if monday >= monday_of(last):
                 return mondays
             mondays.append(monday)
             monday += WEEK

@@ -25,7 +25,7 @@ TEMPORARY = {
 }
 _LONGEST_START = 180  # seconds; Prefect's own 20 are too few on a slow or busy machine
 _LONGEST_END = 12  # seconds for which a server may outlive a killed dssp
-_REVIVE_AFTER = 2  # seconds
+_RESTART_AFTER = 2  # seconds
 
 
 def configured_url() -> str | None:
@@ -93,7 +93,10 @@ class _Server:
     """
 
     def __init__(self, home: Path, port: int, password: str | None, full: bool) -> None:
-        self.url, self._port, self._full, self._log = f"http://{HOST}:{port}/api", port, full, home / "server.log"
+        self.url = f"http://{HOST}:{port}/api"
+        self._port = port
+        self._full = full
+        self._log = home / "server.log"
         settings = {
             "PREFECT_HOME": str(home),
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home / DATABASE}",
@@ -108,7 +111,8 @@ class _Server:
         environment = {**os.environ, **settings, **passwords, **({} if full else TEMPORARY)}
         self._environment = {name: value for name, value in environment.items() if value is not None}
         self._process: subprocess.Popen[bytes] | None = None
-        self._turn, self._stopped = threading.Lock(), threading.Event()
+        self._turn = threading.Lock()  # so that no restart follows the stop
+        self._stopped = threading.Event()
 
     def start(self) -> None:
         if self._log.exists():
@@ -138,7 +142,7 @@ class _Server:
         raise DsspError(f"The Prefect server did not start. {fix}\n{said}")
 
     def keep_alive(self) -> None:
-        while not self._stopped.wait(_REVIVE_AFTER):
+        while not self._stopped.wait(_RESTART_AFTER):
             with self._turn, suppress(OSError):
                 if not (self._stopped.is_set() or self._is_alive()):
                     self.start()

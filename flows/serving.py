@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 import signal
 import threading
 import time
@@ -15,28 +14,24 @@ from typing import Any, TypeVar, cast
 from uuid import UUID
 
 import httpx
-import tzlocal
 from filelock import Timeout
 from prefect.client.orchestration import SyncPrefectClient, get_client
-from prefect.client.schemas.schedules import CronSchedule
-from prefect.deployments.runner import RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.runner import Runner
 from prefect.settings import get_current_settings, temporary_settings
-from prefect.types.entrypoint import EntrypointType
-from pydantic import ValidationError
 
-from dssp.base.errors import DsspError, rejection
+from dssp.base.errors import DsspError
 from dssp.base.settings import Settings
-from dssp.ingest.config import OPTIONS, peek_settings
+from dssp.ingest.config import peek_settings
 from dssp.store.store import Store
 
 from . import notices
+from .deployment import Deployment, local_schedule, name_for
 from .password import home_of, how_to_log_in, to_serve_with
-from .plan import plan_purchases
 from .schedule import Served, serving_lock
 from .server import configured_url, joined, own_server
 from .supervisor import Supervisor
+from .weekly_run import raise_alarm
 
 _LOOK_EVERY = 4  # seconds
 _ALARM_AFTER = 600  # seconds for which serving has been failing
@@ -52,9 +47,9 @@ class _Runner(Runner):
 
     def handle_sigterm(self, *_: Any, **__: Any) -> None:
         """Prefect stops in good order, cancelling a run in progress."""
-        first, self.told_to_stop = not self.told_to_stop, True
-        if not first:
+        if self.told_to_stop:
             raise KeyboardInterrupt
+        self.told_to_stop = True
         if self.started:
             super().handle_sigterm()
 
@@ -73,29 +68,39 @@ class Serving:
 
     def until_stopped(self, port: int, wants_password: bool | None) -> None:
         """The schedule stays active after a stop, so a run that falls due meanwhile starts late, not never."""
-        schedule, site = _schedule(self.settings), self.settings.site
+        deployment = self._deployment()
+        cron = deployment.schedule.cron
+        zone = str(deployment.schedule.timezone)
         configured_ui = get_current_settings().ui_url if configured_url() else None
         with self._alone(), self._server(port, wants_password) as url:
             notices.remember(self.settings.notify)
             os.environ.setdefault("PYTHONUTF8", "1")  # Prefect reads a run's output as UTF-8, whatever Windows writes
             runner = _Runner("dssp", limit=1, pause_on_shutdown=False, query_seconds=5, prefetch_seconds=0)
-            supervisor = self._deploy(runner, schedule)
-            zone, since = str(schedule.timezone), datetime.now(UTC)
-            Served(cron=schedule.cron, timezone=zone, site=site, since=since, url=url).note(self.store)
+            supervisor = self._deploy(runner)
+            Served(cron=cron, timezone=zone, site=self.settings.site, since=datetime.now(UTC), url=url).note(self.store)
             for number in _STOP_SIGNALS:
                 signal.signal(number, runner.handle_sigterm)
-            self.tell(f"Replanning {self.folder} on '{schedule.cron}' ({zone}). Stop with Ctrl-C.")
+            self.tell(f"Replanning {self.folder} on '{cron}' ({zone}). Stop with Ctrl-C.")
             self.tell(f"Prefect UI: {configured_ui or url.removesuffix('/api')}")
-            self._keep_going(runner, supervisor, schedule)
+            self._keep_going(runner, supervisor)
 
-    def _keep_going(self, runner: _Runner, supervisor: Supervisor | None, schedule: CronSchedule) -> None:
+    def _deployment(self) -> Deployment:
+        parameters = {**self.flags, "folder": str(self.folder.resolve()), "store": str(self.store)}
+        return Deployment(name_for(self.settings.site), local_schedule(self.settings), parameters)
+
+    def _deploy(self, runner: Runner) -> Supervisor:
+        deployment_id = runner.add_deployment(self._deployment().for_a_runner())
+        return Supervisor(cast(UUID, deployment_id), Store(self.store), self._alarm)
+
+    def _keep_going(self, runner: _Runner, supervisor: Supervisor | None) -> None:
         """No error ends it: a server comes back and a full disk is cleared, and then it must still be there."""
-        trouble = Trouble(self.tell, self._alarm)
+        errors = RepeatedErrors(self.tell, self._alarm)
         while not runner.told_to_stop:
-            with trouble.borne():
-                supervisor = supervisor or self._deploy(runner, schedule)
+            with errors.caught():
+                supervisor = supervisor or self._deploy(runner)
                 try:
-                    if _with_client(supervisor.tend) and not runner.told_to_stop:
+                    is_due = _with_client(supervisor.check)
+                    if is_due and not runner.told_to_stop:
                         self._run_once(runner, supervisor)
                 except ObjectNotFound:  # the deployment was deleted, or the server that was joined has been set up anew
                     supervisor = None
@@ -113,25 +118,11 @@ class Serving:
         finally:
             hung.cancel()
         if runner.told_to_stop:
-            _with_client(supervisor.close_stopped)
+            _with_client(supervisor.close_stopped_run)
 
-    def _deploy(self, runner: Runner, schedule: CronSchedule) -> Supervisor:
-        known = plan_purchases.parameters.properties
-        given = {name: value for name, value in self.flags.items() if value is not None and name in known}
-        deployment = plan_purchases.to_deployment(
-            re.sub(r"[/%&><]", "-", f"weekly-{self.settings.site}"),
-            schedules=[schedule],
-            parameters=given | {"folder": str(self.folder.resolve()), "store": str(self.store)},
-            concurrency_limit=1,
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        deployment_id = runner.add_deployment(cast(RunnerDeployment, deployment))
-        return Supervisor(cast(UUID, deployment_id), Store(self.store), self.tell, self._alarm)
-
-    def _alarm(self, what: str) -> None:
-        self.tell(what)
-        addresses = peek_settings(self.folder, {}).notify or notices.remembered()
-        notices.send(addresses, notices.Message(f"dssp {self.settings.site}: no plan yet", [what]), self.tell)
+    def _alarm(self, cause: str) -> None:
+        self.tell(cause)
+        raise_alarm(peek_settings(self.folder, {"site": self.settings.site}), cause, self.tell)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
@@ -158,7 +149,7 @@ class Serving:
             yield url
 
 
-class Trouble:
+class RepeatedErrors:
     """A spell of errors is logged once, and raises one alarm if it lasts."""
 
     def __init__(self, tell: Callable[[str], None], alarm: Callable[[str], None]) -> None:
@@ -166,7 +157,7 @@ class Trouble:
         self._since: float | None = None
 
     @contextmanager
-    def borne(self) -> Iterator[None]:
+    def caught(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:
@@ -197,14 +188,3 @@ def _with_client(action: Callable[[SyncPrefectClient], T]) -> T:
     """Prefect's own retries would put off a stop for a minute, and the next look is only seconds away."""
     with temporary_settings({"client.max_retries": 0}), get_client(sync_client=True) as client:
         return action(client)
-
-
-def _schedule(settings: Settings) -> CronSchedule:
-    try:
-        return CronSchedule(cron=settings.cron, timezone=settings.timezone or tzlocal.get_localzone_name() or "UTC")
-    except ValidationError as error:
-        cause = (
-            f"the schedule '{settings.cron}' in {settings.timezone or 'the local time zone'} "
-            f"cannot be used ({error.errors()[0]['loc'][0]})"
-        )
-        raise rejection(OPTIONS, cause, "Write one such as --cron '0 6 * * 1' --timezone Europe/Berlin.") from None

@@ -101,7 +101,7 @@ def _runner(dask: str | None, workers: int) -> TaskRunner[Any]:
     if dask is None:
         return ProcessPoolTaskRunner(max_workers=workers)
     if not importlib.util.find_spec("prefect_dask"):
-        raise DsspError("--dask needs the extra: in the dssp checkout, run pip install '.[dask]'.")
+        raise DsspError("--dask needs dssp's extra `dask`. docs/install.md says how to add it.")
     from prefect_dask.task_runners import DaskTaskRunner
 
     if dask != "local":

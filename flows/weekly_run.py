@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dssp.base.errors import DsspError
 from dssp.base.findings import Notice
+from dssp.base.settings import Settings
 from dssp.ingest.corrections import KeptLine
 from dssp.pipeline import sequence, steps
 from dssp.pipeline.job import Job
@@ -21,6 +22,12 @@ from .schedule import Schedule, read_note, site_file, write_note
 
 class CancelledError(DsspError):
     pass
+
+
+def raise_alarm(settings: Settings, cause: str, warn: Callable[[str], None]) -> None:
+    """For what keeps a plan from being made while no run is there to say so."""
+    message = notices.Message(f"dssp {settings.site}: no plan yet", [cause])
+    notices.send(settings.notify or notices.remembered(), message, warn)
 
 
 class WeeklyRun:

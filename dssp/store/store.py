@@ -58,7 +58,7 @@ class Store:
     def connect(self) -> Iterator[Connection]:
         """To write. Everyone else waits meanwhile."""
         with open_history(self._private, self._engine) as db:
-            self._bury_dead_runs(db)
+            self._close_dead_runs(db)
             yield db
         self._finish_removing_secrets()
 
@@ -210,7 +210,7 @@ class Store:
                 dead.append(run_id)
         return dead
 
-    def _bury_dead_runs(self, db: Connection) -> None:
+    def _close_dead_runs(self, db: Connection) -> None:
         for run_id in self._dead_runs(db):
             db.execute("UPDATE runs SET status = 'failed', message = ? WHERE run_id = ?", [DIED, run_id])
             _discard(self._lock_of(run_id))

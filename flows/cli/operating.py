@@ -11,15 +11,18 @@ from dssp.base.formatting import counted
 from dssp.base.settings import Settings, store_folder
 
 from . import terminal
-from .options import SOLVING, Flags, Folder, SiteOption, StoreOption, flow_parameters, with_settings
+from .options import SOLVING, Flags, Folder, SiteOption, StoreOption, as_arguments, flow_parameters, with_settings
 from .publishing import publish_if_behind
+
+Port = Annotated[int, typer.Option(min=0, max=65535, help="The port of the Prefect UI, on 127.0.0.1.")]
+_DEFAULT_PORT = 4200
 
 
 @with_settings(*SOLVING, "cron", "timezone")
 def serve(
     folder: Folder,
     flags: Flags,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="The port of the Prefect UI, on 127.0.0.1.")] = 4200,
+    port: Port = _DEFAULT_PORT,
     password: Annotated[
         bool | None,
         typer.Option(
@@ -28,14 +31,64 @@ def serve(
             show_default=False,
         ),
     ] = None,
+    log: Annotated[Path | None, typer.Option(metavar="FILE", help="Add all that it prints to this file.")] = None,
 ) -> None:
     """Replan on a weekly schedule, with the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
-    from ..serving import Serving
+    with terminal.reporting_errors():
+        if log:
+            terminal.print_to(log)
+        from ..serving import Serving
+
+        settings = _settings_of(folder, flags)
+        store = _store_of(folder, flags, settings)
+        Serving(folder, store, flow_parameters(flags), settings, terminal.say).until_stopped(port, password)
+
+
+@with_settings(*(name for name in SOLVING if name != "as_of"), "cron", "timezone")
+def service(
+    folder: Folder,
+    flags: Flags,
+    port: Port = _DEFAULT_PORT,
+    remove: Annotated[bool, typer.Option("--remove", help="Stop the service, and remove it.")] = False,
+    at_boot: Annotated[
+        bool, typer.Option("--at-boot", help="On Windows, run even while nobody is logged in. Needs an administrator.")
+    ] = False,
+    only_print: Annotated[bool, typer.Option("--print", help="Only print the unit or the task.")] = False,
+) -> None:
+    """Have this machine keep `dssp serve` running with these flags: by systemd, or as a task on Windows."""
+    from dssp.ingest.config import peek_settings
+
+    from ..service import for_this_machine
 
     with terminal.reporting_errors():
-        settings = _settings_of(folder, flags)
-        store = store_folder(flags.get("store"), settings, folder).expanduser().resolve()
-        Serving(folder, store, flow_parameters(flags), settings, terminal.say).until_stopped(port, password)
+        if remove and only_print:
+            raise DsspError("--remove removes the service, and --print only shows it. Choose one.")
+        # A service must be removable even when its folder has gone.
+        settings = peek_settings(folder, flags) if remove else _settings_to_serve(folder, flags)
+        store = _store_of(folder, flags, settings)
+        arguments = [str(folder.resolve()), *as_arguments(flags | {"store": store, "port": port})]
+        chosen = for_this_machine(settings.site, arguments, store, at_boot)
+        if only_print:
+            terminal.say(chosen.definition())
+        elif remove:
+            chosen.remove()
+            terminal.say(f"Removed the service {chosen.name}. Its plans stay in {store}.")
+        else:
+            check = terminal.as_typed(["dssp", "status", "--store", str(store)])
+            terminal.say("\n".join([*chosen.register(), f"In a minute, check it with: {check}"]))
+
+
+def _settings_to_serve(folder: Path, flags: Flags) -> Settings:
+    """A slip is refused now, since a service would only write it to its log."""
+    from ..deployment import local_schedule
+
+    settings = _settings_of(folder, flags)
+    local_schedule(settings)
+    return settings
+
+
+def _store_of(folder: Path, flags: Flags, settings: Settings) -> Path:
+    return store_folder(flags.get("store"), settings, folder).expanduser().resolve()
 
 
 def status(
@@ -45,16 +98,21 @@ def status(
         float, typer.Option(min=0, max=1e5, metavar="HOURS", help="How late a plan may be before it is overdue.")
     ] = 2,
     as_json: Annotated[bool, typer.Option("--json", help="Print it as one JSON object.")] = False,
+    forget: Annotated[
+        str | None, typer.Option(metavar="SITE", help="Raise no alarm for this site until it is planned again.")
+    ] = None,
 ) -> None:
     """The last plan and run, the next run, the server and the disk. Exits 1 if a plan is overdue."""
     from pydantic_core import to_jsonable_python
 
     from dssp.store.store import Store
 
-    from ..status import in_words, status_of
+    from ..status import forget_site, in_words, status_of
 
     with terminal.reporting_errors():
         try:
+            if forget:
+                forget_site(store_folder(store), forget)
             publish_if_behind(Store(store_folder(store)))
             found = status_of(store_folder(store), site, timedelta(hours=grace), datetime.now(UTC))
         except (DsspError, OSError) as error:
@@ -90,4 +148,4 @@ def _settings_of(folder: Path, flags: Flags) -> Settings:
     return read_settings([read_file(path) for path in listing(folder) if is_named(path.name, SETTINGS_FILE)], flags)
 
 
-COMMANDS = (serve, status, notify)
+COMMANDS = (serve, service, status, notify)

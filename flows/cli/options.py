@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +15,7 @@ Folder = Annotated[Path, typer.Argument(help="The input folder, or one workbook.
 StoreOption = Annotated[Path | None, typer.Option(help="Where runs are kept. Default: DSSP_STORE, else ./dssp-store.")]
 RunOption = Annotated[str | None, typer.Option(help="A run's id, or a part of it. Default: the newest good plan.")]
 SiteOption = Annotated[str | None, typer.Option(help="Only this site's runs.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show Prefect's log in place of the progress.")]
 
 # They are taken as text, so that `Settings` judges a flag exactly as it judges the same key in settings.toml.
 _METAVARS = {
@@ -67,3 +68,15 @@ def flow_parameters(flags: Flags) -> Flags:
     from dssp.ingest.config import read_settings
 
     return read_settings([], flags).model_dump(mode="json", include=set(SOLVING), exclude_unset=True)
+
+
+def as_arguments(flags: Mapping[str, object]) -> list[str]:
+    """The flags as they would be typed."""
+    arguments = []
+    for name, value in flags.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            arguments.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value is not None:
+            arguments.append(f"--{flag}={value}")
+    return arguments

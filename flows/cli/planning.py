@@ -9,7 +9,7 @@ from dssp.base.errors import DsspError
 from dssp.base.settings import Settings, store_folder
 
 from . import terminal
-from .options import RUNNING, Flags, Folder, flow_parameters, with_settings
+from .options import RUNNING, Flags, Folder, Verbose, flow_parameters, with_settings
 
 if TYPE_CHECKING:
     from dssp.base.findings import Findings
@@ -57,7 +57,7 @@ def _print_findings(findings: "Findings") -> None:
 
 
 @with_settings(*RUNNING)
-def run(folder: Folder, flags: Flags) -> None:
+def run(folder: Folder, flags: Flags, verbose: Verbose = False) -> None:
     """Plan purchases, and keep the plan as a new version. Ctrl-C during the search keeps the best plan so far."""
     from dssp.ingest.config import peek_settings
     from dssp.report.summary import IS_DOUBT
@@ -65,7 +65,7 @@ def run(folder: Folder, flags: Flags) -> None:
     settings = peek_settings(folder, flags)
     store = store_folder(flags.get("store"), settings, folder)
     with terminal.reporting_errors(settings.as_json):
-        plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags, store)
+        plan = _directly(folder, flags) if settings.direct else _as_flow(folder, flags, store, verbose)
     if settings.as_json:
         for kind, message in plan.exceptions.filter(IS_DOUBT).select("kind", "message").rows():
             terminal.warn(f"{'Question' if kind == 'question' else 'Warning'}: {message}")
@@ -80,13 +80,13 @@ def _directly(folder: Path, flags: Flags) -> "Plan":
     return plan_directly(folder, flags)
 
 
-def _as_flow(folder: Path, flags: Flags, store: Path) -> "Plan":
+def _as_flow(folder: Path, flags: Flags, store: Path, verbose: bool) -> "Plan":
     from dssp.results.record import Plan
 
     from .running import through_prefect
 
     parameters = flow_parameters(flags)
-    with through_prefect(store):
+    with through_prefect(store, verbose):
         from ..plan import plan_purchases
 
         plan = plan_purchases(str(folder), **parameters)

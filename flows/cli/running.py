@@ -1,9 +1,10 @@
 """Starting work from the command line, with Prefect or without."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from importlib import import_module
 from pathlib import Path
 
@@ -14,17 +15,26 @@ from dssp.solve import Progress
 from ..weekly_run import WeeklyRun
 from . import terminal
 
+_CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
+
 
 class TerminalWatcher(Watcher):
     """On a terminal, progress is one line that is rewritten; in a log, a line every few seconds."""
 
     def __init__(self) -> None:
-        self._live, self._shown, self._width = sys.stderr.isatty(), time.monotonic(), 0
+        self._is_live = sys.stderr.isatty()
+        self._last_shown = time.monotonic()
+        self._width = 0
+        self._told_of_compiling = False
 
     def progress(self, progress: Progress) -> None:
-        if time.monotonic() - self._shown > (0.25 if self._live else 5):
-            self._shown = time.monotonic()
-            if self._live:
+        if progress.compiling:
+            if not self._told_of_compiling:
+                self._told_of_compiling = True
+                self.tell(str(progress))
+        elif time.monotonic() - self._last_shown > (0.25 if self._is_live else 5):
+            self._last_shown = time.monotonic()
+            if self._is_live:
                 self._rewrite(str(progress))
             else:
                 terminal.warn(str(progress))
@@ -59,10 +69,20 @@ def plan_directly(folder: Path, flags: Mapping[str, object]) -> Plan:
 
 
 @contextmanager
-def through_prefect(store: Path) -> Iterator[None]:
-    """Standard output is kept for the result."""
+def through_prefect(store: Path, verbose: bool = False) -> Iterator[None]:
+    """Standard output is kept for the result. Prefect's own log is shown only if it is asked for."""
     from ..server import prefect_server
 
+    shows_log = verbose or "PREFECT_LOGGING_LEVEL" in os.environ
     terminal.warn("Starting Prefect; --direct plans without it.")
-    with redirect_stdout(sys.stderr), prefect_server(store, meanwhile=lambda: import_module("dssp_flows.studies")):
+    with ExitStack() as stack:
+        if not shows_log and _CONSOLE_LEVEL not in os.environ:
+            os.environ[_CONSOLE_LEVEL] = "CRITICAL"  # Prefect reads it as it is imported, in child processes too
+            stack.callback(os.environ.pop, _CONSOLE_LEVEL)
+        stack.enter_context(redirect_stdout(sys.stderr))
+        stack.enter_context(prefect_server(store, meanwhile=lambda: import_module("dssp_flows.studies")))
+        from ..watching import ON_SCREEN
+
+        if not shows_log:
+            stack.callback(ON_SCREEN.reset, ON_SCREEN.set(TerminalWatcher()))
         yield

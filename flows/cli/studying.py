@@ -12,7 +12,7 @@ from dssp.base.errors import DsspError
 from dssp.base.settings import store_folder
 
 from . import terminal
-from .options import RUNNING, Flags, Folder, with_settings
+from .options import RUNNING, Flags, Folder, Verbose, with_settings
 from .reading import open_store
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ def scenarios(
     dask: Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Solve on a Dask cluster.")] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one for each core.")] = None,
     out: Annotated[Path | None, typer.Option(help="The HTML page of the terms study. Default: in the store.")] = None,
+    verbose: Verbose = False,
 ) -> None:
     """Solve the base and each scenario of FOLDER/scenarios.toml, and compare them. The limits hold for each."""
     from dssp.ingest.config import peek_settings
@@ -43,14 +44,16 @@ def scenarios(
 
     from .running import through_prefect
 
-    settings, kind = peek_settings(folder, flags), study and study.value
+    settings = peek_settings(folder, flags)
+    store = store_folder(flags.get("store"), settings, folder)
+    kind = study.value if study else None
     with terminal.reporting_errors(settings.as_json):
         if dask and flags.get("direct"):
             raise DsspError("--dask runs through Prefect, and --direct runs without it. Choose one.")
         if settings.direct and not dask:
             comparison = _directly(folder, flags, kind, level or [])
         else:
-            with through_prefect(store_folder(flags.get("store"), settings, folder)):
+            with through_prefect(store, verbose):
                 from ..studies import compare_scenarios
 
                 comparison = compare_scenarios(str(folder), flags, kind, level or [], dask, workers)
@@ -65,7 +68,7 @@ def scenarios(
         terminal.show(comparison.as_block())
     if study is Kind.terms:
         with terminal.reporting_errors(), redirect_stdout(sys.stderr if settings.as_json else sys.stdout):
-            kept = open_store(store_folder(flags.get("store"), settings, folder))
+            kept = open_store(store)
             base = kept.find(comparison.scenarios["study_id"][0])
             terminal.write(
                 out or kept.store.reports_of(base.run_id) / "terms.html", asks.asks_page(comparison, base).encode()
@@ -88,6 +91,7 @@ def backtest(
     safety_weeks: Annotated[
         float | None, typer.Option(min=0, help="The weeks of safety stock that you keep today.")
     ] = None,
+    verbose: Verbose = False,
 ) -> None:
     """Replay weekly replanning against actual demand, beside a buyer's rules. The limits hold for each week."""
     from dssp.ingest.config import peek_settings
@@ -97,12 +101,14 @@ def backtest(
 
     from .running import TerminalWatcher, through_prefect
 
-    settings, options = peek_settings(folder, flags), Options(weeks, frontier, safety_weeks)
+    settings = peek_settings(folder, flags)
+    store = store_folder(flags.get("store"), settings, folder)
+    options = Options(weeks, frontier, safety_weeks)
     with terminal.reporting_errors(settings.as_json):
         if settings.direct:
             result = Backtest(folder, actuals, flags, TerminalWatcher(), options).run()
         else:
-            with through_prefect(store_folder(flags.get("store"), settings, folder)):
+            with through_prefect(store, verbose):
                 from ..studies import run_backtest
 
                 result = run_backtest(str(folder), str(actuals) if actuals else None, flags, options)

@@ -41,6 +41,12 @@ def set_up_streams() -> None:
     log.propagate = False
 
 
+def print_to(file: Path) -> None:
+    """For the rest of this process, which may have been started with no streams at all."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    sys.stdout = sys.stderr = file.open("a", encoding="utf-8", errors="backslashreplace", buffering=1)
+
+
 def say(message: str) -> None:
     print(printable(message), flush=True)
 

@@ -10,7 +10,7 @@ from dssp.base.formatting import counted
 from dssp.base.settings import store_folder
 
 from . import terminal
-from .options import RunOption, SiteOption, StoreOption
+from .options import SOLVING, RunOption, SiteOption, StoreOption, as_arguments
 from .reading import choose_run, open_store
 
 Out = Annotated[Path, typer.Option(help="The folder to write to.")]
@@ -40,8 +40,7 @@ def inputs(out: Out, store: StoreOption = None, run: RunOption = None, site: Sit
     if found.kind != "plan":
         terminal.say(f"These are the files as they were read, without what the {found.kind} changed.")
         return
-    names = ("as_of", "site", "formulation", "credibility", "gap", "time_limit", "work_limit", "seed", "threads")
-    flags = [f"--{name.replace('_', '-')}={found.flags[name]}" for name in names if found.flags.get(name) is not None]
+    flags = as_arguments({name: found.flags.get(name) for name in SOLVING if name not in ("store", "network")})
     if found.flags.get("network"):
         flags.append("--network")
     terminal.say(

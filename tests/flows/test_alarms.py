@@ -11,18 +11,18 @@ from tests.support import folder, wait_until
 
 def test_a_spell_of_errors_is_logged_once_and_raises_one_alarm_if_it_lasts(monkeypatch):
     log, alarms = [], []
-    trouble = serving.Trouble(log.append, alarms.append)
+    errors = serving.RepeatedErrors(log.append, alarms.append)
 
     def fail(times):
         for _ in range(times):
-            with trouble.borne():
+            with errors.caught():
                 raise OSError("No space left")
 
     fail(3)
     assert (len(log), alarms) == (1, [])
     monkeypatch.setattr(serving, "_ALARM_AFTER", -1)
     fail(3)
-    with trouble.borne():
+    with errors.caught():
         pass
     assert (log[1:], ["No space left" in each for each in alarms]) == (["Serving goes on."], [True])
 

@@ -108,13 +108,14 @@ def test_the_ui_shows_the_artifacts(served, browser):
 def test_rejected_input_fails_the_run_once_with_its_faults_on_show(served, tmp_path):
     path = folder(tmp_path / "in", demand="product,period,value\nP1,1,ten")
     only_the_address = os.environ | {"PREFECT_API_URL": f"{served.ui}/api"}
-    done = command("run", path, "--store", served.store, "--site", "other", "--json", env=only_the_address)
+    done = command("run", path, "--store", served.store, "--site", "other", "--json", "-v", env=only_the_address)
     assert (done.returncode, json.loads(done.stdout)["status"], "Traceback" in done.stderr, "Retry" in done.stderr) == (
         2,
         "rejected",
         False,
         False,
     )
+    assert "Beginning flow run" in done.stderr
     every = served.api.post("/flow_runs/filter", json={"flow_runs": {"start_time": {"is_null_": False}}}).json()
     (flow_run,) = [each for each in every if each["parameters"].get("folder") == str(path)]
     assert flow_run["state_type"] == "FAILED"
@@ -145,10 +146,11 @@ def test_a_run_that_is_cancelled_while_it_solves_stops_and_leaves_the_store_whol
     assert query(store, "SELECT site, total_cost FROM latest_runs") == [("default", SMALL_COST)]
 
 
-def test_prefect_yaml_deploys_to_a_worker_and_a_late_run_plans(served, tmp_path):
+def test_prefect_yaml_deploys_to_a_worker_which_skips_missed_runs_and_repeats_one_that_dies(served, tmp_path):
     api, log = served.api, tmp_path / "log"
     (tmp_path / "prefect.yaml").write_text((ROOT / "prefect.yaml").read_text())
-    folder(tmp_path / "data" / "example")
+    notify = f'notify = ["json://{served.inbox.host}"]\nsite = "pool"\n'
+    example = folder(tmp_path / "data" / "example", settings=f"{notify}still_seconds = 3000")
     for arguments in ([sys.executable, "-m", "dssp_flows.pool"], [BIN / "prefect", "--no-prompt", "deploy", "--all"]):
         subprocess.run(arguments, cwd=tmp_path, env=os.environ | served.env, check=True, capture_output=True)
     deployment = api.get("/deployments/name/plan-purchases/weekly").json()
@@ -157,7 +159,9 @@ def test_prefect_yaml_deploys_to_a_worker_and_a_late_run_plans(served, tmp_path)
     assert all(each["description"] for each in deployment["parameter_openapi_schema"]["properties"].values())
     soon = {"schedule": {"cron": "* * * * * */5", "timezone": ZONE}}
     api.patch(f"/deployments/{deployment['id']}/schedules/{schedule['id']}", json=soon).raise_for_status()
-    wait_until(lambda: any(each["state_name"] == "Late" for each in flow_runs(api, deployment, "SCHEDULED")))
+    wait_until(lambda: sum(each["state_name"] == "Late" for each in flow_runs(api, deployment, "SCHEDULED")) > 1)
+    rare = {"schedule": {"cron": "0 0 29 2 *", "timezone": ZONE}}
+    api.patch(f"/deployments/{deployment['id']}/schedules/{schedule['id']}", json=rare).raise_for_status()
     with running(
         BIN / "prefect",
         "worker",
@@ -171,14 +175,27 @@ def test_prefect_yaml_deploys_to_a_worker_and_a_late_run_plans(served, tmp_path)
         env=served.env | {"PREFECT_WORKER_QUERY_SECONDS": "1"},
         log=log,
         cwd=tmp_path,
-    ):
-        flow_run = ended(api, wait_until(lambda: flow_runs(api, deployment, "RUNNING", "FAILED", "CRASHED"))[0])
-        api.post(f"/deployments/{deployment['id']}/pause_deployment")
-    assert flow_run["state_type"] == "COMPLETED", log.read_text()
-    assert query(tmp_path / "dssp-store", "SELECT as_of, total_cost FROM runs ORDER BY started_at")[0] == (
-        scheduled_day(flow_run),
-        SMALL_COST,
-    )
+    ) as worker:
+        wait_until(lambda: "Waiting until no file" in log.read_text())
+        (doomed,) = flow_runs(api, deployment, "RUNNING")
+        assert {each["state_name"] for each in flow_runs(api, deployment, "CANCELLED")} == {"Skipped"}
+        (example / "settings.toml").write_text(f"{notify}still_seconds = 0")
+        worker.children(recursive=True)[-1].kill()
+        (flow_run,) = wait_until(lambda: flow_runs(api, deployment, "COMPLETED", "FAILED"))
+    assert (ended(api, doomed)["state_type"], flow_run["state_type"]) == ("CRASHED", "COMPLETED"), log.read_text()
+    told = [each["message"] for each in served.inbox.notices if "pool" in each["title"]]
+    assert ["died" in message for message in told] == [True, False]
+    assert query(tmp_path / "dssp-store", "SELECT as_of, total_cost FROM latest_runs") == [
+        (scheduled_day(flow_run), SMALL_COST)
+    ]
+
+
+def test_a_run_of_the_deployment_that_is_started_by_hand_follows_its_time_zone(served, tmp_path):
+    parameters = {"folder": str(folder(tmp_path / "in")), "store": str(tmp_path / "store")}
+    made = served.api.post(f"/deployments/{served.deployment['id']}/create_flow_run", json={"parameters": parameters})
+    flow_run = ended(served.api, made.json())
+    ((as_of,),) = query(tmp_path / "store", "SELECT as_of FROM latest_runs")
+    assert scheduled_day(flow_run) <= as_of <= datetime.now(ZoneInfo(ZONE)).date()
 
 
 def test_scenarios_survive_the_loss_of_a_local_process(served, tmp_path):

@@ -19,14 +19,12 @@ from dssp.results.tables import RUNS
 from dssp.store.database import insert
 from dssp.store.history import History
 from dssp.store.store import DIED, Store
-from dssp_flows.schedule import CATCH_UP
+from dssp_flows.catch_up import CATCH_UP, STORE_FAILED, skip_missed_runs
 from dssp_flows.server import joined
 from dssp_flows.supervisor import Supervisor
 from tests.flows.support import ended, flow_runs
 from tests.store.test_files_in_use import refuse
 from tests.support import SMALL_COST, folder, query, run, wait_until
-
-FULL_DISK = "Flow run encountered an exception: StoreError: The store cannot be used."
 
 
 @pytest.fixture
@@ -47,8 +45,8 @@ def kept(served, tmp_path):
             return added.id
 
         def restart():
-            supervisor = Supervisor(made, store, str, alarms.append)
-            return lambda: supervisor.tend(client)
+            supervisor = Supervisor(made, store, alarms.append)
+            return lambda: supervisor.check(client)
 
         yield SimpleNamespace(
             client=client,
@@ -64,20 +62,20 @@ def kept(served, tmp_path):
 
 
 def test_a_dead_run_is_closed_told_of_and_tried_again_once(kept):
-    dead, tend = kept.add(Pending(), Running()), kept.restart()
+    dead, check = kept.add(Pending(), Running()), kept.restart()
     assert kept.slots().active_slots == 1
-    assert (tend(), tend()) == (True, True)
+    assert (check(), check()) == (True, True)
     assert (kept.state(dead), kept.slots().active_slots, len(kept.alarms), len(kept.due())) == ("Crashed", 0, 1, 1)
 
 
 @pytest.mark.parametrize("end", [Cancelled(), Crashed()], ids=["cancelled", "crashed"])
 def test_a_run_that_was_killed_before_it_could_say_so_is_published_as_failed(kept, end):
-    tend = kept.restart()
-    tend()
+    check = kept.restart()
+    check()
     with kept.store.connect() as db:
         insert(db, RUNS.name, RUNS.frame([asdict(new_run(Settings()))]))
     kept.add(Pending(), Running(), end, tags=())
-    tend()
+    check()
     assert query(kept.store.folder, "SELECT status, message FROM runs") == [("failed", DIED)]
 
 
@@ -86,17 +84,24 @@ def test_a_slot_that_no_run_holds_is_freed(kept):
     assert (kept.restart()(), kept.slots().active_slots) == (False, 0)
 
 
-def test_of_the_missed_runs_only_the_last_plans_and_with_todays_flags(kept):
+def test_a_missed_run_gets_todays_flags_and_plans_in_place_of_the_others(kept):
     missed = [kept.add(ago=days, folder="moved away") for days in (21, 14, 7)]
     by_hand = kept.add(ago=10, tags=(), folder="another")
+    to_come = kept.add(ago=-7)
     assert kept.restart()()
-    assert [kept.state(each) for each in missed[:2]] == ["Skipped", "Skipped"]
-    assert {each.id: each.parameters for each in kept.due()} == {missed[2]: {}, by_hand: {"folder": "another"}}
+    assert {each.id: each.parameters for each in kept.due()} == {
+        **{each: {} for each in missed},
+        by_hand: {"folder": "another"},
+    }
+    kept.client.set_flow_run_state(missed[0], Pending())
+    assert skip_missed_runs(kept.client, kept.id) == 2
+    assert [kept.state(each) for each in missed] == ["Pending", "Skipped", "Skipped"]
+    assert ([each.id for each in kept.due()], kept.state(to_come)) == ([by_hand], "Scheduled")
 
 
 @pytest.mark.parametrize(
     ("end", "again"),
-    [(Completed(), False), (Failed(), False), (Cancelled(), False), (Failed(message=FULL_DISK), True)],
+    [(Completed(), False), (Failed(), False), (Cancelled(), False), (Failed(name=STORE_FAILED), True)],
     ids=["completed", "failed", "cancelled-by-hand", "full-disk"],
 )
 def test_a_run_that_ended_is_repeated_only_if_the_store_was_at_fault(kept, end, again):
@@ -104,17 +109,22 @@ def test_a_run_that_ended_is_repeated_only_if_the_store_was_at_fault(kept, end, 
     assert (kept.restart()(), kept.alarms) == (again, [])
 
 
-def test_a_run_that_is_stopped_with_serve_is_repeated_without_an_alarm(kept):
-    stopped = kept.add(Pending(), Running())
-    Supervisor(kept.id, kept.store, str, str).close_stopped(kept.client)
-    assert (kept.restart()(), kept.state(stopped), kept.alarms) == (True, "Cancelled", [])
+@pytest.mark.parametrize("recorded", [(), (Cancelled(),), (Crashed(),)], ids=["nothing", "cancelled", "crashed"])
+def test_a_run_that_is_stopped_with_serve_is_repeated_without_an_alarm_whatever_prefect_recorded(kept, recorded):
+    by_hand = kept.add(Pending(), Cancelled(), ago=1)
+    supervisor = Supervisor(kept.id, kept.store, str)
+    supervisor.check(kept.client)
+    stopped = kept.add(Pending(), Running(), *recorded)
+    supervisor.close_stopped_run(kept.client)
+    assert (kept.restart()(), kept.state(stopped), kept.alarms) == (True, "Stopped", [])
+    assert kept.state(by_hand) == "Cancelled"
 
 
 def test_a_run_that_keeps_dying_is_left_for_a_while_or_until_a_restart(kept):
-    tend = kept.restart()
+    check = kept.restart()
     for _ in range(4):
         kept.add(Pending(), Crashed())
-    assert (tend(), kept.restart()()) == (False, True)
+    assert (check(), kept.restart()()) == (False, True)
 
 
 def test_a_paused_schedule_is_not_caught_up(kept):

@@ -63,6 +63,57 @@ def test_a_plan_settles_what_was_due_before_it(silent, tmp_path):
     assert len(served_in(tmp_path)) == 1
 
 
+def test_a_new_schedule_does_not_make_an_old_plan_young(silent, tmp_path):
+    run(folder(tmp_path / "in"), tmp_path, "--as-of", date.today() - timedelta(days=10))
+    served_once(tmp_path, silent, datetime.now(UTC))
+    assert "a plan is OVERDUE" in cli("status", "--store", tmp_path, code=1).stdout
+
+
+def overdue_sites(store, site=None, days=0):
+    found = status_of(store, site, GRACE, datetime.now(UTC) + timedelta(days=days))
+    return {each.site: each.overdue for each in found.sites}
+
+
+def test_a_site_that_was_only_tried_raises_no_alarm_once_another_is_planned(tmp_path):
+    path, store = folder(tmp_path / "in"), tmp_path / "store"
+    run(path, store, "--site", "trial", "--as-of", date.today() - timedelta(weeks=3))
+    run(tmp_path / "missing", store, "--site", "typo", code=2)
+    run(path, store)
+    assert "Site trial: not watched, as it was only tried" in cli("status", "--store", store).stdout
+    assert overdue_sites(store, "trial") == {"trial": True}
+    assert overdue_sites(store, days=8) == {"default": True, "trial": False, "typo": False}
+
+
+def test_a_site_that_was_planned_week_after_week_is_watched_until_it_is_forgotten(tmp_path):
+    path, store = folder(tmp_path / "in"), tmp_path / "store"
+    for weeks in (4, 3):
+        run(path, store, "--site", "closed", "--as-of", date.today() - timedelta(weeks=weeks))
+    run(path, store)
+    assert "--forget SITE" in cli("status", "--store", store, code=1).stdout
+    assert "no runs and no schedule" in cli("status", "--store", store, "--forget", "clsed", code=1).stderr
+    assert "as it was forgotten" in cli("status", "--store", store, "--forget", "closed").stdout
+    run(path, store, "--site", "closed", "--as-of", date.today() - timedelta(weeks=2))
+    assert overdue_sites(store) == {"closed": True, "default": False}
+
+
+def test_a_network_stands_for_each_of_its_sites(silent, tmp_path):
+    path = folder(
+        tmp_path / "in",
+        sites="site\nHub\nNorth",
+        lanes="from_site,to_site\nHub,North",
+        demand="product,period,value,site\nP1,1,10,Hub\nP1,2,10,North",
+    )
+    for weeks in (4, 3):
+        run(path, tmp_path, "--site", "North", "--as-of", date.today() - timedelta(weeks=weeks))
+    served_once(tmp_path, silent, datetime.now(UTC))
+    run(path, tmp_path, "--network")
+    assert "sites           Hub, North" in cli("status", "--store", tmp_path).stdout
+    assert overdue_sites(tmp_path) == {"default": False}
+    (north,) = status_of(tmp_path, "North", GRACE, datetime.now(UTC)).sites
+    assert (north.overdue, north.server) == (False, silent)
+    assert overdue_sites(tmp_path, "Hub", days=8) == {"Hub": True}
+
+
 def test_a_store_that_is_missing_or_cannot_be_opened_is_an_alarm(tmp_path):
     assert "no store" in json.loads(cli("status", "--store", tmp_path, "--json", code=1).stdout)["error"]
     (tmp_path / "private").mkdir()

@@ -26,6 +26,7 @@ def test_a_run_starts_its_own_server_and_ends_it(tmp_path):
         out, errors = process.communicate(timeout=250)
     assert process.returncode == 0, errors
     assert (host, server.is_running(), "Traceback" in errors) == ("127.0.0.1", False, False)
+    assert ("Planning for" in errors, " | INFO " in errors, "Flow run" in errors) == (True, False, False)
     assert query(tmp_path / "dssp-store", "SELECT run_id, total_cost FROM latest_runs") == [
         (json.loads(out)["run_id"], SMALL_COST)
     ]
