@@ -139,7 +139,7 @@ def test_scenarios_close_lanes_and_sites_and_take_the_users_codes(tmp_path):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ('close_sites = ["Soth"]', "Did you mean 'South'"),
+        ('close_sites = ["Soth"]', "The nearest is 'South'"),
         ('close_lanes = [{ from_site = "South", to_site = "North" }]', "runs one way"),
         ('close_sites = ["North"]\nmove_demand = { South = "North" }', "closed or moved itself"),
     ],
