@@ -1,6 +1,7 @@
 """A run's settings, from flags and from `settings.toml`."""
 
 import os
+import re
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Literal
@@ -8,6 +9,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 DEFAULT_STORE, DEFAULT_SITE = "dssp-store", "default"
+LOGIN_IN_ADDRESS = re.compile("[@?]")
 
 
 def _iso_date(value: object) -> object:
@@ -196,6 +198,14 @@ class Settings(BaseModel):
         except LookupError:
             raise ValueError("Name a code page such as cp1252") from None
         return name
+
+    @field_validator("erp_url")
+    @classmethod
+    def _holds_no_login(cls, address: str | None) -> str | None:
+        """It is kept with each run."""
+        if LOGIN_IN_ADDRESS.search(address or ""):
+            raise ValueError("Give only the server and the database; the login belongs in erp_user and erp_password")
+        return address
 
     @property
     def confirmed_keys(self) -> frozenset[str]:
