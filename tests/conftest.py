@@ -5,8 +5,14 @@ import shutil
 import pytest
 
 import dssp_flows  # noqa: F401  (turns usage reports off before anything imports Prefect)
+from tests import slow_list
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # the workers of xdist report to the process that started them
+        config.pluginmanager.register(slow_list.Timer())
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -16,6 +22,7 @@ def pytest_collection_modifyitems(items):
         if served := "served" in item.fixturenames:
             item.add_marker(pytest.mark.served)
         item.add_marker(pytest.mark.xdist_group("served" if served else item.path.stem))
+    slow_list.mark(items)
     gc.freeze()  # what has been imported by now would be searched for garbage again and again
 
 
