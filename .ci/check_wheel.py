@@ -1,4 +1,4 @@
-"""Builds the wheel, and checks that it holds exactly the files of dssp/ and flows/ that git knows or would add."""
+"""Builds the wheel, and checks that it holds exactly the files of dssp/ and flows/."""
 
 import shutil
 import subprocess
@@ -12,8 +12,8 @@ INSTALLED_AS = {"dssp": "dssp", "flows": "dssp_flows"}
 
 
 def source_files() -> list[str]:
-    command = ["git", "ls-files", "--cached", "--others", "--exclude-standard", *INSTALLED_AS]
-    return subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
+    paths = [path.relative_to(ROOT) for folder in INSTALLED_AS for path in (ROOT / folder).rglob("*") if path.is_file()]
+    return [path.as_posix() for path in paths if "__pycache__" not in path.parts]
 
 
 def files_in_wheel(sources: list[str]) -> set[str]:
