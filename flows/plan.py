@@ -23,8 +23,9 @@ from dssp.base.formatting import counted
 from dssp.ingest.config import peek_settings
 from dssp.network.problem import Formulation
 from dssp.report import summary
-from dssp.report.export import orders_csv
-from dssp.report.page import report_page
+from dssp.report.faults import sparing_the_plan
+from dssp.report.run_files import write_run_files
+from dssp.report.this_week import ThisWeek
 from dssp.results.record import Plan
 from dssp.store.history import History
 
@@ -154,8 +155,9 @@ def plan_purchases(
         if not start.is_scheduled:
             raise
         return Failed(name=catch_up.STORE_FAILED, message=str(error))
-    artifacts.announce_shortfall(plan)
-    watcher.step("report", _report, weekly, plan)
+    with sparing_the_plan("its report", watcher.warn):
+        artifacts.announce_shortfall(plan)
+        watcher.step("report", _report, weekly, plan)
     return plan
 
 
@@ -171,31 +173,12 @@ def showing_faults(site: str) -> Iterator[None]:
 
 def _report(weekly: WeeklyRun, plan: Plan) -> None:
     watcher = weekly.job.watcher
-    files = weekly.job.store.reports_of(plan.run_id)
+    store = weekly.job.store
     others = plan.exceptions.filter(~summary.IS_DOUBT, ~pl.col("kind").is_in(["shortfall", "safety_stock"]))
     for rows in (plan.exceptions.filter(summary.IS_DOUBT), others):
         for message in rows["message"].head(_MOST_LOGGED):
             watcher.warn(message)
     watcher.tell(summary.headline(plan))
-    report = None
-    try:
-        report = _write_files(History(weekly.job.store), plan, files)
-    except (OSError, StoreError) as error:
-        watcher.warn(
-            f"The plan is kept, but its files could not be written ({error}). Use `dssp report` and `dssp export`."
-        )
-    finally:
-        weekly.announce(plan, report)
-    try:
-        artifacts.show_plan(plan, files)
-    except httpx.HTTPError as error:
-        watcher.warn(f"The plan is kept, but the Prefect server did not take its artifacts ({error}).")
-
-
-def _write_files(history: History, plan: Plan, files: Path) -> Path:
-    report = files / "report.html"
-    files.mkdir(parents=True, exist_ok=True)
-    (files / "orders.csv").write_bytes(orders_csv(plan))
-    (files / "orders-now.csv").write_bytes(orders_csv(plan, now_only=True))
-    report.write_text(report_page(history, plan.run), encoding="utf-8")
-    return report
+    weekly.announce(plan, write_run_files(store, plan, watcher.warn))
+    with sparing_the_plan("its artifacts in Prefect", watcher.warn):
+        artifacts.show_plan(ThisWeek.load(History(store), plan), store.reports_of(plan.run_id))

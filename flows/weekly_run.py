@@ -58,8 +58,7 @@ class WeeklyRun:
         return plan
 
     def announce(self, plan: Plan, report: Path | None = None) -> None:
-        if addresses := self.job.settings.notify:
-            notices.send(addresses, notices.of_plan(plan, report), self.job.watcher.warn)
+        notices.announce(self.job.settings, self.job.store, plan, report, self.job.watcher.warn)
 
     def _ingest(self, job: Job) -> Ingested:
         """The files and the queries' rows land in the store, once the ERP has finished writing its exports."""

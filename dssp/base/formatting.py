@@ -1,10 +1,11 @@
 """Numbers and users' text, as they stand in a message."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 _LONGEST_VALUE = 80
+_DAYS_WITHOUT_YEAR = 183
 
 
 def storable(text: str) -> str:
@@ -21,9 +22,17 @@ def figure(value: float) -> str:
     return f"{value:.3g}" if 0 < abs(value) < 1 else f"{value:,.2f}".rstrip("0").rstrip(".")
 
 
-def day_in_words(day: date) -> str:
-    """Such as 4 Jan, for a day that is near enough to need no year."""
-    return f"{day.day} {day:%b}"
+def day_in_words(day: date, today: date | None = None) -> str:
+    """Such as 4 Jan. It has its year only if it is far from `today`."""
+    is_far = today is not None and abs((day - today).days) > _DAYS_WITHOUT_YEAR
+    return f"{day.day} {day:%b %Y}" if is_far else f"{day.day} {day:%b}"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """Such as "Ash, Birch and Cedar", or "Ash, Birch and 5 more"."""
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def price_figure(price: float) -> str:
@@ -38,5 +47,5 @@ def counted(number: int, noun: str) -> str:
 
 
 def quoted(texts: Iterable[str], most: int = 12) -> str:
-    listed = [f"'{shorten(text)}'" for text in texts]
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+    shown = [f"'{shorten(text)}'" for text in texts]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")

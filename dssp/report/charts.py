@@ -1,26 +1,34 @@
-"""Charts as Vega-Lite specifications. The page draws them live; the Prefect UI gets them as pictures."""
+"""Charts as Vega-Lite specifications. The page draws them live; the Prefect UI gets them as `pictures`."""
 
-import base64
 import json
+from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
-import vl_convert
 
+from dssp.base.labels import Labels
 from dssp.report import summary
 from dssp.report.studies import POLICIES, Comparison
+from dssp.report.text import one_line
+from dssp.results.line_figures import labels_of
 from dssp.results.record import Plan, Run
 from dssp.results.study_tables import BACKTEST_FRONTIER, BACKTEST_WEEKS
 
 Spec = dict[str, Any]
-BLUE, ORANGE, GREY = "#1f5f99", "#c8641e", "#8a939c"
+BLUE = "#1f5f99"
+PALE_BLUE = "#bcd5ea"
+ORANGE = "#c8641e"
+GREEN = "#3d8b5f"
+GREY = "#8a939c"
+DARK_GREY = "#444c54"
 TRENDS = {"total_cost": "~s", "expected_fill_rate": ".1~%", "truck_utilisation": ".0%", "average_stock": "~s"}
 _MOST_BARS = 15
 _MEMBERS = "^(__.*__|constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|to(Locale)?String|valueOf)$"
 _STYLE = {
     "font": "Helvetica, Arial, Liberation Sans, sans-serif",
     "view": {"stroke": None},
-    "axis": {"labelFontSize": 11, "titleFontWeight": "normal", "gridColor": "#e8ebee", "labelLimit": 130},
+    "axis": {"labelFontSize": 11, "titleFontWeight": "normal", "gridColor": "#e8ebee", "labelLimit": 150},
     "legend": {"orient": "top", "labelLimit": 130, "titleFontWeight": "normal"},
     "title": {"anchor": "start", "fontSize": 13},
     "mark": {"color": BLUE, "tooltip": True},
@@ -32,7 +40,13 @@ def cost_components(plan: Plan) -> Spec:
 
 
 def supplier_mix(plan: Plan) -> Spec:
-    mix = summary.supplier_mix(plan.shipments).select("supplier", "share")
+    """Over all sites. Transfers are no purchases."""
+    codes = plan.run.site_codes
+    lanes = [route for route in plan.shipments["supplier"].unique() if codes.from_site(route)]
+    bought = plan.shipments.filter(~pl.col("supplier").is_in(lanes))
+    named = _named(bought, labels_of(plan).source, lambda route: codes.route(route)[0])
+    spend = named.group_by("supplier").agg(share=pl.col("value").sum() / (bought["value"].sum() or 1))
+    mix = spend.sort("share", "supplier", descending=[True, False])
     if mix.height > _MOST_BARS + 1:
         others = mix.slice(_MOST_BARS).select(supplier=pl.format("{} others", pl.len()), share=pl.col("share").sum())
         mix = pl.concat([mix.head(_MOST_BARS), others])
@@ -41,7 +55,9 @@ def supplier_mix(plan: Plan) -> Spec:
 
 def trucks(plan: Plan) -> Spec:
     periods = plan.run.periods or 1
-    rows = plan.shipments.select("period", "supplier", "trucks", fill=pl.col("utilisation").round(3))
+    labels = labels_of(plan)
+    named = _named(plan.shipments, lambda route: _short_name(route, labels), str)
+    rows = named.select("period", "supplier", "trucks", fill=pl.col("utilisation").round(3))
     scale = {"domain": [0, 1], "range": ["#f6e3c8", "#7fb0d6", BLUE], "interpolate": "rgb"}
     fill = {"field": "fill", "type": "quantitative", "scale": scale, "legend": {"format": ".0%", "gradientLength": 140}}
     number = {
@@ -60,13 +76,29 @@ def trucks(plan: Plan) -> Spec:
     return _chart(rows, {"step": 20}, layer=layers, encoding=axes)
 
 
+def _short_name(route: str, labels: Labels) -> str:
+    _, site = labels.site_codes.route(route)
+    return f"{labels.source(route)} → {site}" if site else labels.source(route)
+
+
+def _named(rows: pl.DataFrame, name_of: Callable[[str], str], code_of: Callable[[str], str]) -> pl.DataFrame:
+    """With names for the suppliers. Two of one name keep their codes, or they would share a bar."""
+    routes = rows["supplier"].unique().to_list()
+    uses = Counter(name for name, _ in {(name_of(route), code_of(route)) for route in routes})
+    names = {
+        route: name_of(route) if uses[name_of(route)] == 1 else f"{name_of(route)} ({code_of(route)})"
+        for route in routes
+    }
+    return rows.with_columns(pl.col("supplier").replace(names))
+
+
 def product_stock(run: Run) -> Spec:
     """The page fills this and the next with the rows of the product that is chosen."""
     band = _band("net_at_low_demand", "net_at_high_demand", "between low and high demand")
     zero = {"mark": {"type": "rule", "color": "black"}, "encoding": {"y": {"datum": 0}, "x": None}}
     lines = [_line("net", "at expected demand"), _line("safety_stock", "safety stock", strokeDash=[4, 3], point=False)]
     return _product_chart(
-        run, "Stock less backlog, if the plan is left as it is", [band, zero, *lines], ["#bcd5ea", BLUE, ORANGE]
+        run, "Stock less backlog, if the plan is left as it is", [band, zero, *lines], [PALE_BLUE, BLUE, ORANGE]
     )
 
 
@@ -75,14 +107,15 @@ def product_demand(run: Run, with_sales: bool) -> Spec:
         "mark": {"type": "bar", "width": {"band": 0.35}},
         "encoding": {"y": _units("arrivals"), "color": {"datum": "arrivals"}},
     }
-    layers = [_band("low", "high", "believed demand"), arrivals, _line("expected", "expected demand")]
-    sold = [_line("sold", "sold", point=False, strokeWidth=1.2)] * with_sales
-    return _product_chart(
-        run,
-        "Sales, demand and arrivals" if with_sales else "Demand and arrivals",
-        layers + sold,
-        ["#bcd5ea", ORANGE, BLUE, "#444c54"],
-    )
+    layers = [_band("low", "high", "forecast range"), arrivals, _line("expected", "expected demand")]
+    colours = [PALE_BLUE, ORANGE, BLUE]
+    if with_sales:
+        layers.append(_line("sold", "sold", point=False, strokeWidth=1.2))
+        colours.append(DARK_GREY)
+    if run.site_codes:
+        layers.append(_line("sent", "sent to other sites", point=False, strokeDash=[4, 3]))
+        colours.append(GREEN)
+    return _product_chart(run, "Sales, demand and arrivals" if with_sales else "Demand and arrivals", layers, colours)
 
 
 def trend(history: pl.DataFrame, kpi: str) -> Spec:
@@ -132,7 +165,7 @@ def scenario_mix(comparison: Comparison) -> Spec:
         "scale": {"domain": [0, 1]},
     }
     color = {"field": "supplier", "title": None, "legend": {"columns": 2, "labelLimit": 100}}
-    y = _names("scenario", sort=comparison.scenarios.select(_unlike_members(pl.col("scenario")))["scenario"].to_list())
+    y = _names("scenario", sort=comparison.scenarios.select(_drawable(pl.col("scenario")))["scenario"].to_list())
     return _chart(rows, {"step": 22}, mark="bar", encoding={"x": x, "y": y, "color": color})
 
 
@@ -189,7 +222,7 @@ def frontier(backtest: Plan) -> Spec:
 def _by_policy(rows: pl.DataFrame) -> tuple[pl.DataFrame, Spec]:
     colours = {
         name: colour
-        for (policy, name), colour in zip(POLICIES.items(), (BLUE, ORANGE, "#3d8b5f", GREY), strict=True)
+        for (policy, name), colour in zip(POLICIES.items(), (BLUE, ORANGE, GREEN, GREY), strict=True)
         if policy in rows["policy"]
     }
     color = {
@@ -216,13 +249,8 @@ def _weeks(run: Run) -> Spec:
     return {"field": "period", "type": "ordinal", "title": None, "axis": axis}
 
 
-def as_data_uri(spec: Spec) -> str:
-    png = vl_convert.vegalite_to_png(spec | {"width": 640}, scale=1.3, allowed_base_urls=[])
-    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
-
-
 def _chart(rows: pl.DataFrame, height: object, **spec: object) -> Spec:
-    data = {"values": json.loads(rows.with_columns(_unlike_members(pl.col(pl.String))).write_json())}
+    data = {"values": json.loads(rows.with_columns(_drawable(pl.col(pl.String))).write_json())}
     return {
         "data": data,
         "width": "container",
@@ -233,9 +261,12 @@ def _chart(rows: pl.DataFrame, height: object, **spec: object) -> Spec:
     }
 
 
-def _unlike_members(names: pl.Expr) -> pl.Expr:
-    """Vega keeps names in plain objects, where `constructor` and its like are taken: add an invisible mark."""
-    return names.str.replace(_MEMBERS, "${0}\u200b")
+def _drawable(names: pl.Expr) -> pl.Expr:
+    """Control characters are spelt out, since SVG has no place for them.
+
+    Vega keeps names in plain objects, where `constructor` and its like are taken, so those get an invisible mark.
+    """
+    return names.map_elements(one_line, return_dtype=pl.String).str.replace(_MEMBERS, "${0}\u200b")
 
 
 def _bars(rows: pl.DataFrame, name: str, value: str, label: str) -> Spec:

@@ -24,10 +24,11 @@ class Comparison:
     def of(cls, history: History, study_id: str) -> "Comparison":
         scenarios = "SELECT * FROM scenario_comparison WHERE study_id = ? ORDER BY run_id <> study_id, scenario"
         mix = """
-            SELECT scenario, supplier, sum(value) AS value,
+            SELECT scenario, coalesce(any_value(name), supplier) AS supplier, sum(value) AS value,
                 coalesce(sum(value) / nullif(sum(sum(value)) OVER (PARTITION BY scenario), 0), 0) AS share
-            FROM plan_shipments JOIN runs USING (run_id) WHERE study_id = ?
-            GROUP BY scenario, supplier ORDER BY value DESC, supplier"""
+            FROM plan_shipments JOIN runs USING (run_id)
+            LEFT JOIN (SELECT DISTINCT run_id, supplier, name FROM plan_suppliers) USING (run_id, supplier)
+            WHERE study_id = ? GROUP BY scenario, plan_shipments.supplier ORDER BY value DESC, supplier"""
         return cls(history.query(scenarios, study_id), history.query(mix, study_id))
 
     def as_block(self) -> Block:
@@ -45,7 +46,7 @@ class Comparison:
             "largest suppliers": self._largest,
         }
         note = (
-            "Risk is the mean credibility of running short within the lead time. "
+            "Risk is that of running short within the lead time, from 0 to 1. "
             "A shortfall is demand that is not bought in time, so compare it before the cost."
         )
         return block("Scenarios", self.scenarios, columns, note=note)
@@ -98,7 +99,7 @@ def verdict(backtest: Plan) -> str:
         f"dssp cost {money(abs(change))} {'more' if change > 0 else 'less'} than "
         f"{', '.join([POLICIES[rival], *setting])}{share or ','} "
         f"and filled {percent(fill['dssp'])} of demand against {percent(fill[rival])}. "
-        "That rule's setting is the best in hindsight. The net cost is the total less the closing stock and orders; "
+        "That rule's setting is the best in hindsight. The net cost is the total less the stock and orders at the end; "
         "the avoidable cost is that less the goods used, at their lowest price."
     )
 
@@ -111,8 +112,11 @@ def calibration(rows: pl.DataFrame) -> Block:
         return lambda row: percent(row[str(level)], 0)
 
     columns: dict[str, Cell] = {"sales over": lambda row: counted(row["weeks"], "week"), ">cases": "cases"}
-    columns |= {f">within Q({level:g})": share(level) for level in levels}
-    note = "Each past week is judged by the forecast made before it. Whole units make the shares of slow movers uneven."
+    columns |= {f">under the {level:.0%} mark": share(level) for level in levels}
+    note = (
+        "Sales should stay under the forecast's 80% mark eight times in ten. Each past week is judged by the forecast "
+        "made before it. Whole units make the shares of slow movers uneven."
+    )
     return block("How well past forecasts held", wide, columns, note=note, empty="The history is too short to tell.")
 
 
@@ -127,7 +131,7 @@ def backtest_beliefs(backtest: Plan, most: int | None = None) -> Block:
         ">expected": lambda row: f"{row['expected']:,.0f}",
         ">actual": lambda row: f"{row['actual']:,.0f}",
     }
-    return block("Actuals outside the beliefs", rows, columns, most, empty="Every actual lay within its belief.")
+    return block("Sales outside the forecast range", rows, columns, most, empty="Every week lay within its range.")
 
 
 def _difference(row: Row) -> str:

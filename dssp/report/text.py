@@ -4,7 +4,7 @@ import re
 
 from dssp.base.formatting import price_figure
 
-_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
@@ -31,13 +31,25 @@ def money(value: float | None) -> str:
     return "" if value is None else f"{value:z,.2f}"
 
 
+def in_currency(value: float, currency: str | None) -> str:
+    return f"{money(value)} {currency}" if currency else money(value)
+
+
+def rounded(units: float) -> str:
+    """A stock or a rate of sales: whole units, unless there are too few for that to say anything."""
+    return f"{units:z,.0f}" if abs(units) >= 10 else f"{units:z.1f}".removesuffix(".0")
+
+
 def percent(value: float | None, decimals: int = 1) -> str:
     return "" if value is None else f"{value:.{decimals}%}"
 
 
 def with_unit(quantity: float, unit: str | None = None) -> str:
     """A quantity to order, which must not be rounded for show."""
-    return f"{quantity:,.6f}".rstrip("0").rstrip(".") + (f" {'× ' * any(map(str.isdigit, unit))}{unit}" if unit else "")
+    number = f"{quantity:,.6f}".rstrip("0").rstrip(".")
+    if not unit:
+        return number
+    return f"{number} × {unit}" if any(map(str.isdigit, unit)) else f"{number} {unit}"
 
 
 def unit_money(value: float) -> str:

@@ -1,7 +1,8 @@
 """What a buyer needs beside an order line to judge it. The desk, the review sheet and the report all show these.
 
 The plan counts in weeks. Here each week's demand is spread evenly over its days, and an order comes on the morning of
-the day on which it is due. Later weeks' orders are left out, since they are not yet placed.
+the day on which it is due. Later weeks' orders are left out, since they are not yet placed. In a network, what a site
+is to send to others counts like its own demand.
 """
 
 from datetime import date, timedelta
@@ -13,10 +14,13 @@ import polars as pl
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
 from dssp.base.formatting import day_in_words
+from dssp.base.labels import Labels
+from dssp.base.sites import node_code
 from dssp.results.binding import WORDS
 from dssp.results.order_tables import OPEN_ORDERS
-from dssp.results.record import Plan
+from dssp.results.record import Plan, Run
 from dssp.results.study_tables import SALES
+from dssp.results.supplier_tables import SUPPLIERS
 
 LINE = ["supplier", "product", "offer"]
 WEEKS_SOLD = 8
@@ -27,6 +31,40 @@ _ROUNDING = 1e-4  # units; sums of sevenths are not exact
 def line_figures(plan: Plan) -> pl.DataFrame:
     """This week's rows of plan_orders, with the columns that `Outlook.beside` adds."""
     return Outlook(plan).beside(plan.orders.filter(period=1))
+
+
+def labels_of(plan: Plan) -> Labels:
+    return Labels.of(plan.table(SUPPLIERS), plan.products, plan.run.site_codes)
+
+
+def transfers_among(lines: pl.DataFrame, run: Run) -> pl.DataFrame:
+    """The lines that are on lanes, each with its `source`: the product at the site that sends it."""
+    codes = run.site_codes
+    routes = lines["supplier"].unique()
+    senders = {route: site for route in routes if (site := codes.from_site(route))}
+    transfers = lines.filter(pl.col("supplier").is_in(list(senders)))
+    sources = [
+        node_code(codes.node(product)[0], senders[route])
+        for route, product in transfers.select("supplier", "product").iter_rows()
+    ]
+    return transfers.with_columns(source=pl.Series(sources, dtype=pl.String))
+
+
+def reason_in_words(line: dict[str, Any], run: Run) -> str:
+    """For a row of plan_reasons. That of a transfer starts with why it comes from there."""
+    sentences = []
+    if line["covers_from"]:
+        first = day_in_words(max(run.week(line["covers_from"]), run.as_of), run.as_of)
+        last = day_in_words(run.week(line["covers_to"]) + timedelta(days=6), run.as_of)
+        sentences.append(f"For demand from {first} to {last}.")
+    elif line["spare_units"] > TOLERANCE:
+        sentences.append("For stock in reserve.")
+    if line["shaped_by"] != "demand":
+        sentences.append(f"Set by {WORDS[line['shaped_by']]}.")
+    if line["why"]:
+        place = 0 if run.site_codes.from_site(line["supplier"]) else len(sentences)
+        sentences.insert(place, line["why"])
+    return " ".join(sentences)
 
 
 class Outlook:
@@ -41,6 +79,8 @@ class Outlook:
         self._week_of_day = np.arange(plan.run.as_of.weekday(), 7 * self._weeks) // 7
         self._demand = self._grid(plan.expected_demand, "expected")
         self._waste = self._grid(plan.stock, "waste")
+        self._transfers = transfers_among(plan.orders, plan.run)
+        self._sent = self._sent_by(self._transfers)
         self._open_orders = plan.table(OPEN_ORDERS).filter(pl.col("outstanding") > 0)
 
     @property
@@ -54,7 +94,9 @@ class Outlook:
         stock            usable stock less backlog
         on_order         the units of open orders that are still to come
         weekly_forecast  the mean expected demand of the next `WEEKS_FORECAST` weeks
-        weekly_sales     the mean of the last `WEEKS_SOLD` weeks; without sales for those, the weekly forecast
+        weekly_sent      the mean of what the plan sends to other sites
+        weekly_sales     the mean of the last `WEEKS_SOLD` weeks; without sales for those, the weekly forecast; and at
+                         a depot, which sells nothing itself, `weekly_sent`
         runs_out         the first day on which demand is not met if nothing more is ordered; null if after `last_day`
         """
         plan = self._plan
@@ -65,7 +107,8 @@ class Outlook:
                 "product": self._codes,
                 "stock": self._opening,
                 "weekly_forecast": self._demand[:, :WEEKS_FORECAST].mean(1),
-                "runs_out": self._first_of(self._is_short(every, self._open_orders, self._waste)),
+                "weekly_sent": self._sent.mean(1),
+                "runs_out": self._first_of(self._is_short(every, self._open_orders, self._waste, self._sent)),
             }
         )
         for more in (
@@ -74,7 +117,10 @@ class Outlook:
             recent.group_by("product").agg(weekly_sales=pl.col("units").mean()),
         ):
             rows = rows.join(more, on="product", how="left", maintain_order="left")
-        return rows.with_columns(pl.col("on_order").fill_null(0), pl.coalesce("weekly_sales", "weekly_forecast"))
+        sold = pl.coalesce("weekly_sales", "weekly_forecast")
+        return rows.with_columns(
+            pl.col("on_order").fill_null(0), weekly_sales=pl.when(sold > 0).then(sold).otherwise("weekly_sent")
+        )
 
     def beside(self, lines: pl.DataFrame, waste: Floats | None = None) -> pl.DataFrame:
         """This week's lines, as planned or as edited, with the columns of `products` and these.
@@ -92,7 +138,7 @@ class Outlook:
         codes = lines["product"].unique(maintain_order=True)
         products = self._rows_of(codes)
         orders = pl.concat([self._open_orders.select(coming.columns), coming], how="vertical_relaxed")
-        is_short = self._is_short(products, orders, self._waste if waste is None else waste)
+        is_short = self._is_short(products, orders, self._waste if waste is None else waste, self._sent_with(lines))
 
         first_due = codes.to_frame().join(
             coming.group_by("product").agg(pl.col("due_date").min()), on="product", how="left", maintain_order="left"
@@ -117,10 +163,21 @@ class Outlook:
             due = due.fill_null(self._plan.run.week(1) + pl.duration(weeks=pl.col("due_period") - 1))
         return due.clip(lower_bound=self._first_day)
 
-    def _is_short(self, products: Ints, orders: pl.DataFrame, waste: Floats) -> Mask:
+    def _sent_by(self, transfers: pl.DataFrame) -> Floats:
+        """[product, period]: the units that leave each site."""
+        leaving = transfers.group_by("period", product="source").agg(pl.col("quantity").sum())
+        return self._grid(leaving, "quantity")
+
+    def _sent_with(self, lines: pl.DataFrame) -> Floats:
+        """The same, with the transfers among this week's `lines` in place of the plan's."""
+        edited = transfers_among(lines, self._plan.run).with_columns(period=pl.lit(1, pl.Int64))
+        as_planned = self._transfers.join(edited, on=["period", "supplier", "product"], how="anti")
+        return self._sent_by(as_planned) + self._sent_by(edited)
+
+    def _is_short(self, products: Ints, orders: pl.DataFrame, waste: Floats, sent: Floats) -> Mask:
         """[product, day]: whether some of the day's demand, or of a backlog, is not met at its end."""
         days_in_week = np.bincount(self._week_of_day, minlength=self._weeks)
-        demand = (self._demand[products] / days_in_week)[:, self._week_of_day]
+        demand = ((self._demand[products] + sent[products]) / days_in_week)[:, self._week_of_day]
         change = self._arrivals(products, orders) - demand
         # What is written off at a week's end is missing from the Monday after.
         change[:, days_in_week.cumsum()[:-1]] -= waste[products, :-1]
@@ -151,7 +208,7 @@ class Outlook:
 
     @cached_property
     def _planned_change(self) -> Floats:
-        return self._grid(self._plan.stock, "arrivals") - self._demand - self._waste
+        return self._grid(self._plan.stock, "arrivals") - self._demand - self._sent - self._waste
 
     @cached_property
     def _opening(self) -> Floats:
@@ -169,19 +226,8 @@ class Outlook:
     @cached_property
     def _reasons(self) -> pl.DataFrame:
         rows = self._plan.reasons.filter(period=1)
-        words = [self._reason(row) for row in rows.iter_rows(named=True)]
+        words = [reason_in_words(row, self._plan.run) for row in rows.iter_rows(named=True)]
         return rows.select(*LINE, reason=pl.Series(words, dtype=pl.String))
-
-    def _reason(self, line: dict[str, Any]) -> str:
-        if line["covers_from"]:
-            first = day_in_words(max(self._plan.run.week(line["covers_from"]), self._first_day))
-            last = day_in_words(self._plan.run.week(line["covers_to"]) + timedelta(days=6))
-            sentences = [f"For demand from {first} to {last}."]
-        else:
-            sentences = ["For stock in reserve."] * (line["spare_units"] > TOLERANCE)
-        if line["shaped_by"] != "demand":
-            sentences.append(f"Set by {WORDS[line['shaped_by']]}.")
-        return " ".join([*sentences, line["why"] or ""]).strip()
 
     def _grid(self, rows: pl.DataFrame, column: str) -> Floats:
         grid = np.zeros((len(self._codes), self._weeks))

@@ -134,8 +134,7 @@ def notify(folder: Folder) -> None:
         settings = _settings_of(folder, {})
         if not settings.notify:
             raise DsspError(f'{folder} names nobody. Add notify = ["ADDRESS"] to its settings.toml.')
-        message = notices.Message(f"dssp {settings.site}: a trial", ["Notices of plans will arrive here."], "info")
-        if not notices.send(settings.notify, message, terminal.warn):
+        if not notices.send(settings.notify, notices.trial(settings), terminal.warn):
             raise typer.Exit(1)
     terminal.say(f"Sent {counted(len(settings.notify), 'notice')}.")
 

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from dssp.base.findings import Findings
     from dssp.results.record import Plan
 
-_MOST_ORDERS, _MOST_EXCEPTIONS = 25, 10
-
 
 @with_settings("formulation", "as_of", "credibility", "site", "network", "store")
 def check(
@@ -97,20 +95,18 @@ def _as_flow(folder: Path, flags: Flags, store: Path, verbose: bool) -> "Plan":
 
 def _summarise(plan: "Plan", store: Path, settings: Settings) -> None:
     from dssp.report import summary
+    from dssp.report.faults import sparing_the_plan
+    from dssp.report.run_summary import run_summary
+    from dssp.report.this_week import ThisWeek
+    from dssp.store.history import History
     from dssp.store.store import Store
 
-    blocks = [
-        summary.questions(plan, _MOST_EXCEPTIONS),
-        summary.suspects(plan, _MOST_EXCEPTIONS),
-        summary.costs(plan),
-        orders := summary.orders_now(plan, _MOST_ORDERS),
-        summary.to_chase(plan, _MOST_EXCEPTIONS),
-        summary.exceptions(plan, _MOST_EXCEPTIONS, chasing=False),
-        summary.exposed(plan, 3),
-    ]
-    terminal.show(*(block for block in blocks if block.rows or block is orders))
+    with sparing_the_plan("its summary", terminal.warn):
+        week = ThisWeek.load(History(Store(store)), plan)
+        terminal.show(*run_summary(week))
+        terminal.say(f"\n{week.in_words()}\n{summary.headline(plan)}\n{summary.change_counts(plan)}")
     kept_in = Store(store).folder if Store(store).is_behind() else Store(store).published
-    terminal.say(f"\n{summary.headline(plan)}\n{summary.change_counts(plan)}\nRun {plan.run_id} is in {kept_in}.")
+    terminal.say(f"Run {plan.run_id} is in {kept_in}.")
     if settings.direct:
         where = [] if store == store_folder() else ["--store", str(store)]
         terminal.say(f"For the whole plan: {terminal.as_typed(['dssp', 'report', *where, '--run', plan.run_id])}")

@@ -1,6 +1,6 @@
 """The commands that read stored runs."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dssp.base.errors import DsspError
+from dssp.base.formatting import listed
 from dssp.base.settings import store_folder
 
 from . import terminal
@@ -15,8 +16,12 @@ from .options import RUNNING, Flags, RunOption, SiteOption, StoreOption, with_se
 from .publishing import publish_if_behind
 
 if TYPE_CHECKING:
+    from dssp.report.explain import Explanations
     from dssp.results.record import Plan, Run
     from dssp.store.history import History
+
+_MOST_LATER_LINES = 3
+_MOST_REMARKS = 3
 
 Most = Annotated[int, typer.Option("--limit", min=0, help="The most rows to show; 0 for all.")]
 
@@ -35,10 +40,11 @@ def choose_run(kept: "History", run_id: str | None, site: str | None) -> "Run":
     from dssp.orders.staleness import cautions
 
     run = kept.find(run_id, site)
-    others = [] if run_id or site else [name for name in kept.sites() if name != run.site]
+    others = [] if run_id or site else [name for name in kept.sites() if name not in (run.site, *run.sites)]
     scenario = f", scenario {run.scenario}" if run.scenario else ""
     hint = f" For {', '.join(others)}, add --site." if others else ""
-    terminal.warn(f"Run {run.run_id}, site {run.site}, as of {run.as_of}{scenario}.{hint}")
+    whose = f"sites {listed(run.sites)}" if run.site_codes else f"site {run.site}"
+    terminal.warn(f"Run {run.run_id}, {whose}, as of {run.as_of}{scenario}.{hint}")
     for caution in cautions(kept, run, date.today()):
         terminal.warn(caution)
     return run
@@ -96,29 +102,64 @@ def explain(
     instead: Annotated[
         str | None, typer.Option(metavar="SUPPLIER", help="Solve again with this supplier alone.")
     ] = None,
+    every_line: Annotated[bool, typer.Option("--all", help="Give the reasons of the later orders too.")] = False,
 ) -> None:
-    """Why a product is bought from whom, and when."""
-    from dssp.report import explain as words
+    """A product's stock, and why it is bought from whom, and when."""
+    from dssp.report.explain import Explanations, products_meant, verdict
+    from dssp.report.this_week import ThisWeek
 
     with terminal.reporting_errors(flags.get("json", False)):
         kept = open_store(flags.get("store"))
         plan = kept.plan(choose_run(kept, run, flags.get("site")))
-        words.known_product(plan, product)
-        shown = _instead(kept, plan, product, instead, flags) if instead else plan
-    lines = list(words.explain_lines(shown, product))
-    remarks = [] if lines else [words.why_not_ordered(shown, product)]
-    remarks += shown.exceptions.filter(product=product)["message"].head(10).to_list()
-    remarks += [words.verdict(plan, shown, product, instead)] if instead else []
+        products = products_meant(plan, product, flags.get("site"))
+        if instead:
+            node, route = _offer_meant(plan, products, instead)
+            week = ThisWeek(_instead(kept, plan, node, route, flags))
+            verdicts = [verdict(plan, week.plan, node, route)]
+        else:
+            week = ThisWeek.load(kept, plan)
+            verdicts = []
+    explanations = Explanations(week, products)
     if flags.get("json"):
-        outcome = {name: getattr(shown, name) for name in terminal.OUTCOME} | {"run_id": plan.run_id}
-        terminal.say_json(
-            outcome | {"lines": shown.reasons.filter(product=product).drop("run_id").to_dicts(), "remarks": remarks}
-        )
+        remarks = [remark for each in products for remark in explanations.remarks(each)]
+        _say_as_json(week.plan, plan.run_id, products, [*remarks, *verdicts])
         return
     what_if = f", as if from {instead} alone" if instead else ""
-    terminal.say(f"{product}{what_if}. Costs are per good unit.")
-    terminal.show(*(line.as_block() for line in lines))
-    terminal.say("\n".join(["", *remarks]))
+    for place, each in enumerate(products):
+        terminal.say("\n" * bool(place) + f"{week.labels.product(each)}{what_if}\n{explanations.stock(each)}")
+        _say_reasons(explanations, each, every_line, is_one_of_several=len(products) > 1)
+    for words in verdicts:
+        terminal.say(f"\n{words}")
+
+
+def _say_reasons(explanations: "Explanations", product: str, every_line: bool, is_one_of_several: bool) -> None:
+    """The next order in full, and the later ones in a word. For one of several sites, a line for the next alone."""
+    from dssp.report.explain import later_lines
+
+    lines = explanations.lines(product)
+    first = [line for line in lines if every_line or line.period == lines[0].period]
+    if is_one_of_several and not every_line:
+        for line in first:
+            terminal.say(f"{line.title}. {line.story}")
+    else:
+        terminal.show(*(line.as_block() for line in first))
+        if later := lines[len(first) :]:
+            terminal.say(f"\n{later_lines(later, _MOST_LATER_LINES)}")
+    if remarks := explanations.remarks(product, None if every_line else _MOST_REMARKS):
+        terminal.say("\n" * (not is_one_of_several) + "\n".join(remarks))
+
+
+def _say_as_json(shown: "Plan", run_id: str, products: list[str], remarks: list[str]) -> None:
+    import polars as pl
+
+    from dssp.results.by_site import as_published
+    from dssp.results.record import Plan
+    from dssp.results.tables import REASONS
+
+    own = Plan(shown.run, {REASONS.name: shown.reasons.filter(pl.col("product").is_in(products))})
+    outcome = {name: getattr(shown, name) for name in terminal.OUTCOME}
+    lines = as_published(own).reasons.drop("run_id").to_dicts()
+    terminal.say_json(outcome | {"run_id": run_id, "lines": lines, "remarks": remarks})
 
 
 def report(
@@ -143,21 +184,52 @@ def export(
     store: StoreOption = None,
     run: RunOption = None,
     site: SiteOption = None,
+    transfers: Annotated[
+        bool, typer.Option("--transfers", help="In a CSV file, the transfers between sites instead of the purchases.")
+    ] = False,
 ) -> None:
-    """The plan as a workbook, or its order lines for an ERP."""
-    from dssp.report.export import orders_csv, workbook
+    """The plan as a workbook, or its order lines for an ERP. Of a network, --site gives one site's part."""
+    from dssp.report.export import orders_csv, transfer_lines, transfers_csv, workbook
 
     with terminal.reporting_errors():
         if out.suffix.lower() not in (".xlsx", ".csv"):
             raise DsspError(f"{out} ends in neither .xlsx nor .csv. For Parquet, use `dssp parquet`.")
         kept = open_store(store)
         plan = kept.plan(choose_run(kept, run, site))
-        terminal.write(out, workbook(plan) if out.suffix.lower() == ".xlsx" else orders_csv(plan, now))
+        if out.suffix.lower() == ".xlsx":
+            terminal.write(out, workbook(plan, site))
+        elif transfers:
+            terminal.write(out, transfers_csv(plan, now, site))
+        else:
+            terminal.write(out, orders_csv(plan, now, site))
+            if transfer_lines(plan, now, site).height:
+                terminal.warn("These are the purchases. For the transfers between sites, add --transfers.")
+
+
+def _offer_meant(plan: "Plan", products: list[str], supplier: str) -> tuple[str, str]:
+    """The product's row and the route, for a supplier's code or name, or for a site that could send it."""
+    from dssp.base.sites import lane_code, route_code
+    from dssp.results.line_figures import labels_of
+
+    if len(products) > 1:
+        raise DsspError("The product is planned at several sites. Say with --site which one is to get it from there.")
+    labels = labels_of(plan)
+    codes = plan.run.site_codes
+    _, site = codes.node(products[0])
+    by_name = {codes.route(route)[0] for route, name in labels.supplier_names.items() if name == supplier}
+    is_a_code = any(codes.route(route)[0] == supplier for route in labels.supplier_names)
+    code = by_name.pop() if len(by_name) == 1 and not is_a_code else supplier
+    if site is None:
+        return products[0], code
+    return products[0], lane_code(supplier, site) if supplier in codes.sites else route_code(code, site)
 
 
 def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: Flags) -> "Plan":
     from dssp.ingest.config import read_settings
     from dssp.orders.proposal import input_of
+    from dssp.results.order_tables import OPEN_ORDERS
+    from dssp.results.supplier_tables import SUPPLIERS
+    from dssp.results.tables import PRODUCTS
     from dssp.studies.counterfactual import buy_instead
 
     from .running import TerminalWatcher
@@ -167,4 +239,7 @@ def _instead(kept: "History", plan: "Plan", product: str, supplier: str, flags: 
     problem = input_of(kept, plan).problem
     settings = read_settings([], plan.run.flags | flags)
     watcher = TerminalWatcher()
-    return watcher.step("solve", buy_instead, plan, problem, product, supplier, settings, watcher.progress)
+    other = watcher.step("solve", buy_instead, plan, problem, product, supplier, settings, watcher.progress)
+    # The names, the stock and the open orders are the plan's own.
+    unchanged = {table.name: plan.table(table) for table in (PRODUCTS, SUPPLIERS, OPEN_ORDERS)}
+    return replace(other, tables={**other.tables, **unchanged})

@@ -33,8 +33,7 @@ def test_init_writes_a_folder_that_plans_and_never_overwrites(tmp_path):
     assert "offers.csv: encoding utf-8; separator comma" in cli("check", tmp_path / "new").stdout
     summary = cli("run", tmp_path / "new", "--store", tmp_path / "store", "--direct").stdout
     assert all(
-        words in summary
-        for words in ("purchase", "Orders to place now", "Most exposed products", "(optimal", "plans.duckdb")
+        words in summary for words in ("Orders to place now", "runs out", "To order now: ", "(optimal", "plans.duckdb")
     )
     assert "is not empty" in cli("init", tmp_path / "new", code=1).stderr
 

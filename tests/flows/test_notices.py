@@ -1,10 +1,15 @@
 import base64
+import io
 import socketserver
 import threading
 from email import message_from_bytes, policy
 
+import openpyxl
 import pytest
 
+from dssp.base.secrets import with_variables
+from dssp.base.settings import Settings
+from dssp.report import notice
 from dssp_flows import notices
 from tests.flows.support import MARKUP, inbox
 from tests.support import all_that_is_kept, cli, folder, run
@@ -29,7 +34,10 @@ def test_a_plan_is_sent_with_its_doubts_before_its_orders(box, tmp_path):
     first, second = box.notices
     assert (first["title"], first["type"]) == ("dssp default 2027-W01: 1 order line to place", "success")
     assert (second["title"], second["type"]) == ("dssp default 2027-W02: 1 order line to place, 1 warning", "warning")
-    places = [second["message"].index(words) for words in ("stock.csv is unchanged", "| 29 |", outcome["run_id"])]
+    places = [
+        second["message"].index(words)
+        for words in ("stock.csv is unchanged", "29 of P1, due 11 Jan", outcome["run_id"])
+    ]
     assert places == sorted(places)
 
 
@@ -111,3 +119,91 @@ def test_in_a_mail_a_products_name_stays_text(tmp_path):
         run(naming(tmp_path, address, **tables), tmp_path / "store")
     html = message_from_bytes(mails[0], policy=policy.default).get_body(["html"]).get_content()
     assert ("&lt;b&gt;*bold*" in html, "<b>" in html) == (True, False)
+
+
+NAMED = {
+    "suppliers": "supplier,name,order_cost,truck_cost,truck_capacity\nS1,Ash Ltd,50,20,100",
+    "products": "product,description,unit,holding_cost\nP1,Hex bolt,pcs,1",
+}
+
+
+def test_a_notice_names_what_to_order_and_brings_the_sheet(box, tmp_path):
+    run(naming(tmp_path, f"json://{box.host}", **NAMED), tmp_path / "store", "--as-of", "2027-01-04")
+    (sent,) = box.notices
+    assert sent["message"].splitlines()[:5] == [
+        "To order now: 1 line in 1 order, for 300.00.",
+        "",
+        "Orders to place:",
+        "- Ash Ltd: 1 line, 300.00, 1 truck, 30% full",
+        "    30 pcs of Hex bolt (P1), due 4 Jan",
+    ]
+    (sheet,) = sent["attachments"]
+    assert sheet["filename"] == "review-2027-01-04.xlsx"
+    (tmp_path / "review.xlsx").write_bytes(base64.b64decode(sheet["base64"]))
+    assert "DSSP-00001" in cli("place", tmp_path / "review.xlsx", "--store", tmp_path / "store").stdout
+
+
+def test_a_notice_links_to_the_stated_desk_or_else_to_the_served_one(box, tmp_path, monkeypatch):
+    monkeypatch.setenv(notices.SERVED_DESK, "")  # so that it is taken away again
+    notices.remember_desk("http://127.0.0.1:8750")
+    run(naming(tmp_path, f"json://{box.host}"), tmp_path / "store")
+    stated = f'notify = ["json://{box.host}"]\ndesk_url = "https://desk.example.com"'
+    run(folder(tmp_path / "in", settings=stated), tmp_path / "store")
+    assert [(each["message"].splitlines()[0], len(each["attachments"])) for each in box.notices] == [
+        ("Review and approve: http://127.0.0.1:8750", 1),
+        ("Review and approve: https://desk.example.com", 0),
+    ]
+
+
+def test_a_plan_that_cannot_be_summarised_is_still_announced(box, tmp_path, monkeypatch):
+    monkeypatch.setattr(notice, "of_plan", lambda *_: 1 / 0)
+    outcome = run(naming(tmp_path, f"json://{box.host}"), tmp_path / "store")
+    assert outcome["status"] == "optimal"
+    assert f"dssp review --run {outcome['run_id']}" in box.notices[0]["message"]
+
+
+def busy_week():
+    orders = [notice.Item(f"Supplier {number}: 40 lines", ["12 of Größe <M> & more"] * 40) for number in range(50)]
+    questions = [notice.Item("Is this & that so? " * 20)] * 100
+    sections = [notice.Section("Questions", questions), notice.Section("Orders to place", orders)]
+    return notice.Message(
+        "dssp bakery: 2,000 order lines to place", ["Review: https://desk.example.com"], "info", sections
+    )
+
+
+# These addresses are only parsed. Nothing is sent to them.
+@pytest.mark.parametrize(
+    ("address", "limit"),
+    [
+        (f"discord://{'1' * 18}/{'a' * 64}", 2000),
+        ("tgram://123456789:abcdefg_hijklmnop/12345", 4096),
+        ("workflows://teams.example.com/workflow1e/signature", 1000),
+        (f"twilio://AC{'a' * 32}:{'b' * 32}@15550100000/15550100001", 160),
+    ],
+)
+def test_a_notice_fits_its_service_and_keeps_the_link(address, limit):
+    service = notices.service_at(address)
+    title, body = notices.fitted(busy_week(), service)
+    assert len(title + body) <= limit
+    assert body.startswith("Review: https://desk.example.com")
+    if limit >= 1000:
+        assert "Supplier 0: 40 lines" in body
+        assert body.endswith(" more")
+
+
+def test_the_trial_is_as_long_as_a_busy_weeks_notice(box, tmp_path):
+    cli("notify", naming(tmp_path, f"json://{box.host}"))
+    (sent,) = box.notices
+    _, real = notices.fitted(busy_week(), notices.service_at(f"json://{box.host}"))
+    assert len(sent["message"]) >= len(real) > 5000
+    assert openpyxl.load_workbook(io.BytesIO(base64.b64decode(sent["attachments"][0]["base64"]))).sheetnames
+
+
+@pytest.mark.parametrize("address", ["json://me:${WORD}@HOST", "json://HOST/?user=me&pass=${WORD}"])
+@pytest.mark.parametrize("password", ["100%41b", "%25%", "a%zz+ &c"])
+def test_a_percent_sign_in_a_password_survives(address, password, box, monkeypatch):
+    monkeypatch.setenv("WORD", password)
+    assert notices.send([address.replace("HOST", box.host)], notices.trial(Settings()), print)
+    assert base64.b64decode(box.notices[0]["authorization"].split()[1]).decode() == f"me:{password}"
+    mail = notices.service_at(with_variables("mailtos://example.com?user=me&pass=${WORD}"))
+    assert mail.password == password

@@ -91,7 +91,7 @@ def test_names_that_javascript_objects_have_break_no_chart_and_warnings_stand_ab
     page, troubles = opened(browser, tmp_path / "store", tmp_path / "report.html")
     assert (troubles, page.locator("#chart-mix .mark-rect path").count()) == ([], 3)
     assert "constructor" in page.text_content("#chart-trucks")
-    assert page.locator("#suspects").bounding_box()["y"] < page.locator("#orders").bounding_box()["y"]
+    assert page.locator("#warnings").bounding_box()["y"] < page.locator("#orders").bounding_box()["y"]
 
 
 def test_a_backtest_has_a_page_of_its_own(browser, store, tmp_path):
@@ -120,8 +120,8 @@ def test_the_csv_has_dates_and_no_formula(store, tmp_path):
 
 def test_explain_gives_reasons_and_the_cost_of_another_supplier(store):
     reasons = cli("explain", SCRIPT, "--store", store).stdout
-    assert f"Week of 2027-01-11: 20 from {FORMULA}, due 2027-01-11" in reasons
-    assert "Covers 20 units of demand in the weeks of 2027-01-11 to 2027-01-18." in reasons
+    assert f"Now: 20 from {FORMULA}, due 11 Jan" in reasons
+    assert "For demand from 11 Jan to 24 Jan." in reasons
     answer = cli("explain", SCRIPT, "--store", store, "--instead", "S2").stdout
     assert f"Buying {SCRIPT} from S2 alone costs 90.00 more: 420.00 against 330.00." in answer
     assert "not on offer in this what-if" in answer

@@ -1,5 +1,5 @@
 const MOST_MATCHES = 24;
-const OPEN_LINES = 3; // a product's later orders are folded
+const OPEN_LINES = 1; // a product's later orders are folded
 const PRODUCT_CHARTS = ["stock", "demand"];
 const byId = (id) => document.getElementById(id);
 const specs = JSON.parse(byId("specs").textContent);
@@ -25,9 +25,10 @@ function offersTable(headings, offers) {
 }
 
 async function show(data, product) {
-  byId("product").replaceChildren(product.code, ...(product.about ? [" ", element("small", [product.about])] : []));
-  const lines = product.lines.map(([title, story, offers]) =>
-    element("details", [element("summary", [title]), element("p", [story], "note"), offersTable(data.headings, offers)]));
+  byId("product").replaceChildren(product.name);
+  byId("stock").replaceChildren(product.stock);
+  const lines = product.lines.map(([title, story, headings, offers]) =>
+    element("details", [element("summary", [title]), element("p", [story], "note"), offersTable(headings, offers)]));
   lines.slice(0, OPEN_LINES).forEach((line) => (line.open = true));
   byId("lines").replaceChildren(product.note, ...lines);
   const values = product.series[0].map((_, at) =>
@@ -40,9 +41,9 @@ async function show(data, product) {
 
 async function search(data) {
   const typed = byId("search").value.trim().toLowerCase();
-  const found = data.products.filter((product) => `${product.code} ${product.about}`.toLowerCase().includes(typed));
+  const found = data.products.filter((product) => `${product.code} ${product.name}`.toLowerCase().includes(typed));
   const buttons = found.slice(0, MOST_MATCHES).map((product) =>
-    Object.assign(element("button", [product.code]), { onclick: () => show(data, product) }));
+    Object.assign(element("button", [product.code]), { title: product.name, onclick: () => show(data, product) }));
   const more = found.length > MOST_MATCHES ? `and ${found.length - MOST_MATCHES} more` : found.length ? "" : "No product matches.";
   byId("matches").replaceChildren(...buttons, element("small", [more]));
   if (found.length) await show(data, found.find((product) => product.code.toLowerCase() === typed) ?? found[0]);
