@@ -56,7 +56,9 @@ class Settings(BaseModel):
     direct: bool = Field(False, description="Run without Prefect.")
     as_json: bool = Field(False, alias="json", description="Print the outcome as one JSON object.")
     cron: str = Field("0 6 * * 1", description="When `dssp serve` replans.")
-    timezone: str | None = Field(None, description="The time zone of `cron`. Default: the machine's.")
+    timezone: str | None = Field(
+        None, description="The time zone of `cron` and of today's date. Default: the machine's."
+    )
     notify: list[str] = Field(
         default_factory=list,
         repr=False,
