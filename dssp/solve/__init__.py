@@ -5,6 +5,7 @@ stand on `runtime`.
 """
 
 import math
+import sys
 import threading
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
 from dssp.network.problem import Problem, Solution
 from dssp.solve.cuts import SEPARATORS
+from dssp.solve.runtime import compiler
 from dssp.solve.runtime.clock import Clock
 from dssp.solve.runtime.cores import available_cores
 from dssp.solve.runtime.scip import solver_version
@@ -69,6 +71,8 @@ def solve(
     """
     clock = Clock(time_limit(problem, settings), settings.work_limit, stop)
     search = _new_search(problem, settings, clock, strategy)
+    if (_is_at_scale(search, strategy) or _needs_relaxation(search, strategy)) and not compiler.is_available():
+        strategy = replace(strategy, at_scale_from=sys.maxsize, relaxation_above=sys.maxsize)
     with_lot_sizing = _prepare_compiled_code(search, strategy, on_progress)
 
     def run(this_search: Search) -> None:
