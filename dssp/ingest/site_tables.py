@@ -59,6 +59,7 @@ OPEN_TRANSFERS = Table(
         Column("due", PERIOD, "When it arrives; an overdue transfer counts in period 1.", required=True),
         Column("quantity", UNITS, "The units agreed.", required=True),
         Column("shipped", FLAG, "No: the units are still in the sender's stock, and leave it in period 1.", 1),
+        Column("shipped_quantity", UNITS, "Those that have left; may stand for `shipped`.", guarded=False),
         Column("received", UNITS, "Those that have arrived.", 0, guarded=False),
         UNIT,
         label("order", "The transfer order's number."),

@@ -12,6 +12,7 @@ from dssp.base.errors import Fault
 from dssp.base.findings import Findings
 from dssp.base.schema import Table
 from dssp.base.settings import Settings
+from dssp.base.sites import SiteCodes
 from dssp.ingest.checks.horizon import check_size, horizon_with_history, stated_horizon
 from dssp.ingest.checks.listed_totals import checked_against_totals
 from dssp.ingest.checks.paper_terms import refuse_terms_not_in_paper
@@ -22,6 +23,7 @@ from dssp.ingest.corrections import Corrections
 from dssp.ingest.file_names import matches, patterns_of, table_named
 from dssp.ingest.linking.currency import Money, settle_currencies
 from dssp.ingest.linking.masters import settle_masters, without_inactive
+from dssp.ingest.linking.recipes import days_to_make, with_usage
 from dssp.ingest.linking.units import in_stock_units
 from dssp.ingest.load import Load
 from dssp.ingest.mapping.layout import RETURNED, Layout
@@ -30,11 +32,12 @@ from dssp.ingest.mapping.text_table import text_table
 from dssp.ingest.parsing.parse import Parser
 from dssp.ingest.parsing.text_table import TextTable
 from dssp.ingest.receipt_tables import PINNED_TERMS
-from dssp.ingest.site_tables import OPEN_TRANSFERS
+from dssp.ingest.site_tables import OPEN_TRANSFERS, SITES
 from dssp.ingest.sites.lanes import days_to_farthest_site, with_lanes, with_units_to_ship
 from dssp.ingest.sites.row_codes import in_row_codes
 from dssp.ingest.sites.site_list import settle_sites
 from dssp.ingest.suppliers.learning import Learnt, learn
+from dssp.terms.components import TABLE as COMPONENTS
 
 Rows = dict[str, pl.DataFrame]
 # A history may have millions of rows, so it goes on with these columns alone.
@@ -63,6 +66,17 @@ class Tables:
 
     def in_horizon(self, table: Table) -> pl.DataFrame:
         return self[table].filter(pl.col("period").is_between(1, self.horizon))
+
+    @cached_property
+    def site_codes(self) -> SiteCodes:
+        return SiteCodes(tuple(self[SITES]["site"]))
+
+    def own_codes(self, column: str, codes: Iterable[str]) -> list[str]:
+        """The products or suppliers that some rows are about, each once, whatever its sites. A lane is none."""
+        sites = self.site_codes
+        if column == "product":
+            return list(dict.fromkeys(sites.node(code)[0] for code in codes))
+        return list(dict.fromkeys(sites.route(code)[0] for code in codes if not sites.from_site(code)))
 
     @cached_property
     def dated(self) -> bool:
@@ -107,7 +121,8 @@ def validate(loads: Sequence[Load], settings: Settings, findings: Findings) -> T
     learnt = _learnt(rows, settings)
     if HISTORY.name in given:
         learnt_days = learnt.longest_lead_days if learnt else 0
-        horizon = horizon_with_history(purchases, horizon, settings, learnt_days, days_to_farthest_site(rows))
+        onward_days = days_to_farthest_site(rows) + days_to_make(rows[COMPONENTS.name])
+        horizon = horizon_with_history(purchases, horizon, settings, learnt_days, onward_days)
     if HISTORY.name in given or settings.network:
         check_size(rows, horizon, settings, findings)
     rows, money = settle_currencies(rows, settings, horizon, findings)
@@ -162,6 +177,7 @@ def _typed_rows(layout: Layout, parser: Parser, findings: Findings) -> pl.DataFr
 
 def _cleaned(rows: Rows, given: set[str], settings: Settings, findings: Findings) -> Rows:
     rows = dict(rows)
+    rows[COMPONENTS.name] = with_usage(rows, findings)
     rows[OFFERS.name] = prices.without_placeholder_prices(rows, _has_dates(rows), settings, findings)
     rows[OFFERS.name] = prices.with_handed_down_terms(rows)
     prices.ask_for_tax_rates(rows[OFFERS.name], findings)

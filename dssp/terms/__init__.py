@@ -14,6 +14,7 @@ from dssp.network.summary import LimitSummary
 from dssp.terms.budget import Budget
 from dssp.terms.capacity import Capacity
 from dssp.terms.closures import Closures
+from dssp.terms.components import Components
 from dssp.terms.expires import Expires
 from dssp.terms.fill_rate import FillRate
 from dssp.terms.free_freight import FreeFreight
@@ -43,6 +44,7 @@ from dssp.terms.usable_offers import UsableOffers
 # They shape the problem, add their rows and rank as reasons in this order.
 TERMS: tuple[Term, ...] = (
     ReplacedBy(),
+    Components(),
     ShelfLife(),
     Expires(),
     Closures(),

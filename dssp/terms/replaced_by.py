@@ -79,6 +79,16 @@ class ReplacedBy(Term):
                 yield Remark("successor", message, old, period=first + 1, quantity=float(units.sum()))
 
 
+def last_successors(problem: Problem) -> Ints:
+    """For each product, the one that is still bought in its place."""
+    successor = np.arange(len(problem.opening))
+    if (rows := problem.records.get(ReplacedBy.name)) is not None:
+        successor[problem.products_of(rows["product"])] = problem.products_of(rows[ReplacedBy.name])
+        for _ in range(rows.height.bit_length()):  # each round doubles the steps taken along a chain
+            successor = successor[successor]
+    return successor
+
+
 def _chain(product: str, successor: Mapping[str, str]) -> list[str]:
     """Up to the last successor, or to the first that comes twice."""
     chain = [product]
@@ -92,7 +102,7 @@ def _handed_on(problem: Problem, old: Ints, new: Ints) -> Problem:
 
     In a network they can also meet it with what other sites have left over.
     """
-    owed, unmet = _owed_and_unmet(problem)
+    owed, unmet = owed_and_unmet(problem)
     opening = problem.opening.copy()
     opening[old] -= owed[old]
     np.add.at(opening, new, owed[old])
@@ -118,7 +128,7 @@ def _handed_on(problem: Problem, old: Ints, new: Ints) -> Problem:
     return replace(problem, opening=opening, beliefs=pl.concat(part.select(of_old.columns) for part in parts))
 
 
-def _owed_and_unmet(problem: Problem) -> tuple[Floats, Floats]:
+def owed_and_unmet(problem: Problem) -> tuple[Floats, Floats]:
     """If no more were bought: each product's opening backlog, below 0, and the demand that it would miss by period."""
     trial = problem.with_column("loses_sales", np.ones(problem.demand.shape))
     for term in (ShelfLife(), Expires()):

@@ -15,10 +15,10 @@ from dssp.ingest.build.first_week import share_to_come
 from dssp.ingest.build.forecast_notices import tell_of_forecast
 from dssp.ingest.build.promotions import promotions_of
 from dssp.ingest.build.sales import sales_history
-from dssp.ingest.columns import PRODUCTS
 from dssp.ingest.demand_tables import HISTORY
 from dssp.ingest.validate import Tables
 from dssp.network.problem import Problem
+from dssp.terms.replaced_by import last_successors
 
 
 def forecast_demand(
@@ -27,7 +27,7 @@ def forecast_demand(
     """`products` are in the problem's order, and `correlation` is NaN where the input states none."""
     codes = products["product"]
     history = sales_history(tables[HISTORY], products, tables.settings.as_of, findings)
-    successor = _last_successors(codes, tables)
+    successor = last_successors(problem)
     history = replace(
         without_one_offs(history, problem, tables),
         promotions=promotions_of(tables, codes, history.calendar, findings),
@@ -59,15 +59,6 @@ def _stated(codes: pl.Series, tables: Tables) -> StatedDemand:
     stated = stated_demand(tables, Findings())  # what there is to say of these rows has been said
     stated = StatedDemand(by_row(stated.segments), by_row(stated.covered), by_row(stated.changes))
     return stated.during(1, tables.horizon + 1)
-
-
-def _last_successors(codes: pl.Series, tables: Tables) -> Ints:
-    links = tables[PRODUCTS].select(_row_of("product", codes), _row_of("replaced_by", codes)).drop_nulls()
-    successor = np.arange(len(codes))
-    successor[links["product"]] = links["replaced_by"]
-    for _ in range(links.height.bit_length()):  # each round doubles the steps taken along a chain
-        successor = successor[successor]
-    return successor
 
 
 def _may_be_out_of_stock(problem: Problem, codes: pl.Series, successor: Ints, tables: Tables) -> Mask:

@@ -21,6 +21,7 @@ _NOT_IN_PAPER = {
     "pinned_terms": {"lead_time_days": 0},
     "firm_orders": {"quantity": -1},
     "price_breaks": {"min_quantity": -1},
+    "components": {"quantity": -1},
     "budgets": {"budget": -1},
 }
 
@@ -47,5 +48,5 @@ def _not_in_paper() -> Iterator[tuple[str, str, float | None, str]]:
     for term in (term for term in TERMS if not term.in_paper):
         for name, declared in term.columns.items():
             yield from ((name, each.name, each.default, each.name) for each in declared)
-        if term.table:
+        if term.table and term.table.name not in _NOT_IN_PAPER:
             yield term.table.name, term.table.names[-1], None, term.table.name

@@ -14,6 +14,7 @@ from dssp.ingest.columns import BELIEFS, DEMAND, HISTORY, OFFERS, OPEN_ORDERS, P
 from dssp.ingest.demand_tables import PROMOTIONS
 from dssp.ingest.receipt_tables import PINNED_TERMS, RECEIPTS
 from dssp.ingest.site_tables import LANES, OPEN_TRANSFERS
+from dssp.terms.components import TABLE as COMPONENTS
 
 _DTYPES = {
     "code": pl.String,
@@ -110,6 +111,9 @@ def _key_rules(table: Table, by_site: bool) -> Iterator[Rule]:
         adds_up = pl.col("day").is_not_null() & pl.col("value").is_not_null()
         repeated = ~pl.struct(*key, "rest").is_first_distinct() & ~adds_up & ~discrete.all().over(key)
         fix = "If both are demand, add a column that tells them apart, such as the customer. If not, keep one."
+    elif table.name == COMPONENTS.name:  # an ERP's recipe lists a part once for each step that uses it
+        repeated &= pl.col("recipe").is_null() & pl.col("only_for").is_null()
+        fix = "If both rows count, add their quantities up. If they are of two recipes, name each in a column recipe."
     elif table is OFFERS:  # its blank-period rows are tiers and dates, which are judged for each day of ordering
         repeated &= ~_BASE
     elif table.overridable:
@@ -191,6 +195,7 @@ _OWN_RULES = {
         ),
         _TWO_LEAD_TIMES,
     ),
+    COMPONENTS.name: (Rule("scrap", pl.col("scrap") == 1, *_NONE_USABLE),),
     LANES.name: (_TWO_LEAD_TIMES, _TO_ITSELF),
     OPEN_TRANSFERS.name: (_TO_ITSELF,),
     PRICE_BREAKS.name: (

@@ -10,6 +10,7 @@ from dssp.base.settings import Settings
 from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.columns import OFFERS, PRODUCTS, SUPPLIERS, TABLES, UNCERTAIN
 from dssp.ingest.linking.codes import Codes, Unknown, code_in
+from dssp.ingest.linking.recipes import first_recipes, with_made_products
 from dssp.ingest.linking.variants import with_variants_as_products
 
 Rows = dict[str, pl.DataFrame]
@@ -20,6 +21,7 @@ _EXPORTED_WHOLE = (
     "history",
     "promotions",
     "conversions",
+    "components",
 )  # these often cover more products than are planned
 _FROM_ANY_SUPPLIER = ("open_orders", "receipts")  # goods arrive whoever sends them
 _ORDERS_SOME = pl.col("quantity") > 0
@@ -37,8 +39,11 @@ def settle_masters(rows: Rows, derived: set[str], settings: Settings, findings: 
         else:
             del rows[master.name]
     rows = with_variants_as_products(rows, findings)
+    rows = with_made_products(rows, PRODUCTS.name in derived, settings, findings)
     for master in (master for master in (PRODUCTS, SUPPLIERS) if master.name in rows):
         rows = _matched(rows, master, master.name in derived, settings, findings)
+    if "components" in rows and rows["components"].height:
+        rows["components"] = first_recipes(rows["components"], findings)
     if "beliefs" in rows and rows["beliefs"].height:
         rows["beliefs"] = _with_parameters(rows["beliefs"], findings)
     if OFFERS.name in rows:
@@ -101,6 +106,8 @@ def without_inactive(rows: Rows, findings: Findings, at_all_sites: bool = False)
 
 def _own_rows_first(rows: pl.DataFrame, table: Table, settings: Settings) -> pl.DataFrame:
     """Among terms, a site's own row takes the place of a general one, and a row that is listed twice counts once."""
+    if table.name == "components" and not settings.network:  # a recipe holds as a whole
+        return rows.filter(pl.col("site").is_not_null() | pl.col("site").is_null().all().over("product"))
     if not (table.overridable or table.name in ("price_breaks", "budgets", "exchange_rates")) or rows.height < 2:
         return rows
     key, own = [*table.key, *["period"] * ("period" in table.names)], pl.col("site").is_not_null()

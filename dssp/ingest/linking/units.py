@@ -23,13 +23,16 @@ _MEASURED = {
     "history": ("unit", ["value"]),
     "offers": ("purchase_unit", []),
     "open_orders": ("purchase_unit", ["quantity", "received"]),
-    "open_transfers": ("unit", ["quantity", "received"]),
+    "open_transfers": ("unit", ["quantity", "received", "shipped_quantity"]),
+    "components": ("unit", ["quantity"]),
     "receipts": ("purchase_unit", ["quantity", "rejected", "ordered"]),
 }
 
 
 def in_stock_units(rows: Rows, settings: Settings, findings: Findings) -> Rows:
     own = {unit_of(name): size for name, size in settings.units.items()}
+    # A recipe's quantity counts its component, which stands in the product's place until the end.
+    rows = rows | {"components": rows["components"].rename({"product": "made", "component": "product"})}
     rows = rows | {
         name: _with_cell_units(rows[name], column) for name, (column, quantities) in _MEASURED.items() if quantities
     }
@@ -48,7 +51,28 @@ def in_stock_units(rows: Rows, settings: Settings, findings: Findings) -> Rows:
         _check_cell_units(table, name, converted["offers"], stock_units, findings)
     _warn_of_bare_orders(rows["open_orders"], converted["offers"], findings)
     _warn_of_packs_as_units(rows, converted["offers"], findings)
-    return converted
+    _ask_for_units_of_parts(rows["components"], stock_units, findings)
+
+    recipes = converted["components"].rename({"made": "product", "product": "component"})
+    if recipes["per_unit"].is_not_null().any():
+        recipes = recipes.with_columns(conversion=pl.lit(None, pl.Float64))
+        recipes = _with_conversions(recipes, "per_unit", stock_units, own, listed, findings)
+        recipes = recipes.with_columns(per=pl.col("per").fill_null(1) * pl.col("conversion").fill_null(1))
+    return converted | {"components": recipes}
+
+
+def _ask_for_units_of_parts(recipes: pl.DataFrame, stock_units: dict[str, str], findings: Findings) -> None:
+    """200 g of something whose price and stock name no unit may be 200 of those, or 0.2."""
+    measures = [text for text in recipes["unit"].drop_nulls().unique() if size_in(unit_of(text), PIECE) is None]
+    unclear = recipes.filter(pl.col("unit").is_in(measures), ~pl.col("product").is_in(list(stock_units)))
+    is_mixed = pl.col("unit").replace({text: unit_of(text) for text in measures}).n_unique().over("product") > 1
+    fix = "Give the component its `unit` in products.csv."
+    cause = "is one of several units for a component whose stock unit is not stated"
+    enforce(unclear, findings, Rule("unit", is_mixed, cause, fix))
+    findings.suspect_rows(
+        unclear.unique("product", maintain_order=True),
+        lambda row: f"the stock and the price of {row['product']} are taken to count '{row['unit']}'. {fix}",
+    )
 
 
 def _with_cell_units(table: pl.DataFrame, column: str) -> pl.DataFrame:

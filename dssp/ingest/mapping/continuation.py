@@ -18,6 +18,7 @@ _SIGNS = {
     "history": (("period",), ("product",)),
     "demand": (("period",), ("product",)),
     "stock": (("product",),),
+    "components": (("product",),),
 }
 # The known columns that may belong to a record. The others belong to each of its lines.
 _OF_A_RECORD = {
@@ -33,6 +34,7 @@ _OF_A_RECORD = {
         "due_date",
     ),
 }
+_OF_A_RECIPE = {"product", "variant", "per", "per_unit", "recipe", "lead_time_days", "active", "site"}
 _OF_AN_OFFER = {"purchase_unit", "conversion", "price_per", "order_multiple"}
 
 
@@ -55,12 +57,23 @@ def _where_blank(layout: Layout, names: tuple[str, ...], findings: Findings) -> 
     if len(names) == 1 and not _is_outline(layout, later, shared, names[0]):
         return layout
     rows = f"{counted(later.height, 'row')} from line {later['line'][0]} with no {' and no '.join(names)}"
+    if layout.table.name == "components":
+        return _with_recipes_numbered(
+            _filled_down(layout, continues, shared), layout.body.select(continues).to_series()
+        )
     if names == ("product",):
         message = f"{rows}: taken to be for the product above."
         findings.ask(layout.file, message, key=f"{layout.table.name} continues the product above")
     else:
         findings.note(layout.file, f"{rows}: taken to continue the row above.")
     return _filled_down(layout, continues, shared)
+
+
+def _with_recipes_numbered(layout: Layout, continues: pl.Series) -> Layout:
+    """Each record is a recipe of its own, whether or not it has a name."""
+    index = len(layout.header)
+    body = layout.body.with_columns((~continues).cum_sum().cast(pl.String).alias(str(index)))
+    return replace(layout, header=[*layout.header, "recipe"], body=body).reading(index, "recipe")
 
 
 def _is_outline(layout: Layout, later: pl.DataFrame, shared: list[int], name: str) -> bool:
@@ -98,6 +111,8 @@ def _within_repeated_numbers(layout: Layout, findings: Findings) -> Layout:
 def _blank_throughout(layout: Layout, later: pl.DataFrame) -> list[int]:
     """The columns that may belong to a record, and that none of the later rows fills."""
     names = _OF_A_RECORD | (_OF_AN_OFFER if layout.table.name == "offers" else set())
+    if layout.table.name == "components":
+        names = _OF_A_RECIPE
     candidates = {index for name, index in layout.known.items() if name in names} | set(layout.labels)
     # Odoo and Tryton put the name of a record's lines before each of their headings, as in Order Lines/Quantity.
     of_lines, slash, _ = layout.header[layout.measure].rpartition("/") if layout.measure is not None else ("", "", "")

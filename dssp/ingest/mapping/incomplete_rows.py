@@ -65,6 +65,8 @@ def _spelt_as(texts: pl.Series, name: str) -> list[str]:
 
 def without_incomplete_rows(layout: Layout, listed: set[str], findings: Findings) -> Layout:
     """`listed` are the codes of the suppliers and products."""
+    if layout.table.name == "components":  # a recipe may have no lines
+        layout = _without_notes(layout, layout.known["component"], findings)
     product = layout.known.get("product")
     if product is not None and layout.body[str(product)].has_nulls():
         if layout.table.name in _WITH_LINES:

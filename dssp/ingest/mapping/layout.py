@@ -20,6 +20,8 @@ MEASURES = {
     "demand": "value",
     "history": "value",
     "offers": "unit_price",
+    "components": "quantity",
+    "open_transfers": "quantity",
 }
 
 

@@ -10,7 +10,7 @@ from dssp.base.names import fold_word
 from dssp.ingest.columns import IGNORE
 from dssp.ingest.mapping import words
 
-_NO_COLUMNS = ("files", "keep", "without_blocked", "needs", "export")
+_NO_COLUMNS = ("files", "keep", "without_blocked", "needs", "export", "optional")
 
 
 @dataclass(frozen=True, eq=False)

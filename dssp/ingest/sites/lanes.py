@@ -13,6 +13,10 @@ from dssp.ingest.site_tables import LANES, OPEN_TRANSFERS, SITES
 Rows = dict[str, pl.DataFrame]
 _LANE = route_codes(sender_codes(pl.col("from_site")), pl.col("to_site"))
 _LEAD_DAYS = pl.coalesce("lead_time_days", 7 * pl.col("lead_time"), 0)
+_TO_SHIP = pl.min_horizontal(
+    OUTSTANDING,
+    pl.coalesce(pl.col("quantity") - pl.col("shipped_quantity"), pl.col("quantity") * (1 - pl.col("shipped")), 0),
+).clip(0)
 _PLACE = ("file", "line", "unreadable")
 
 
@@ -41,7 +45,8 @@ def with_lanes(rows: Rows) -> Rows:
     transfers = rows[OPEN_TRANSFERS.name]
     arrivals = transfers.select(
         *_PLACE,
-        *("from_site", "due", written("due"), "day", "quantity", "received", "shipped", "order", "order_date", "rest"),
+        *("from_site", "due", written("due"), "day", "quantity", "received", "order", "order_date", "rest"),
+        shipped=(_TO_SHIP == 0).cast(pl.Float64),
         supplier=_LANE,
         product=node_codes(pl.col("product"), pl.col("to_site")),
         site="to_site",
@@ -53,8 +58,8 @@ def with_lanes(rows: Rows) -> Rows:
 
 def with_units_to_ship(owed: pl.DataFrame, transfers: pl.DataFrame) -> pl.DataFrame:
     """A site owes what it has agreed to send and not yet shipped."""
-    to_ship = transfers.filter(pl.col("shipped") == 0).select(
-        product=node_codes(pl.col("product"), pl.col("from_site")), backlog=OUTSTANDING
+    to_ship = transfers.filter(_TO_SHIP > 0).select(
+        product=node_codes(pl.col("product"), pl.col("from_site")), backlog=_TO_SHIP
     )
     return pl.concat([owed, to_ship]).sort(pl.all()).group_by("product", maintain_order=True).sum()
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import polars as pl
 
 from dssp.base.errors import Fault
-from dssp.base.findings import Findings, Setting
+from dssp.base.findings import Findings, Setting, written
 from dssp.base.formatting import quoted
 from dssp.base.names import fold_code
 from dssp.base.sites import SiteCodes, sender_code
 from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.columns import DEMAND, FIRM_ORDERS, HISTORY, OPEN_ORDERS, STOCK, SUPPLIERS
-from dssp.ingest.linking.codes import Codes
+from dssp.ingest.linking.codes import Codes, code_in
 from dssp.ingest.site_tables import SITES
 from dssp.sources.source import SETTINGS_FILE
 
@@ -52,8 +52,9 @@ def _named_elsewhere(rows: Rows) -> pl.DataFrame:
     for name, column in _references(rows):
         named = rows[name].select(column, "file", "line").filter(pl.col(column).is_first_distinct()).drop_nulls()
         for text, file, line in named.rows():
-            row = {"site": text.strip(), "site as written": text, "file": file, "line": line, "unreadable": False}
-            firsts.setdefault(fold_code(text), row)
+            code = code_in(text)
+            row = {"site": code, written("site"): text, "name": text.strip().partition("] ")[2] or None}
+            firsts.setdefault(fold_code(code), row | {"file": file, "line": line, "unreadable": False})
     return pl.DataFrame(list(firsts.values()), schema=rows[SITES.name].schema)
 
 
