@@ -76,6 +76,7 @@ class Findings:
     passed_over: dict[str, str] = field(default_factory=dict)  # files and sheets that were not read, with their names
     finished_orders: list[tuple[str, str]] = field(default_factory=list)  # the order and product of rows left out
     cancelled_orders: list[tuple[str, str]] = field(default_factory=list)  # those of them that were cancelled
+    sites_by_file: dict[str, list[str]] = field(default_factory=dict)  # of stock, demand, sales and open orders
     questions: list[Question] = field(default_factory=list)
     confirmed: frozenset[str] = frozenset()  # the keys of the questions that the settings answer
     _site: str | None = None

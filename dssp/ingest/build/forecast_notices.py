@@ -14,6 +14,7 @@ from dssp.ingest.build.sales import period_name
 from dssp.ingest.demand_tables import HISTORY, PROMOTIONS
 from dssp.ingest.validate import Tables
 from dssp.network.problem import Problem
+from dssp.terms.components import TABLE as COMPONENTS
 
 _MOST_NAMED = 8  # products with a message of their own, of each kind
 _WARNED_FOR = 56  # weeks, so until its time of the year has passed again; an older giant is only noted
@@ -48,11 +49,14 @@ class _Teller:
         self._known = (~np.isnan(self._forecast.history.units)).sum(1)
 
     def what_was_forecast(self) -> None:
-        products = counted(int((self._is_forecast & (self._known > 0)).sum()), "product")
+        products = counted(len(self._own_codes(self._is_forecast & (self._known > 0))), "product")
         season = "" if has_a_season(self._calendar) else ", which are too few to show a season"
         self._note(f"demand is forecast for {products}, from {counted(self._calendar.past, self._period)}{season}.")
         has_none = (self._known == 0) & ~self._problem.demand.any(1) & np.isnan(self._forecast.sold).all(1)
-        self._note_products("no sales and no demand rows, so nothing is bought for", has_none & self._is_forecast)
+        has_none &= self._is_forecast & ~np.isin(self._codes, self._tables[COMPONENTS]["component"].to_list())
+        wanted_somewhere = set(self._own_codes(~has_none))
+        if unwanted := [code for code in self._own_codes(has_none) if code not in wanted_somewhere]:
+            self._note(f"no sales and no demand rows, so nothing is bought for {quoted(unwanted, _MOST_NAMED)}.")
         if self._demand.week_to_come < 1:
             self._note(f"{self._demand.week_to_come:.0%} of this week's forecast is taken as still to come.")
 
@@ -156,6 +160,9 @@ class _Teller:
             return f"{counted(self._calendar.past - period, 'week')} ago"
         first_day = self._tables.settings.monday + timedelta(days=int(self._calendar.edges[period]))
         return f"in {first_day:%Y-%m}" if self._period == "month" else f"in the {self._period} of {first_day}"
+
+    def _own_codes(self, products: Mask) -> list[str]:
+        return self._tables.own_codes("product", self._codes[products])
 
     def _note(self, message: str) -> None:
         self._findings.note(self._file, message)

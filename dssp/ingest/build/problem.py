@@ -30,6 +30,7 @@ from dssp.ingest.build.term_grid import TermGrid, rows_in
 from dssp.ingest.build.term_input import records, stated_columns
 from dssp.ingest.catalog import Catalog
 from dssp.ingest.checks.data_warnings import look_for_misreadings
+from dssp.ingest.checks.network import look_over_network
 from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.checks.schemas import NOTHING_ON_TIME
 from dssp.ingest.validate import Tables
@@ -81,6 +82,8 @@ def build_problem(tables: Tables, findings: Findings) -> tuple[Problem, Catalog]
     tell_of_corrections(problem, tables, findings)
     look_for_misreadings(problem, offers, tables, findings)
     findings.raise_faults()
+    if settings.network:
+        look_over_network(problem, tables, findings)
     problem = _with_default_holding(problem, products, settings.holding_rate)
     return with_learnt_suppliers(problem, catalog, tables, findings)
 
@@ -134,7 +137,8 @@ def _product_terms(grid: TermGrid, tables: Tables, findings: Findings) -> Produc
 def _note_default(grid: TermGrid, name: str, words: str | None, tables: Tables, findings: Findings) -> None:
     """Without a setting, a blank is the column's default, which is only worth a word where there is no such file."""
     kind, setting = grid.keys.columns[1], {"holding_cost": "holding_rate", "order_cost": "order_cost"}.get(name)
-    if not (lacking := int(np.isnan(grid.stated(name)[0]).any(1).sum())):
+    codes = grid.keys[kind].filter(np.isnan(grid.stated(name)[0]).any(1))
+    if not (lacking := len(tables.own_codes(kind, codes))):
         return
     if words:
         findings.notices.append(Notice("default", f"{name} is {words} for {counted(lacking, kind)} without one."))

@@ -4,11 +4,13 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import Floats, sum_by
-from dssp.base.findings import Findings, Notice
-from dssp.base.formatting import counted, figure
+from dssp.base.findings import Findings, Notice, Row
+from dssp.base.formatting import counted, figure, quoted
+from dssp.base.labels import Labels
 from dssp.ingest.build.term_grid import TermGrid, rows_in
 from dssp.ingest.cleaning.open_orders import OUTSTANDING
-from dssp.ingest.columns import OPEN_ORDERS, STOCK
+from dssp.ingest.columns import OPEN_ORDERS, PRODUCTS, STOCK, SUPPLIERS
+from dssp.ingest.site_tables import SITES
 from dssp.ingest.validate import Tables
 
 _LONG_OVERDUE = 8  # weeks
@@ -32,12 +34,13 @@ def opening_stock(products: TermGrid, tables: Tables, findings: Findings) -> Flo
             "error, correct it."
         ),
     )
-    if (listed := stock["row"].n_unique()) < stock.height:
+    listed = len(tables.own_codes("product", stock["product"].unique()))
+    if stock["row"].n_unique() < stock.height:
         findings.note(stock["file"][0], f"{stock.height:,} rows are added up for {counted(listed, 'product')}.")
-    if 0 < listed < products.keys.height:
-        findings.note(
-            stock["file"][0], f"no row for {counted(products.keys.height - listed, 'product')}; their stock is 0."
-        )
+    if listed and (unlisted := len(tables.own_codes("product", products.keys["product"])) - listed):
+        findings.note(stock["file"][0], f"no row for {counted(unlisted, 'product')}; their stock is 0.")
+    if listed and (bare := sorted(set(tables[SITES]["site"]) - set(stock["site"]))):
+        findings.note(stock["file"][0], f"no row for {quoted(bare, 8)}; the stock there is 0.")
     owed = rows_in(tables.owed, products)
     net = sum_by(stock["row"].to_numpy(), stock["net"].to_numpy(), products.keys.height)
     return net - sum_by(owed["row"].to_numpy(), owed["backlog"].to_numpy(), products.keys.height)
@@ -45,15 +48,13 @@ def opening_stock(products: TermGrid, tables: Tables, findings: Findings) -> Flo
 
 def receipts(products: TermGrid, tables: Tables, findings: Findings) -> Floats:
     orders = rows_in(tables[OPEN_ORDERS], products).with_columns(quantity=OUTSTANDING).filter(pl.col("quantity") > 0)
+    labels = Labels.of(tables[SUPPLIERS], tables[PRODUCTS], tables.site_codes)
     for order in orders.filter(~pl.col("due").is_between(1, tables.horizon)).iter_rows(named=True):
         overdue = order["due"] < 1
         effect = (
-            "is overdue, and is counted as arriving in period 1. Chase it" if overdue else "comes after the last period"
+            "is overdue, and is counted as arriving this week. Chase it" if overdue else "comes after the last week"
         )
-        message = (
-            f"The open order of {figure(order['quantity'])} {order['product']}, "
-            f"due {order['day'] or order['due']}, {effect}."
-        )
+        message = f"{_in_words(order, labels)}, {effect}."
         kind, period = ("overdue_order", 1) if overdue else ("order_after_horizon", None)
         findings.notices.append(Notice(kind, message, order["product"], order["supplier"], period, order["quantity"]))
     findings.suspect_rows(
@@ -67,3 +68,12 @@ def receipts(products: TermGrid, tables: Tables, findings: Findings) -> Floats:
     units = np.zeros(products.valid.shape)
     np.add.at(units, (due["row"].to_numpy(), due["due"].clip(1).to_numpy() - 1), due["quantity"].to_numpy())
     return units
+
+
+def _in_words(order: Row, labels: Labels) -> str:
+    """Such as "The open order P7 of 48 pcs of Hex bolt (01390) from Ash Ltd, due 2027-01-04"."""
+    kind = "transfer" if order.get("from_site") else "order"
+    number = f" {order['order']}" if order["order"] else ""
+    source = f" from {labels.source(order['supplier'])}" if order["supplier"] else ""
+    due = order["day"] or f"in period {order['due']}"
+    return f"The open {kind}{number} of {labels.goods(order['quantity'], order['product'])}{source}, due {due}"

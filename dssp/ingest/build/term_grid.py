@@ -104,12 +104,15 @@ class TermGrid:
             .group_by(*belief, "file", "line", "currency")
             .agg(fuzzy.expected_value().alias(name))
         )
+        keys = self.keys
+        if "from_site" in self.base.columns:  # what is believed of every supplier does not hold for a lane
+            keys = keys.join(self.base.drop_nulls("from_site"), on="row", how="anti")
         spread = []
         for blanks, part in expected.group_by(pl.col(key).is_null().name.suffix(" blank")):
             named = [code for code, blank in zip(key, blanks, strict=True) if not blank]
             codes_named = len(named) * ~pl.col("line").is_in(unnamed.implode())
             cells = part.select(*named, "period", "file", "line", "currency", name, named=codes_named)
-            joined = cells.join(self.keys, on=named) if named else cells.join(self.keys, how="cross")
+            joined = cells.join(keys, on=named) if named else cells.join(keys, how="cross")
             spread.append(
                 joined.select("row", "period", "file", "line", "currency", name, "named", parameter=pl.lit(name))
             )

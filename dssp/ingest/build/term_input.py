@@ -14,7 +14,7 @@ from dssp.ingest.columns import PRODUCTS, STOCK, TABLES
 from dssp.ingest.linking.codes import Codes
 from dssp.ingest.validate import Tables
 from dssp.network.problem import OfferTerms, ProductTerms, SupplierTerms
-from dssp.terms import TERMS
+from dssp.terms import TERMS, closures
 
 _IN_EVERY_PROBLEM = {field.name for table in (SupplierTerms, ProductTerms, OfferTerms) for field in fields(table)}
 
@@ -49,6 +49,8 @@ def records(tables: Tables, findings: Findings) -> dict[str, pl.DataFrame]:
         if term.recorded:
             table, columns = term.recorded
             own = rows[table].filter(term.concerns())
+            if tables.settings.network and table == closures.TABLE.name and "site" not in columns:
+                columns = (*columns, "site")  # of a store that is closed
             if own.height:
                 found[term.name] = own.select(columns).sort(pl.all())
     return found

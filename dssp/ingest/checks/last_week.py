@@ -10,6 +10,8 @@ import polars as pl
 from dssp.base.findings import Findings
 from dssp.base.formatting import figure
 from dssp.network.problem import Problem
+from dssp.terms import shaped
+from dssp.terms.components import made_products
 
 _DOUBLED = 1.8
 _VANISHED = 0.2
@@ -28,15 +30,17 @@ def compare_with_last_plan(problem: Problem, as_of: date, last: LastPlan | None,
     if last is None or as_of < last.as_of:
         return
     weeks = (as_of - last.as_of).days // 7 + 2  # those of the last plan whose goods may have come or gone by now
-    then = last.problem
+    then = shaped(last.problem)  # a part goes into its kits, and a successor gets demand too
     due = last.ordered.filter(pl.col("due_period") <= weeks).group_by("product").agg(pl.col("quantity").sum())
+    may_have_gone = then.demand_at(1)[:, :weeks].sum(1) + then.written_off[:, :weeks].sum(1)
+    is_made = np.isin(then.product_codes, made_products(then))
     before = pl.DataFrame(
         {
             "product": then.product_codes,
-            "stock_then": then.opening.clip(0),
-            "may_have_come": then.products.receipts.sum(1),
-            "may_have_gone": then.demand_at(1)[:, :weeks].sum(1) + then.written_off[:, :weeks].sum(1),
-            "still_due": then.products.receipts[:, weeks:].sum(1),
+            "stock_then": last.problem.opening.clip(0),
+            "may_have_come": np.where(is_made, np.inf, then.products.receipts.sum(1)),
+            "may_have_gone": np.where(then.network.sends, np.inf, may_have_gone),
+            "still_due": last.problem.products.receipts[:, weeks:].sum(1),
         }
     )
     now = pl.DataFrame(
@@ -53,7 +57,9 @@ def compare_with_last_plan(problem: Problem, as_of: date, last: LastPlan | None,
 
     _compare_stock(products, ask)
     _compare_open_orders(products, ask)
-    _compare_prices(_prices(then).join(_prices(problem), on=["supplier", "product", "offer"], suffix="_now"), ask)
+    _compare_prices(
+        _prices(last.problem).join(_prices(problem), on=["supplier", "product", "offer"], suffix="_now"), ask
+    )
 
 
 Ask = Callable[[str, str], None]
@@ -94,7 +100,7 @@ def _compare_prices(offers: pl.DataFrame, ask: Ask) -> None:
 
 
 def _prices(problem: Problem) -> pl.DataFrame:
-    price = np.where(problem.offers.valid[:, 0], problem.offers.unit_price[:, 0], 0)
+    price = np.where(problem.offers.valid[:, 0] & ~problem.network.is_transfer, problem.offers.unit_price[:, 0], 0)
     codes = pl.DataFrame(problem.offer_codes, schema={"supplier": pl.String, "product": pl.String}, orient="row")
     named = codes.with_columns(offer=pl.Series(problem.offer_names, dtype=pl.String), price=price)
     return named.filter(pl.col("price") > 0)

@@ -2,18 +2,44 @@
 
 import polars as pl
 
-from dssp.base.findings import Findings
+from dssp.base.findings import FOR_ALL_SITES, Findings, own_code
 from dssp.base.formatting import figure
 from dssp.ingest.cleaning.open_orders import OUTSTANDING
 
 Rows = dict[str, pl.DataFrame]
 _MOST_SHOWN = 5
 _NOISE = 0.005  # ERPs round their totals
+_LISTED = ("listed_on_hand", "listed_incoming", "listed_forecast")
+_OWN = own_code("product")
+_NODE = "node"
 
 
 def checked_against_totals(rows: Rows, given: set[str], findings: Findings) -> pl.DataFrame:
     """Returns the open orders. Overdue lines count only as far as the ERP's own total still expects them."""
+    rows = _by_what_is_totalled(rows)
     totals = _totals(rows)
+    orders = _checked_orders(totals, rows, given, findings)
+    return orders.with_columns(product=_NODE).drop(_NODE) if _NODE in orders.columns else orders
+
+
+def _by_what_is_totalled(rows: Rows) -> Rows:
+    """In a network, an item list that names no site gives each product's totals over all sites."""
+    products = rows["products"]
+    if FOR_ALL_SITES not in products.columns:
+        return rows
+    is_over_all = (pl.col(FOR_ALL_SITES) & pl.any_horizontal(pl.col(_LISTED).is_not_null())).any().over(_OWN)
+    pooled = products.filter(is_over_all).unique("product")
+    as_listed = pl.col("product").replace(pooled["product"], pooled[_OWN])
+    products = products.filter(~is_over_all | pl.col(FOR_ALL_SITES)).with_columns(as_listed)
+    orders = rows["open_orders"].with_columns(as_listed, pl.col("product").alias(_NODE))
+    return {
+        "products": products.unique(["product", "period"], maintain_order=True),
+        "stock": rows["stock"].with_columns(as_listed),
+        "open_orders": orders,
+    }
+
+
+def _checked_orders(totals: pl.DataFrame, rows: Rows, given: set[str], findings: Findings) -> pl.DataFrame:
     if "stock" in given:
         _compare(totals, "on_hand", "listed_on_hand", "the stock differs from the item list", rows["stock"], findings)
     if "open_orders" not in given:

@@ -24,6 +24,7 @@ from dssp.ingest.mapping.header import Headings, missing_columns
 from dssp.ingest.mapping.layout import MEASURES
 from dssp.ingest.mapping.vocabulary import Vocabulary, may_be_part_of, usual_meanings, vocabularies
 from dssp.ingest.parsing import periods
+from dssp.ingest.site_tables import OPEN_TRANSFERS, SITES
 from dssp.sources.cell_text import without_currency
 
 _NAME_COUNTS = 3  # a telling file name weighs as much as this many headings
@@ -82,6 +83,8 @@ def _match(export: Export, table: Table, vocabulary: Vocabulary, today: date) ->
         or (table in (SUPPLIERS, PRODUCTS) and not hints and _repeats_its_codes(export, taken))
         or (table is OPEN_ORDERS and not (names & {"due", "due_date"} or hints))
         or (table is RECEIPTS and not _are_receipts(export, taken, bool(hints), today))
+        or (table is SITES and (not hints or _repeats_its_codes(export, taken)))
+        or (table is OPEN_TRANSFERS and not hints)
         or _is_the_other_side(export, table, names)
     ):
         return None

@@ -15,13 +15,14 @@ from dssp.ingest.columns import DEMAND, HISTORY, IGNORE
 from dssp.ingest.detection.candidates import Match, is_bare_lead_time
 from dssp.ingest.detection.exports import exports_in, tables_in
 from dssp.ingest.detection.matching import Assignment, assign
+from dssp.ingest.detection.warehouses import TOGETHER, question_of_warehouses
 from dssp.ingest.file_names import NAMED_IN_SETTINGS
 from dssp.ingest.folder import read_folder
 from dssp.sources.source import SETTINGS_FILE
 
 _MOST_ROUNDS = 8  # one fix may bring the next fault to light
 _IN_DAYS = 'Assumed: in days. For weeks, write "lead_time".'
-_ASSUMED = {
+ASSUMED = {
     Setting(("formulation",), "hedged"): "Assumed: plan for the whole range of demand, not only for what is expected.",
     Setting(("fill_rate",), 0.95): "Assumed: the share of demand to meet from stock.",
     Setting(("holding_rate",), 0.25): "Assumed: keeping stock costs this share of its price, a year.",
@@ -76,7 +77,7 @@ class Detection:
         if not any(fault.column == "currency" for fault in self.faults):
             found.add("exchange_rates")
         for table in erp.tables if erp else ():
-            if erp and table not in found and erp.how_to_export(table):
+            if erp and table not in found and erp.how_to_export(table) and not erp.tables[table].get("optional"):
                 yield f"{table}: {erp.how_to_export(table)}"
 
     def _write_and_read(self) -> None:
@@ -88,9 +89,12 @@ class Detection:
             read_input(read_folder(self.folder, self.findings, flags), flags, self.findings)
         except InputError as error:
             self.faults = error.faults
+        is_settled = any(setting.path in (TOGETHER.path, ("site",)) for setting, _ in self.lines)
+        if not is_settled and (question := question_of_warehouses(self.findings)):
+            self.findings.questions.insert(0, question)
 
     def _text(self) -> str:
-        parts = ["# How dssp reads your exports. Check each line; `dssp check` shows what comes of them."]
+        parts = ["# How dssp reads your data. Check each line; `dssp check` shows what comes of them."]
         for title, reasons in (("Not read", self.assignment.unused), ("To decide", self.assignment.undecided)):
             parts += [" ".join(f"# {title}: {name}, as {why}.".split()) for name, why in reasons.items()]
         for section, lines in groupby(sorted(self.lines, key=_place_in_file), lambda line: line[0].section):
@@ -104,7 +108,7 @@ def write_settings(folder: Path, exports: Path, today: date) -> Detection:
     found, unread = exports_in(exports)
     assignment = assign(found, today)
     assignment.unused = unread | assignment.unused
-    lines = [*_places(folder, exports, assignment), *_ASSUMED.items(), *_mappings(assignment.matches)]
+    lines = [*_places(folder, exports, assignment), *ASSUMED.items(), *_mappings(assignment.matches)]
     folder.mkdir(parents=True, exist_ok=True)
     detection = Detection(folder, today, assignment, lines)
     detection.settle()

@@ -185,7 +185,7 @@ def _covered(layout: Layout, mapped: Mapping[str, set[str]]) -> set[str]:
         covered |= _LEAD_TIMES
     if table.name == "products":
         covered |= of_offers & {"min_order_qty", "order_multiple"}
-    if known & (PROGRESS | {"shipped"}):
+    if known & (PROGRESS | {"shipped"}) and table.name != "open_transfers":  # which are shipped, and then received
         covered |= PROGRESS | {"shipped"}
     if "outstanding" in known:  # which may or may not be less what was cancelled, so that is asked
         covered.add("cancelled")

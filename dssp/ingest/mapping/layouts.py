@@ -22,6 +22,12 @@ from dssp.ingest.mapping.missing_columns import (
     warn_of_lost_headings,
 )
 from dssp.ingest.mapping.questions import ask_about_columns
+from dssp.ingest.mapping.site_columns import (
+    note_sites,
+    sites_named_by,
+    with_site_column,
+    without_sales_between_sites,
+)
 from dssp.ingest.mapping.totals import without_totals
 
 
@@ -45,11 +51,18 @@ def layouts_of(loads: Sequence[Load], settings: Settings, findings: Findings) ->
             layout = without_totals(headed.pop(load), listed, elsewhere, findings)
             layout = with_blank_words(layout, settled, findings)
             layout = with_continuations(layout, findings)
+            note_sites(layout, findings)
             layout = chosen_rows(layout, settings, findings)
             layout = with_known_columns(layout, mapped, findings)
             layout = without_known_rows(layout, findings)
+            if settings.network:
+                layout = with_site_column(layout, findings)
             layouts[load] = without_incomplete_rows(layout, settled, findings)
             settled |= _codes_listed_in(layouts[load])
+
+    if settings.network:
+        sites = {site for layout in layouts.values() for site in sites_named_by(layout)}
+        layouts = {load: without_sales_between_sites(layout, sites, findings) for load, layout in layouts.items()}
 
     for load, layout in layouts.items():
         # One file may feed several tables, as an item list with prices and stock does.
