@@ -24,6 +24,7 @@ from dssp.pipeline.results import Expected
 from dssp.sources.source import read_file
 from dssp.studies.actuals import actual_demand, read_actuals
 from dssp.studies.replaying import Outlook
+from dssp.terms.components import made_products
 
 _LEAST_HISTORY = 8  # weeks before the first that is replayed
 
@@ -46,6 +47,9 @@ def past_weeks(job: Job, expected: Expected, actuals: Path | None, weeks: int) -
     if problem.site_codes:
         cause = "a backtest replays one site, as the rules that it compares with move nothing between sites"
         raise rejection("options", cause, "Set network = false, and choose a site that buys with --site.")
+    if made_products(problem):
+        cause = "a backtest replays only what is bought and sold, as it does not know when kits were made"
+        raise rejection("options", cause, "Leave out components.csv, and give the parts' own usage as their sales.")
     demand = expected.given.catalog.drafted
     if demand:
         return _from_history(job, expected, demand, actuals, weeks)

@@ -173,3 +173,14 @@ def test_a_moving_average_rule_orders_on_its_cycle_from_earlier_sales_alone():
     rule = players["1.28 deviations of the last 24 weeks' sales, on each supplier's economic cycle"]
     ordered = replay(problem, sales[:, -4:], rule.play).realised.quantity
     assert ordered.tolist() == [[np.ceil(4 * 10 + 1.28 * sales[0, :20].std(ddof=1) * 2), 0, 0, 0]]
+
+
+def test_a_firm_with_kits_is_refused_with_the_fix(tmp_path):
+    path = folder(
+        tmp_path / "in",
+        products="product\nP1\nKit",
+        components="product,component,quantity\nKit,P1,2",
+        demand="product,period,value\nKit,1,10",
+    )
+    said = cli("backtest", path, "--store", tmp_path / "store", "--direct", code=2).output
+    assert "Leave out components.csv" in " ".join(said.split())
