@@ -7,13 +7,15 @@ from typing import Literal
 import polars as pl
 
 from dssp.base.errors import DsspError
+from dssp.base.sites import SiteCodes
 from dssp.orders.proposal import order_day
 from dssp.results.order_tables import LIVE
 from dssp.store.history import History
 from dssp.store.order_book import OrderBook
 
 # "in_export" says that the export has the order under another number, so that only the export's row counts.
-Mark = Literal["arrived", "coming", "cancelled", "in_export"]
+# "shipped" says that a transfer has left, so that the sending site's stock no longer holds it.
+Mark = Literal["arrived", "coming", "cancelled", "in_export", "shipped"]
 
 _STATES = {"arrived": "received", "cancelled": "cancelled", "in_export": "closed"}
 _GRACE = timedelta(weeks=1)  # for an overdue order that is still coming, if no day is given
@@ -39,7 +41,12 @@ def mark(
     if day and day < lines["order_date"][0]:
         raise DsspError(f"{number} was ordered on {lines['order_date'][0]}, so it cannot come on {day}.")
 
-    if what == "coming":
+    if what == "shipped":
+        if lines["from_site"][0] is None:
+            raise DsspError(f"{number} is a purchase, and only a transfer can be marked as shipped.")
+        changed = lines.filter(pl.col("outstanding") > 0, pl.col("shipped_on").is_null())
+        book.note_shipped(changed, day or today)
+    elif what == "coming":
         if day and day < today:
             raise DsspError(f"{day} has passed. Give the day on which you now expect {number}.")
         changed = lines if products else _in_doubt_or_all(lines)
@@ -64,6 +71,8 @@ def _lines(book: OrderBook, number: str, products: Sequence[str], site: str | No
     if not lines.height:
         raise DsspError(f"There is no order '{number}'{at_site}. See `dssp orders --all`.")
     code = pl.col("product").str.to_lowercase()
+    if not set(map(str.lower, products)) <= set(lines.select(code).to_series()):
+        products = [SiteCodes(lines["site"][:1].to_list()).node(product)[0] for product in products]  # a network's rows
     for product in products:
         if not lines.filter(code == product.lower()).height:
             raise DsspError(f"There is no order '{number}' with {product}{at_site}. See `dssp orders --all`.")

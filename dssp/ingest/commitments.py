@@ -17,16 +17,19 @@ from dssp.terms import rest_of_this_week
 
 
 class Line(BaseModel):
-    supplier: str
+    supplier: str | None  # a row of the export need not name it
     product: str
-    offer: str
+    offer: str = ""
     quantity: float
+    order_date: date | None = None
     due_date: date
     total_capacity: float | None = None  # as the input stated it when the line was placed
 
 
 class Commitments(BaseModel):
     not_in_export: list[Line] = []
+    rows_left_out: list[Line] = []  # of the export, since the receipts or the buyer know better
+    rows_instead: list[Line] = []  # what is left of those
     this_week: list[Line] = []  # whether or not the export shows them
     call_offs: list[Line] = []  # from blanket orders
     trucks: dict[str, float] = {}  # of this week's orders, by supplier
@@ -44,6 +47,12 @@ class Commitments(BaseModel):
 
     def as_source(self) -> Source:
         return Source(COMMITMENTS_FILE, self.model_dump_json(indent=1).encode())
+
+    @property
+    def beside_export(self) -> list[Line]:
+        """What comes on top of the export's rows; below 0, what comes off them."""
+        left_out = [line.model_copy(update={"quantity": -line.quantity}) for line in self.rows_left_out]
+        return [*self.not_in_export, *self.rows_instead, *left_out]
 
     def apply(self, problem: Problem, monday: date) -> Problem:
         """The orders arrive, and the first period has only what they have left of its limits."""
@@ -73,11 +82,11 @@ class Commitments(BaseModel):
     def _receipts(self, problem: Problem, monday: date) -> Floats:
         receipts = problem.products.receipts.copy()
         rows = {code: row for row, code in enumerate(problem.product_codes)}
-        for line in self.not_in_export:
+        for line in self.beside_export:
             period = max(period_of(line.due_date, monday), 1)
             if line.product in rows and period <= problem.periods:
                 receipts[rows[line.product], period - 1] += line.quantity
-        return receipts
+        return receipts.round(9)
 
 
 def _still_to_place(firm: Floats, placed: Floats) -> Floats:
@@ -100,6 +109,6 @@ def _by_offer(lines: list[Line], problem: Problem) -> Floats:
     }
     units = np.zeros(len(rows))
     for line in lines:
-        if (row := rows.get((line.supplier, line.product, line.offer))) is not None:
+        if (row := rows.get((line.supplier or "", line.product, line.offer))) is not None:
             units[row] += line.quantity
     return units

@@ -16,6 +16,7 @@ from dssp.base.settings import monday_of
 from dssp.base.size_limits import MAX_UNITS
 from dssp.ingest.planning_input import PlanningInput
 from dssp.model.evaluate import Evaluation
+from dssp.network.problem import Problem
 from dssp.orders.edits import Edit, EditedEvaluation
 from dssp.orders.fill_rate import FillRates
 from dssp.orders.outcome import Outcome
@@ -54,6 +55,18 @@ def order_day(run: Run, today: date) -> date:
     """The day on which the buyer acts on a plan. One that was made for a day long past is a replay, and keeps it."""
     is_replay = run.started_at.date() >= run.week(2)
     return run.as_of if is_replay else max(today, run.as_of)
+
+
+def routes_of(problem: Problem, suppliers: Iterable[str]) -> list[str]:
+    """The plan's rows that these names stand for. In a network, "Ash" stands for all of Ash's routes."""
+    own_codes = {route: problem.site_codes.route(route)[0] for route in problem.supplier_codes}
+    routes = []
+    for name in suppliers:
+        named = [route for route, own_code in own_codes.items() if name in (route, own_code)]
+        if not named:
+            raise DsspError(f"The plan has no supplier '{name}'. {did_you_mean(name, own_codes.values())}".strip())
+        routes += named
+    return routes
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +124,7 @@ class Proposal:
         return row
 
     def require_supplier(self, code: str) -> None:
-        codes = self.given.problem.supplier_codes
-        if code not in codes:
-            raise DsspError(f"The plan has no supplier '{code}'. {did_you_mean(code, codes)}".strip())
+        routes_of(self.given.problem, [code])
 
     def in_stock_units(self, edit: Edit) -> Edit:
         """The same edit without its figures in the supplier's terms, which win where both are given."""

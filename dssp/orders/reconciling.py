@@ -1,25 +1,24 @@
-"""This week's exports against the order book, so that each placed order counts exactly once."""
+"""This week's exports and receipts against the order book, so that each order counts exactly once.
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
+Only facts end an order: a receipt, the export, the buyer's mark, or its day having passed. The stock level is none.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
-import polars as pl
-
-from dssp.base.findings import Findings, Notice
-from dssp.base.formatting import figure
+from dssp.base.findings import Notice
+from dssp.base.labels import Labels
 from dssp.base.names import fold_code
 from dssp.base.settings import monday_of
-from dssp.ingest.cleaning.open_orders import OUTSTANDING
-from dssp.ingest.columns import OPEN_ORDERS
-from dssp.ingest.commitments import Commitments, Line
-from dssp.ingest.linking.codes import code_in
-from dssp.ingest.validate import Tables
-from dssp.orders.matching import OpenOrder, match
-from dssp.orders.stock_signs import LastPlan, StockSigns
-from dssp.results.order_tables import LIVE
+from dssp.orders.deliveries import TrackedLine, come_since_export, may_be_for, of_this_lot, track
+from dssp.orders.facts import LONG_AGO, Facts, OpenOrder, PlacedLine, is_about, numbers_in
+from dssp.orders.matching import may_be
+from dssp.orders.messages import Messages, Remark
 
-_FIELDS = tuple(OpenOrder.__dataclass_fields__)
+_TIME_TO_KEY_IN = timedelta(weeks=2)
+_RECEIPTS_KEPT_UP = timedelta(weeks=4)  # receipts that end longer before an order are an old export, and cannot tell
 
 
 @dataclass
@@ -27,208 +26,302 @@ class Reconciled:
     orders: list[OpenOrder] = field(default_factory=list)  # all that count, exported or not
     states: list[dict[str, object]] = field(default_factory=list)  # rows of order_states
     notices: list[Notice] = field(default_factory=list)
+    overruled: list[tuple[OpenOrder, OpenOrder]] = field(default_factory=list)  # a row as exported, and as it counts
+
+    def __add__(self, other: "Reconciled") -> "Reconciled":
+        return Reconciled(
+            self.orders + other.orders,
+            self.states + other.states,
+            self.notices + other.notices,
+            self.overruled + other.overruled,
+        )
+
+    def with_overdue_settled(self, notices: Iterable[Notice]) -> list[Notice]:
+        """Reading the export has called every overdue row one to chase, also those that may have come."""
+        quiet = [exported for exported, _ in self.overruled] + [row for row in self.orders if not row.is_chased]
+        settled = {(row.product, row.supplier, row.outstanding) for row in quiet}
+        numbers = {(row.product, row.supplier, row.outstanding): row.placed_order for row in self.orders}
+        kept = []
+        for notice in notices:
+            row = (notice.product or "", notice.supplier, notice.quantity or 0)
+            if notice.kind != "overdue_order":
+                kept.append(notice)
+            elif row not in settled:
+                kept.append(replace(notice, cause=numbers.get(row)))
+        return kept
 
 
-def exported_orders(tables: Tables) -> list[OpenOrder]:
-    due = pl.coalesce("day", tables.settings.monday + pl.duration(weeks=pl.col("due") - 1))
-    rows = tables[OPEN_ORDERS].select(
-        "supplier", "product", "quantity", "order", "order_date", outstanding=OUTSTANDING, due_date=due
-    )
-    return [OpenOrder(**row) for row in rows.iter_rows(named=True)]
+def reconciled(lines: Sequence[PlacedLine], facts: Facts, labels: Labels) -> Reconciled:
+    """`lines` are the book's that are live or have lately ended, as they stood on the run's day."""
+    return _Reconciliation(lines, facts, labels).result()
 
 
-def as_orders(rows: pl.DataFrame) -> list[OpenOrder]:
-    return [
-        OpenOrder(**row) for row in rows.select(name for name in _FIELDS if name in rows.columns).iter_rows(named=True)
-    ]
+class _Reconciliation:
+    def __init__(self, lines: Sequence[PlacedLine], facts: Facts, labels: Labels) -> None:
+        self._facts = facts
+        self._today = facts.today
+        self._site_codes = labels.site_codes
+        self._tracked, spare = track(lines, facts)
+        self._result = Reconciled()
+        self._is_export_unchanged = (facts.same_export_since or facts.today) < facts.today
+        self._stale_rows: list[OpenOrder] = []  # that a new export would hardly show as they are
+        self._messages = Messages(lines, labels, facts.today)
 
+        self._of_product = defaultdict(list)
+        for each in self._tracked:
+            self._of_product[each.head.product].append(each)
+        self._spare_receipts = defaultdict(list)
+        for receipt in spare:
+            self._spare_receipts[receipt.product].append(receipt)
+        self._orders_in_export = {each.head.placed_order for each in self._tracked if each.rows}
 
-class Reconciliation:
-    """`book` has the site's rows of placed_orders as they stood on the run's day; `stock` is today's, by product."""
-
-    def __init__(self, book: pl.DataFrame, last: LastPlan | None, stock: dict[str, float], today: date) -> None:
-        self._book, self._last, self._today = book, last, today
-        self._result, self._signs = Reconciled(), StockSigns(last, stock, today)
-
-    def with_export(self, rows: list[OpenOrder], findings: Findings, has_export: bool) -> Reconciled:
-        live = [*self._lines(pl.col("state").is_in(LIVE)), *self._ended_too_soon(rows)]
-        shown = self._rows_of(live, rows)
-        finished = {(fold_code(order), fold_code(code_in(product))) for order, product in findings.finished_orders}
-        for each in sorted(live, key=lambda each: each.due_date):
-            if shown[each]:
-                self._follow_export(each, shown[each])
-            elif _is_merged(each, shown):
-                self._record(replace(each, outstanding=0), "closed")
-            elif each.exported or any((number, fold_code(each.product)) in finished for number in each.numbers):
-                self._has_left(each, has_export)
-            else:
-                self._never_shown(each)
-        self._result.notices += self._still_exported(rows)
+    def result(self) -> Reconciled:
+        for each in self._tracked:
+            line = each.known if isinstance(each.known, PlacedLine) else None
+            if each.rows:
+                counted = self._count_rows(each, line)
+                if line and not line.marked:
+                    self._follow_export(line, each, counted)
+            elif line and not line.marked:
+                self._without_row(line, each)
+        if self._stale_rows and self._facts.same_export_since:
+            self._result.notices.append(
+                self._messages.unchanged_export(self._stale_rows, self._facts.same_export_since)
+            )
+        self._result.notices += self._messages.notices()
+        for state in self._result.states:
+            state["question"] = self._messages.question_on(state["order"], state["line"])
         return self._result
 
-    def _lines(self, which: pl.Expr) -> list[OpenOrder]:
-        rows = self._book.filter(which).with_columns(
-            order="export_order", placed_order="order", due_date="expected_date"
-        )
-        return as_orders(rows.with_columns(exported=pl.col("state").is_in(["open", "part_received", "closed"])))
+    # The export's rows
 
-    def _ended_too_soon(self, rows: list[OpenOrder]) -> Iterator[OpenOrder]:
-        """Lines whose end was inferred from an export or a stock figure that has since been corrected."""
-        recent = ~pl.col("state").is_in(LIVE) & ~pl.col("marked") & (pl.col("expected_date") >= monday_of(self._today))
-        live = {(each.placed_order, each.product) for each in self._lines(pl.col("state").is_in(LIVE))}
-        for line in (line for line in self._lines(recent) if (line.placed_order, line.product) not in live):
-            own = [row for row in rows if row.product == line.product and row.outstanding]
-            alike = line.exported and any((row.quantity, row.due_date) == (line.quantity, line.due_date) for row in own)
-            if alike or any(row.numbers & line.numbers for row in own):
-                yield replace(line, outstanding=line.quantity, exported=True)
-            elif not line.exported and self._signs.was_corrected(line):
-                self._record(again := replace(line, outstanding=line.quantity), "placed")
-                yield again
-
-    def _rows_of(self, live: list[OpenOrder], rows: list[OpenOrder]) -> dict[OpenOrder, list[OpenOrder]]:
-        """The export's rows all count. What has gone from it since the last plan, or was marked, has arrived."""
-        lines = {(each.placed_order, each.line) for each in live}
-        before = [
-            each for each in (self._last.orders if self._last else []) if (each.placed_order, each.line) not in lines
-        ]
-        others = [replace(each, placed_order=None, line=None) for each in before if each.exported]
-        found = match(rows, [*live, *others], self._today, set(map(fold_code, self._book["order"].unique())))
-        shown: dict[OpenOrder, list[OpenOrder]] = {each: [] for each in (*live, *others)}
-        for row in rows:
-            known = found.get(row, row)
-            shown.get(known, []).append(row)
-            self._result.orders.append(replace(row, placed_order=known.placed_order, line=known.line))
-        marked = [each for each in before if not each.exported and self._state(each) == "received"]
-        for each in (*marked, *(each for each in shown if each.exported)):
-            self._signs.arrived[each.product] += max(
-                each.outstanding - sum(row.outstanding for row in shown.get(each, ())), 0
+    def _count_rows(self, tracked: TrackedLine, line: PlacedLine | None) -> list[OpenOrder]:
+        """They count as they stand, less what the receipts show to have come since the export was made."""
+        come = come_since_export(tracked, self._facts)
+        # A delivery that falls short by a rounding is the last.
+        left = tracked.in_export if come and is_about(tracked.received, tracked.ordered) else come
+        known_to_have_come = self._known_to_have_come(tracked, left)
+        promised = line.promised_date if line else None
+        counted: list[OpenOrder] = []
+        for row in sorted(tracked.rows, key=lambda each: each.due_date):
+            taken = min(left, row.outstanding)
+            left -= taken
+            due = promised if promised and row.due_date < self._today <= promised else row.due_date
+            own = replace(
+                row,
+                outstanding=row.outstanding - taken,
+                due_date=due,
+                placed_order=line.placed_order if line else None,
+                line=line.line if line else None,
+                in_receipts=None if counted else known_to_have_come,
             )
-        return shown
+            if own.outstanding and self._may_have_come(own, tracked, line):
+                own = replace(own, is_chased=False)
+            if taken or due != row.due_date:
+                self._result.overruled.append((row, own))
+            if taken:
+                self._messages.add(Remark.COME_SINCE_EXPORT, replace(own, outstanding=taken))
+                if self._is_export_unchanged:
+                    self._stale_rows.append(replace(own, outstanding=row.outstanding))
+            if taken and own.outstanding and own.is_chased and due < monday_of(self._today):
+                self._messages.add(Remark.REST_OVERDUE, own)
+            counted.append(own)
+        self._result.orders += counted
+        return counted
 
-    def _follow_export(self, line: OpenOrder, rows: list[OpenOrder]) -> None:
+    def _known_to_have_come(self, tracked: TrackedLine, since_export: float) -> float | None:
+        """With what is outstanding it makes the whole order, by which the next run judges its export."""
+        if self._facts.receipts_until is None:
+            return None
+        known = tracked.known
+        before = known.outstanding + known.in_receipts if known and known.in_receipts is not None else 0
+        by_export = max(before, known.quantity if known and known.placed_order else 0) - tracked.in_export
+        return max(by_export + since_export, tracked.received, 0)
+
+    def _may_have_come(self, row: OpenOrder, tracked: TrackedLine, line: PlacedLine | None) -> bool:
+        """If so, the buyer is told why, and is not told to chase it."""
+        facts = self._facts
+        if line and line.marked and line.state != "closed":
+            self._messages.add(Remark.MARKED_BUT_EXPORTED, row, state=line.state)
+            return True
+        if row.due_date >= self._today or facts.is_live:
+            return False
+
+        since = facts.same_export_since
+        was_seen_overdue = since and row.due_date < since and since >= monday_of(self._today)
+        do_receipts_tell = facts.receipts_until is not None and not facts.same_stock_since
+        if self._is_export_unchanged and not (was_seen_overdue or do_receipts_tell):
+            self._stale_rows.append(row)
+            return True
+
+        is_new_rest = tracked.known is None and not facts.states_received
+        if is_new_rest and is_about(sum(each.quantity for each in of_this_lot(tracked)), row.outstanding):
+            self._messages.add(Remark.REST_OR_RECEIVED, row)
+            return True
+        return False
+
+    def _follow_export(self, line: PlacedLine, tracked: TrackedLine, rows: list[OpenOrder]) -> None:
         """The export wins on quantity and date."""
-        outstanding, received = (
-            sum(row.outstanding for row in rows),
-            any(row.outstanding < row.quantity for row in rows),
-        )
-        due, number = min(row.due_date for row in rows if row.outstanding or not outstanding), rows[0].order
-        seen = replace(line, outstanding=outstanding, due_date=due, order=number)
-        less = line.exported and outstanding < line.outstanding
-        part = (
-            received
-            or less
-            or (line.exported and line.outstanding < line.quantity and self._state(line) == "part_received")
-        )
-        self._record(seen, "received" if not outstanding else "part_received" if part else "open", dated=True)
-        if not line.exported and not line.numbers & rows[0].numbers:
-            row = f"order {number}" if number else "the open order"
-            self._tell("input", line, f"is taken to be {row} of {figure(rows[0].quantity)}, due {due}, in the export.")
+        outstanding = sum(row.outstanding for row in rows)
+        due = min(row.due_date for row in rows if row.outstanding or not outstanding)
+        seen = replace(line, outstanding=outstanding, due_date=due, order=rows[0].order)
+        has_begun = tracked.received > 0 or any(row.outstanding < row.quantity for row in rows)
+        if outstanding:
+            has_shrunk = line.exported and outstanding < line.outstanding and self._facts.receipts_until is None
+            is_part = has_begun or has_shrunk or line.state == "part_received"
+            self._record(seen, "part_received" if is_part else "open")
+        elif not has_begun:
+            self._end(seen, "closed")  # all of it was cancelled
+        elif not line.arrived_on:
+            self._record(seen, "received", tracked.last_receipt or self._day_of_arrival(seen))
+        if outstanding and not line.exported and not set(line.numbers) & set(rows[0].numbers):
+            self._messages.add(Remark.MATCHED, line, row=rows[0])
 
-    def _has_left(self, line: OpenOrder, has_export: bool) -> None:
-        if not has_export:
-            self._never_shown(line)
+    # Placed lines that have no row
+
+    def _without_row(self, line: PlacedLine, tracked: TrackedLine) -> None:
+        facts = self._facts
+        is_promised = line.promised_date is not None and line.promised_date >= self._today
+        was_there = facts.has_export and (line.exported or (facts.is_live and line.erp_order is not None))
+        has_all_come = tracked.received >= line.quantity or is_about(tracked.received, line.quantity)
+        if has_all_come or (tracked.receipts and (line.has_ended or (was_there and not is_promised))):
+            if (line.state, line.arrived_on) != ("received", tracked.last_receipt):
+                number = line.order or tracked.receipts[0].order
+                self._record(replace(line, outstanding=0, order=number), "received", tracked.last_receipt)
+            return
+        if line.has_ended:
+            if line.question:
+                self._record(line, line.state, line.arrived_on)
+            return
+
+        rest = replace(line, outstanding=min(line.outstanding, line.quantity - tracked.received))
+        product = fold_code(self._site_codes.node(line.product)[0])
+        numbered = {(number, product) for number in line.numbers}
+        if self._is_merged(line):
+            self._end(rest, "closed")
+        elif numbered & facts.cancelled:
+            self._end(rest, "closed", Remark.CANCELLED)
+        elif is_promised:
+            self._count(rest, tracked)
+        elif was_there or numbered & facts.finished:
+            self._has_left(rest)
+        elif line.due_date >= self._today:
+            self._awaited(rest, tracked)
+        else:
+            self._past_due(rest, tracked)
+
+    def _has_left(self, line: PlacedLine) -> None:
+        """That an order is gone from the export does not say that it came, so alone it dates no delivery."""
+        if self._receipts_can_tell(line):
+            self._end(line, "closed", Remark.LEFT_WITHOUT_RECEIPT)
+        elif line.state == "part_received":
+            self._record(replace(line, outstanding=0), "received", self._day_of_arrival(line))
         elif monday_of(line.due_date) <= self._today:
-            self._record(replace(line, outstanding=0), "received", dated=line.exported)
+            self._end(line, "received")
         else:
-            self._record(replace(line, outstanding=0), "closed")
-            self._tell(
-                "not_in_export",
-                line,
-                "has left the open orders before it was due. It no longer counts: it came early, or was cancelled.",
-            )
+            self._end(line, "closed", Remark.LEFT_EARLY)
 
-    def _never_shown(self, line: OpenOrder) -> None:
-        passed = monday_of(line.due_date) < monday_of(self._today)
-        arrived = line.outstanding if passed else self._signs.units_in(line)
-        self._signs.arrived[line.product] += arrived
-        rest = replace(line, outstanding=line.outstanding - arrived, exported=False)
-        if arrived:
-            self._record(rest, "placed" if rest.outstanding else "received")
-        if rest.outstanding:
-            self._result.orders.append(rest)
-            counts = f"The stock suggests that {figure(arrived)} have come. The rest counts" if arrived else "It counts"
-            words = f"{counts} until the end of its week. If it will not come: dssp orders --cancel {line.placed_order}"
-        elif passed:
-            words = (
-                "Its week has passed, so it is taken to be in the stock and no longer counts. If it is still to "
-                "come, add it to the open orders."
-            )
+    def _awaited(self, line: PlacedLine, tracked: TrackedLine) -> None:
+        self._count(line, tracked)
+        if self._ask_if_twice(line):
+            return
+        if line.placed_order in self._orders_in_export and not tracked.receipts:
+            self._messages.add(Remark.LINE_MISSING, line)
+        elif self._facts.rows and not self._is_export_unchanged and _ordered(line) <= self._today - _TIME_TO_KEY_IN:
+            self._messages.add(Remark.NEVER_KEYED_IN, line)
         else:
-            words = (
-                "The stock suggests that it has come, so it no longer counts. If it has not: dssp orders --reopen "
-                f"{line.placed_order}"
-            )
-        self._tell("not_in_export", line, f"is not in the open orders. {words}")
+            self._messages.add(Remark.NOT_IN_EXPORT if self._facts.has_export else Remark.NO_EXPORT, line)
 
-    def _still_exported(self, rows: list[OpenOrder]) -> Iterator[Notice]:
-        ended = self._book.filter(pl.col("marked"))
-        numbers = {
-            (fold_code(number), row["product"]): row
-            for row in ended.iter_rows(named=True)
-            for number in (row["order"], row["export_order"])
-            if number
-        }
-        for row in (row for row in rows if row.outstanding):
-            if line := next(
-                (numbers[key] for number in row.numbers if (key := (number, row.product)) in numbers), None
-            ):
-                message = (
-                    f"Order {line['order']} is marked {line['state']}, but the export has "
-                    f"{figure(row.outstanding)} "
-                    f"{row.product} to come, and those count."
-                )
-                yield Notice("suspect", message, row.product, row.supplier)
+    def _past_due(self, line: PlacedLine, tracked: TrackedLine) -> None:
+        facts = self._facts
+        export_since = facts.same_export_since if facts.has_export else facts.same_stock_since
+        is_stock_older = all(since and since <= line.due_date for since in (export_since, facts.same_stock_since))
+        if line.due_date < self._today - LONG_AGO:
+            is_missed = is_stock_older or self._receipts_can_tell(line)
+            self._end(line, "closed" if is_missed else "received", Remark.GIVEN_UP if is_missed else Remark.PAST_DUE)
+        elif self._receipts_can_tell(line):
+            self._count(line, tracked)
+            if not self._ask_if_twice(line):
+                self._messages.add(Remark.NOT_RECEIVED, line)
+        elif is_stock_older:
+            self._count(line, tracked)
+            self._messages.add(Remark.FILES_UNCHANGED, line, since=facts.same_stock_since)
+        elif facts.receipts_until:
+            self._end(line, "received")
+            self._messages.add(Remark.RECEIPTS_TOO_OLD, line, since=facts.receipts_until)
+        elif self._is_export_older_than(line):
+            self._end(line, "received")
+            self._messages.add(Remark.PAST_DUE_IN_OLD_EXPORT, line, since=facts.same_export_since)
+        else:
+            self._end(line, "received", Remark.PAST_DUE)
 
-    def _state(self, line: OpenOrder) -> str:
-        return str(next(iter(self._book.filter(order=line.placed_order, line=line.line)["state"]), ""))
+    def _ask_if_twice(self, line: PlacedLine) -> bool:
+        """About a row or a receipt that is new, or has been asked about and not answered."""
+        for other in self._of_product[line.product]:
+            is_open_to_doubt = other.known is None or (line.question and not other.head.placed_order)
+            for row in other.rows if is_open_to_doubt else ():
+                if may_be(row, line, self._today):
+                    self._messages.add(Remark.MAY_BE_ROW, line, row=row)
+                    return True
+        for receipt in self._spare_receipts[line.product]:
+            is_new = line.question or receipt.received_date >= (self._facts.last_day or date.min)
+            is_too_much = receipt.quantity > 2 * line.quantity
+            if is_new and not is_too_much and may_be_for(receipt, line):
+                self._messages.add(Remark.MAY_BE_RECEIPT, line, receipt=receipt)
+                return True
+        return False
 
-    def _record(self, line: OpenOrder, state: str, dated: bool = False) -> None:
-        """An arrival is only known to lie between two runs; its due date is taken if that does too."""
-        earliest = self._last.as_of + timedelta(days=1) if self._last else line.due_date
-        arrived_on = min(max(line.due_date, earliest), self._today) if dated and state == "received" else None
-        known = {"outstanding": line.outstanding, "expected_date": line.due_date, "export_order": line.order}
+    def _receipts_can_tell(self, line: PlacedLine) -> bool:
+        until = self._facts.receipts_until
+        return until is not None and until >= _ordered(line) - _RECEIPTS_KEPT_UP
+
+    def _is_export_older_than(self, line: PlacedLine) -> bool:
+        """Unchanged since before the order, though one of its own rows has fallen due."""
+        since = self._facts.same_export_since
+        if since is None or since > line.due_date:
+            return False
+        return any(row.outstanding and since <= row.due_date < self._today for row in self._facts.rows)
+
+    def _is_merged(self, line: PlacedLine) -> bool:
+        """An ERP may hold an order's two offers of one product as one row."""
+        siblings = [each for each in self._of_product[line.product] if each.head.placed_order == line.placed_order]
+        beyond = sum(sum(row.quantity for row in each.rows) - each.head.quantity for each in siblings if each.rows)
+        return beyond > line.quantity / 2
+
+    # What is kept
+
+    def _count(self, line: PlacedLine, tracked: TrackedLine) -> None:
+        """It is never chased as late, since for all that is known it may have come."""
+        has_come = None if self._facts.receipts_until is None else tracked.received
+        is_chased = line.due_date >= self._today
+        self._result.orders.append(replace(line, exported=False, in_receipts=has_come, is_chased=is_chased))
+        number = line.order or next((each.order for each in tracked.receipts if numbers_in(each.order)), None)
+        self._record(replace(line, order=number), "part_received" if line.outstanding < line.quantity else "placed")
+
+    def _end(self, line: PlacedLine, state: str, remark: Remark | None = None) -> None:
+        self._record(replace(line, outstanding=0), state)
+        if remark:
+            self._messages.add(remark, line)
+
+    def _day_of_arrival(self, line: PlacedLine) -> date:
+        """Without receipts an arrival is only known to lie between two runs; its due date is taken if that does too."""
+        last_day = self._facts.last_day
+        earliest = last_day + timedelta(days=1) if last_day else line.due_date
+        return min(max(line.due_date, earliest), self._today)
+
+    def _record(self, line: PlacedLine, state: str, arrived_on: date | None = None) -> None:
         self._result.states.append(
-            {"order": line.placed_order, "line": line.line, "state": state, "arrived_on": arrived_on} | known
+            {
+                "order": line.placed_order,
+                "line": line.line,
+                "state": state,
+                "arrived_on": arrived_on,
+                "outstanding": line.outstanding,
+                "expected_date": line.due_date,
+                "export_order": line.order,
+            }
         )
 
-    def _tell(self, kind: str, line: OpenOrder, words: str) -> None:
-        about = (
-            f"Order {line.placed_order} of {figure(line.outstanding)} {line.product} from {line.supplier}, due "
-            f"{line.due_date},"
-        )
-        self._result.notices.append(
-            Notice(kind, f"{about} {words}", line.product, line.supplier, quantity=line.outstanding)
-        )
 
-
-def _is_merged(line: OpenOrder, shown: dict[OpenOrder, list[OpenOrder]]) -> bool:
-    """An ERP may hold an order's two offers of one product as one row."""
-    siblings = [each for each in shown if (each.placed_order, each.product) == (line.placed_order, line.product)]
-    beyond = sum(sum(row.quantity for row in shown[each]) - each.quantity for each in siblings if shown[each])
-    return beyond > line.quantity / 2
-
-
-def commitments_of(book: pl.DataFrame, orders: list[OpenOrder], today: date) -> Commitments:
-    standing = book.filter(pl.col("state") != "cancelled")
-    offers = {(order, line): offer for order, line, offer in book.select("order", "line", "offer").iter_rows()}
-    this_week = standing.filter(pl.col("order_date") >= monday_of(today))
-    trucks = this_week.unique("order").group_by("supplier").agg(pl.col("trucks").sum()).sort("supplier")
-    return Commitments(
-        not_in_export=[
-            Line.model_validate(
-                asdict(each) | {"quantity": each.outstanding, "offer": offers[each.placed_order, each.line]}
-            )
-            for each in orders
-            if not each.exported
-        ],
-        this_week=[Line(**row) for row in this_week.iter_rows(named=True)],
-        call_offs=[
-            Line(**row)
-            for row in standing.drop_nulls("total_capacity")
-            .filter(pl.col("order_date") > today - timedelta(weeks=52))
-            .iter_rows(named=True)
-        ],
-        trucks=dict(trucks.iter_rows()),
-        spent=float(this_week["value"].sum()),
-        contracted=standing.filter(pl.col("contract_until") >= today)["supplier"].unique().sort().to_list(),
-    )
+def _ordered(line: PlacedLine) -> date:
+    return line.order_date or line.due_date

@@ -10,6 +10,9 @@ from dssp.results.record import GOOD, Run
 from dssp.store.database import Connection, fetch
 from dssp.store.history import History, with_views
 
+STOPPED_ON_THE_DESK = "It was stopped on the desk."  # a failed run's message; the buyer knows, so it raises no caution
+_OF_SITES = "(site IN (SELECT unnest($1)) OR from_site IN (SELECT unnest($1)))"
+
 
 @dataclass(frozen=True)
 class Caution:
@@ -34,14 +37,15 @@ def staleness(history: History, run: Run, today: date) -> list[Caution]:
 
 def blocking_cautions(db: Connection, run: Run) -> list[Caution]:
     """It takes a connection so that placing can ask within the transaction that records the order."""
-    latest = fetch(db, with_views("SELECT run_id FROM latest_runs WHERE site = ?"), run.site)
-    if latest["run_id"].to_list() != [run.run_id]:
-        return [Caution(f"Run {run.run_id} is not the site's latest plan.", is_blocking=True)]
+    latest = fetch(db, with_views("SELECT site FROM latest_runs WHERE run_id = ?"), run.run_id)["site"]
+    if replaced := [site for site in run.sites if site not in latest]:
+        whose = f"the latest plan of {', '.join(replaced)}" if run.site_codes else "the site's latest plan"
+        return [Caution(f"Run {run.run_id} is not {whose}.", is_blocking=True)]
 
-    select = """
+    select = f"""
         SELECT DISTINCT "order" FROM placed_orders
-        WHERE site = ? AND run_id <> ? AND placed_at > ? AND state <> 'cancelled' ORDER BY 1"""
-    unknown = fetch(db, select, run.site, run.run_id, run.started_at)["order"]
+        WHERE {_OF_SITES} AND run_id <> $2 AND placed_at > $3 AND state <> 'cancelled' ORDER BY 1"""
+    unknown = fetch(db, select, list(run.sites), run.run_id, run.started_at)["order"]
     if len(unknown):
         message = f"This plan does not know of {', '.join(unknown)}, placed since it began. Plan again."
         return [Caution(message, is_blocking=True)]
@@ -55,8 +59,10 @@ def cautions(history: History, run: Run, today: date) -> Iterator[str]:
     if outdated := _why_outdated(history, run, today):
         yield outdated
 
-    select = 'SELECT DISTINCT "order" FROM order_lines WHERE site = ? AND marked_at > ? AND run_id <> ? ORDER BY 1'
-    marked = history.query(select, run.site, run.started_at, run.run_id)["order"]
+    select = f"""
+        SELECT DISTINCT "order" FROM order_lines
+        WHERE {_OF_SITES} AND marked_at > $2 AND run_id <> $3 ORDER BY 1"""
+    marked = history.query(select, list(run.sites), run.started_at, run.run_id)["order"]
     if len(marked):
         yield f"{', '.join(marked)} was cancelled, received or reopened after this plan began. Plan again."
 
@@ -74,7 +80,7 @@ def _why_outdated(history: History, run: Run, today: date) -> str | None:
 
     newer = [other for other in history.runs(run.site) if other.kind == "plan" and other.started_at > run.started_at]
     for other in newer:
-        if other.status not in (*GOOD, "running"):
+        if other.status not in (*GOOD, "running") and other.message != STOPPED_ON_THE_DESK:
             return f"A newer run, {other.run_id}, as of {other.as_of}, ended as {other.status}. {age}"
     for other in newer:
         if other in plans:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import polars as pl
 
 from dssp.base.findings import Notice
+from dssp.base.labels import Labels
 from dssp.ingest.catalog import Catalog
 from dssp.network.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
 from dssp.orders.advice import advice
-from dssp.orders.matching import OpenOrder
+from dssp.orders.facts import OpenOrder
 from dssp.results.by_site import with_sites
 from dssp.results.checks import check_outputs
 from dssp.results.drafts import draft_tables
@@ -37,7 +38,8 @@ def plan_of(
     status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
     run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)
     demand = catalog.drafted if catalog else None
-    notices = [*notices, *unusual_orders(plan, demand), *advice(plan, open_orders, run.as_of)]
+    labels = catalog.labels if catalog else Labels()
+    notices = [*notices, *unusual_orders(plan, demand), *advice(plan, open_orders, run.as_of, labels)]
     tables = tabulate(plan, solution, notices)
     tables[OPEN_ORDERS.name] = OPEN_ORDERS.frame(map(vars, open_orders))
     if catalog:

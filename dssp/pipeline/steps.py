@@ -8,6 +8,7 @@ from pathlib import Path
 from dssp import solve as solver
 from dssp.base.errors import InputChangedError, InputError, StoreError, rejection
 from dssp.base.findings import Findings, Notice
+from dssp.base.labels import Labels
 from dssp.base.settings import SECRET_SETTINGS, Settings
 from dssp.base.signals import stop_on_interrupt
 from dssp.ingest import with_commitments
@@ -22,9 +23,9 @@ from dssp.ingest.queries import run_queries
 from dssp.ingest.stored_settings import as_stored
 from dssp.ingest.validate import Tables
 from dssp.ingest.validate import validate as valid_tables
-from dssp.network.problem import Problem, Solution
-from dssp.orders.last_plan import orders_dated_later, reconcile
-from dssp.orders.reconciling import Reconciled, commitments_of, exported_orders
+from dssp.network.problem import Solution
+from dssp.orders.in_run import as_exported, orders_left_out, with_order_book
+from dssp.orders.reconciling import Reconciled
 from dssp.pipeline.checked_plan import plan_of
 from dssp.pipeline.corrections import without_what_is_settled
 from dssp.pipeline.job import Job
@@ -84,7 +85,7 @@ def expect(job: Job, ingested: Ingested, validated: Validated) -> Expected:
     tables = validated.tables
     exported, catalog = build_problem(tables, findings)
     job = replace(job, run=job.run.for_sites(exported.site_codes))
-    orders, placed = _order_book(job, ingested, tables, exported, findings)
+    orders, placed = _order_book(job, ingested, tables, catalog.labels, findings)
     given = with_commitments(exported, catalog, placed, tables, findings)
     findings.notices += [*_stale_stock(job, ingested), *orders.notices]
     previous = None
@@ -92,7 +93,7 @@ def expect(job: Job, ingested: Ingested, validated: Validated) -> Expected:
         job.store.add_problem(job.run.run_id, given)
         previous = previous_plan.previous(history, job.run)
         compare_with_last_plan(given.problem, job.run.as_of, previous_plan.as_last_plan(previous), findings)
-        findings.notices += orders_dated_later(OrderBook(job.store), history, job.run)
+        findings.notices += orders_left_out(history, job.run)
         add_questions(job.store, job.run.run_id, findings.questions)
     if warning := job.store.warning_of_backups():
         findings.notices.append(Notice("suspect", warning))
@@ -163,21 +164,20 @@ def _stored_corrections(job: Job, ingested: Ingested) -> Corrections:
 
 
 def _order_book(
-    job: Job, ingested: Ingested, tables: Tables, exported: Problem, findings: Findings
+    job: Job, ingested: Ingested, tables: Tables, labels: Labels, findings: Findings
 ) -> tuple[Reconciled, Source | None]:
     """The open orders, and the file that says what the placed ones add to the exports. A replay brings its own."""
     history = History(job.store)
     replayed = history.sources(job.run, {COMMITMENTS_FILE}) if COMMITMENTS_FILE in ingested.files else []
-    book = OrderBook(job.store).known_to(job.run)
-    if job.run.kind == "backtest" or not book.height:
-        # Lines that came long ago serve only to be told apart from placed ones, and there are none of those.
-        current = [each for each in exported_orders(tables) if each.outstanding or each.due_date >= job.settings.monday]
-        return Reconciled(current), next(iter(replayed), None)
-    if replayed:
+    if replayed and job.run.kind != "backtest" and OrderBook(job.store).known_to(job.run).height:
         fix = "Remove it, or use another --store."
         raise rejection(COMMITMENTS_FILE, "would count beside this store's own orders", fix)
-    orders = reconcile(book, history, job.run, tables, exported, findings)
-    placed = commitments_of(book, orders.orders, job.run.as_of).as_source()
+    if job.run.kind == "backtest":
+        return as_exported(tables), next(iter(replayed), None)
+    orders, commitments = with_order_book(history, job.run, tables, labels, findings)
+    if replayed or commitments is None:
+        return orders, next(iter(replayed), None)
+    placed = commitments.as_source()
     job.store.add_inputs(job.run.run_id, [placed])
     return orders, placed
 

@@ -10,7 +10,7 @@ from dssp.base.formatting import counted, figure
 from dssp.base.names import did_you_mean
 from dssp.ingest import Input
 from dssp.ingest.columns import HISTORY, STOCK
-from dssp.orders.reconciling import exported_orders
+from dssp.orders.gathering import exported_orders
 from dssp.report.blocks import Block, Cell, block
 from dssp.report.text import unit_money
 

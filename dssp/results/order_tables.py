@@ -22,9 +22,9 @@ from dssp.results.relations import (
 STATES = {
     "placed": "Placed through dssp, and not yet seen in an export. It counts as placed.",
     "open": "The export shows it, and the export's quantity and date count.",
-    "part_received": "The export shows that some of it has arrived.",
+    "part_received": "The receipts or the export show that some of it has arrived.",
     "received": "It has arrived, or is taken to have.",
-    "closed": "It ended without a known delivery: it left the export early, or the export has it under another number.",
+    "closed": "It ended with no known delivery: the ERP cancelled it, or the export has it under another number.",
     "cancelled": "It was cancelled with `dssp orders --cancel`.",
 }
 LIVE = ("placed", "open", "part_received")
@@ -37,7 +37,7 @@ PLACED_ORDERS = Relation(
         _ORDER,
         _LINE,
         Field("run_id", TEXT, "The plan that it was placed from."),
-        Field("site", TEXT, "The plant that ordered it."),
+        Field("site", TEXT, "The site that it is delivered to."),
         SUPPLIER,
         PRODUCT,
         OFFER,
@@ -51,7 +51,7 @@ PLACED_ORDERS = Relation(
         Field("state", TEXT, f"{', '.join(STATES)}."),
         amount("outstanding", "The stock units that are still to come."),
         Field("expected_date", DAY, "The due date in the latest export, else due_date."),
-        maybe("arrived_on", DAY, "When the last of it came, as far as the runs' exports or the buyer say."),
+        maybe("arrived_on", DAY, "When the last of it came, if the receipts, an export or the buyer say so."),
         maybe("export_order", TEXT, "Its number in the export."),
         Field("marked", FLAG, "Whether the buyer set its state by hand."),
         amount("trucks", "The trucks of the whole order."),
@@ -93,7 +93,9 @@ OPEN_ORDERS = Relation(
         maybe("placed_order", TEXT, "Its number in placed_orders, if it was placed through dssp."),
         maybe("line", WHOLE, "Its line there."),
         Field("exported", FLAG, "Whether the export shows it."),
-        amount("in_receipts", "The units of this order and product that the receipts showed; on its first row.", True),
+        amount(
+            "in_receipts", "With receipts: the units of this order and product that had come; on its first row.", True
+        ),
         AT_SITE,
     ),
 )

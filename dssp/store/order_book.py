@@ -7,6 +7,7 @@ import polars as pl
 
 from dssp.base.errors import DsspError
 from dssp.base.references import new_reference, order_number
+from dssp.base.sites import SiteCodes, node_codes, route_codes
 from dssp.results.order_tables import PLACED_ORDERS
 from dssp.results.record import Run, now
 from dssp.store.database import Connection, fetch, insert, transaction
@@ -14,6 +15,8 @@ from dssp.store.order_states import as_of_day, refresh
 from dssp.store.store import Store
 
 _ONE_LINE = '"order" = ? AND line = ?'
+_AT_SITE = "(site = coalesce(?, site) OR from_site = ?)"
+_CURRENT = "(outstanding > 0 OR question IS NOT NULL OR greatest(order_date, expected_date, arrived_on) >= ?)"
 
 
 class AlreadyPlacedError(DsspError):
@@ -24,8 +27,14 @@ class OrderBook:
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    def lines(self, site: str | None = None) -> pl.DataFrame:
-        return self._select("site = coalesce(?, site)", site)
+    def lines(self, site: str | None = None, since: date | None = None) -> pl.DataFrame:
+        """Those that go to a site or leave it. With `since`, without those that were over and done by that day."""
+        return self._select(f"{_AT_SITE} AND {_CURRENT}", site, site, since or date.min)
+
+    def lines_for(self, run: Run, since: date | None = None) -> pl.DataFrame:
+        """Those that go to the run's sites, in the codes of its rows. `since` is as for `lines`."""
+        lines = self._select(f"site IN (SELECT unnest(?)) AND {_CURRENT}", list(run.sites), since or date.min)
+        return in_row_codes(lines, run.site_codes)
 
     def lines_of(self, run_id: str | None = None, numbers: Sequence[str] = ()) -> pl.DataFrame:
         """Of the orders that were placed from a run, or that have these numbers."""
@@ -36,13 +45,23 @@ class OrderBook:
     def lines_called(self, name: str, site: str | None = None) -> pl.DataFrame:
         """Of the order that has this number or reference, here or in the ERP."""
         names = 'lower("order"), lower(reference), lower(export_order), lower(erp_order)'
-        return self._select(f"lower(?) IN ({names}) AND site = coalesce(?, site)", name, site)
+        return self._select(f"lower(?) IN ({names}) AND {_AT_SITE}", name, site, site)
 
     def known_to(self, run: Run) -> pl.DataFrame:
-        """The site's lines as they stood on the run's day, so that an old date is planned as it was."""
+        """As `lines_for`, but as they stood on the run's day, so that an old date is planned as it was.
+
+        Transfers that leave the run's sites for another are among them.
+        """
         with self._store.read() as db:
             rows = as_of_day(db, run.as_of)
-        return PLACED_ORDERS.frame(rows.filter(pl.col("site") == run.site, pl.col("order_date") < run.week(2)))
+        is_own = pl.col("site").is_in(run.sites) | pl.col("from_site").is_in(run.sites)
+        return in_row_codes(
+            PLACED_ORDERS.frame(rows.filter(is_own, pl.col("order_date") < run.week(2))), run.site_codes
+        )
+
+    def network_runs(self) -> set[str]:
+        with self._store.read() as db:
+            return set(fetch(db, "SELECT run_id FROM runs WHERE network_sites IS NOT NULL")["run_id"])
 
     def run_of_sheet(self, fingerprint: str) -> str | None:
         """The plan that a review sheet with these very cells was placed from."""
@@ -56,7 +75,8 @@ class OrderBook:
     ) -> tuple[pl.DataFrame, list[str]]:
         """The lines as recorded, and the numbers that are new. `before_new` may refuse those.
 
-        Looking and recording share one lock and one transaction, so a run's order to a supplier is recorded once.
+        `lines` have the codes of the run's rows. Looking and recording share one lock and one transaction, so a
+        run's order to a supplier is recorded once.
         """
         with self._store.connect() as db, transaction(db):
             earlier = _standing_lines(db, run)
@@ -68,10 +88,10 @@ class OrderBook:
             numbers = []
             if fresh:
                 before_new(db)
-                numbers = _add_orders(db, fresh)
+                numbers = _add_orders(db, [_in_own_codes(own, run.site_codes) for own in fresh])
                 refresh(db)
-            recorded = _standing_lines(db, run)
-        return recorded.filter(pl.col("supplier").is_in(lines["supplier"].implode())), numbers
+            asked_for = _standing_lines(db, run).filter(pl.col("supplier").is_in(lines["supplier"].implode()))
+        return _in_own_codes(asked_for, run.site_codes), numbers
 
     def note_sent(self, number: str, erp_order: str) -> None:
         """Record that the ERP has a draft of the order, and what it calls it."""
@@ -85,6 +105,13 @@ class OrderBook:
         with self._store.connect() as db, transaction(db):
             for key in lines.select("order", "line").iter_rows():
                 db.execute(update, [state, day, now(), *key])
+            refresh(db)
+
+    def note_shipped(self, lines: pl.DataFrame, day: date) -> None:
+        update = f"UPDATE order_lines SET shipped_on = ?, marked_at = ? WHERE {_ONE_LINE}"
+        with self._store.connect() as db, transaction(db):
+            for key in lines.select("order", "line").iter_rows():
+                db.execute(update, [day, now(), *key])
             refresh(db)
 
     def reopen(self, lines: pl.DataFrame) -> None:
@@ -114,7 +141,26 @@ def _lines_where(db: Connection, condition: str, *parameters: object) -> pl.Data
 
 
 def _standing_lines(db: Connection, run: Run) -> pl.DataFrame:
-    return _lines_where(db, "run_id = ? AND state <> 'cancelled'", run.run_id)
+    return in_row_codes(_lines_where(db, "run_id = ? AND state <> 'cancelled'", run.run_id), run.site_codes)
+
+
+def in_row_codes(lines: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
+    """The book holds the user's own codes, so that a site keeps its orders whether it is planned alone or not."""
+    if not codes:
+        return lines
+    site = pl.col("site")
+    return lines.with_columns(route_codes(pl.col("supplier"), site), node_codes(pl.col("product"), site))
+
+
+def _in_own_codes(lines: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
+    if not codes:
+        return lines
+    return lines.with_columns(
+        supplier=pl.Series([codes.route(code)[0] for code in lines["supplier"]], dtype=pl.String),
+        product=pl.Series([codes.node(code)[0] for code in lines["product"]], dtype=pl.String),
+        site=pl.Series([codes.route(code)[1] for code in lines["supplier"]], dtype=pl.String),
+        from_site=pl.Series([codes.from_site(code) for code in lines["supplier"]], dtype=pl.String),
+    )
 
 
 def _add_orders(db: Connection, orders: list[pl.DataFrame]) -> list[str]:

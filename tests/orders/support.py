@@ -3,6 +3,9 @@ from datetime import date, timedelta
 
 import openpyxl
 
+from dssp import actions
+from dssp.store.history import History
+from dssp.store.store import Store
 from tests.support import cli, folder, query, run
 
 MONDAY = date(2027, 1, 4)
@@ -31,6 +34,12 @@ class Buyer:
 
     def do(self, *arguments, code=0):
         return cli(*arguments, "--store", self.store, code=code)
+
+    def place(self, run_id):
+        """As the desk does it, without documents and without publishing."""
+        history = History(Store(self.store))
+        outcome = actions.Proposal.load(history, history.find(run_id)).evaluate([], MONDAY)
+        return actions.place(history, outcome, confirmed=True).orders
 
     def ask(self, select):
         return query(self.store, select)

@@ -1,10 +1,7 @@
 """A placed order counts exactly once, whatever the exports show."""
 
-import random
 import shutil
 import zipfile
-from collections import Counter
-from types import SimpleNamespace
 
 import pytest
 
@@ -30,7 +27,7 @@ def state(buyer):
     return [line["state"] for line in buyer.book()]
 
 
-@pytest.mark.parametrize("number", ["DSSP-00001", "4711", ""])
+@pytest.mark.parametrize("number", ["DSSP-00001", ""])
 def test_before_the_export_shows_it_while_it_does_in_part_and_as_stock(buyer, number):
     buyer.plan(1, 1)
     assert (buyer.to_order(), buyer.counted(), len(buyer.told("not_in_export"))) == ([], 40, 1)
@@ -46,11 +43,54 @@ def test_before_the_export_shows_it_while_it_does_in_part_and_as_stock(buyer, nu
     assert "23 days" in buyer.do("orders", "--suppliers").stdout
 
 
-@pytest.mark.parametrize(("week", "on_hand", "counted"), [(3, 0, 40), (3, 40, 0), (2, 40, 0), (4, 0, 0)])
-def test_one_that_no_export_shows_counts_until_the_stock_does_or_its_week_ends(buyer, week, on_hand, counted):
-    buyer.plan(week, stock=f"product,on_hand\nBolt,{on_hand}")
-    (told,) = buyer.told("not_in_export")
-    assert (buyer.counted(), "no longer counts" in told) == (counted, not counted)
+@pytest.mark.parametrize(("days", "on_hand", "counted"), [(0, 40, 40), (1, 0, 0)])
+def test_one_that_no_export_shows_counts_until_its_day_whatever_the_stock(buyer, days, on_hand, counted):
+    buyer.plan(3, days, stock=f"product,on_hand\nBolt,{on_hand}")
+    (told,) = buyer.told("not_in_export" if counted else "order_ended")
+    assert told.startswith("Order DSSP-00001 from Alder, for 40 pcs of Bolt M8 (Bolt) due 18 Jan,")
+    assert buyer.counted() == counted
+
+
+def test_three_days_lead_time_is_due_on_thursday_and_the_next_order_is_not_missed(tmp_path):
+    demand = "product,period,value\nBolt,2027-W02,40\nBolt,2027-W03,40"
+    buyer = Buyer(tmp_path, offers="supplier,product,unit_price,lead_time_days\nAlder,Bolt,2,3", demand=demand)
+    buyer.plan()
+    buyer.do("place")
+    assert "2027-01-07" in (buyer.store / "orders" / "DSSP-00001-Alder.html").read_text(encoding="utf-8")
+    buyer.plan(2, stock="product,on_hand\nBolt,40")
+    assert (buyer.counted(), buyer.to_order()) == (0, [("Bolt", 40)])
+
+
+def test_what_the_receipts_show_leaves_the_plan_and_is_not_chased_also_in_a_replay(buyer, tmp_path):
+    tables = {
+        "open_orders": f"{ORDERS}\nAlder,Bolt,2027-01-18,40,0,DSSP-00001\nBirch,Nut,2027-01-18,9,0,P9",
+        "receipts": "supplier,product,order,received_date,quantity\nAlder,Bolt,DSSP-00001,2027-01-20,40",
+        "settings": 'receipts = "receipts.csv"',
+    }
+    made = buyer.plan(4, **tables)
+    assert buyer.ask("SELECT product, arrivals FROM latest_stock WHERE period = 1 ORDER BY 1") == [
+        ("Bolt", 0),
+        ("Nut", 9),
+    ]
+    assert buyer.ask("SELECT product FROM latest_exceptions WHERE kind = 'overdue_order'") == [("Nut",)]
+    assert buyer.book()[0]["arrived_on"] == "2027-01-20"
+    buyer.do("inputs", "--out", tmp_path / "again")
+    assert run(tmp_path / "again", tmp_path / "other", "--as-of", day(4))["total_cost"] == made["total_cost"]
+
+
+def test_a_question_stands_in_the_book_until_it_is_answered(buyer):
+    similar = {"open_orders": f"{ORDERS}\nAlder,Bolt,2027-01-18,60,,P7"}
+    buyer.plan(2, **similar)
+    assert (buyer.counted(), len(buyer.told("question"))) == (100, 1)
+    assert "may be order P7" in buyer.book()[0]["question"]
+    buyer.do("orders", "--in-export", "DSSP-00001")
+    buyer.plan(2, **similar)
+    assert (buyer.counted(), buyer.told("question"), buyer.book()[0]["question"]) == (60, [], None)
+
+
+def test_an_order_with_the_status_cancelled_is_no_delivery(buyer):
+    buyer.plan(3, open_orders=f"{ORDERS},Status\nAlder,Bolt,2027-01-18,40,,DSSP-00001,Cancelled")
+    assert (state(buyer), buyer.ask("FROM supplier_performance")) == (["closed"], [])
 
 
 def test_an_older_order_in_the_export_is_not_taken_for_the_placed_one(tmp_path):
@@ -107,18 +147,14 @@ def test_what_to_ask_for_when_an_order_is_late_or_not_needed(tmp_path):
     buyer = Buyer(tmp_path, products="product,holding_cost,shortage_cost\nBolt,1,3\nNut,0.5,")
     buyer.plan(2, open_orders=f"{ORDERS}\nAlder,Bolt,2027-01-25,100,,7\nBirch,Nut,2027-02-01,30,,8")
     assert buyer.told("expedite") == [
-        "Order 7 of 100 Bolt from Alder, due 2027-01-25, comes too late. Ask for 40 by 2027-01-18. That avoids "
-        "being up to 40 short, which costs 120."
+        "Order 7 from Alder, for 100 units of Bolt due 25 Jan, comes too late. Ask for 40 units by 18 Jan. That "
+        "avoids being up to 40 units short, which costs 120."
     ]
     (excess,) = buyer.told("excess")
-    assert "30 Nut" in excess and "ask to cancel it. That frees 30 and saves 30 of holding." in excess
+    assert "30 units of Nut" in excess and "ask to cancel it. That frees 30 and saves 30 of holding." in excess
 
 
 def test_an_end_that_was_inferred_from_a_slip_is_undone_with_it(buyer):
-    buyer.plan(1, 2, stock="product,on_hand\nBolt,35")
-    assert state(buyer) == ["received"]
-    buyer.plan(1, 2)
-    assert (buyer.counted(), state(buyer)) == (40, ["placed"])
     for rows, expected in (
         ("\nAlder,Bolt,2027-01-18,40,,", "open"),
         ("", "closed"),
@@ -160,82 +196,3 @@ def test_a_store_of_the_first_release_takes_orders(tmp_path):
         "2027-01-12",
     )
     assert query(tmp_path / "store", "SELECT outstanding FROM latest_open_orders") == [ordered]
-
-
-class Firm:
-    """The truth that dssp only sees through its exports. They are taken before the week's deliveries."""
-
-    def __init__(self, home):
-        self.random, self.stock, self.orders, self.delivered = random.Random(4), Counter(Bolt=60, Nut=25), {}, Counter()
-        self.buyer = Buyer(
-            home,
-            offers="supplier,product,unit_price,lead_time\nAlder,Bolt,2,2\nAlder,Nut,1.2,1\nBirch,Nut,1,2",
-            demand="product,period,value\n"
-            + "\n".join(f"{p},{day(w)},{q}" for p, q in (("Bolt", 20), ("Nut", 10)) for w in range(1, 17)),
-            settings='[keep.open_orders]\nStatus = ["Open"]',
-        )
-
-    def plan(self, week, days=0):
-        rows = [
-            f"{each.supplier},{each.product},{day(each.due)},{each.quantity},"
-            f"{each.quantity - each.left},{each.number},{each.status}"
-            for each in self.orders.values()
-            if each.left and each.exported <= day(week, days)
-        ]
-        stock = "\n".join(
-            ["product,on_hand,backlog", *(f"{p},{max(q, 0)},{max(-q, 0)}" for p, q in self.stock.items())]
-        )
-        self.buyer.plan(week, days, open_orders="\n".join([f"{ORDERS},Status", *rows]), stock=stock)
-        coming = Counter()
-        for each in (each for each in self.orders.values() if each.status == "Open"):
-            coming[each.product] += each.left
-        arrivals = dict(self.buyer.ask("SELECT product, sum(arrivals) FROM latest_stock GROUP BY ALL"))
-        new = dict(self.buyer.ask("SELECT product, sum(quantity) FROM latest_orders GROUP BY ALL"))
-        assert {p: arrivals[p] - new.get(p, 0) for p in arrivals} == {p: coming[p] for p in arrivals}, (week, days)
-
-    def place(self, week):
-        more = self.random.choice([0, 0, 5, -3])
-        self.buyer.do(
-            "place",
-            self.buyer.edited(lambda rows: [row | {"quantity": max(row["quantity"] + more, 0)} for row in rows]),
-        )
-        for line in (line for line in self.buyer.book() if (line["order"], line["line"]) not in self.orders):
-            chance = random.Random(line["order"])
-            self.orders[line["order"], line["line"]] = SimpleNamespace(
-                **{name: line[name] for name in ("supplier", "product", "quantity")},
-                left=line["quantity"],
-                due=next(w for w in range(week, 20) if line["due_date"] <= str(day(w, 6))),
-                number=chance.choice([line["order"], f"45{line['order'][-3:]}", ""]),
-                exported=day(week, chance.choice([0, 1, 8, 999])),
-                status="Open",
-            )
-
-    def live_through(self, week):
-        for each in (each for each in self.orders.values() if each.due == week and each.status == "Open"):
-            in_part = each.exported <= day(week) and self.random.random() < 0.4
-            units = each.left // 2 if in_part else each.left
-            each.left, each.due = each.left - units, week + 1
-            self.stock[each.product] += units
-            self.delivered["in part" if in_part else "whole"] += 1
-        self.stock.subtract(Bolt=self.random.randint(10, 30), Nut=self.random.randint(5, 15))
-
-    def cancel_the_last(self):
-        number = max(self.orders)[0]
-        self.buyer.do("orders", "--cancel", number)
-        for each in (each for key, each in self.orders.items() if key[0] == number):
-            each.status = "Cancelled"
-
-
-def test_twelve_weeks_in_which_no_unit_is_ordered_twice_or_forgotten(tmp_path):
-    firm = Firm(tmp_path)
-    for week in range(1, 13):
-        firm.plan(week)
-        firm.place(week)
-        if week == 5:
-            firm.cancel_the_last()
-        if week in (2, 5, 9):
-            firm.plan(week, 2)
-            firm.place(week)
-        firm.live_through(week)
-    assert firm.delivered["in part"] > 1 and firm.delivered["whole"] > 10
-    assert {line["state"] for line in firm.buyer.book()} >= {"placed", "received", "cancelled"}

@@ -37,5 +37,5 @@ def with_learnt_open_orders(problem: Problem, placed: Commitments, tables: Table
     exported = tables[OPEN_ORDERS].select(
         "supplier", "product", "order_date", quantity=OUTSTANDING, due_date=pl.coalesce("day", start_of_due_week)
     )
-    others = pl.DataFrame([line.model_dump() for line in placed.not_in_export], schema=exported.schema)
+    others = pl.DataFrame([line.model_dump() for line in placed.beside_export], schema=exported.schema)
     return with_expected_arrivals(problem, pl.concat([exported, others]), tables.learnt, settings.as_of)

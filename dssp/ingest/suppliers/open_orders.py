@@ -17,8 +17,12 @@ _NOISE = 1e-6
 
 
 def with_expected_arrivals(problem: Problem, orders: pl.DataFrame, learnt: Learnt, today: date) -> Problem:
-    """The problem with these as its open orders. They have a supplier, product, quantity, order_date and due_date."""
-    orders = orders.filter(pl.col("quantity") > 0, pl.col("product").is_in(problem.product_codes))
+    """The problem with these as its open orders. They have a supplier, product, quantity, order_date and due_date.
+
+    A quantity below 0 comes off the lines with the same dates.
+    """
+    orders = orders.group_by(*PAIR, "order_date", "due_date").agg(pl.col("quantity").sum())
+    orders = orders.filter(pl.col("quantity") > _NOISE, pl.col("product").is_in(problem.product_codes))
     orders = _with_only_supplier(orders, learnt).sort(pl.all())
     known = orders.join(learnt.pairs, on=PAIR, how="semi", maintain_order="left")
     others = orders.join(learnt.pairs, on=PAIR, how="anti", maintain_order="left")

@@ -3,5 +3,5 @@ SELECT site, supplier, count(*) AS lines,
     avg(late_rate) AS stated_late_rate,
     avg(CAST(date_trunc('week', arrived_on) > date_trunc('week', due_date) AS INTEGER)) AS real_late_rate
 FROM placed_orders
-WHERE arrived_on IS NOT NULL
+WHERE arrived_on IS NOT NULL AND from_site IS NULL
 GROUP BY ALL
