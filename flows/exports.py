@@ -40,7 +40,8 @@ def wait_until_unchanged(folder: Path, settings: Settings, look_up: Callable[[],
             fix = "Schedule the plan after the export, or list that file under `ignore` if it is no input."
             raise DsspError(f"{storable(moved[0])} was still changing after an hour. {fix}")
         if moved:
-            before, changed = now, time.monotonic()
+            before = now
+            changed = time.monotonic()
         look_up()
 
 
@@ -68,7 +69,9 @@ def _files(folder: Path, settings: Settings) -> Listing:
 
     def may_be_input(path: Path) -> bool:
         tables = {table for table, pattern, _ in patterns_of(settings) if matches(path.name, pattern)}
-        return bool(tables - {IGNORE}) if tables else folder in (path, path.parent) and path.suffix not in _NO_EXPORTS
+        if tables:
+            return tables != {IGNORE}
+        return folder in (path, path.parent) and path.suffix not in _NO_EXPORTS
 
     with suppress(InputError, OSError):  # reading the folder will say what is wrong with it
         return {path: stat for path, stat in listing(folder, settings).items() if may_be_input(path)}
@@ -88,7 +91,8 @@ class FileTimes(BaseModel):
         read = {name: times[name] for name in times.keys() & names if not is_named(name, SETTINGS_FILE)}
         return cls(folder=storable(str(folder.resolve())), planned_on=date.today(), times=read)
 
-    def doubts(self, last: "FileTimes | None") -> Iterator[Notice]:
+    def warnings(self, last: "FileTimes | None") -> Iterator[Notice]:
+        """Of files that are older than those of the last plan, and of a new week in which none was written."""
         if not (last and last.folder == self.folder and last.times and self.times):
             return
         advice = "Check that the export ran before you order."

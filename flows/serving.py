@@ -153,7 +153,8 @@ class RepeatedErrors:
     """A spell of errors is logged once, and raises one alarm if it lasts."""
 
     def __init__(self, tell: Callable[[str], None], alarm: Callable[[str], None]) -> None:
-        self._tell, self._alarm = tell, alarm
+        self._tell = tell
+        self._alarm = alarm
         self._since: float | None = None
 
     @contextmanager

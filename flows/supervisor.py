@@ -91,9 +91,11 @@ class Supervisor:
 
     def _repeat_if_cut_short(self, client: SyncPrefectClient, may_repeat: bool) -> bool:
         cut_short = catch_up.cut_short_in_a_row(client, self._id)
-        if not cut_short or not cut_short[0].state:
+        if not cut_short:
             return False
-        last, end = cut_short[0], cut_short[0].state
+        last = cut_short[0]
+        end = last.state
+        assert end
         if end.is_crashed() and last.id != self._last_alarm_for:
             self._last_alarm_for = last.id
             self._alarm(catch_up.death_in_words(last.name, end))

@@ -114,6 +114,7 @@ def log(level: int, message: str) -> None:
 def _without_traceback(record: logging.LogRecord) -> bool:
     """Prefect logs a traceback with every failure; an error that is written for the user needs none."""
     if record.exc_info and isinstance(record.exc_info[1], DsspError):
-        record.msg, record.args = printable(str(record.exc_info[1])), None
+        record.msg = printable(str(record.exc_info[1]))
+        record.args = None
         record.exc_info = record.exc_text = None
     return True

@@ -76,7 +76,7 @@ class WeeklyRun:
         self._times = FileTimes.of(self._folder, job.settings, set(ingested.files))
         # With a database or a live ERP, what changes weekly comes from there, and the files may stay as they are.
         if not (job.settings.database or job.settings.erp_url):
-            ingested.findings.notices += self._times.doubts(read_note(self._times_file, FileTimes))
+            ingested.findings.notices += self._times.warnings(read_note(self._times_file, FileTimes))
         ingested.findings.notices += self._skipped_weeks()
         return ingested
 

@@ -167,7 +167,8 @@ def _without_spoilt_keys(toml: Toml) -> dict[str, object]:
 
 
 def _column_map_faults(settings: Settings, toml: Toml) -> list[Fault]:
-    tables, faults = TABLES | {ACTUALS.name: ACTUALS}, []
+    tables = TABLES | {ACTUALS.name: ACTUALS}
+    faults = []
     for section, known in (
         ("columns", [*tables]),
         ("keep", [*tables]),

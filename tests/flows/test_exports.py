@@ -130,7 +130,7 @@ def test_a_file_that_is_older_than_the_last_plans_is_warned_of(tmp_path):
 def test_a_new_week_without_any_export_is_warned_of(day, written, warned):
     last = FileTimes(folder="in", planned_on=date(2027, 1, 4), times={"stock.csv": 0, "offers.csv": 0})
     now = FileTimes(folder="in", planned_on=date(2027, 1, day), times={"stock.csv": written, "offers.csv": 0})
-    assert ["since the plan of 2027-01-04" in notice.message for notice in now.doubts(last)] == [True] * warned
+    assert ["since the plan of 2027-01-04" in notice.message for notice in now.warnings(last)] == [True] * warned
 
 
 @pytest.mark.parametrize(
