@@ -27,7 +27,8 @@ from dssp.store.store import Store
 
 from . import notices
 from .deployment import Deployment, local_schedule, name_for
-from .password import home_of, how_to_log_in, to_serve_with
+from .desk import serving_desk
+from .password import for_the_desk, home_of, how_to_log_in, to_serve_with
 from .schedule import Served, serving_lock
 from .server import configured_url, joined, own_server
 from .supervisor import Supervisor
@@ -66,13 +67,13 @@ class Serving:
         with suppress(OSError):  # the log may be on the disk that is full
             self.say(message)
 
-    def until_stopped(self, port: int, wants_password: bool | None) -> None:
+    def until_stopped(self, port: int, wants_password: bool | None, desk_host: str, desk_port: int | None) -> None:
         """The schedule stays active after a stop, so a run that falls due meanwhile starts late, not never."""
         deployment = self._deployment()
         cron = deployment.schedule.cron
         zone = str(deployment.schedule.timezone)
         configured_ui = get_current_settings().ui_url if configured_url() else None
-        with self._alone(), self._server(port, wants_password) as url:
+        with self._alone(), self._server(port, wants_password) as url, self._desk(desk_host, desk_port):
             notices.remember(self.settings.notify)
             os.environ.setdefault("PYTHONUTF8", "1")  # Prefect reads a run's output as UTF-8, whatever Windows writes
             runner = _Runner("dssp", limit=1, pause_on_shutdown=False, query_seconds=5, prefetch_seconds=0)
@@ -147,6 +148,15 @@ class Serving:
         with own_server(home_of(self.store), port, password) as url, _linking_to_default_ui(url):
             self.tell(how_to_log_in(self.store, password))
             yield url
+
+    @contextmanager
+    def _desk(self, host: str, port: int | None) -> Iterator[None]:
+        """Its replans are flow runs on the same server."""
+        password, place = for_the_desk(self.store)
+        with serving_desk(self.folder, self.store, self.flags, password, host, port) as url:
+            notices.remember_desk(url)
+            self.tell(f"The desk: {url} (any user name, and the whole of {place} as the password)")
+            yield
 
 
 class RepeatedErrors:

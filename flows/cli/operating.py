@@ -10,11 +10,16 @@ from dssp.base.errors import DsspError
 from dssp.base.formatting import counted
 from dssp.base.settings import Settings, store_folder
 
+from .. import LOOPBACK
 from . import terminal
 from .options import SOLVING, Flags, Folder, SiteOption, StoreOption, as_arguments, flow_parameters, with_settings
 from .publishing import publish_if_behind
 
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port of the Prefect UI, on 127.0.0.1.")]
+DeskPort = Annotated[
+    int | None, typer.Option(min=0, max=65535, help="The desk's port. Default: 4300, or a free one if that is taken.")
+]
+DeskHost = Annotated[str, typer.Option(help="The desk's address. With any other, put a proxy with HTTPS before it.")]
 _DEFAULT_PORT = 4200
 
 
@@ -23,6 +28,8 @@ def serve(
     folder: Folder,
     flags: Flags,
     port: Port = _DEFAULT_PORT,
+    desk_port: DeskPort = None,
+    desk_host: DeskHost = LOOPBACK[0],
     password: Annotated[
         bool | None,
         typer.Option(
@@ -33,7 +40,7 @@ def serve(
     ] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Add all that it prints to this file.")] = None,
 ) -> None:
-    """Replan on a weekly schedule, with the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
+    """Replan on a weekly schedule, with the desk and the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
     with terminal.reporting_errors():
         if log:
             terminal.print_to(log)
@@ -41,7 +48,8 @@ def serve(
 
         settings = _settings_of(folder, flags)
         store = _store_of(folder, flags, settings)
-        Serving(folder, store, flow_parameters(flags), settings, terminal.say).until_stopped(port, password)
+        serving = Serving(folder, store, flow_parameters(flags), settings, terminal.say)
+        serving.until_stopped(port, password, desk_host, desk_port)
 
 
 @with_settings(*(name for name in SOLVING if name != "as_of"), "cron", "timezone")
@@ -49,6 +57,8 @@ def service(
     folder: Folder,
     flags: Flags,
     port: Port = _DEFAULT_PORT,
+    desk_port: DeskPort = None,
+    desk_host: DeskHost = LOOPBACK[0],
     remove: Annotated[bool, typer.Option("--remove", help="Stop the service, and remove it.")] = False,
     at_boot: Annotated[
         bool, typer.Option("--at-boot", help="On Windows, run even while nobody is logged in. Needs an administrator.")
@@ -66,7 +76,8 @@ def service(
         # A service must be removable even when its folder has gone.
         settings = peek_settings(folder, flags) if remove else _settings_to_serve(folder, flags)
         store = _store_of(folder, flags, settings)
-        arguments = [str(folder.resolve()), *as_arguments(flags | {"store": store, "port": port})]
+        places = {"store": store, "port": port, "desk_host": desk_host, "desk_port": desk_port}
+        arguments = [str(folder.resolve()), *as_arguments(flags | places)]
         chosen = for_this_machine(settings.site, arguments, store, at_boot)
         if only_print:
             terminal.say(chosen.definition())

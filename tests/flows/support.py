@@ -95,7 +95,7 @@ class Serve:
 
     def start(self, *flags):
         self.log.write_text("")
-        arguments = ["serve", self.home / "in", "--store", self.store, "--port", self.port, *flags]
+        arguments = ["serve", self.home / "in", "--store", self.store, "--port", self.port, "--desk-port", 0, *flags]
         self.process = self._stack.enter_context(running(*DSSP, *arguments, env=self._env, log=self.log))
 
     def wait_until_ready(self):

@@ -61,6 +61,14 @@ def test_a_schedule_fires_under_serve_and_plans_as_of_its_date(served):
     assert str(store / "reports" / run_id / "report.html") in notice["message"]
 
 
+def test_the_desk_is_served_too_and_the_notice_links_to_it(served):
+    ended(served.api, served.first)
+    desk = re.search(r"The desk: (\S+)", served.log.read_text())[1]
+    assert desk in served.inbox.notices[0]["message"]
+    assert httpx.get(desk, trust_env=False, timeout=60).status_code == 401
+    assert "Approve" in httpx.get(desk, auth=("ann", served.password), trust_env=False, timeout=200).text
+
+
 def test_without_the_password_nothing_can_be_read_and_it_is_never_shown(served):
     ended(served.api, served.first)
     assert httpx.post(f"{served.ui}/api/flow_runs/filter", trust_env=False).status_code == 401

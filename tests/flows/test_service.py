@@ -53,6 +53,7 @@ def test_one_command_registers_a_users_unit_and_one_removes_it(system, tmp_path,
         "--cron=0 5 * * 2",
         f"--store={tmp_path / 'dssp-store'}",
         "--port=4200",
+        "--desk-host=127.0.0.1",
     ]
     assert system.calls[-3:] == [
         "systemctl --user enable dssp.service",
