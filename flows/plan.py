@@ -86,12 +86,15 @@ def _run_name() -> str:
 
 def _repeat_on_a_work_pool(flow: object, flow_run: FlowRun, state: State[Any]) -> None:
     """Prefect calls this after a run has died or failed. Under `dssp serve`, the supervisor does the same."""
-    if not (flow_run.work_pool_name and flow_run.deployment_id and catch_up.is_scheduled(flow_run)):
+    if not (flow_run.deployment_id and catch_up.is_scheduled(flow_run)):
         return
     with get_client(sync_client=True) as client:
-        cut_short = catch_up.cut_short_in_a_row(client, flow_run.deployment_id)
-        if cut_short and catch_up.is_switched_on(client.read_deployment(flow_run.deployment_id)):
-            catch_up.plan_again(client, flow_run.deployment_id, f"after-{flow_run.id}", catch_up.pause_after(cut_short))
+        deployment = client.read_deployment(flow_run.deployment_id)
+        if not deployment.work_pool_name:
+            return
+        cut_short = catch_up.cut_short_in_a_row(client, deployment.id)
+        if cut_short and catch_up.is_switched_on(deployment):
+            catch_up.plan_again(client, deployment.id, f"after-{flow_run.id}", catch_up.pause_after(cut_short))
     if state.is_crashed():  # a run that fails has said so itself
         given = flow_run.parameters
         settings = peek_settings(Path(given["folder"]), {"site": given.get("site")})

@@ -40,7 +40,7 @@ def serve(
     ] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Add all that it prints to this file.")] = None,
 ) -> None:
-    """Replan on a weekly schedule, with the desk and the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
+    """Replan weekly, and serve the desk and the Prefect UI. Joins the server of PREFECT_API_URL, if that is set."""
     with terminal.reporting_errors():
         if log:
             terminal.print_to(log)
