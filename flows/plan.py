@@ -1,5 +1,6 @@
 """The weekly flow. `prefect.yaml` and `dssp serve` deploy it, and `dssp run` calls it."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ from dssp.store.history import History
 
 from . import artifacts, catch_up
 from .schedule import Schedule
-from .watching import FlowWatcher
+from .watching import FlowWatcher, log
 from .weekly_run import CancelledError, WeeklyRun, raise_alarm
 
 _MOST_LOGGED = 20
@@ -177,11 +178,18 @@ def showing_faults(site: str) -> Iterator[None]:
 def _report(weekly: WeeklyRun, plan: Plan) -> None:
     watcher = weekly.job.watcher
     store = weekly.job.store
-    others = plan.exceptions.filter(~summary.IS_DOUBT, ~pl.col("kind").is_in(["shortfall", "safety_stock"]))
-    for rows in (plan.exceptions.filter(summary.IS_DOUBT), others):
-        for message in rows["message"].head(_MOST_LOGGED):
-            watcher.warn(message)
-    watcher.tell(summary.headline(plan))
+    with sparing_the_plan("its lines in Prefect's log", watcher.warn):
+        _log_outcome(plan)
     weekly.announce(plan, write_run_files(store, plan, watcher.warn))
     with sparing_the_plan("its artifacts in Prefect", watcher.warn):
         artifacts.show_plan(ThisWeek.load(History(store), plan), store.reports_of(plan.run_id))
+
+
+def _log_outcome(plan: Plan) -> None:
+    """Not to the screen, where the command line ends on the same in full."""
+    about_the_input = plan.exceptions.filter(summary.IS_DOUBT)
+    others = plan.exceptions.filter(~summary.IS_DOUBT, ~pl.col("kind").is_in(["shortfall", "safety_stock"]))
+    for rows in (about_the_input, others):
+        for message in rows["message"].head(_MOST_LOGGED):
+            log(logging.WARNING, message)
+    log(logging.INFO, summary.headline(plan))
