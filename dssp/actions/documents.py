@@ -15,32 +15,46 @@ from dssp.store.order_book import OrderBook
 
 
 def purchase_order(history: History, number: str, given: PlanningInput | None = None) -> Document:
-    """The page to print or send. `given` saves loading what its plan was made from."""
+    """The page to print or send; for a transfer, a transfer order. `given` saves loading its plan's input."""
     lines = _lines(history, [number])
-    given = given or _input_of(history, lines)
-    return purchase_orders.purchase_order(lines, given.catalog, given.settings)
+    return _page(lines, given or _input_of(history, lines))
 
 
 def import_file(
     history: History, numbers: Sequence[str], erp: str | None = None, given: PlanningInput | None = None
 ) -> Document:
-    """One file with these orders of one plan, in the layout of `erp`, else in that of the setting."""
+    """One file with these purchases of one plan and site, in the layout of `erp`, else in that of the setting."""
     lines = _lines(history, numbers)
-    given = given or _input_of(history, lines)
-    return import_files.import_file(lines, given.catalog, given.settings, erp or given.settings.erp)
+    if lines["from_site"].count() or lines["site"].n_unique() > 1:
+        raise DsspError("An import file holds the purchases of one site, and no transfer.")
+    return _import_file(lines, given or _input_of(history, lines), erp)
 
 
-def documents_of(placement: Placement, given: PlanningInput, erp: str | None = None) -> Iterator[Document]:
-    """Each order's page, and an import file that holds only the new orders.
+def documents_of(
+    placement: Placement, given: PlanningInput, erp: str | None = None, will_be_sent: bool = False
+) -> Iterator[Document]:
+    """Each order's page, and for each site an import file that holds only the new purchases.
 
-    If none is new, each import file is written again with the orders that it had, so none ever gains one.
+    If none is new, each import file is written again with the orders that it had, so none ever gains one. An order
+    that is sent to the ERP is in none, as importing it would make it a second time.
     """
     for order in placement.orders:
-        yield purchase_orders.purchase_order(order.lines, given.catalog, given.settings)
-    to_import = [order.lines for order in placement.orders if not placement.new or order.number in placement.new]
+        yield _page(order.lines, given)
+    unsent = [order for order in placement.orders if not (will_be_sent or order.erp_order or order.is_transfer)]
+    to_import = [order.lines for order in unsent if not placement.new or order.number in placement.new]
     if to_import:
-        for lines in pl.concat(to_import).partition_by("placed_at", maintain_order=True):
-            yield import_files.import_file(lines, given.catalog, given.settings, erp or given.settings.erp)
+        for lines in pl.concat(to_import).partition_by("placed_at", "site", maintain_order=True):
+            yield _import_file(lines, given, erp)
+
+
+def _page(lines: pl.DataFrame, given: PlanningInput) -> Document:
+    catalog, settings = purchase_orders.of_site(given.catalog, given.settings, lines["site"][0])
+    return purchase_orders.purchase_order(lines, catalog, settings)
+
+
+def _import_file(lines: pl.DataFrame, given: PlanningInput, erp: str | None) -> Document:
+    catalog, settings = purchase_orders.of_site(given.catalog, given.settings, lines["site"][0])
+    return import_files.import_file(lines, catalog, settings, erp or settings.erp)
 
 
 def _lines(history: History, numbers: Sequence[str]) -> pl.DataFrame:

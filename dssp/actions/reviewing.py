@@ -12,7 +12,7 @@ from dssp.report.review import review_workbook
 from dssp.results.record import Run
 from dssp.sources.source import read_file
 from dssp.store.history import History
-from dssp.store.order_book import OrderBook
+from dssp.store.order_book import OrderBook, in_row_codes
 
 
 def review_sheet(history: History, run: Run) -> bytes:
@@ -55,7 +55,8 @@ def _is_placed_or_as_planned(history: History, sheet: ReviewSheet) -> bool:
     if book.run_of_sheet(sheet.fingerprint):
         # It may have been placed for some suppliers only.
         edited = {change.supplier for change in outcome.changes}
-        return edited & set(outcome.lines["supplier"]) <= set(book.lines_of(run_id)["supplier"])
+        placed = in_row_codes(book.lines_of(run_id), proposal.plan.run.site_codes)
+        return edited & set(outcome.lines["supplier"]) <= set(placed["supplier"])
     if outcome.lines.is_empty() and proposal.plan.run != history.find(None, proposal.plan.run.site):
         return True  # the buyer chose to order nothing, and a newer plan has come since
     has_notes = any(row.added for row in sheet.rows) or any(sheet.doubts())

@@ -1,5 +1,6 @@
 """What the orders placed through dssp add to a week's exports. A run keeps this as one of its input files."""
 
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -30,10 +31,12 @@ class Commitments(BaseModel):
     not_in_export: list[Line] = []
     rows_left_out: list[Line] = []  # of the export, since the receipts or the buyer know better
     rows_instead: list[Line] = []  # what is left of those
+    to_ship: dict[str, float] = {}  # by product: the units of transfers that have yet to leave its stock
     this_week: list[Line] = []  # whether or not the export shows them
     call_offs: list[Line] = []  # from blanket orders
     trucks: dict[str, float] = {}  # of this week's orders, by supplier
-    spent: float = 0
+    paid: dict[str, float] = {}  # likewise
+    spent: float = 0  # in all
     contracted: list[str] = []
 
     @staticmethod
@@ -60,12 +63,16 @@ class Commitments(BaseModel):
         placed[:, 0] = _by_offer(self.this_week, problem)
         problem = rest_of_this_week(problem, partial(self._usage, Quantities(problem, placed)))
 
-        signed = np.isin(problem.supplier_codes, self.contracted)
+        contract = problem.network.contract
+        signed = np.isin(contract, contract[np.isin(problem.supplier_codes, self.contracted)])
         problem = problem.with_column("contract_cost", problem.suppliers.contract_cost * ~signed[:, None])
         problem = problem.with_column("firm", _still_to_place(problem.offers.firm, placed))
         problem = problem.with_column("receipts", self._receipts(problem, monday))
         if problem.states("total_capacity"):
             problem = problem.with_column("total_capacity", _rest_of_blankets(self.call_offs, problem))
+        if self.to_ship:
+            leaving = [self.to_ship.get(code, 0) for code in problem.product_codes]
+            problem = replace(problem, opening=problem.opening - leaving)
         return problem
 
     def _usage(self, placed: Quantities, limit: Limit) -> Floats:
@@ -74,6 +81,8 @@ class Commitments(BaseModel):
         amounts = measured(placed, limit.measure).copy()
         if limit.measure == "trucks":
             amounts[:, 0] = [self.trucks.get(code, 0) for code in problem.supplier_codes]
+        if limit.measure == "paid":
+            amounts[:, 0] = [self.paid.get(code, 0) for code in problem.supplier_codes]
         usage = limit.total(problem, amounts if limit.weight is None else amounts * limit.weight)
         if limit.measure == "paid" and limit.axis == "period":
             usage[:, 0] = self.spent
@@ -96,8 +105,11 @@ def _still_to_place(firm: Floats, placed: Floats) -> Floats:
 def _rest_of_blankets(call_offs: list[Line], problem: Problem) -> Floats:
     """As long as the input's figure stays as it was, it does not know of what has been called off since."""
     stated = problem.column("total_capacity")
+    pool = problem.pool("total_capacity")
     for figure in {line.total_capacity for line in call_offs}:
         units = _by_offer([line for line in call_offs if line.total_capacity == figure], problem)
+        if pool is not None:  # the sites share the blanket order
+            units = np.bincount(pool, units, len(units))[pool]
         stated = stated - units[:, None] * (problem.column("total_capacity") == figure)
     return stated.clip(0)
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats
 from dssp.base.findings import Notice
-from dssp.base.formatting import counted, figure
+from dssp.base.formatting import counted, day_in_words, figure
 from dssp.base.labels import Labels, whole_units
 from dssp.base.settings import monday_of
 from dssp.ingest.parsing.periods import period_of
 from dssp.model.evaluate import Evaluation
 from dssp.model.prices import lowest_price
 from dssp.orders.facts import OpenOrder
-from dssp.orders.messages import day_of, named
+from dssp.orders.messages import named
 
 _SURELY = 0.95  # the credibility of the demand that an order must exceed to be in excess
 _WORTH_A_CALL = 0.1  # of a product's open orders: less than this is what packs and minimums leave over
@@ -67,7 +67,7 @@ class _Adviser:
                 return
             first = int((lacking > TOLERANCE).argmax())
             day = max(monday_of(self.today) + timedelta(weeks=first), self.today)
-            ask = f"Ask for {self.labels.units(units, order.product)} by {day_of(day, self.today)}."
+            ask = f"Ask for {self.labels.units(units, order.product)} by {day_in_words(day, self.today)}."
             yield self._notice("expedite", order, f"comes too late. {ask} {worth}", first, units)
             lacking = lacking - units * (np.arange(len(lacking)) < due)
             short = (short - units).clip(0)

@@ -7,16 +7,26 @@ import numpy as np
 
 from dssp.base.arrays import TOLERANCE, Floats
 from dssp.base.findings import Notice
-from dssp.base.formatting import counted, figure, price_figure
+from dssp.base.formatting import counted, day_in_words, figure, price_figure
 from dssp.base.labels import Labels, whole_units
+from dssp.base.sites import route_code
 from dssp.model.evaluate import AXES, Evaluation, binding_limits
 from dssp.network.limits import Limit
 from dssp.network.problem import Problem
 from dssp.orders.edits import EditedEvaluation
+from dssp.results.binding import WORDS
 from dssp.terms import TERMS, stated_summary
 
 _HALF_A_CENT = 0.005
 _NOTICEABLE = 0.005  # units
+_LIMITS = {"min_order_qty": WORDS["minimum"], "storage_capacity": WORDS["storage"]}
+_COSTS = {
+    "ordering": "order costs",
+    "transport": "freight",
+    "defect": "rejects",
+    "late": "late deliveries",
+    "closing": "stock left at the end",
+}
 
 
 def changed_lines(planned: Evaluation, edited: EditedEvaluation, labels: Labels) -> Iterator[Notice]:
@@ -36,13 +46,13 @@ def changed_lines(planned: Evaluation, edited: EditedEvaluation, labels: Labels)
 def changed_dates(edited: Evaluation, agreed_days: Floats, order_date: date, labels: Labels) -> Iterator[Notice]:
     for offer in np.flatnonzero(~np.isnan(agreed_days) & (edited.quantity[:, 0] > 0)).tolist():
         day = order_date + timedelta(days=agreed_days[offer])
-        yield _about_line("edit", edited.problem, offer, labels, f": due on {day}, as agreed")
+        yield _about_line("edit", edited.problem, offer, labels, f": due on {day_in_words(day, order_date)}, as agreed")
 
 
 def cost_change(planned: Evaluation, edited: Evaluation) -> str:
     changes = {name: float(amounts.sum() - planned.costs[name].sum()) for name, amounts in edited.costs.items()}
-    parts = ", ".join(f"{name} {change:+,.2f}" for name, change in changes.items() if abs(change) >= _HALF_A_CENT)
-    parts = parts.replace("closing", "stock left at the end")
+    noticeable = {name: change for name, change in changes.items() if abs(change) >= _HALF_A_CENT}
+    parts = ", ".join(f"{_COSTS.get(name, name)} {change:+,.2f}" for name, change in noticeable.items())
     total = edited.total_cost - planned.total_cost
     sentence = f"With the later weeks as planned, the expected cost changes by {total:+,.2f}"
     return f"{sentence} ({parts})." if parts else f"{sentence}."
@@ -56,7 +66,7 @@ def shortages(planned: Evaluation, edited: Evaluation, monday: date, labels: Lab
         units = whole_units(more[row].max())
         message = (
             f"{labels.product(product)} runs up to {labels.units(units, product)} short from the week of "
-            f"{monday + timedelta(weeks=first)}, unless a later plan makes up for it."
+            f"{day_in_words(monday + timedelta(weeks=first), monday)}, unless a later plan makes up for it."
         )
         yield Notice("shortage", message, product, period=first + 1, quantity=units)
 
@@ -106,10 +116,13 @@ def broken_terms(edited: Evaluation, labels: Labels) -> Iterator[Notice]:
         for row in np.flatnonzero(where.any(1)).tolist():
             cell = row, int(where[row].argmax())
             supplier, product = _codes_of(problem, name, row)
-            parties = [product and labels.product(product), supplier and labels.supplier(supplier)]
-            about = " from ".join(filter(None, parties))
-            how = _by_how_much(general[name], usage, cell) if usage is not None else _rule(problem, name, cell)
-            message = f"This breaks {name}{' for ' if about else ''}{about}{how}".removesuffix(".") + "."
+            about = _line_in_words(supplier, product, labels)
+            if usage is None:
+                words = _rule(problem, name, cell)
+            else:
+                limit = _LIMITS.get(name) or WORDS.get(name, "a limit")
+                words = f"breaks {limit}{_by_how_much(general[name], usage, cell)}"
+            message = f"{about} {words} ({name})."
             yield Notice("broken_term", message, product, supplier, cell[1] + 1, cause=name)
 
 
@@ -142,14 +155,30 @@ def _by_how_much(limit: Limit, usage: Floats, cell: tuple[int, int]) -> str:
 def _rule(problem: Problem, name: str, cell: tuple[int, int]) -> str:
     match name:
         case "order_multiple":
-            return f": it is sold in packs of {figure(problem.offers.order_multiple[cell])}"
+            return f"is sold in packs of {figure(problem.offers.order_multiple[cell])}"
         case "firm_order":
-            return f": the firm order is {figure(problem.offers.firm[cell])}"
+            return f"has a firm order of {figure(problem.offers.firm[cell])}"
         case "validity":
-            return ": the offer does not hold this week"
-    return ""
+            return "is not offered this week"
+        case "real_stock":
+            return "is to be sent on in a greater quantity than that site has"
+    return f"breaks {WORDS.get(name, 'a term')}"
+
+
+def _line_in_words(supplier: str | None, product: str | None, labels: Labels) -> str:
+    if supplier and product:
+        return f"{labels.item(product)} from {_source_and_site(supplier, labels)}"
+    if supplier:
+        is_lane = labels.site_codes.from_site(supplier)
+        return f"The {'transfer from' if is_lane else 'order to'} {_source_and_site(supplier, labels)}"
+    return labels.product(product) if product else "This week's spending"
+
+
+def _source_and_site(supplier: str, labels: Labels) -> str:
+    _, site = labels.site_codes.route(supplier)
+    return route_code(labels.source(supplier), site) if site else labels.source(supplier)
 
 
 def _about_line(kind: str, problem: Problem, offer: int, labels: Labels, words: str) -> Notice:
     supplier, product = problem.offer_codes[offer]
-    return Notice(kind, f"{labels.product(product)} from {labels.supplier(supplier)}{words}", product, supplier)
+    return Notice(kind, f"{_line_in_words(supplier, product, labels)}{words}", product, supplier)

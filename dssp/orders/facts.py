@@ -60,6 +60,8 @@ class PlacedLine(OpenOrder):
     promised_date: date | None = None
     arrived_on: date | None = None
     question: str | None = None
+    from_site: str | None = None  # of a transfer
+    shipped_on: date | None = None
 
     @property
     def numbers(self) -> tuple[str, ...]:

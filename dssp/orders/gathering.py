@@ -1,7 +1,7 @@
 """The facts about the orders, gathered from a run's tables, from the plans before it and from the order book."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date, timedelta
 
 import polars as pl
@@ -12,10 +12,12 @@ from dssp.base.schema import Table
 from dssp.ingest.cleaning.open_orders import OUTSTANDING
 from dssp.ingest.columns import OPEN_ORDERS, RECEIPTS, STOCK
 from dssp.ingest.linking.codes import code_in
+from dssp.ingest.site_tables import OPEN_TRANSFERS
 from dssp.ingest.validate import Tables
 from dssp.orders.facts import LONG_AGO, Facts, OpenOrder, PlacedLine, Receipt, numbers_in
 from dssp.results import order_tables
-from dssp.results.record import Run
+from dssp.results.by_site import as_planned
+from dssp.results.record import Plan, Run
 from dssp.store.history import History
 
 _LIVE_FILE = "erp-"  # how the files begin that a run has read from the ERP itself
@@ -42,6 +44,10 @@ class EarlierPlans:
             for each in history.good_plans(run.site)
             if each.as_of <= run.as_of and bool(each.network_sites) == bool(run.network_sites)
         ]
+        self._loads = history.query(
+            "SELECT run_id, input, min(file) AS file, list(load_id ORDER BY load_id) AS load_ids "
+            "FROM run_loads GROUP BY ALL"
+        )
 
     @property
     def last_day(self) -> date | None:
@@ -51,14 +57,16 @@ class EarlierPlans:
         """The open orders that the last of them counted."""
         if not self._plans:
             return []
-        rows = self._history.plan(self._plans[0]).table(order_tables.OPEN_ORDERS)
+        last = self._plans[0]
+        table = order_tables.OPEN_ORDERS
+        stored = self._history.query(f"SELECT * FROM {table.name} WHERE run_id = ?", last.run_id)
+        rows = as_planned(Plan(last, {table.name: table.frame(stored)})).table(table)
         names = [each.name for each in fields(OpenOrder) if each.name in rows.columns]
         return [OpenOrder(**row) for row in rows.select(names).iter_rows(named=True)]
 
     def same_since(self, table: Table) -> date | None:
         """The day of the first in an unbroken row of plans that read the very rows which this run has read."""
-        select = "SELECT run_id, list(load_id ORDER BY load_id) FROM run_loads WHERE input = ? GROUP BY run_id"
-        loads = dict(self._history.query(select, table.name).iter_rows())
+        loads = dict(self._loads.filter(input=table.name).select("run_id", "load_ids").iter_rows())
         since = None
         for plan in self._plans:
             if self._run.run_id not in loads or loads.get(plan.run_id) != loads[self._run.run_id]:
@@ -67,8 +75,7 @@ class EarlierPlans:
         return since
 
     def is_live(self, table: Table) -> bool:
-        select = "SELECT file FROM run_loads WHERE run_id = ? AND input = ?"
-        files = self._history.query(select, self._run.run_id, table.name)["file"]
+        files = self._loads.filter(run_id=self._run.run_id, input=table.name)["file"]
         return bool(self._run.flags.get("erp_url")) and bool(files.str.starts_with(_LIVE_FILE).any())
 
 
@@ -85,32 +92,46 @@ def placed_lines(book: pl.DataFrame, last_rows: Sequence[OpenOrder], today: date
     ]
 
 
-def facts_of_purchases(
-    tables: Tables, findings: Findings, earlier: EarlierPlans, lines: Sequence[PlacedLine], last: Sequence[OpenOrder]
-) -> Facts:
+def by_kind(
+    tables: Tables, findings: Findings, earlier: EarlierPlans, book: pl.DataFrame
+) -> Iterator[tuple[list[PlacedLine], Facts]]:
+    """The purchases and the transfers, each with their own export. No receipt is for a transfer."""
     today = tables.settings.as_of
+    last_rows = earlier.last_rows()
+    lines = placed_lines(book, last_rows, today)
     rows = exported_orders(tables)
-    is_live = earlier.is_live(OPEN_ORDERS)
-    receipts = tables[RECEIPTS]
-    receipts_until = None
-    if RECEIPTS.name in tables.given:
-        last_receipt = receipts.select(pl.col("received_date").max()).item()
-        receipts_until = today if last_receipt is None or earlier.is_live(RECEIPTS) else last_receipt
-    return Facts(
-        today,
-        rows,
-        has_export=OPEN_ORDERS.name in tables.given,
-        is_live=is_live,
-        states_received=bool(tables[OPEN_ORDERS]["received"].is_not_null().any()),
-        finished=frozenset(_keys(findings.finished_orders)),
-        cancelled=frozenset(_keys(findings.cancelled_orders)),
-        receipts=_receipts_for([*lines, *rows, *last], receipts, today),
-        receipts_until=receipts_until,
-        last_rows=last,
-        last_day=earlier.last_day,
-        same_export_since=None if is_live else earlier.same_since(OPEN_ORDERS),
-        same_stock_since=earlier.same_since(STOCK) if tables[STOCK].height and not earlier.is_live(STOCK) else None,
-    )
+    has_stock_file = tables[STOCK].height and not earlier.is_live(STOCK)
+
+    # A site that is planned alone may list a transfer among its open orders, under dssp's number.
+    listed = set() if tables.site_codes else {number for row in rows for number in row.numbers}
+    lanes = {line.supplier for line in lines if line.from_site}
+    lanes |= {row.supplier for row in (*rows, *last_rows) if tables.site_codes.from_site(row.supplier or "")}
+
+    def is_transfer(order: OpenOrder) -> bool:
+        return order.supplier in lanes and not listed.intersection(order.numbers)
+
+    for table, are_transfers in ((OPEN_ORDERS, False), (OPEN_TRANSFERS, True)):
+        own_lines = [line for line in lines if is_transfer(line) == are_transfers]
+        is_live = earlier.is_live(table)
+        facts = Facts(
+            today,
+            [row for row in rows if is_transfer(row) == are_transfers],
+            has_export=table.name in tables.given,
+            is_live=is_live,
+            last_rows=[row for row in last_rows if is_transfer(row) == are_transfers],
+            last_day=earlier.last_day,
+            same_export_since=None if is_live else earlier.same_since(table),
+            same_stock_since=earlier.same_since(STOCK) if has_stock_file else None,
+        )
+        if not are_transfers:
+            facts = _with_receipts(facts, own_lines, tables, earlier.is_live(RECEIPTS))
+            facts = replace(
+                facts,
+                states_received=bool(tables[OPEN_ORDERS]["received"].is_not_null().any()),
+                finished=frozenset(_keys(findings.finished_orders)),
+                cancelled=frozenset(_keys(findings.cancelled_orders)),
+            )
+        yield own_lines, facts
 
 
 def _keys(rows: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
@@ -120,11 +141,20 @@ def _keys(rows: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
             yield number, fold_code(code_in(product))
 
 
-def _receipts_for(orders: Sequence[OpenOrder], receipts: pl.DataFrame, today: date) -> list[Receipt]:
-    first_day = min(
-        [today - _RECEIPTS_NEEDED, *(each.order_date for each in orders if each.order_date and each.outstanding)]
-    )
-    products = list({each.product for each in orders})
-    rows = receipts.filter(pl.col("product").is_in(products), pl.col("received_date") >= first_day)
+def _with_receipts(facts: Facts, lines: Sequence[PlacedLine], tables: Tables, are_live: bool) -> Facts:
+    """Those that may be for an order which is open, or lately was."""
+    if RECEIPTS.name not in tables.given:
+        return facts
+    orders = [*lines, *facts.rows, *facts.last_rows]
+    order_dates = [order.order_date for order in orders if order.order_date and order.outstanding]
+    first_day = min([facts.today - _RECEIPTS_NEEDED, *order_dates])
+    products = list({order.product for order in orders})
+
+    rows = tables[RECEIPTS].filter(pl.col("product").is_in(products), pl.col("received_date") >= first_day)
     rows = rows.select(each.name for each in fields(Receipt)).with_columns(pl.col("rejected").fill_null(0))
-    return [Receipt(**row) for row in rows.iter_rows(named=True)]
+    last_receipt = tables[RECEIPTS].select(pl.col("received_date").max()).item()
+    return replace(
+        facts,
+        receipts=[Receipt(**row) for row in rows.iter_rows(named=True)],
+        receipts_until=facts.today if last_receipt is None or are_live else last_receipt,
+    )

@@ -8,7 +8,7 @@ from datetime import date
 from enum import Enum
 
 from dssp.base.findings import Notice
-from dssp.base.formatting import counted, day_in_words
+from dssp.base.formatting import counted, day_in_words, listed
 from dssp.base.labels import Labels
 from dssp.base.references import without_references
 from dssp.orders.facts import OpenOrder, PlacedLine, Receipt
@@ -17,6 +17,7 @@ _MOST_NAMED = 3  # lines of an order
 _ARRIVED = ("If it has come", "--received")
 _COMING = ("If it is still to come", "--reopen")
 _CANCELLED = ("If it will not come", "--cancel")
+_SHIPPED = ("If it has left", "--shipped")
 _SAME = ("If they are one", "--in-export")
 _SEPARATE = ("If not", "--reopen")
 
@@ -26,6 +27,12 @@ class Remark(Enum):
 
     NOT_IN_EXPORT = ("not_in_export", "is not in the open orders yet, and counts until that day.", (_CANCELLED,))
     NO_EXPORT = ("input", "counts until that day, as there is no export of open orders.", ())
+    NOT_SHIPPED = ("input", "counts until that day, and comes off the sender's stock.", (_SHIPPED,))
+    MAY_BE_SHIPPED = (
+        "question",
+        "is not in the open transfers, so it still comes off the sender's stock. Has it left?",
+        (_SHIPPED, _CANCELLED),
+    )
     MATCHED = ("input", "is taken to be {row} in the export.", ())
     COME_SINCE_EXPORT = ("input", "is still in the open orders, but the receipts show that so much has come.", ())
     REST_OVERDUE = ("overdue_order", "is the overdue rest of a part delivery, and counts this week. Chase it.", ())
@@ -116,15 +123,15 @@ class Messages:
         since: date | None = None,
         state: str | None = None,
     ) -> None:
-        details = {"since": day_of(since, self._today) if since else "", "state": state or ""}
+        details = {"since": day_in_words(since, self._today) if since else "", "state": state or ""}
         if row:
             name = f"order {row.order}" if row.order else "the row"
             units = self._labels.units(row.quantity, row.product)
-            details["row"] = f"{name} ({units}, due {day_of(row.due_date, self._today)})"
+            details["row"] = f"{name} ({units}, due {day_in_words(row.due_date, self._today)})"
         if receipt:
             units = self._labels.units(receipt.quantity, receipt.product)
             number = f" under {receipt.order}" if receipt.order else ""
-            details["receipt"] = f"{units} on {day_of(receipt.received_date, self._today)}{number}"
+            details["receipt"] = f"{units} on {day_in_words(receipt.received_date, self._today)}{number}"
         order = line.placed_order or line.numbers or (line.supplier, line.order_date)
         topic = remark.kind if remark.kind == "question" else remark
         self._said[order, topic].append(_Said(remark, line, details))
@@ -153,7 +160,7 @@ class Messages:
         """One question for the whole export."""
         more = f" So may {counted(len(rows) - 1, 'other line')}." if len(rows) > 1 else ""
         message = (
-            f"The open orders are the same as on {day_of(since, self._today)}. "
+            f"The open orders are the same as on {day_in_words(since, self._today)}. "
             f"{named(rows[:1], self._labels, self._today)} may have come since.{more} Did the export run? If not, "
             "what was ordered, received or cancelled since then may be counted wrongly. If it did, chase what is late."
         )
@@ -182,15 +189,14 @@ class Messages:
 def named(lines: Sequence[OpenOrder], labels: Labels, today: date) -> str:
     """Such as "Order P12 from Ash Ltd, for 48 pcs of Hex bolt (01390) due 4 Jan,". The lines are of one order."""
     first = lines[0]
-    is_transfer = labels.site_codes.from_site(first.supplier or "") is not None
-    noun = "transfer" if is_transfer else "order"
+    from_site = first.from_site if isinstance(first, PlacedLine) else labels.site_codes.from_site(first.supplier or "")
+    noun = "transfer" if from_site else "order"
     name = f"{noun.title()} {number_of(first)}" if number_of(first) else f"The open {noun}"
-    source = f" from {labels.source(first.supplier)}" if first.supplier else ""
+    source = f" from {from_site or labels.source(first.supplier)}" if first.supplier else ""
     goods = [labels.goods(line.outstanding or line.quantity, line.product) for line in lines[:_MOST_NAMED]]
     if len(lines) > _MOST_NAMED:
         goods.append(counted(len(lines) - _MOST_NAMED, "more line"))
-    listed = " and ".join(filter(None, [", ".join(goods[:-1]), goods[-1]]))
-    return f"{name}{source}, for {listed} due {day_of(max(line.due_date for line in lines), today)},"
+    return f"{name}{source}, for {listed(goods)} due {day_in_words(max(line.due_date for line in lines), today)},"
 
 
 def number_of(order: OpenOrder) -> str:
@@ -199,10 +205,6 @@ def number_of(order: OpenOrder) -> str:
     if theirs and order.placed_order:
         return f"{theirs} ({order.placed_order})"
     return order.placed_order or order.order or ""
-
-
-def day_of(day: date, today: date) -> str:
-    return day_in_words(day) if abs((day - today).days) < 180 else f"{day_in_words(day)} {day.year}"
 
 
 def _as_argument(code: str) -> str:

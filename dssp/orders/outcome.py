@@ -93,12 +93,13 @@ class Outcome:
         offer = np.flatnonzero(edited.quantity[:, 0])
         supplier = problem.offer_supplier[offer]
         quantity = edited.quantity[offer, 0]
-        price = edited.price_paid[offer, 0]
+        # What it costs to send a unit is no price of the goods.
+        price = np.where(problem.network.is_transfer[offer], 0, edited.price_paid[offer, 0])
         has_agreed_date = ~np.isnan(self.agreed_days[offer])
         days = np.where(has_agreed_date, self.agreed_days[offer], self.lead_days[offer]).astype(np.int64)
         blanket = self.given.total_capacity
         # A contract is costed once for the horizon, so that is how long it lasts.
-        signs_contract = pl.Series(problem.suppliers.contract_cost[supplier, 0] > 0)
+        signs_contract = pl.Series(problem.suppliers.contract_cost[problem.network.contract[supplier], 0] > 0)
         last_day = self.run.week(problem.periods) + timedelta(days=6)
 
         lines = self.given.catalog.offers[offer].with_columns(

@@ -161,6 +161,8 @@ class Proposal:
         for name, value in (("quantity", edit.quantity), ("price", edit.unit_price)):
             if value is not None and not (math.isfinite(value) and 0 <= value <= MAX_UNITS):
                 raise DsspError(f"The {name} of {product} must be a number from 0 to {figure(MAX_UNITS)}.")
+        if edit.unit_price and self.given.problem.site_codes.from_site(edit.supplier):
+            raise DsspError(f"A transfer of {product} has no price. Clear the cell.")
         if edit.due_date and not day <= edit.due_date <= day + _LONGEST_WAIT:
             raise DsspError(
                 f"{product} cannot be due on {edit.due_date}. Give a day from {day}, the day of the order, "

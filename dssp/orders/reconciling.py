@@ -225,7 +225,12 @@ class _Reconciliation:
         self._count(line, tracked)
         if self._ask_if_twice(line):
             return
-        if line.placed_order in self._orders_in_export and not tracked.receipts:
+        if line.from_site and line.shipped_on:
+            return
+        if line.from_site and self._site_codes:
+            is_of_this_week = _ordered(line) >= monday_of(self._today)
+            self._messages.add(Remark.NOT_SHIPPED if is_of_this_week else Remark.MAY_BE_SHIPPED, line)
+        elif line.placed_order in self._orders_in_export and not tracked.receipts:
             self._messages.add(Remark.LINE_MISSING, line)
         elif self._facts.rows and not self._is_export_unchanged and _ordered(line) <= self._today - _TIME_TO_KEY_IN:
             self._messages.add(Remark.NEVER_KEYED_IN, line)

@@ -23,7 +23,10 @@ FINGERPRINT_LABEL = "checksum"
 AS_PLANNED = "as planned"  # a hidden column: the run, and the row's figures as they were written
 LINE_VALUE = "line value"
 
-READ = ("supplier", "product", "offer", "quantity", "purchase_quantity", "unit_price", "purchase_price", "due_date")
+READ = (
+    *("supplier", "site", "product", "offer"),
+    *("quantity", "purchase_quantity", "unit_price", "purchase_price", "due_date"),
+)
 SHOWN = (
     *("supplier name", "description", "stock", "on order", "weekly sales", "runs out", "unit", "bought as"),
     *("currency", LINE_VALUE, "runs out with order", "weeks of cover", "reason", AS_PLANNED),

@@ -13,6 +13,7 @@ from dssp.base.findings import Findings
 from dssp.base.formatting import figure, quoted, shorten
 from dssp.base.names import fold_name
 from dssp.base.schema import CODE, DATE, MONEY, PRODUCT, SUPPLIER, UNITS, Column, Table
+from dssp.base.sites import SiteCodes, node_codes, route_codes, sender_code
 from dssp.ingest.checks.rules import Rule, enforce
 from dssp.ingest.checks.schemas import validate_table
 from dssp.ingest.linking.codes import Codes
@@ -20,6 +21,7 @@ from dssp.ingest.mapping.layout import RETURNED
 from dssp.ingest.parsing.number_columns import CELL_UNIT
 from dssp.ingest.parsing.parse import Parser
 from dssp.ingest.parsing.text_table import TextTable
+from dssp.network.problem import Problem
 from dssp.orders.edits import Edit
 from dssp.orders.proposal import Proposal
 from dssp.orders.sheet import AS_PLANNED, READ, AddedColumn, ReviewSheet, Row
@@ -30,6 +32,7 @@ _TABLE = Table(
     "",
     (
         SUPPLIER,
+        Column("site", CODE, ""),
         PRODUCT,
         Column("offer", CODE, ""),
         Column("quantity", UNITS, ""),
@@ -116,8 +119,26 @@ def _is_order_line(row: Row, proposal: Proposal) -> bool:
     if "product" in cells:
         is_sum = fold_name(cells["product"]) in ("total", "sum") and "supplier" not in cells
         return not is_sum
-    is_for_supplier = cells.get("supplier") in proposal.given.problem.supplier_codes
+    is_for_supplier = cells.get("supplier") in _own_codes(proposal.given.problem)["supplier"]
     return AS_PLANNED in cells or (is_for_supplier and "quantity" in cells)
+
+
+def _own_codes(problem: Problem) -> dict[str, set[str]]:
+    """The sheet has the user's own codes, and in a network a site beside them."""
+    codes = problem.site_codes
+    return {
+        "supplier": {codes.route(code)[0] for code in problem.supplier_codes},
+        "product": {codes.node(code)[0] for code in problem.product_codes},
+    }
+
+
+def _in_row_codes(rows: pl.DataFrame, codes: SiteCodes, findings: Findings) -> pl.DataFrame:
+    rows = Codes("site", codes.sites, "the plan").match(rows, findings)
+    site = pl.col("site")
+    fix = f"Write the site that the goods go to: {quoted(codes.sites)}."
+    enforce(rows, findings, Rule("site", site.is_null(), "is blank", fix))
+    findings.raise_faults()
+    return rows.with_columns(route_codes(pl.col("supplier"), site), node_codes(pl.col("product"), site))
 
 
 def _with_quantity_from(column: AddedColumn | None, row: Row) -> Row:
@@ -134,8 +155,15 @@ def _typed(rows: list[Row], file: str, proposal: Proposal, findings: Findings) -
     cells = cells.with_columns(pl.lit(False).alias(RETURNED), file=pl.lit(file), rest=pl.lit(0, pl.UInt64))
     text = TextTable(cells, file, headings={name: name for name in READ})
     typed = Parser(given.settings, findings).parse(text, _TABLE)
-    for column, codes in (("supplier", given.problem.supplier_codes), ("product", given.problem.product_codes)):
+    sites = given.problem.site_codes
+    own_codes = _own_codes(given.problem)
+    # For a transfer, the buyer may write the sending site as the supplier.
+    senders = {site: sender_code(site) for site in sites.sites if site not in own_codes["supplier"]}
+    typed = typed.with_columns(pl.col("supplier").replace(senders)) if senders else typed
+    for column, codes in own_codes.items():
         typed = Codes(column, codes, "the plan").match(typed, findings)
+    if sites:
+        typed = _in_row_codes(typed, sites, findings)
     typed = _with_offers(typed, given.catalog.offers, findings)
     validate_table(typed, _TABLE, findings)
     findings.raise_faults()

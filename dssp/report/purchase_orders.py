@@ -1,6 +1,8 @@
 """A placed order as a page to print or send."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import polars as pl
@@ -19,15 +21,42 @@ class Document(NamedTuple):
 
 
 def purchase_order(lines: pl.DataFrame, catalog: Catalog, settings: Settings) -> Document:
-    """`lines` are one order's rows of placed_orders."""
+    """`lines` are one order's rows of placed_orders. A transfer gets a transfer order."""
     lines = with_names(lines, catalog)
     order = lines.row(0, named=True)
+    sites = {} if catalog.sites is None else {site["site"]: site for site in catalog.sites.iter_rows(named=True)}
     totals = lines.group_by("currency", maintain_order=True).agg(pl.col("purchase_value").sum()).rows()
-    template = templates().get_template("purchase_order.html")
+    template = templates().get_template("transfer_order.html" if order["from_site"] else "purchase_order.html")
     page = template.render(
-        order=order, lines=lines.to_dicts(), totals=totals, settings=settings, warehouse=warehouse_of(settings)
+        order=order,
+        lines=lines.to_dicts(),
+        totals=totals,
+        settings=settings,
+        warehouse=warehouse_of(settings),
+        to_site=sites.get(order["site"]),
+        from_site=sites.get(order["from_site"]),
     )
-    return Document(f"{order['order']}-{_as_file_name(order['supplier'])}.html", page.encode())
+    parties = f"{order['supplier']} for {order['site']}" if sites else order["supplier"]
+    return Document(f"{order['order']}-{_as_file_name(parties)}.html", page.encode())
+
+
+def of_site(catalog: Catalog, settings: Settings, site: str) -> tuple[Catalog, Settings]:
+    """A network's names and settings as one of its sites has them, in the user's own codes."""
+    codes = catalog.site_codes
+    if not codes:
+        return catalog, settings
+
+    def own_rows(rows: pl.DataFrame, column: str, split: Callable[[str], tuple[str, str | None]]) -> pl.DataFrame:
+        parts = [split(code) for code in rows[column]]
+        rows = rows.with_columns(pl.Series(column, [code for code, _ in parts], pl.String))
+        return rows.filter(pl.Series([own_site == site for _, own_site in parts], dtype=pl.Boolean))
+
+    own_catalog = replace(
+        catalog,
+        suppliers=own_rows(catalog.suppliers, "supplier", codes.route),
+        products=own_rows(catalog.products, "product", codes.node),
+    )
+    return own_catalog, settings.model_copy(update={"site": site, "warehouse": None})
 
 
 def with_names(lines: pl.DataFrame, catalog: Catalog) -> pl.DataFrame:
@@ -47,4 +76,4 @@ def warehouse_of(settings: Settings) -> str | None:
 
 
 def _as_file_name(code: str) -> str:
-    return re.sub(r"[^\w]+", "-", code).strip("-")[:40] or "supplier"
+    return re.sub(r"[^\w]+", "-", code).strip("-")[:60] or "supplier"

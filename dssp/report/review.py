@@ -7,6 +7,7 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
+from dssp.base.sites import SiteCodes
 from dssp.orders.outcome import Outcome
 from dssp.orders.sheet import (
     ABOUT_SHEET,
@@ -23,6 +24,7 @@ from dssp.report.text import with_unit
 from dssp.results.line_figures import Outlook
 from dssp.results.record import Plan
 from dssp.sources.source import Source
+from dssp.store.order_book import in_own_codes
 
 
 class _Column(NamedTuple):
@@ -36,8 +38,9 @@ _DAY = "yyyy-mm-dd"
 _MONEY = "#,##0.00"
 _PRICE = "#,##0.00######"
 _COLUMNS = {
-    "supplier": _Column(_TEXT, 16),
+    "supplier": _Column(_TEXT, 20),
     "supplier name": _Column(_TEXT, 22),
+    "site": _Column(_TEXT, 10),
     "product": _Column(_TEXT, 16),
     "description": _Column(_TEXT, 26),
     "offer": _Column(_TEXT, 10),
@@ -61,6 +64,7 @@ _COLUMNS = {
 }
 _ONLY_IF_FILLED = (
     "supplier name",
+    "site",
     "description",
     "offer",
     "unit",
@@ -87,17 +91,20 @@ _HOW = (
     f"In the sheet {ORDERS_SHEET}, change the yellow cells: a quantity in stock units or in the supplier's, an agreed "
     "price, or a due date. Delete a row, or add one with supplier, product and quantity. Then: dssp place FILE.xlsx"
 )
+_HOW_FOR_SITES = "A row's site is the one that the goods go to. To add a transfer, write the sending site as supplier."
 
 
 def review_workbook(plan: Plan, outcome: Outcome | None, warnings: list[str]) -> bytes:
     """`outcome` is the plan without edits, if it can be placed. About gets the fingerprint that later shows an edit."""
+    codes = plan.run.site_codes
     rows = _rows(plan, _lines(plan, outcome))
-    orders = outcome.orders if outcome else None
+    orders = _with_site_apart(outcome.orders, codes) if outcome else None
     doubts = plan.exceptions.filter(summary.IS_DOUBT, ~summary.IS_QUESTION)["message"]
     about = [
         ("how", _HOW),
+        *([("sites", _HOW_FOR_SITES)] if codes else []),
         (RUN_LABEL, plan.run_id),
-        ("site", plan.run.site),
+        ("site", ", ".join(plan.run.sites)),
         ("as of", str(plan.run.as_of)),
         *([("currency", plan.run.currency)] if plan.run.currency else []),
         *(("check", warning) for warning in (*warnings, *doubts)),
@@ -109,7 +116,10 @@ def review_workbook(plan: Plan, outcome: Outcome | None, warnings: list[str]) ->
 
 def _workbook(plan: Plan, rows: pl.DataFrame, orders: pl.DataFrame | None, about: list[tuple[str, str]]) -> bytes:
     buffer = io.BytesIO()
-    columns = [name for name in _COLUMNS if name not in _ONLY_IF_FILLED or rows[name].is_not_null().any()]
+    empty = {name for name in _ONLY_IF_FILLED if rows[name].is_null().all()}
+    if plan.run.site_codes:
+        empty.discard("site")  # a row that the buyer adds needs it
+    columns = [name for name in _COLUMNS if name not in empty]
     options = {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with xlsxwriter.Workbook(buffer, options) as book:
         if questions := plan.exceptions.filter(summary.IS_QUESTION)["message"].to_list():
@@ -137,6 +147,7 @@ def _rows(plan: Plan, lines: pl.DataFrame) -> pl.DataFrame:
     lines = lines.with_columns(pl.Series(AS_PLANNED, written, pl.String))
     lines = Outlook(plan).beside(lines)
     lines = lines.join(_weeks_of_cover(plan), on=["supplier", "product", "offer"], how="left", maintain_order="left")
+    lines = _with_site_apart(lines, plan.run.site_codes)
 
     in_packs = pl.col("conversion") != 1
     in_their_terms = ~pl.col("purchase_price").is_close(pl.col("unit_price"))
@@ -153,6 +164,14 @@ def _rows(plan: Plan, lines: pl.DataFrame) -> pl.DataFrame:
         purchase_price=pl.when(in_their_terms).then(pl.col("purchase_price").round_sig_figs(12)),
         currency=pl.when(in_their_terms).then("currency"),
     )
+
+
+def _with_site_apart(rows: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
+    """In the user's own codes. A site that is planned alone is not named."""
+    if not codes:
+        return rows.with_columns(site=pl.lit(None, pl.String))
+    names = pl.Series([codes.route(name)[0] for name in rows["name"]], dtype=pl.String)
+    return in_own_codes(rows, codes).with_columns(name=names)
 
 
 def _weeks_of_cover(plan: Plan) -> pl.DataFrame:
@@ -237,7 +256,9 @@ def _write_suppliers(book: xlsxwriter.Workbook, orders: pl.DataFrame, columns: l
     """The totals have a sheet of their own, so that no sort mixes them with the lines."""
     sheet = book.add_worksheet("Suppliers")
     figures = {name: shown for name, shown in _TOTALS.items() if orders[name].is_not_null().any()}
-    headings = ["supplier", "name", "total", *(heading for heading, _ in figures.values())]
+    names = ["supplier", "name", *["site"] * ("site" in columns)]
+    total_place = len(names)
+    headings = [*names, "total", *(heading for heading, _ in figures.values())]
     sheet.write_row(0, 0, headings, book.add_format(_HEADER))
     sheet.set_row(0, 2 * _ROW_HEIGHT)
     sheet.set_column(0, 1, 26)
@@ -250,18 +271,21 @@ def _write_suppliers(book: xlsxwriter.Workbook, orders: pl.DataFrame, columns: l
     total_style = book.add_format({"num_format": _MONEY, "bold": True})
     styles = {name: book.add_format({"num_format": shown}) for name, (_, shown) in figures.items()}
     for line, order in enumerate(orders.iter_rows(named=True), 1):
-        sheet.write_string(line, 0, order["supplier"])
-        sheet.write_string(line, 1, order["name"])
+        for place, name in enumerate(names):
+            sheet.write_string(line, place, order[name])
         # SUMIF would take a code such as A* for a pattern.
-        total = f"=SUMPRODUCT(--EXACT({whole_column('supplier')},A{line + 1}),{whole_column(LINE_VALUE)})"
-        sheet.write_formula(line, 2, total, total_style, order["value"])
-        for place, name in enumerate(figures, 3):
+        keys = [(name, xl_col_to_name(place)) for place, name in enumerate(names) if name != "name"]
+        is_own = ",".join(f"--EXACT({whole_column(name)},{letter}{line + 1})" for name, letter in keys)
+        total = f"=SUMPRODUCT({is_own},{whole_column(LINE_VALUE)})"
+        sheet.write_formula(line, total_place, total, total_style, order["value"])
+        for place, name in enumerate(figures, total_place + 1):
             _write_cell(sheet, line, place, order[name], styles[name])
     end = orders.height + 1
+    letter = xl_col_to_name(total_place)
     sheet.write_string(end, 1, "All suppliers", book.add_format({"bold": True}))
-    sheet.write_formula(end, 2, f"=SUM(C1:C{end})", total_style, orders["value"].sum())
+    sheet.write_formula(end, total_place, f"=SUM({letter}1:{letter}{end})", total_style, orders["value"].sum())
     sheet.write_string(end + 2, 0, "Totals follow your edits at the sheet's prices. The other figures are as planned.")
-    sheet.ignore_errors({"number_stored_as_text": "A1:B1048576"})
+    sheet.ignore_errors({"number_stored_as_text": "A1:C1048576"})
 
 
 def _write_about(book: xlsxwriter.Workbook, rows: list[tuple[str, str]]) -> None:

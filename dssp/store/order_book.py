@@ -88,10 +88,10 @@ class OrderBook:
             numbers = []
             if fresh:
                 before_new(db)
-                numbers = _add_orders(db, [_in_own_codes(own, run.site_codes) for own in fresh])
+                numbers = _add_orders(db, [in_own_codes(own, run.site_codes) for own in fresh])
                 refresh(db)
             asked_for = _standing_lines(db, run).filter(pl.col("supplier").is_in(lines["supplier"].implode()))
-        return _in_own_codes(asked_for, run.site_codes), numbers
+        return in_own_codes(asked_for, run.site_codes), numbers
 
     def note_sent(self, number: str, erp_order: str) -> None:
         """Record that the ERP has a draft of the order, and what it calls it."""
@@ -152,15 +152,16 @@ def in_row_codes(lines: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
     return lines.with_columns(route_codes(pl.col("supplier"), site), node_codes(pl.col("product"), site))
 
 
-def _in_own_codes(lines: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
+def in_own_codes(lines: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
     if not codes:
         return lines
-    return lines.with_columns(
-        supplier=pl.Series([codes.route(code)[0] for code in lines["supplier"]], dtype=pl.String),
-        product=pl.Series([codes.node(code)[0] for code in lines["product"]], dtype=pl.String),
-        site=pl.Series([codes.route(code)[1] for code in lines["supplier"]], dtype=pl.String),
-        from_site=pl.Series([codes.from_site(code) for code in lines["supplier"]], dtype=pl.String),
-    )
+    routes = {
+        "supplier": [codes.route(code)[0] for code in lines["supplier"]],
+        "site": [codes.route(code)[1] for code in lines["supplier"]],
+        "from_site": [codes.from_site(code) for code in lines["supplier"]],
+    }
+    nodes = {"product": [codes.node(code)[0] for code in lines["product"]]} if "product" in lines.columns else {}
+    return lines.with_columns(pl.Series(name, values, pl.String) for name, values in (routes | nodes).items())
 
 
 def _add_orders(db: Connection, orders: list[pl.DataFrame]) -> list[str]:

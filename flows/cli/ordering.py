@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dssp.actions import Mark
     from dssp.store.history import History
 
-_MARKED_AS = {"cancelled": "cancelled", "arrived": "received", "coming": "open", "in_export": "in the export"}
+_MARKED_AS = {"arrived": "received", "coming": "open", "in_export": "in the export"}
 
 
 def orders(
@@ -28,6 +28,9 @@ def orders(
     reopen: Annotated[str | None, typer.Option(metavar="ORDER", help="It is still to come, and counts.")] = None,
     in_export: Annotated[
         str | None, typer.Option(metavar="ORDER", help="The export has it under another number, and only that counts.")
+    ] = None,
+    shipped: Annotated[
+        str | None, typer.Option(metavar="TRANSFER", help="It has left, and the sender's stock no longer holds it.")
     ] = None,
     product: Annotated[list[str] | None, typer.Option(help="Mark only this product's line; repeat it.")] = None,
     on: Annotated[
@@ -44,6 +47,8 @@ def orders(
     site: SiteOption = None,
 ) -> None:
     """List the placed orders and their state; cancel one, or mark it received."""
+    import polars as pl
+
     from dssp.actions import mark
     from dssp.report import order_book
     from dssp.store.order_book import OrderBook
@@ -56,19 +61,30 @@ def orders(
             "arrived": received,
             "coming": reopen,
             "in_export": in_export,
+            "shipped": shipped,
         }
         for what, number in marks.items():
             if number:
                 changed = mark(kept, number, what, product or (), on.date() if on else None, site)
                 publish(kept)
                 lines = counted(changed, "line")
-                terminal.warn(f"Marked {lines} of {number} as {_MARKED_AS[what]}. The next plan knows.")
+                terminal.warn(f"Marked {lines} of {number} as {_MARKED_AS.get(what, what)}. The next plan knows.")
+        if cancel:
+            in_erp = book.lines_called(cancel, site).select(pl.coalesce("erp_order", "export_order")).to_series()
+            if in_erp.count():
+                terminal.warn(
+                    f"Cancel {in_erp.drop_nulls()[0]} in the ERP too. As long as it is open there, it counts."
+                )
+
         if as_json:
             terminal.say_json(book.lines(site).to_dicts())
+        elif suppliers:
+            terminal.show(order_book.performance(kept, site))
         else:
-            terminal.show(
-                order_book.performance(kept, site) if suppliers else order_book.listed(book.lines(site), everything)
-            )
+            placed = book.lines(site)
+            terminal.show(order_book.listed(placed, everything))
+            if (questions := order_book.questions(placed)).rows:
+                terminal.show(questions)
 
 
 def withdraw(

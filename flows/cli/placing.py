@@ -79,6 +79,7 @@ def place(
     from dssp.actions import Proposal
     from dssp.actions.documents import documents_of
     from dssp.actions.reviewing import run_of
+    from dssp.orders.proposal import routes_of
     from dssp.orders.sheet import ReviewSheet
     from dssp.orders.sheet_edits import SheetEdits, read_edits
     from dssp.report import summary
@@ -93,9 +94,7 @@ def place(
         if sheet and not run:
             terminal.warn(f"{sheet.file} does not name its plan, so it is taken to be for the latest.")
         proposal = Proposal.load(kept, choose_run(kept, run, site))
-        suppliers = supplier or []
-        for code in suppliers:
-            proposal.require_supplier(code)
+        suppliers = routes_of(proposal.given.problem, supplier or [])
         if (questions := summary.questions(proposal.plan)).rows:
             terminal.show(replace(questions, title="Still open from this plan"))
 
@@ -151,16 +150,19 @@ def _say_what_was_placed(kept: "History", outcome: "Outcome", suppliers: list[st
     labels = outcome.given.catalog.labels
     asked_for = {order.number for order in placement.orders}
     for order in actions.placed_orders(kept, outcome.run.run_id):
-        is_chosen = not suppliers or order.supplier in suppliers
+        is_chosen = not suppliers or order.route in suppliers
         if is_chosen and order.number not in asked_for and not order.is_cancelled:
             terminal.say(
-                f"{order.number} with {labels.supplier(order.supplier)} was placed before, and stands. "
+                f"{order.number} with {labels.supplier(order.route)} was placed before, and stands. "
                 f"To take it back: dssp orders --cancel {order.number}"
             )
     if not placement.orders:
         terminal.say("There is nothing to order this week.")
     for order in placement.orders:
         what = "Placed" if order.number in placement.new else "Placed before, and not recorded again:"
-        value = f"{order.value:,.2f} {outcome.run.currency or ''}".strip()
         lines = counted(order.lines.height, "line")
-        terminal.say(f"{what} {order.number} with {labels.supplier(order.supplier)}, {lines} for {value}.")
+        value = f"{order.value:,.2f} {outcome.run.currency or ''}".strip()
+        if order.is_transfer:
+            terminal.say(f"{what} {order.number}, a transfer of {lines} from {order.from_site} to {order.site}.")
+        else:
+            terminal.say(f"{what} {order.number} with {labels.supplier(order.route)}, {lines} for {value}.")

@@ -10,6 +10,7 @@ import typer
 from dssp.base.errors import DsspError, Fault, InputError
 from dssp.base.formatting import shorten
 from dssp.base.names import fold_code
+from dssp.base.sites import route_code
 from dssp.report.text import one_line
 
 from . import terminal
@@ -63,7 +64,8 @@ def _skipped_lines(
     skipped = set()
     for row, doubt in sheet.doubts():
         supplier = row.cells.get("supplier", "")
-        if chosen and fold_code(supplier) not in chosen:
+        route = route_code(supplier, row.cells.get("site", ""))
+        if chosen and not chosen & {fold_code(supplier), fold_code(route)}:
             continue
         about = one_line(f"{row.cells['product']} from {supplier} {doubt}")
         if doubtful:

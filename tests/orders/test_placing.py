@@ -51,8 +51,8 @@ def test_edits_are_costed_and_broken_terms_named_and_the_buyer_has_the_last_word
         for words in (
             "Bolt M8 (Bolt) from Alder: 40 → 45",
             "purchase +12.00",
-            "Nut runs up to 6 units short from the week of 2027-01-18",
-            "breaks order_multiple for Bolt M8 (Bolt) from Alder: it is sold in packs of 10.",
+            "Nut runs up to 6 units short from the week of 18 Jan",
+            "Bolt M8 (Bolt) from Alder is sold in packs of 10 (order_multiple).",
         )
     )
     assert buyer.book() == []
