@@ -67,6 +67,7 @@ def with_kept_lines(problem: Problem, catalog: Catalog, tables: Tables, findings
     firm = problem.offers.firm.copy()
     price = problem.offers.unit_price.copy()
     lead_time = problem.offers.lead_time.copy()
+    lead_days = None if catalog.lead_days is None else catalog.lead_days.astype(float)
     break_from = problem.breaks.min_quantity.copy()
     for line in tables.corrections.kept_lines:
         row = rows.get((line.supplier, line.product, line.offer))
@@ -81,8 +82,11 @@ def with_kept_lines(problem: Problem, catalog: Catalog, tables: Tables, findings
             break_from[:, row, 0] = np.inf
         if line.lead_time is not None:
             lead_time[row, 0] = line.lead_time
+        if line.lead_days is not None and lead_days is not None:
+            lead_days[row] = line.lead_days
     offers = replace(problem.offers, firm=firm, unit_price=price, lead_time=lead_time)
-    return replace(problem, offers=offers, breaks=replace(problem.breaks, min_quantity=break_from)), catalog
+    breaks = replace(problem.breaks, min_quantity=break_from)
+    return replace(problem, offers=offers, breaks=breaks), replace(catalog, lead_days=lead_days)
 
 
 def tell_of_corrections(problem: Problem, tables: Tables, findings: Findings) -> None:
