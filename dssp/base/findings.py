@@ -112,7 +112,7 @@ class Findings:
         self.questions.append(Question(f"{file}: {message}", tuple(answers)))
 
     def suspect_rows(self, rows: pl.DataFrame, message: Wording) -> None:
-        rows = _as_stated(rows)
+        rows = as_stated(rows)
         for row in rows.head(_MOST_SUSPECTS).iter_rows(named=True):
             self.suspect(
                 f"{row['file']}, line {row['line']}", _word(message, row), row.get("product"), row.get("supplier")
@@ -129,7 +129,7 @@ class Findings:
 
     def refuse(self, rows: pl.DataFrame, column: str, cause: Wording, fix: Wording) -> None:
         """A fault for each of `rows`, which have a `file` and a `line`; a long run of one kind is summed up."""
-        rows = _as_stated(rows)
+        rows = as_stated(rows)
         for row in rows.head(MAX_FAULTS_OF_A_KIND).iter_rows(named=True):
             value = _as_text(row.get(written(column), row.get(column)))
             heading = row.get("heading") if column in ("value", "period") else None
@@ -162,7 +162,7 @@ def own_code(column: str) -> str:
     return f"own {column}"
 
 
-def _as_stated(rows: pl.DataFrame) -> pl.DataFrame:
+def as_stated(rows: pl.DataFrame) -> pl.DataFrame:
     """A row that was copied to each site is spoken of once, and in the user's codes."""
     if FOR_ALL_SITES not in rows.columns:
         return rows

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from dssp.base.errors import Fault
-from dssp.base.findings import Findings
+from dssp.base.findings import Findings, own_code
 from dssp.base.schema import Table
 from dssp.base.settings import Settings
 from dssp.base.sites import SiteCodes
@@ -71,12 +71,17 @@ class Tables:
     def site_codes(self) -> SiteCodes:
         return SiteCodes(tuple(self[SITES]["site"]))
 
-    def own_codes(self, column: str, codes: Iterable[str]) -> list[str]:
-        """The products or suppliers that some rows are about, each once, whatever its sites. A lane is none."""
-        sites = self.site_codes
-        if column == "product":
-            return list(dict.fromkeys(sites.node(code)[0] for code in codes))
-        return list(dict.fromkeys(sites.route(code)[0] for code in codes if not sites.from_site(code)))
+    def own_codes(self, column: str, codes: pl.Series) -> pl.Series:
+        """The user's code of each product or supplier. A lane has none."""
+        if not self.settings.network:
+            return codes
+        master = self[PRODUCTS if column == "product" else SUPPLIERS]
+        rows = master.select(column, own_code(column)).unique(column)
+        return codes.replace_strict(rows[column], rows[own_code(column)], return_dtype=pl.String)
+
+    def count(self, column: str, codes: pl.Series) -> int:
+        """The products or suppliers that some rows are about, whatever their sites."""
+        return self.own_codes(column, codes).drop_nulls().n_unique()
 
     @cached_property
     def dated(self) -> bool:

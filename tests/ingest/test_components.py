@@ -101,6 +101,13 @@ def test_a_kits_sales_forecast_its_parts_with_their_spread_and_correlation():
     assert not any("nothing is bought" in notice.message for notice in given.findings.notices)
 
 
+def test_what_a_ledger_shows_as_consumed_is_not_bought_twice():
+    week = "Sale,Gift,{0},10\nConsumption,Jam,{0},20\nSale,Jam,{0},3"
+    ledger = "Entry Type,product,period,value\n" + "\n".join(week.format(number) for number in range(1, 21))
+    problem = exploded({"history": "history.csv"}, history=ledger, demand=None)
+    assert of(problem, problem.demand)[2] == pytest.approx(23, rel=0.02)
+
+
 def test_a_part_that_is_used_up_hands_on_to_its_successor():
     problem = exploded(
         products="product,replaced_by\nGift,\nJam,Jelly\nJelly,",

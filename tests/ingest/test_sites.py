@@ -1,5 +1,7 @@
 """Several sites as one problem: what each site gets of the rows, what they share, and what is refused or doubted."""
 
+from datetime import date, timedelta
+
 import numpy as np
 import pytest
 
@@ -145,6 +147,37 @@ def test_each_site_has_its_own_forecast_and_the_horizon_covers_the_lanes():
     assert given.problem.periods == 2 * (5 + 3) + 4
     assert not said(given)
     assert not any("nothing is bought" in message for message in said(given, "input"))
+
+
+def test_a_site_whose_sales_stop_before_the_others_is_asked_about():
+    mondays = [date(2026, 12, 28) - timedelta(weeks=back) for back in range(12)]
+    rows = [f"North,Bolt,{day},10" for day in mondays] + [f"South,Bolt,{day},10" for day in mondays[3:]]
+    given = network({"history": "history.csv"}, history="site,product,period,value\n" + "\n".join(rows), demand=None)
+    assert sum("has no row for South in the last 3 weeks" in message for message in said(given)) == 1
+
+
+def test_receipts_teach_their_own_site_and_no_lane():
+    rows = (f"North,Ash,Bolt,2026-11-{day:02},2026-11-{day + 14},100" for day in range(1, 17))
+    given = network(
+        {"receipts": "receipts.csv"},
+        receipts="site,supplier,product,order_date,received_date,quantity\n" + "\n".join(rows),
+        lanes=LANE,
+        open_transfers="from_site,to_site,product,due,quantity\nNorth,South,Bolt,2,30",
+    )
+    assert given.problem.offers.lead_time[:, 0].tolist() == [2, 0, 1]
+    assert given.problem.products.receipts[1].tolist() == [0, 30]
+
+
+def test_sites_of_which_none_buys_can_still_share_their_stock():
+    problem = network(
+        sites="site,buys\nNorth,no\nSouth,no", lanes=LANE, stock="site,product,on_hand\nNorth,Bolt,50"
+    ).problem
+    assert problem.supplier_codes == ("Transfer from North for South",)
+
+
+def test_a_closed_store_is_one_sites():
+    given = network(closures="site,supplier,from,to\nSouth,,2027-01-11,2027-01-15")
+    assert shaped(given.problem).offers.valid.tolist() == [[True, True], [True, False]]
 
 
 def test_what_a_ledger_shows_as_sent_to_another_site_is_no_sale():

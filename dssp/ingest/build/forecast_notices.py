@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import numpy as np
+import polars as pl
 
 from dssp.base.arrays import Floats, Ints, Mask, any_in_row
 from dssp.base.findings import Findings, Notice
@@ -53,7 +54,8 @@ class _Teller:
         season = "" if has_a_season(self._calendar) else ", which are too few to show a season"
         self._note(f"demand is forecast for {products}, from {counted(self._calendar.past, self._period)}{season}.")
         has_none = (self._known == 0) & ~self._problem.demand.any(1) & np.isnan(self._forecast.sold).all(1)
-        has_none &= self._is_forecast & ~np.isin(self._codes, self._tables[COMPONENTS]["component"].to_list())
+        has_none &= self._is_forecast
+        has_none[self._problem.products_of(self._tables[COMPONENTS]["component"])] = False
         wanted_somewhere = set(self._own_codes(~has_none))
         if unwanted := [code for code in self._own_codes(has_none) if code not in wanted_somewhere]:
             self._note(f"no sales and no demand rows, so nothing is bought for {quoted(unwanted, _MOST_NAMED)}.")
@@ -162,7 +164,8 @@ class _Teller:
         return f"in {first_day:%Y-%m}" if self._period == "month" else f"in the {self._period} of {first_day}"
 
     def _own_codes(self, products: Mask) -> list[str]:
-        return self._tables.own_codes("product", self._codes[products])
+        codes = pl.Series(self._problem.product_codes).filter(products)
+        return self._tables.own_codes("product", codes).unique(maintain_order=True).to_list()
 
     def _note(self, message: str) -> None:
         self._findings.note(self._file, message)

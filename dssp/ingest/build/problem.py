@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import Floats, Mask
-from dssp.base.findings import Findings, Notice
+from dssp.base.findings import Findings, Notice, as_stated
 from dssp.base.formatting import counted, figure
 from dssp.base.size_limits import MIN_ON_TIME_SHARE, MIN_PACK
 from dssp.ingest import columns
@@ -138,7 +138,7 @@ def _note_default(grid: TermGrid, name: str, words: str | None, tables: Tables, 
     """Without a setting, a blank is the column's default, which is only worth a word where there is no such file."""
     kind, setting = grid.keys.columns[1], {"holding_cost": "holding_rate", "order_cost": "order_cost"}.get(name)
     codes = grid.keys[kind].filter(np.isnan(grid.stated(name)[0]).any(1))
-    if not (lacking := len(tables.own_codes(kind, codes))):
+    if not (lacking := tables.count(kind, codes)):
         return
     if words:
         findings.notices.append(Notice("default", f"{name} is {words} for {counted(lacking, kind)} without one."))
@@ -217,7 +217,7 @@ def _catalog(suppliers: TermGrid, products: TermGrid, offers: TermGrid, tables: 
 
 def _note_rows_outside_horizon(tables: Tables, findings: Findings) -> None:
     for table in (*columns.MASTERS, columns.BELIEFS, columns.FIRM_ORDERS, columns.BUDGETS):
-        outside = tables[table].filter(~pl.col("period").is_between(1, tables.horizon))
+        outside = as_stated(tables[table].filter(~pl.col("period").is_between(1, tables.horizon)))
         if outside.height:
             rows = f"{counted(outside.height, 'row')} from line {outside['line'][0]}"
             findings.note(outside["file"][0], f"{rows} left out, as the plan covers periods 1 to {tables.horizon}.")

@@ -34,10 +34,10 @@ def opening_stock(products: TermGrid, tables: Tables, findings: Findings) -> Flo
             "error, correct it."
         ),
     )
-    listed = len(tables.own_codes("product", stock["product"].unique()))
+    listed = tables.count("product", stock["product"])
     if stock["row"].n_unique() < stock.height:
         findings.note(stock["file"][0], f"{stock.height:,} rows are added up for {counted(listed, 'product')}.")
-    if listed and (unlisted := len(tables.own_codes("product", products.keys["product"])) - listed):
+    if listed and (unlisted := tables.count("product", products.keys["product"]) - listed):
         findings.note(stock["file"][0], f"no row for {counted(unlisted, 'product')}; their stock is 0.")
     if listed and (bare := sorted(set(tables[SITES]["site"]) - set(stock["site"]))):
         findings.note(stock["file"][0], f"no row for {quoted(bare, 8)}; the stock there is 0.")

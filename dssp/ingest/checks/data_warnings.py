@@ -10,9 +10,11 @@ from dssp.base.arrays import any_in_row
 from dssp.base.errors import Fault
 from dssp.base.findings import Findings, Setting
 from dssp.base.formatting import counted, figure
+from dssp.base.schema import Table
 from dssp.ingest.build.term_grid import TermGrid
 from dssp.ingest.columns import DEMAND, OFFERS, OPEN_ORDERS, STOCK
 from dssp.ingest.file_names import matches, patterns_of
+from dssp.ingest.site_tables import LANES
 from dssp.ingest.validate import Tables
 from dssp.network.problem import Problem
 
@@ -71,15 +73,25 @@ def _odd_prices(problem: Problem, offers: TermGrid, tables: Tables, findings: Fi
 
 
 def _lead_times_like_days(offers: TermGrid, tables: Tables, findings: Findings) -> None:
-    in_weeks = offers.base.filter(pl.col("lead_time_days").is_null(), pl.col("lead_time") > 0)
+    for table, rows in ((OFFERS, _purchases(offers.base)), (LANES, tables[LANES])):
+        in_weeks = rows.filter(pl.col("lead_time_days").is_null(), pl.col("lead_time") > 0)
+        if in_weeks.height:
+            _weeks_like_days(in_weeks, table, tables, findings)
+
+
+def _purchases(offers: pl.DataFrame) -> pl.DataFrame:
+    return offers.filter(pl.col("from_site").is_null()) if "from_site" in offers.columns else offers
+
+
+def _weeks_like_days(in_weeks: pl.DataFrame, table: Table, tables: Tables, findings: Findings) -> None:
     weeks = in_weeks["lead_time"]
     beyond = in_weeks.filter(pl.col("lead_time") >= max(tables.horizon, 5))
-    if in_weeks.height and (beyond.height or (weeks % 7 == 0).mean() >= _MOSTLY or (weeks >= 20).mean() >= 0.5):  # type: ignore[operator]
+    if beyond.height or (weeks % 7 == 0).mean() >= _MOSTLY or (weeks >= 20).mean() >= 0.5:  # type: ignore[operator]
         findings.suspect_rows(
             in_weeks.sort("lead_time", descending=True, maintain_order=True).head(1),
             lambda row: (
                 f"lead times of up to {figure(row['lead_time'])} are read as weeks. If they are days, map their "
-                'heading to "lead_time_days" under [columns.offers] in settings.toml.'
+                f'heading to "lead_time_days" under [columns.{table.name}] in settings.toml.'
             ),
         )
 
@@ -147,7 +159,7 @@ def _long_silence(tables: Tables, findings: Findings) -> None:
 
 
 def _terms_that_undo_offers(tables: Tables, findings: Findings) -> None:
-    offers = tables[OFFERS]
+    offers = _purchases(tables[OFFERS])
     findings.suspect_rows(
         offers.filter(pl.col("discount") == 1).head(1),
         'a discount of 1 is 100%, which makes the goods free. If 1% is meant, map its heading to "discount %".',

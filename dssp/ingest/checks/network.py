@@ -23,6 +23,7 @@ def look_over_network(problem: Problem, tables: Tables, findings: Findings) -> N
         findings.note("lanes.csv", "no lane is listed, so nothing is sent from one site to another.")
     _idle_sites(selling, holding, tables, findings)
     _lanes_to_nowhere(selling, holding, tables, findings)
+    _sales_that_stop_early(tables[HISTORY], findings)
     _demand_out_of_reach(shaped(problem), tables, findings)
 
 
@@ -77,6 +78,22 @@ def _lanes_to_nowhere(selling: set[str], holding: set[str], tables: Tables, find
         )
 
 
+def _sales_that_stop_early(sales: pl.DataFrame, findings: Findings) -> None:
+    """Where one site's export is older than the others', all its products would seem to have stopped selling."""
+    period = pl.col("period")
+    weeks = sales.select("site", "period", "file").unique(["site", "period"]).filter(period < 1).sort("site", "period")
+    by_site = weeks.group_by("site", maintain_order=True).agg(
+        pl.col("file").last(), last=period.max(), gap=period.diff().max()
+    )
+    silent = by_site.with_columns(weeks=pl.col("last").max() - pl.col("last")).filter(pl.col("weeks") > pl.col("gap"))
+    for site, file, count in silent.select("site", "file", "weeks").rows():
+        message = (
+            f"has no row for {site} in the last {counted(count, 'week')}, which count as weeks in which it sold "
+            f"nothing. If they are missing, export the sales of {site} again."
+        )
+        findings.ask(file, message, key=f"{site} has stopped selling")
+
+
 def _reached(starts: set[str], ways: list[tuple[str, str]]) -> set[str]:
     reached = set(starts)
     while further := {end for start, end in ways if start in reached} - reached:
@@ -106,12 +123,13 @@ def _demand_out_of_reach(problem: Problem, tables: Tables, findings: Findings) -
         return nodes
 
     lack = problem.outflow.sum(1) - problem.opening
-    is_cut_off = (lack > TOLERANCE) & ~downstream(is_bought | (lack < -TOLERANCE))
-    products = np.array([problem.site_codes.node(code)[0] for code in problem.product_codes], object)
-    is_cut_off &= np.isin(products, products[is_bought | (lack < -TOLERANCE)])
+    has_supply = is_bought | (lack < -TOLERANCE)
+    is_cut_off = (lack > TOLERANCE) & ~downstream(has_supply)
+    products = tables.own_codes("product", pl.Series(problem.product_codes))
+    is_cut_off &= products.is_in(products.filter(has_supply).implode()).to_numpy()
     for place in np.unique(problem.sites.node_site[is_cut_off]):
-        row = tables[SITES].row(place, named=True)
-        codes = products[is_cut_off & (problem.sites.node_site == place)]
+        row = tables[SITES].row(int(place), named=True)
+        codes = products.filter(is_cut_off & (problem.sites.node_site == place))
         site = row["site"]
         or_else = f"set `buys` to yes for {site}" if row["buys"] == 0 else f"add offers for {site}"
         findings.suspect(

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from dssp.base.findings import Findings, Setting
+from dssp.base.findings import Findings, Setting, as_stated
 from dssp.base.settings import Settings
 
 Rows = dict[str, pl.DataFrame]
@@ -42,7 +42,7 @@ def without_placeholder_prices(rows: Rows, is_dated: bool, settings: Settings, f
 
 
 def ask_for_tax_rates(offers: pl.DataFrame, findings: Findings) -> None:
-    unrated = offers.filter(pl.col("includes_tax") == 1, pl.col("tax_rate").is_null())
+    unrated = as_stated(offers.filter(pl.col("includes_tax") == 1, pl.col("tax_rate").is_null()))
     if unrated.height:
         message = (
             f"{unrated.height:,} prices from line {unrated['line'][0]} include tax, but no rate is given, "

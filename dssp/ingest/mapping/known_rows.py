@@ -7,7 +7,9 @@ import polars as pl
 
 from dssp.base.findings import Findings
 from dssp.base.formatting import counted, figure, quoted
+from dssp.base.names import fold_code
 from dssp.ingest.columns import HISTORY, IGNORE, OFFERS
+from dssp.ingest.linking.codes import code_in
 from dssp.ingest.mapping import words
 from dssp.ingest.mapping.kept_rows import NOT, as_returned, note_finished_orders
 from dssp.ingest.mapping.layout import RETURNED, Layout, is_among
@@ -79,6 +81,27 @@ def without_known_rows(layout: Layout, findings: Findings) -> Layout:
                 if kind.refuse:
                     break
     return _with_credited_rows(layout, findings) if layout.table is HISTORY else layout
+
+
+def without_what_production_used(layout: Layout, parts: set[str], findings: Findings) -> Layout:
+    """The demand for a part is worked out from the sales of its products, so its use in a ledger would count twice."""
+    if layout.table is not HISTORY or not parts:
+        return layout
+    product = layout.known["product"]
+    of_parts = is_among(product, (text for text in layout.distinct(product) if fold_code(code_in(text)) in parts))
+    telling = (words.headings("document_type"), words.headings("destination"))
+    for index in (index for index in layout.unmapped if any(layout.header[index] in each for each in telling)):
+        marked = [text for text in layout.distinct(index) if text in words.values("consumed")]
+        kept = layout.without(of_parts & is_among(index, marked))
+        if rows := layout.body.height - kept.body.height:
+            heading = layout.heading(index)
+            findings.note(
+                layout.file,
+                f"{counted(rows, 'row')} left out: by '{heading}' ({quoted(marked, 3)}) they are parts that production "
+                f"used, which the components give. If they count too, add {layout.mapping(heading, IGNORE)}.",
+            )
+            layout = replace(kept, filters=layout.filters | {index})
+    return layout
 
 
 def _with_credited_rows(layout: Layout, findings: Findings) -> Layout:

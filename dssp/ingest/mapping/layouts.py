@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from dssp.base.findings import Findings
+from dssp.base.names import fold_code
 from dssp.base.settings import Settings
 from dssp.ingest.columns import MASTERS, OFFERS, PRODUCTS
 from dssp.ingest.linking.codes import code_in
@@ -14,7 +15,7 @@ from dssp.ingest.mapping.header import layout_of
 from dssp.ingest.mapping.incomplete_rows import whole_rows, with_blank_words, without_incomplete_rows
 from dssp.ingest.mapping.kept_rows import chosen_rows
 from dssp.ingest.mapping.known_columns import with_known_columns
-from dssp.ingest.mapping.known_rows import without_known_rows
+from dssp.ingest.mapping.known_rows import without_known_rows, without_what_production_used
 from dssp.ingest.mapping.layout import Layout
 from dssp.ingest.mapping.missing_columns import (
     ask_for_hidden_columns,
@@ -60,6 +61,9 @@ def layouts_of(loads: Sequence[Load], settings: Settings, findings: Findings) ->
             layouts[load] = without_incomplete_rows(layout, settled, findings)
             settled |= _codes_listed_in(layouts[load])
 
+    recipes = [layout for layout in layouts.values() if layout.table.name == "components"]
+    parts = {fold_code(code_in(text)) for each in recipes for text in each.distinct(each.known["component"])}
+    layouts = {load: without_what_production_used(layout, parts, findings) for load, layout in layouts.items()}
     if settings.network:
         sites = {site for layout in layouts.values() for site in sites_named_by(layout)}
         layouts = {load: without_sales_between_sites(layout, sites, findings) for load, layout in layouts.items()}
