@@ -97,10 +97,10 @@ def test_orders_placed_earlier_in_the_week_are_not_kept_again(tmp_path):
 
 def test_a_hedged_plan_says_where_it_lets_a_product_run_out():
     made = plan(
-        {"formulation": "hedged"},
+        {"formulation": "hedged", "as_of": "2027-01-04"},
         products="product,holding_cost,shortage_cost\nP1,1,50",
         offers="supplier,product,unit_price,lead_time\nS1,P1,10,1",
     )
     assert made.exceptions.filter(kind="runs_short")["message"].to_list() == [
-        "P1 runs up to 10 short in period 1: no order can arrive sooner."
+        "P1 runs up to 10 units short in the week of 4 Jan: no order can arrive sooner."
     ]

@@ -58,7 +58,7 @@ class Quantities:
 
     @property
     def share_paid(self) -> Floats:
-        return ratio(self.paid, self.order_value, 1)
+        return np.where(self.problem.network.is_lane[:, None], 0, ratio(self.paid, self.order_value, 1))
 
     @cached_property
     def load(self) -> Floats:

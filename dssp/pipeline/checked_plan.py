@@ -9,6 +9,7 @@ from dssp.base.findings import Notice
 from dssp.base.labels import Labels
 from dssp.ingest.catalog import Catalog
 from dssp.network.problem import OPTIMAL_GAP, Problem, Solution, relative_gap
+from dssp.network.wording import Wording
 from dssp.orders.advice import advice
 from dssp.orders.facts import OpenOrder
 from dssp.results.by_site import with_sites
@@ -38,9 +39,11 @@ def plan_of(
     status = "optimal" if gap <= OPTIMAL_GAP and solution.priorities_proven else "feasible"
     run = replace(run, status=status, total_cost=plan.total_cost, bound=bound, gap=gap, shortfall=plan.score.shortfall)
     demand = catalog.drafted if catalog else None
-    labels = catalog.labels if catalog else Labels()
-    notices = [*notices, *unusual_orders(plan, demand), *advice(plan, open_orders, run.as_of, labels)]
-    tables = tabulate(plan, solution, notices)
+    currency = catalog.currency if catalog else None
+    labels = catalog.labels if catalog else Labels(site_codes=problem.site_codes)
+    words = Wording(plan.problem, labels, run.week(1), currency)
+    notices = [*notices, *unusual_orders(plan, demand, words), *advice(plan, open_orders, run.as_of, labels)]
+    tables = tabulate(plan, solution, notices, words)
     tables[OPEN_ORDERS.name] = OPEN_ORDERS.frame(map(vars, open_orders))
     if catalog:
         tables |= {
@@ -52,7 +55,7 @@ def plan_of(
             tables |= {SCORECARD.name: catalog.scorecard, LEARNT_TERMS.name: catalog.learnt_terms}
     if demand:
         tables |= draft_tables(demand, problem)
-    return finished(replace(run, periods=problem.periods, currency=catalog.currency if catalog else None), tables)
+    return finished(replace(run, periods=problem.periods, currency=currency), tables)
 
 
 def finished(run: Run, tables: Mapping[str, pl.DataFrame]) -> Plan:

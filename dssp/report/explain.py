@@ -83,6 +83,8 @@ class Explanations:
         sentences = [f"{'Owed to customers' if figures['stock'] < 0 else 'In stock'}: {amount}."]
         if coming := self._open_orders[product]:
             sentences.append(f"On order: {listed([self._open_order(row) for row in coming], _MOST_OPEN_ORDERS)}.")
+        if product in self._week.made:  # the plan has handed its demand on to its parts
+            return " ".join(sentences)
         if figures["weekly_forecast"] > 0:
             sentences.append(f"Forecast: {rounded(figures['weekly_forecast'])} a week.")
         if receivers := self._receivers[product]:
@@ -99,6 +101,8 @@ class Explanations:
 
     def why_not_ordered(self, product: str) -> str:
         name = self._labels.product(product)
+        if product in self._week.made:
+            return f"{name} is made, not bought: what its stock does not cover is demand for its components."
         if product in self._short:
             return f"{name} is not ordered, and runs short."
         if product not in self._wanted and not self._receivers[product]:

@@ -1,5 +1,6 @@
 """This week's orders and transfers, supplier by supplier, with the figures that the desk shows beside each line."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -13,6 +14,7 @@ from dssp.report.text import in_currency, money, percent, rounded, unit_money, w
 from dssp.results.line_figures import Outlook, labels_of
 from dssp.results.record import Plan
 from dssp.store.history import History
+from dssp.terms.components import made_products
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +36,9 @@ class Order:
 
 
 class ThisWeek:
-    def __init__(self, plan: Plan, lines: pl.DataFrame | None = None) -> None:
-        """Without `lines`, those of the plan, which are due on Mondays."""
+    def __init__(self, plan: Plan, lines: pl.DataFrame | None = None, made: Collection[str] = ()) -> None:
+        """Without `lines`, those of the plan, which are due on Mondays. `made` are the products with components."""
+        self.made = frozenset(made)
         self.plan = plan
         self.labels = labels_of(plan)
         self.outlook = Outlook(plan)
@@ -48,7 +51,7 @@ class ThisWeek:
             proposal = Proposal.load(history, plan.run)
         except NotPlaceableError:
             return ThisWeek(plan)
-        return ThisWeek(plan, proposal.evaluate([], plan.run.as_of).lines)
+        return ThisWeek(plan, proposal.evaluate([], plan.run.as_of).lines, made_products(proposal.given.problem))
 
     @cached_property
     def _orders(self) -> list[Order]:

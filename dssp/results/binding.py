@@ -7,6 +7,7 @@ from dssp.model.evaluate import Evaluation, binding_limits
 from dssp.network.change import Change
 from dssp.network.prices import unit_price
 from dssp.network.problem import Problem, smallest_quantity
+from dssp.results.transfers import can_spare
 from dssp.terms import TERMS, in_use
 
 WORDS = {
@@ -15,6 +16,7 @@ WORDS = {
     "lead_time": "inside the lead time",
     "price_break": "a price break",
     **{reason: words for term in TERMS for reason, words in term.words.items()},
+    "no_stock_to_send": "the stock that other sites can spare",
     "truck_room": "the room on the truck",
     "pack": "the pack size",
     "demand": "the demand",
@@ -29,7 +31,13 @@ def smallest_line(problem: Problem, units: Floats | float = 0, at: tuple[Ints | 
 
 
 def stops(change: Change) -> dict[str, Mask]:
-    return {reason: mask for term in in_use(change.plan.problem) for reason, mask in term.stops(change).items()}
+    """By reason, the lines that could not grow like this."""
+    network = change.plan.problem.network
+    reasons = {reason: mask for term in in_use(change.plan.problem) for reason, mask in term.stops(change).items()}
+    if network.has_transfers:
+        spare = can_spare(change.plan)[network.source[change.offer], change.period]
+        reasons["no_stock_to_send"] = network.is_transfer[change.offer] & (change.added > spare + TOLERANCE)
+    return reasons
 
 
 def ceilings(plan: Evaluation) -> dict[str, Mask]:

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from dssp.base.arrays import Ints, Mask
+from dssp.base.arrays import sum_by
 from dssp.base.findings import Notice
 from dssp.base.formatting import counted, figure
 from dssp.model.evaluate import AXES, Evaluation, stated_limits
 from dssp.model.prices import lowest_price
 from dssp.network.problem import Problem, Solution
-from dssp.results import binding, service
+from dssp.network.wording import Wording
+from dssp.results import service
+from dssp.results.causes import causes_of_shortage, named
 from dssp.results.tables import EXCEPTIONS
 from dssp.results.thresholds import Thresholds
 from dssp.terms import in_use
@@ -42,7 +43,7 @@ KINDS = {
     "not_in_export": "A placed order is not yet among the open orders. It counts until it is due.",
     "order_ended": "A placed order no longer counts, though no receipt shows that it came.",
     "learnt_terms": "A supplier's receipts, or a pinned figure, differ from its stated lead time or defect rate.",
-    "contradicted_belief": "A stated belief lies far from what the product's sales history gives.",
+    "contradicted_belief": "A stated forecast lies far from what the product's sales history gives.",
     "overdue_order": "An open order was due before period 1, and counts as arriving in it.",
     "overfull_store": "Opening stock and open or firm orders alone exceed `storage_capacity`.",
     "firm_order": "Firm orders alone break a limit, which gives way to them.",
@@ -57,21 +58,21 @@ _MOST_OUTSIZED = 10
 _SLIVER = 0.25  # of a week's demand
 
 
-def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) -> pl.DataFrame:
+def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Notice], words: Wording) -> pl.DataFrame:
     problem = plan.problem
     found = [
         *service.no_safety_stock(plan),
-        *_deficits(plan),
-        *service.missed_fill_rates(plan, partial(_causes, plan)),
-        *service.dear_fill_rates(plan),
-        *_running_short(plan),
-        *_given_way(plan),
-        *_short_horizons(problem),
+        *_deficits(plan, words),
+        *service.missed_fill_rates(plan, words),
+        *service.dear_fill_rates(plan, words),
+        *_running_short(plan, words),
+        *_given_way(plan, words),
+        *_short_horizons(problem, words),
         *_doubts(plan, solution),
-        *_outsized(plan),
-        *_waste(plan),
-        *(Notice(*remark) for remark in Thresholds(plan).near_misses()),
-        *(Notice(*remark) for term in in_use(problem) for remark in term.remarks(plan)),
+        *_outsized(plan, words),
+        *_waste(plan, words),
+        *(Notice(*remark) for remark in Thresholds(plan, words).near_misses()),
+        *(Notice(*remark) for term in in_use(problem) for remark in term.remarks(plan, words)),
         *notices,
     ]
     rank = {kind: place for place, kind in enumerate(KINDS)}
@@ -82,118 +83,87 @@ def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Not
     )
 
 
-def _deficits(plan: Evaluation) -> Iterator[Notice]:
+def _deficits(plan: Evaluation, words: Wording) -> Iterator[Notice]:
     if not (plan.shortfall.any() or plan.safety_missing.any()):
         return
     problem = plan.problem
-    causes = _causes(plan)
+    causes = causes_of_shortage(plan)
     otherwise = "cost" if problem.formulation == "hedged" else "search"
 
     def explained(kind: str, product: int, period: int, units: float, what: str) -> Notice:
-        names = [name for name, cells in causes.items() if cells[product, period]] or [otherwise]
-        code = problem.product_codes[product]
-        why = "; ".join(binding.WORDS[name] for name in names)
-        message = f"{code} is {figure(units)} {what} in {problem.when(period)}: {why}."
-        return Notice(kind, message, code, None, period + 1, units, names[0])
+        cause, why = named(causes, product, period, otherwise)
+        message = f"{words.product(product)} is {words.units(units, product)} {what} in {words.week(period)}: {why}."
+        return Notice(kind, message, problem.product_codes[product], None, period + 1, units, cause)
 
     for product, period in np.argwhere(plan.shortfall).tolist():
         yield explained("shortfall", product, period, float(plan.shortfall[product, period]), "short")
     for product in np.flatnonzero(plan.safety_missing.any(1)).tolist():
         missing = plan.safety_missing[product]
-        periods = np.count_nonzero(missing)
-        what = "below safety stock" + (f", its worst of {periods} periods," if periods > 1 else "")
+        weeks = np.count_nonzero(missing)
+        what = "below safety stock" + (f", its worst of {weeks} weeks," if weeks > 1 else "")
         yield explained("safety_stock", product, int(missing.argmax()), float(missing.max()), what)
 
 
-def _weeks_in_words(problem: Problem, weeks: Ints) -> str:
-    first = problem.when(int(weeks[0]))
-    return f"{first} and {counted(len(weeks) - 1, 'later week')}" if len(weeks) > 1 else first
-
-
-def _running_short(plan: Evaluation) -> Iterator[Notice]:
+def _running_short(plan: Evaluation, words: Wording) -> Iterator[Notice]:
     """Money may decide for a shortage, but the buyer should know of it. A sliver of a week's demand is no news."""
     problem = plan.problem
-    if problem.formulation != "hedged":
-        return
     short = plan.backlog > _SLIVER * problem.demand
+    if problem.formulation != "hedged" or not short.any():
+        return
+    causes = causes_of_shortage(plan)
     for product in np.flatnonzero(short.any(1)).tolist():
         weeks = np.flatnonzero(short[product])
-        code = problem.product_codes[product]
         units = float(plan.backlog[product].max())
-        if weeks[-1] < problem.first_arrival[product]:
+        cause, why = named(causes, product, int(weeks[-1]), otherwise="cost")
+        if cause == "lead_time":
             why = "no order can arrive sooner"
-        else:
-            why = "avoiding it would cost more than its shortage_cost or fill_rate is worth, or break a limit"
-        message = f"{code} runs up to {figure(units)} short in {_weeks_in_words(problem, weeks)}: {why}."
-        yield Notice("runs_short", message, code, None, int(weeks[0]) + 1, units)
+        elif cause == "cost":
+            why = "avoiding it would cost more than its shortage_cost or fill_rate is worth"
+        message = (
+            f"{words.product(product)} runs up to {words.units(units, product)} short in {words.weeks(weeks)}: {why}."
+        )
+        yield Notice("runs_short", message, problem.product_codes[product], None, int(weeks[0]) + 1, units, cause)
 
 
-def _waste(plan: Evaluation) -> Iterator[Notice]:
+def _waste(plan: Evaluation, words: Wording) -> Iterator[Notice]:
     if not plan.waste.any():
         return
     problem = plan.problem
     prices = lowest_price(problem)
     for product in np.flatnonzero(plan.waste.any(1)).tolist():
         weeks = np.flatnonzero(plan.waste[product])
-        code = problem.product_codes[product]
         units = float(plan.waste[product].sum())
-        worth = f", worth {figure(units * prices[product])}," if prices[product] else ""
-        when = _weeks_in_words(problem, weeks)
-        message = f"{figure(units)} {code}{worth} will not be used in time, and are written off in {when}."
-        yield Notice("waste", message, code, None, int(weeks[0]) + 1, units)
+        worth = f", worth {words.money(units * prices[product])}," if prices[product] else ""
+        message = (
+            f"{words.goods(units, product)}{worth} will not be used in time, and will be written off in "
+            f"{words.weeks(weeks)}."
+        )
+        yield Notice("waste", message, problem.product_codes[product], None, int(weeks[0]) + 1, units)
 
 
-def _causes(plan: Evaluation) -> dict[str, Mask]:
-    """For each limit, the cells [product, period] where it stops an order that could have arrived by then."""
-    problem = plan.problem
-    valid = (problem.stated or problem).offers.valid  # as stated, since a term names what it rules out
-    periods = np.arange(problem.periods)
-
-    def in_cell(lines: Mask, period: Ints) -> Mask:
-        cells = np.zeros((len(problem.product_codes), problem.periods + 1), bool)
-        offer, _ = np.nonzero(lines)
-        cells[problem.offer_product[offer], period[lines].clip(max=problem.periods)] = True
-        return cells[:, :-1]
-
-    arriving = in_cell(valid, problem.arrival)
-    reached = np.logical_or.accumulate(arriving, axis=1)
-    offered = np.logical_or.accumulate(in_cell(valid, np.broadcast_to(periods, valid.shape)), axis=1)
-    causes = {"no_valid_offer": ~offered | (reached & ~arriving), "lead_time": offered & ~reached}
-
-    # What counts is the latest period in which anything can arrive; an earlier order is held back by the same limits.
-    latest = np.maximum.accumulate(np.where(arriving, periods, 0), axis=1)
-    open_lines = valid.copy()
-    for name, stopped in binding.ceilings(plan).items():
-        if name != "truck_room":
-            causes[name] = np.take_along_axis(in_cell(open_lines & stopped, problem.arrival), latest, 1) & reached
-            open_lines &= ~stopped
-    return causes
-
-
-def _given_way(plan: Evaluation) -> Iterator[Notice]:
+def _given_way(plan: Evaluation, words: Wording) -> Iterator[Notice]:
     """The limits that what was already committed breaks."""
     for limit, where in plan.broken(stated_limits(plan.problem)).items():
         over_horizon = where.shape[1] < plan.problem.periods
         for row, period in np.argwhere(where).tolist():
             if limit == "storage_capacity":
-                yield _overfull_store(plan, row, period)
+                yield _overfull_store(plan, row, period, words)
             else:
-                yield _broken_by_firm_orders(plan.problem, limit, row, None if over_horizon else period)
+                yield _broken_by_firm_orders(plan.problem, limit, row, None if over_horizon else period, words)
 
 
-def _overfull_store(plan: Evaluation, product: int, period: int) -> Notice:
+def _overfull_store(plan: Evaluation, product: int, period: int, words: Wording) -> Notice:
     problem = plan.problem
-    code = problem.product_codes[product]
     stock = plan.stock[product, period]
     room = problem.products.storage_capacity[product, period]
     message = (
-        f"{code} has {figure(stock)} in store in {problem.when(period)}, with room for {figure(room)}: "
-        "its opening stock and open or firm orders alone overfill it."
+        f"{words.product(product)} has {words.units(stock, product)} in store in {words.week(period)}, with room for "
+        f"{figure(room)}: its opening stock and open or firm orders alone overfill it."
     )
-    return Notice("overfull_store", message, code, None, period + 1, float(stock - room))
+    return Notice("overfull_store", message, problem.product_codes[product], None, period + 1, float(stock - room))
 
 
-def _broken_by_firm_orders(problem: Problem, limit: str, row: int, period: int | None) -> Notice:
+def _broken_by_firm_orders(problem: Problem, limit: str, row: int, period: int | None, words: Wording) -> Notice:
     product = supplier = None
     match AXES[limit]:
         case "offer":
@@ -203,41 +173,45 @@ def _broken_by_firm_orders(problem: Problem, limit: str, row: int, period: int |
         case "product":
             product = problem.product_codes[row]
     about = [
-        product and f"for {product}",
-        supplier and f"from {supplier}",
-        None if period is None else f"in {problem.when(period)}",
+        product and f"for {words.labels.product(product)}",
+        supplier and f"from {words.labels.source(supplier) if product else words.labels.supplier(supplier)}",
+        None if period is None else f"in {words.week(period)}",
     ]
     message = f"Firm orders {' '.join(filter(None, about))} break {limit}, which gives way to them."
     return Notice("firm_order", message, product, supplier, None if period is None else period + 1)
 
 
-def _short_horizons(problem: Problem) -> Iterator[Notice]:
+def _short_horizons(problem: Problem, words: Wording) -> Iterator[Notice]:
     """A stated zero counts as demand that is known."""
     last = problem.beliefs.group_by("product").agg(pl.col("period").max()).sort("product")
     for product, period in last.iter_rows():
-        if period < (lead_time := problem.shortest_lead_time[product]):
-            code = problem.product_codes[product]
+        lead_time = int(problem.shortest_lead_time[product])
+        if period < lead_time:
             message = (
-                f"Demand for {code} runs out after {problem.when(period)}, "
-                f"before an order with its lead time of {lead_time} can arrive."
+                f"Demand for {words.product(product)} runs out after {words.week(period)}, before an order with its "
+                f"lead time of {counted(lead_time, 'week')} can arrive. Extend the demand, or an order that is due "
+                "now is missed."
             )
-            yield Notice("short_horizon", f"{message} Extend the demand, or an order that is due now is missed.", code)
+            yield Notice("short_horizon", message, problem.product_codes[product])
 
 
-def _outsized(plan: Evaluation) -> Iterator[Notice]:
-    """A minimum or a pack that dwarfs all demand is more often a wrong unit than a real deal."""
+def _outsized(plan: Evaluation, words: Wording) -> Iterator[Notice]:
+    """A minimum or a pack that dwarfs all demand, at every site, is more often a wrong unit than a real deal."""
     problem = plan.problem
-    wanted = problem.demand_at(1).sum(1) + problem.safety_stock.max(1) + np.maximum(-problem.opening, 0)
+    echelon = problem.network.echelon
+    at_site = problem.demand_at(1).sum(1) + problem.safety_stock.max(1) + np.maximum(-problem.opening, 0)
+    wanted = sum_by(echelon, at_site)[echelon]
     far_beyond = _FAR_BEYOND * np.maximum(wanted, 1)[problem.offer_product, None]
-    outsized = (plan.quantity > far_beyond) & (problem.firm_orders == 0)
+    outsized = (plan.quantity > far_beyond) & (problem.firm_orders == 0) & ~problem.network.is_transfer[:, None]
     for offer, period in np.argwhere(outsized)[:_MOST_OUTSIZED].tolist():
-        supplier, product = problem.offer_codes[offer]
+        supplier, code = problem.offer_codes[offer]
+        product = problem.offer_product[offer]
         units = float(plan.quantity[offer, period])
         message = (
-            f"The order of {figure(units)} {product} from {supplier} is far beyond all its demand, of at most "
-            f"{figure(wanted[problem.offer_product[offer]])}. Check its minimum, its pack and their unit."
+            f"The order of {words.goods(units, product)} from {words.source(offer)} is far beyond all its demand, of "
+            f"at most {words.units(wanted[product], product)}. Check its minimum, its pack and their unit."
         )
-        yield Notice("suspect", message, product, supplier, period + 1, units)
+        yield Notice("suspect", message, code, supplier, period + 1, units)
 
 
 def _doubts(plan: Evaluation, solution: Solution) -> Iterator[Notice]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dssp.base.arrays import Floats, Ints, ratio
+from dssp.base.arrays import Floats, Ints, ratio, sum_by
 from dssp.model.evaluate import Evaluation
 from dssp.network.quantities import trucks_for
 
@@ -10,8 +10,12 @@ from dssp.network.quantities import trucks_for
 def landed_cost(
     plan: Evaluation, line: tuple[Ints, Ints], quantity: Floats, price: Floats, holding: Floats, in_plan: bool
 ) -> dict[str, Floats]:
-    """The parts, and their sum as `landed_cost`. Lines that are not `in_plan` would each join it as it is."""
+    """The parts, and their sum as `landed_cost`. Lines that are not `in_plan` would each join it as it is.
+
+    For a transfer these are the costs of the move alone, and `price` is the lane's `unit_cost`.
+    """
     problem = plan.problem
+    network = problem.network
     suppliers = problem.suppliers
     offer, period = line
     supplier = problem.offer_supplier[offer]
@@ -36,20 +40,25 @@ def landed_cost(
 
     value = price * quantity
     of_order = share(value, plan.order_value[order], units[order])
-    of_contract = share(value, plan.order_value.sum(1)[supplier], units.sum(1)[supplier])
+    contract = network.contract[supplier]
+    value_under_contract = sum_by(network.contract, plan.order_value.sum(1), len(units))[contract]
+    units_under_contract = sum_by(network.contract, units.sum(1), len(units))[contract]
+    of_contract = share(value, value_under_contract, units_under_contract)
     lines_on_order = np.maximum(problem.by_supplier(np.sign(plan.quantity))[order], 1)
-    ordering = of_order * suppliers.order_cost[order] + of_contract * suppliers.contract_cost[supplier, 0]
+    ordering = of_order * suppliers.order_cost[order] + of_contract * suppliers.contract_cost[contract, 0]
     ordering += charged("ordering") / lines_on_order
 
     defect_rate = problem.offers.defect_rate[line]
     of_defects = (price + problem.products.defect_penalty[cell]) * defect_rate
     of_lateness = problem.products.late_penalty[cell] * problem.offers.late_rate[line]
     good_units = quantity * (1 - defect_rate)
+    weeks_on_the_way = problem.offers.lead_time[line] * network.is_transfer[offer]
+    on_the_way = weeks_on_the_way * problem.products.holding_cost[network.source[offer], period]
     parts = {
         "price": price,
         "defects": (of_defects + of_lateness) / (1 - defect_rate),
         "transport": transport / good_units,
         "ordering": ordering / good_units,
-        "holding": holding,
+        "holding": holding + on_the_way,
     }
     return parts | {"landed_cost": np.sum(list(parts.values()), axis=0)}

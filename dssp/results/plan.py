@@ -9,6 +9,7 @@ from dssp.base.errors import DsspError
 from dssp.base.findings import Notice
 from dssp.model.evaluate import Evaluation, binding_limits
 from dssp.network.problem import Problem, Solution, passes
+from dssp.network.wording import Wording
 from dssp.results import frames, tables
 from dssp.results.exceptions import exceptions_table
 from dssp.results.kpis import kpi_table
@@ -28,9 +29,13 @@ def checked(problem: Problem, solution: Solution) -> Evaluation:
     return plan
 
 
-def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) -> dict[str, pl.DataFrame]:
+def tabulate(
+    plan: Evaluation, solution: Solution, notices: Iterable[Notice], words: Wording
+) -> dict[str, pl.DataFrame]:
     """Every table of a plan but its changes, by name, without `run_id`."""
-    problem, reasons, risk = plan.problem, Reasons(plan), risk_table(plan)
+    problem = plan.problem
+    reasons = Reasons(plan, words)
+    risk = risk_table(plan)
     stock = {"arrivals": plan.arrivals, "on_hand": plan.stock, "backlog": plan.backlog, "shortfall": plan.shortfall}
     demand = {"expected": problem.demand, "low": problem.demand_at(0), "high": problem.demand_at(1)}
     whole = {
@@ -38,7 +43,7 @@ def tabulate(plan: Evaluation, solution: Solution, notices: Iterable[Notice]) ->
         tables.SHIPMENTS.name: _shipments(plan),
         tables.STOCK.name: frames.by_product(problem, **stock, safety_stock=problem.safety_stock, waste=plan.waste),
         tables.COSTS.name: frames.by_component(problem, plan.costs),
-        tables.EXCEPTIONS.name: exceptions_table(plan, solution, notices),
+        tables.EXCEPTIONS.name: exceptions_table(plan, solution, notices, words),
         tables.RISK.name: risk,
         tables.REASONS.name: reasons.table(),
         tables.ALTERNATIVES.name: reasons.alternatives(),

@@ -2,7 +2,8 @@
 
 For independent beliefs, Q(α) of a sum is the sum of their Qs. The credibility that demand exceeds a supply is the
 length of the levels α at which that sum does. Between a product's knots every Q is straight, so no sampling is needed.
-A `correlation` below 1 narrows that sum around its expected value.
+A `correlation` below 1 narrows that sum around its expected value. In a network the risk is that of a site's own
+customers, with the transfers as planned.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from dssp.model.evaluate import Evaluation
 from dssp.model.hedging.errors import damping
 from dssp.network.problem import Problem
 from dssp.results import frames
+from dssp.results.transfers import weeks_until_help
 
 _CELLS_AT_ONCE = 4_000_000
 
@@ -21,13 +23,14 @@ def risk_table(plan: Evaluation) -> pl.DataFrame:
     problem = plan.problem
     whole_horizon = np.full(len(problem.product_codes), problem.periods)
     so_far = damping(problem, np.arange(1, problem.periods + 1))
-    low, high = ((problem.demand - problem.demand_at(alpha)).cumsum(1) * so_far for alpha in (0, 1))
+    low = (problem.demand - problem.demand_at(0)).cumsum(1) * so_far
+    high = (problem.demand - problem.demand_at(1)).cumsum(1) * so_far
     return frames.by_product(
         problem,
         net_at_low_demand=plan.net + low,
         net_at_high_demand=plan.net + high,
         credibility_short=credibility_short(problem, plan.net, whole_horizon),
-        credibility_short_in_lead_time=credibility_short(problem, plan.net, problem.shortest_lead_time + 1),
+        credibility_short_in_lead_time=credibility_short(problem, plan.net, weeks_until_help(plan) + 1),
     )
 
 

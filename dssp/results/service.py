@@ -1,24 +1,25 @@
 """What a buyer must hear about service: fill rates that are missed or dear, and a plan that keeps no reserve."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from dssp.base.arrays import TOLERANCE, Floats, Mask, any_in_row, ratio
+from dssp.base.arrays import TOLERANCE, Floats, any_in_row, ratio
 from dssp.base.findings import Notice
-from dssp.base.formatting import figure
 from dssp.model.evaluate import Evaluation
 from dssp.model.hedging.curves import curves
 from dssp.model.hedging.fill import expected_missed
 from dssp.model.hedging.promise import promise
 from dssp.model.prices import closing_terms
-from dssp.results import binding
+from dssp.network.stock_flow import departures
+from dssp.network.wording import Wording
+from dssp.results.causes import causes_of_shortage, named
+from dssp.results.transfers import served_from
 
 _ROUNDING = 5e-4  # a fill rate is shown to a tenth of a percent
 _STRAIGHTENING = 0.04  # of the units that may be missed: for lumpy demand, the model's straight pieces can hide this
 _DEAR = 0.5  # of what the product's demand is worth
 _MOST_QUESTIONS = 10
-Causes = Callable[[], dict[str, Mask]]  # for each limit, the cells [product, period] in which it stops an order
 
 
 def expected_fill_rate(plan: Evaluation) -> float:
@@ -27,12 +28,13 @@ def expected_fill_rate(plan: Evaluation) -> float:
 
 
 def no_safety_stock(plan: Evaluation) -> Iterator[Notice]:
-    """In `practical`, where most of the products with uncertain demand have none."""
+    """In `practical`, where most of the products with uncertain demand have none, nor a site that supplies them."""
     problem = plan.problem
     if problem.formulation != "practical":
         return
     uncertain = (problem.demand_at(1) > problem.demand + TOLERANCE).any(1)
-    unguarded = uncertain & ~problem.safety_stock.any(1)
+    guards = served_from(plan).T @ problem.safety_stock.sum(1)
+    unguarded = uncertain & (guards == 0)
     if 2 * unguarded.sum() <= uncertain.sum():
         return
     which = f" for {unguarded.sum():,} of {uncertain.sum():,} products" if (unguarded != uncertain).any() else ""
@@ -43,7 +45,7 @@ def no_safety_stock(plan: Evaluation) -> Iterator[Notice]:
     yield Notice("no_safety_stock", message)
 
 
-def missed_fill_rates(plan: Evaluation, causes: Causes) -> Iterator[Notice]:
+def missed_fill_rates(plan: Evaluation, words: Wording) -> Iterator[Notice]:
     """Each product that falls short of its fill rate, with what it reaches and why."""
     problem = plan.problem
     promised = promise(problem)
@@ -59,7 +61,7 @@ def missed_fill_rates(plan: Evaluation, causes: Causes) -> Iterator[Notice]:
 
     def opening(product: int) -> str:
         return (
-            f"{problem.product_codes[product]} reaches a fill rate of {_percent(reached[product])}, "
+            f"{words.product(product)} reaches a fill rate of {_percent(reached[product])}, "
             f"not {_percent(promised.fill_rate[product])}"
         )
 
@@ -77,14 +79,13 @@ def missed_fill_rates(plan: Evaluation, causes: Causes) -> Iterator[Notice]:
         )
 
     others = np.flatnonzero(is_short & ~only_oversized).tolist()
-    stopped = causes() if others else {}
+    causes = causes_of_shortage(plan) if others else {}
     for product in others:
         worst = int(missed[product].argmax())
-        names = [name for name, cells in stopped.items() if cells[product, worst]] or ["search"]
-        why = "; ".join(binding.WORDS[name] for name in names)
-        message = f"{opening(product)}. It misses most in {problem.when(worst)}: {why}."
+        cause, why = named(causes, product, worst, otherwise="search")
+        message = f"{opening(product)}. It misses most in {words.week(worst)}: {why}."
         code = problem.product_codes[product]
-        yield Notice("fill_rate", message, code, None, worst + 1, float(missed[product].sum()), names[0])
+        yield Notice("fill_rate", message, code, None, worst + 1, float(missed[product].sum()), cause)
 
 
 def fill_rate_costs(plan: Evaluation) -> Floats:
@@ -102,17 +103,20 @@ def fill_rate_costs(plan: Evaluation) -> Floats:
 
 
 def _own_cost(plan: Evaluation) -> Floats:
+    """A site pays for what it gets from another, and is paid for what it sends, at the lowest price."""
     problem = plan.problem
     closing = closing_terms(problem)
     left, _ = curves(problem).left_and_cost_short(plan.level)
     holding = (problem.products.holding_cost * (left - plan.waste).clip(0)).sum(1)
     paid = problem.by_product(plan.quantity * plan.price_paid).sum(1)
+    transferred = plan.quantity * problem.network.is_transfer[:, None]
+    paid += closing.price * (problem.by_product(transferred) - departures(problem, plan.quantity)).sum(1)
     lost = plan.backlog.sum(1) * problem.loses_sales
     cost: Floats = paid + holding + closing.price * (lost - np.minimum(plan.position, closing.most))
     return cost
 
 
-def dear_fill_rates(plan: Evaluation) -> Iterator[Notice]:
+def dear_fill_rates(plan: Evaluation, words: Wording) -> Iterator[Notice]:
     """One slow item with a large minimum may not be worth its promise."""
     problem = plan.problem
     cost = fill_rate_costs(plan)
@@ -123,9 +127,9 @@ def dear_fill_rates(plan: Evaluation) -> Iterator[Notice]:
     for product in dear[np.argsort(-cost[dear], kind="stable")].tolist():
         code = problem.product_codes[product]
         message = (
-            f"Keeping {code} at a fill rate of {_percent(promise(problem).fill_rate[product])} costs "
-            f"{figure(cost[product])} in holding, waste, spare stock and dearer offers, for demand worth "
-            f"{figure(worth[product])}. If that is too much, lower its fill_rate."
+            f"Keeping {words.product(product)} at a fill rate of {_percent(promise(problem).fill_rate[product])} costs "
+            f"{words.money(cost[product])} in holding, waste, spare stock and dearer offers, for demand worth "
+            f"{words.money(worth[product])}. If that is too much, lower its fill_rate."
         )
         yield Notice("fill_rate_cost", message, code, quantity=float(cost[product]))
 

@@ -37,7 +37,7 @@ _ABOUT = (
 )
 _FILE = Field("file", TEXT, "The input file's name.")
 _LANDED = (
-    amount("price", "The unit price of the line."),
+    amount("price", "The unit price of the line; for a transfer, its unit_cost and the landed cost at the sender."),
     amount("defects", "Per good unit: the price of the defective units, and the defect and late penalties."),
     amount("transport", "Per good unit: the line's share of the trucks' cost, by load."),
     amount("ordering", "Per good unit: the line's share of the order and contract costs, by value."),
@@ -205,7 +205,7 @@ EXCEPTIONS = Relation(
         Field("kind", TEXT, "What it is, such as shortfall or overdue_order."),
         *_ABOUT,
         maybe("quantity", REAL, "The units, trucks or money concerned."),
-        maybe("cause", TEXT, "For a shortfall or missed safety stock, the limit that stands in the way."),
+        maybe("cause", TEXT, "For a shortage or missed safety stock, the limit that stands in the way."),
         Field("message", TEXT, "The same in words."),
         AT_SITE,
     ),
@@ -239,7 +239,7 @@ REASONS = Relation(
         Field("shaped_by", TEXT, "The chief limit that the quantity stands at, or demand if there is none."),
         Field("limits", TEXT, "Every limit that it stands at, separated by commas."),
         OFFER,
-        maybe("why", TEXT, "In words, where it is there to reach a threshold or to bridge a closure."),
+        maybe("why", TEXT, "In words: why it is a transfer, whom it is for, or the threshold or closure behind it."),
         DELIVER_TO,
     ),
     _LINE_KEY,

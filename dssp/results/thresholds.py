@@ -10,8 +10,10 @@ from dssp.base.formatting import figure
 from dssp.model.evaluate import Evaluation, binding_limits
 from dssp.model.hedging.curves import curves
 from dssp.network.change import Change
+from dssp.network.feeding import throughput
 from dssp.network.prices import unit_price
 from dssp.network.summary import Reward
+from dssp.network.wording import Wording
 from dssp.results import binding
 from dssp.terms import summary_of
 from dssp.terms.term import Remark
@@ -31,8 +33,9 @@ class _NearMiss(NamedTuple):
 
 
 class Thresholds:
-    def __init__(self, plan: Evaluation) -> None:
+    def __init__(self, plan: Evaluation, words: Wording) -> None:
         self._plan = plan
+        self._words = words
         self._problem = plan.problem
         self._rewards = summary_of(plan.problem, binding_limits(plan.problem)).rewards
 
@@ -60,18 +63,20 @@ class Thresholds:
                 extra = spare[offer[place], period[place]]
                 how = f"{figure(extra)} more than needed" if topped_up[place] else "Bought here at a higher price"
                 what = reward.words(int(order[0][place]), int(period[place]))
-                yield place, f"{how}, which reaches {what} and saves {figure(saved[place])}."
+                yield place, f"{how}, which reaches {what} and saves {self._words.money(saved[place])}."
 
     def _cheapest(self) -> Floats:
         """The list price [product, period] at which a line could have been placed instead."""
         problem = self._problem
         cheapest = np.full(problem.demand.shape, np.inf)
-        np.minimum.at(cheapest, problem.offer_product, np.where(problem.usable, problem.offers.unit_price, np.inf))
+        purchases = problem.usable & ~problem.network.is_transfer[:, None]
+        np.minimum.at(cheapest, problem.offer_product, np.where(purchases, problem.offers.unit_price, np.inf))
         return cheapest
 
     def near_misses(self) -> Iterator[Remark]:
         """The earliest, each with the top-up that costs least and breaks no limit."""
         plan = self._plan
+        words = self._words
         misses = []
         for reward in self._rewards:
             lacking = reward.from_value - plan.order_value
@@ -84,9 +89,9 @@ class Thresholds:
         for miss in misses[:_MOST_NEAR_MISSES]:
             code = self._problem.supplier_codes[miss.supplier]
             message = (
-                f"The order to {code} in {self._problem.when(miss.period)} is {figure(miss.lacking)} short of "
-                f"{miss.reward.words(miss.supplier, miss.period)}, which would save {figure(miss.gain)}. "
-                f"{self._top_up(miss)}"
+                f"The order to {words.supplier(miss.supplier)} in {words.week(miss.period)} is "
+                f"{words.money(miss.lacking)} short of {miss.reward.words(miss.supplier, miss.period)}, which would "
+                f"save {words.money(miss.gain)}. {self._top_up(miss)}"
             )
             yield Remark("near_miss", message, None, code, miss.period + 1, float(miss.lacking))
 
@@ -105,10 +110,10 @@ class Thresholds:
             return "No one line can reach it within the limits."
 
         # Of much the same cost, the product that is used up soonest.
-        weeks = change.added / np.maximum(problem.demand.mean(1)[change.product], TOLERANCE)
+        weeks = change.added / np.maximum(throughput(problem).mean(1)[change.product], TOLERANCE)
         best = np.where(allowed, dearer * (1 + _WEEKLY_PENALTY * weeks), np.inf).argmin()
-        _, product = problem.offer_codes[offer[best]]
-        return f"{figure(change.added[best])} more {product} would reach it, for {figure(dearer[best])}."
+        goods = self._words.goods(change.added[best], problem.offer_product[offer[best]])
+        return f"Adding {goods} would reach it, for {self._words.money(dearer[best])}."
 
     def _gain(self, reward: Reward, value: Floats) -> Floats:
         """What a reward saves an order of this value, beyond those that come before it."""

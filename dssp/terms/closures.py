@@ -17,6 +17,7 @@ from dssp.network.limits import Limit
 from dssp.network.problem import Problem, derived
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.wording import Wording
 from dssp.terms.term import Contradiction, Rows, Term
 
 _WORKING_DAYS = 5
@@ -55,14 +56,16 @@ class Closures(Term):
         closed = _shut_out(problem) & np.isnan(problem.offers.firm)
         return {"closure": closed[change.line]}
 
-    def explains(self, plan: Quantities, offer: Ints, period: Ints, covers_to: Ints) -> Iterator[tuple[int, str]]:
+    def explains(
+        self, plan: Quantities, offer: Ints, period: Ints, covers_to: Ints, words: Wording
+    ) -> Iterator[tuple[int, str]]:
         """A line that serves weeks which a later one from the same offer would have reached, had it been open."""
         problem = plan.problem
         is_later = np.arange(problem.periods) > period[:, None]
         missed = _shut_out(problem)[offer] & is_later & (problem.arrival[offer] <= covers_to[:, None])
         for place in np.flatnonzero(missed.any(1)).tolist():
             week = int(missed[place].argmax())
-            yield place, f"Ordered early, as {_who_and_when(problem, int(offer[place]), week)}."
+            yield place, f"Ordered early, as {_who_and_when(problem, int(offer[place]), week, words)}."
 
 
 @derived
@@ -111,7 +114,7 @@ def _monday(problem: Problem, period: int) -> date:
     return problem.period_start(period) or date.min
 
 
-def _who_and_when(problem: Problem, offer: int, ordered: int) -> str:
+def _who_and_when(problem: Problem, offer: int, ordered: int, words: Wording) -> str:
     supplier, _ = problem.offer_codes[offer]
     due = int(problem.arrival[offer, ordered])
 
@@ -130,4 +133,5 @@ def _who_and_when(problem: Problem, offer: int, ordered: int) -> str:
     who, first, last, site = longest_last.row(-1)
     same_month = (first.year, first.month) == (last.year, last.month)
     begins = str(first.day) if same_month else f"{first.day} {first:%B}"
-    return f"{who or site or 'your store'} is closed from {begins} to {last.day} {last:%B}"
+    closed = words.source(offer) if who else site or "your store"
+    return f"{closed} is closed from {begins} to {last.day} {last:%B}"

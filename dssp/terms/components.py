@@ -14,12 +14,13 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio
-from dssp.base.formatting import figure
+from dssp.base.formatting import listed
 from dssp.base.schema import CODE, DAYS, FACTOR, FLAG, PRODUCT, RATE, UNITS, Column, Table, label
 from dssp.demand.fuzzy_sums import added_up
 from dssp.network.problem import Problem, derived
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.wording import Wording
 from dssp.terms.replaced_by import ReplacedBy, last_successors, owed_and_unmet
 from dssp.terms.term import Contradiction, Remark, Rows, Term
 
@@ -45,7 +46,6 @@ TABLE = Table(
 )
 _VALUES = ("value_from", "value_to")  # of a belief's segments
 _TO_MAKE = "to_make"  # [product, period], among the terms of the shaped problem: the units that must be ready by then
-_MOST_NAMED = 3
 _SPREAD_LEVEL = 0.9
 
 
@@ -106,7 +106,9 @@ class Components(Term):
         problem = problem.with_column("valid", problem.offers.valid & ~is_made[:, None])
         return problem.with_column(_TO_MAKE, to_make)
 
-    def explains(self, plan: Quantities, offer: Ints, period: Ints, covers_to: Ints) -> Iterator[tuple[int, str]]:
+    def explains(
+        self, plan: Quantities, offer: Ints, period: Ints, covers_to: Ints, words: Wording
+    ) -> Iterator[tuple[int, str]]:
         problem = plan.problem
         links = _links(problem)
         links = links.among(~links.is_lane)
@@ -122,9 +124,9 @@ class Components(Term):
                 units = needs[own, : covers_to[place] + 1][:, problem.arrival[offer[place], period[place]] :].sum(1)
             largest_first = np.argsort(-units, kind="stable")[: (units > TOLERANCE).sum()]
             if len(largest_first):
-                yield place, _what_for(problem, links.product[own[largest_first]].tolist())
+                yield place, _what_for(problem, links.product[own[largest_first]].tolist(), words)
 
-    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         problem = plan.problem
         links = _links(problem)
         to_make = problem.column(_TO_MAKE)
@@ -133,7 +135,7 @@ class Components(Term):
             if (units := float(to_make[product, :lead_time].sum())) > TOLERANCE:
                 code = problem.product_codes[product]
                 message = (
-                    f"{figure(units)} of {code} are needed before {problem.when(lead_time)}, the earliest by which "
+                    f"{words.goods(units, product)} are needed before {words.week(lead_time)}, the earliest by which "
                     "it can be made. Their parts are planned for this week. If they are being made already, put "
                     "them among the open orders."
                 )
@@ -327,7 +329,7 @@ def _used_in(problem: Problem) -> dict[int, list[int]]:
     return dict(parts.group_by("part").all().iter_rows())
 
 
-def _what_for(problem: Problem, products: list[int]) -> str:
+def _what_for(problem: Problem, products: list[int], words: Wording) -> str:
     """Such as "Goes into Wheel, for Bike and Trike." """
     used_in = _used_in(problem)
     reached = dict.fromkeys(products)
@@ -338,14 +340,8 @@ def _what_for(problem: Problem, products: list[int]) -> str:
         waiting += further
 
     def names(rows: list[int]) -> list[str]:
-        return list(dict.fromkeys(problem.site_codes.node(problem.product_codes[row])[0] for row in rows))
+        return list(dict.fromkeys(words.labels.item(problem.product_codes[row]) for row in rows))
 
     direct = names(products)
     finished = [name for name in names([row for row in reached if row not in used_in]) if name not in direct]
-    return f"Goes into {_listed(direct)}" + (f", for {_listed(finished)}." if finished else ".")
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > _MOST_NAMED + 1:
-        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED:,} more products"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f"Goes into {listed(direct)}" + (f", for {listed(finished)}." if finished else ".")

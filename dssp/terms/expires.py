@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import Floats, sum_by
-from dssp.base.formatting import figure
 from dssp.base.schema import DATE_OR_NEVER, Column
 from dssp.network.feeding import share_out
 from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.wording import Wording
 from dssp.terms.term import Remark, Term
 
 COLUMN = Column("expires", DATE_OR_NEVER, "This row's stock serves no week that starts after this day.", guarded=False)
@@ -75,12 +75,12 @@ class Expires(Term):
         rows = problem.records[self.name].select("product", owed=_OWED * (not problem.elapsed))
         return sum_by(problem.products_of(rows["product"]), rows["owed"].to_numpy(), len(problem.opening))
 
-    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         expired, _ = self._lots(plan.problem)
         for product in np.flatnonzero(expired).tolist():
             code = plan.problem.product_codes[product]
             units = float(expired[product])
-            message = f"{figure(units)} {code} in stock expired before the first week, and do not count."
+            message = f"{words.goods(units, product)} in stock expired before the first week, and do not count."
             yield Remark("waste", message, code, quantity=units)
 
 

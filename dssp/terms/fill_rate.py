@@ -9,6 +9,7 @@ from dssp.base.schema import RATE, Column
 from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.wording import Wording
 from dssp.terms.term import Remark, Term
 
 DEFAULT = 0.95
@@ -35,7 +36,7 @@ class FillRate(Term):
     def used(self, problem: Problem) -> bool:
         return problem.formulation == "hedged" or problem.states(self.name)
 
-    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         problem = plan.problem
         if problem.formulation != "hedged":
             yield Remark("input", 'fill_rate has no effect here. Set formulation = "hedged" to plan for it.')
@@ -43,7 +44,7 @@ class FillRate(Term):
         is_bought = problem.demand.any(1) & (problem.first_arrival < problem.periods)
         products = np.flatnonzero(_unstated(problem) & is_bought)
         if len(products):
-            named = ", ".join(problem.product_codes[product] for product in products[:_MOST_NAMED])
+            named = ", ".join(words.product(product) for product in products[:_MOST_NAMED])
             if len(products) > _MOST_NAMED:
                 named += f" and {len(products) - _MOST_NAMED:,} more"
             yield Remark(

@@ -12,6 +12,7 @@ from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
 from dssp.network.rows import ModelRows
 from dssp.network.summary import LimitSummary, Reward
+from dssp.network.wording import Wording
 from dssp.terms.term import Remark, Term
 
 COLUMN = Column("free_freight_from", MONEY_LIMIT, "An order worth at least this pays no `truck_cost`.", NO_LIMIT)
@@ -68,9 +69,12 @@ class FreeFreight(Term):
     def holds_up(self, change: Change) -> Mapping[str, Mask]:
         return {"free_freight": change.loses(self._threshold(change.plan.problem))}
 
-    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         problem = plan.problem
         for supplier in np.flatnonzero((self._threshold(problem) == 0).any(1)):
             code = problem.supplier_codes[supplier]
-            message = f"free_freight_from is 0 for {code}, so its trucks are free. If 0 means none, leave it blank."
+            message = (
+                f"free_freight_from is 0 for {words.supplier(supplier)}, so its trucks are free. "
+                "If 0 means none, leave it blank."
+            )
             yield Remark("suspect", message, supplier=code)

@@ -6,6 +6,7 @@ from dssp.base.schema import FLAG, Column
 from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.wording import Wording
 from dssp.terms.term import Remark, Term
 
 COLUMN = Column(
@@ -27,7 +28,7 @@ class LostSales(Term):
             return problem
         return problem.with_column("loses_sales", problem.column(self.name))
 
-    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         if plan.problem.formulation != "hedged":
             message = 'lost_sales has no effect here, so missed demand is bought later. Set formulation = "hedged".'
             yield Remark("input", message)

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 from dssp.base.arrays import TOLERANCE, Floats, Ints, ratio
-from dssp.base.formatting import figure
 from dssp.base.schema import CODE, Column
 from dssp.demand.fuzzy_sums import added_up
 from dssp.network.feeding import share_out
 from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
+from dssp.network.wording import Wording
 from dssp.terms.expires import Expires
 from dssp.terms.shelf_life import ShelfLife
 from dssp.terms.term import Contradiction, Remark, Rows, Term
@@ -64,7 +64,7 @@ class ReplacedBy(Term):
         is_open = still_bought[problem.offer_product] | problem.network.is_transfer[:, None]
         return problem.with_column("valid", problem.offers.valid & is_open)
 
-    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         problem = plan.problem
         successor = dict(problem.records[self.name].iter_rows())
         place = {code: row for row, code in enumerate(problem.product_codes)}
@@ -75,7 +75,10 @@ class ReplacedBy(Term):
             unmet[place[new]] += units
             if units.sum() > TOLERANCE:
                 first = int((units > TOLERANCE).argmax())
-                message = f"{old} is used up in {problem.when(first)}; {figure(units.sum())} of its demand go to {new}."
+                message = (
+                    f"{words.product(place[old])} is used up in {words.week(first)}; "
+                    f"{words.units(units.sum(), place[new])} of its demand go to {words.labels.item(new)}."
+                )
                 yield Remark("successor", message, old, period=first + 1, quantity=float(units.sum()))
 
 

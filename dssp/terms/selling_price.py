@@ -12,6 +12,7 @@ from dssp.network.problem import Problem
 from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS
 from dssp.network.summary import LimitSummary
+from dssp.network.wording import Wording
 from dssp.terms.term import Remark, Term
 
 _MOST_NAMED = 5
@@ -44,13 +45,13 @@ class SellingPrice(Term):
         applies: Mask = problem.loses_sales & ~stated.any(1) & problem.column(self.name).any(1)
         return applies
 
-    def remarks(self, plan: Quantities) -> Iterator[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         problem = plan.problem
         at_a_loss = self._applies(problem) & (self._margin(problem) <= 0).all(1) & problem.demand.any(1)
         for product in np.flatnonzero(at_a_loss)[:_MOST_NAMED].tolist():
             code = problem.product_codes[product]
             message = (
-                f"{code} sells for {figure(problem.column(self.name)[product].max())} and costs "
+                f"{words.product(product)} sells for {figure(problem.column(self.name)[product].max())} and costs "
                 f"{figure(lowest_list_price(problem)[product])}, so it has no margin, and is planned by its fill rate. "
                 "Check that both prices are for the same unit."
             )

@@ -15,6 +15,7 @@ from dssp.network.quantities import Quantities
 from dssp.network.reductions import ALL_REDUCTIONS, Reductions
 from dssp.network.rows import ModelRows
 from dssp.network.summary import LimitSummary
+from dssp.network.wording import Wording
 
 Rows = Callable[[str], pl.DataFrame]  # an input table by name, with the `file` and `line` of each row
 
@@ -114,11 +115,13 @@ class Term:
         """By reason, the lines that would break or lose something if they shrank like this."""
         return {}
 
-    def explains(self, plan: Quantities, offer: Ints, period: Ints, covers_to: Ints) -> Iterable[tuple[int, str]]:
+    def explains(
+        self, plan: Quantities, offer: Ints, period: Ints, covers_to: Ints, words: Wording
+    ) -> Iterable[tuple[int, str]]:
         """A sentence for some of these lines, by their places. `covers_to` is the last period that each serves."""
         return ()
 
-    def remarks(self, plan: Quantities) -> Iterable[Remark]:
+    def remarks(self, plan: Quantities, words: Wording) -> Iterable[Remark]:
         return ()
 
 

@@ -25,7 +25,10 @@ def test_a_minimum_that_lasts_over_a_year_is_flagged_without_a_history_too():
     made = plan(offers="supplier,product,unit_price,min_order_qty\nS1,P1,10,600")
     ((message, quantity),) = made.exceptions.filter(kind="unusual_order").select("message", "quantity").rows()
     assert quantity == 600
-    assert "over a year: it leaves 590, and a year takes 520. It is the least that this offer sells." in message
+    assert (
+        "over a year: it leaves 590 units, and a year takes 520 units. It is the least that this offer sells."
+        in message
+    )
 
 
 def test_a_spare_that_is_bought_for_its_safety_stock_is_not():

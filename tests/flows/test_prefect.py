@@ -57,7 +57,7 @@ def test_a_schedule_fires_under_serve_and_plans_as_of_its_date(served):
     assert events[-1]["payload"]["products"] == [MARKUP]
     notice = served.inbox.notices[0]
     assert "1 order line to place" in notice["title"]
-    assert f"{MARKUP} is 4 short" in notice["message"]
+    assert f"{MARKUP} is 4 units short" in notice["message"]
     assert str(store / "reports" / run_id / "report.html") in notice["message"]
 
 
@@ -105,7 +105,7 @@ def test_the_ui_shows_the_artifacts(served, browser):
     for key, selector in {
         "summary": "text=Expected cost 400.00",
         "orders": "td:text-is('300.00')",
-        "exceptions": f"td:has-text('{MARKUP} is 4 short')",
+        "exceptions": f"td:has-text('{MARKUP} is 4 units short')",
         "changes": "text=first plan",
         "charts": "img[alt='Cost'][src^='data:image/png']",
     }.items():

@@ -55,9 +55,9 @@ def test_parts_are_needed_a_lead_time_earlier_on_each_level():
 
 
 def test_a_kit_that_cannot_be_made_in_time_is_named():
-    result = plan(**GIFT | {"products": "product,holding_cost,lead_time\nGift,0,1\nJam,0.1,"})
+    result = plan(DATED, **GIFT | {"products": "product,holding_cost,lead_time\nGift,0,1\nJam,0.1,"})
     assert lines(result) == {("Ash", "Jam", 1): 40}
-    assert messages(result, "suspect")[0].startswith("4 of Gift are needed before period 2")
+    assert messages(result, "suspect")[0].startswith("4 units of Gift are needed before the week of 11 Jan")
 
 
 def test_units_batches_and_scrap_make_the_usage():

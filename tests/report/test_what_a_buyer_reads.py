@@ -117,3 +117,11 @@ def test_a_fault_in_the_summary_does_not_fail_the_command(tmp_path, monkeypatch)
     monkeypatch.setattr(ThisWeek, "load", lambda *_: 1 / 0)
     done = cli("run", folder(tmp_path / "in"), "--store", tmp_path / "store", "--direct")
     assert ("its summary could not be made" in done.stderr, "plans.duckdb" in done.stdout) == (True, True)
+
+
+def test_explain_says_that_a_kit_is_made(tmp_path):
+    tables = {"products": "product\nP1\nKit", "demand": "product,period,value\nKit,1,5"}
+    path = folder(tmp_path / "in", components="product,component,quantity\nKit,P1,2", **tables)
+    cli("run", path, "--store", tmp_path / "store", "--direct")
+    assert "Kit is made, not bought" in cli("explain", "Kit", "--store", tmp_path / "store").stdout
+    assert "Goes into Kit." in cli("explain", "P1", "--store", tmp_path / "store").stdout

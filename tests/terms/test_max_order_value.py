@@ -1,5 +1,5 @@
 from tests.support import lines, plan
-from tests.terms.support import faults, messages, weekly
+from tests.terms.support import DATED, faults, messages, weekly
 
 
 def test_one_order_of_300_becomes_two():
@@ -16,10 +16,10 @@ def test_it_is_the_cause_of_a_shortfall():
 
 def test_it_gives_way_to_a_firm_order():
     firm = plan(
-        suppliers="supplier,max_order_value\nS1,200", firm_orders="supplier,product,period,quantity\nS1,P1,1,30"
+        DATED, suppliers="supplier,max_order_value\nS1,200", firm_orders="supplier,product,period,quantity\nS1,P1,1,30"
     )
     assert messages(firm, "firm_order") == [
-        "Firm orders from S1 in period 1 break max_order_value, which gives way to them."
+        "Firm orders from S1 in the week of 4 Jan break max_order_value, which gives way to them."
     ]
 
 

@@ -10,7 +10,7 @@ from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
 from dssp.terms import rest_of_horizon
 from tests.support import lines, plan, read
-from tests.terms.support import faults, messages, weekly
+from tests.terms.support import DATED, faults, messages, weekly
 
 HEAVY = {"products": "product,holding_cost,load_per_unit\nP1,1,2"}
 TWO_PRODUCTS = {
@@ -46,9 +46,9 @@ def test_a_maximum_is_the_cause_of_a_shortfall(name, most, short):
 @pytest.mark.parametrize(("name", "bound"), [("min_order_load", 80), ("max_order_load", 20), ("max_lines", 0)])
 def test_each_gives_way_to_a_firm_order(name, bound):
     firm = "supplier,product,period,quantity\nS1,P1,1,30"
-    planned = plan(suppliers=f"supplier,{name}\nS1,{bound}", firm_orders=firm)
+    planned = plan(DATED, suppliers=f"supplier,{name}\nS1,{bound}", firm_orders=firm)
     assert messages(planned, "firm_order") == [
-        f"Firm orders from S1 in period 1 break {name}, which gives way to them."
+        f"Firm orders from S1 in the week of 4 Jan break {name}, which gives way to them."
     ]
 
 

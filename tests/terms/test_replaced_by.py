@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support import lines, plan
-from tests.terms.support import faults, messages
+from tests.terms.support import DATED, faults, messages
 
 CHAIN = {
     "suppliers": "supplier\nS1",
@@ -12,11 +12,11 @@ CHAIN = {
 
 
 def test_each_product_of_a_chain_is_used_up_before_the_last_is_bought():
-    planned = plan(**CHAIN)
+    planned = plan(DATED, **CHAIN)
     assert lines(planned) == {("S1", "P3", 3): 7}
     assert messages(planned, "successor") == [
-        "P1 is used up in period 2; 15 of its demand go to P2.",
-        "P2 is used up in period 3; 7 of its demand go to P3.",
+        "P1 is used up in the week of 11 Jan; 15 units of its demand go to P2.",
+        "P2 is used up in the week of 18 Jan; 7 units of its demand go to P3.",
     ]
 
 

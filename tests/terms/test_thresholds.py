@@ -1,5 +1,5 @@
 from tests.support import lines, plan
-from tests.terms.support import faults, messages, weekly, why
+from tests.terms.support import DATED, faults, messages, weekly, why
 
 FREIGHT = "supplier,truck_cost,free_freight_from\nS1,80,500"
 TIERS = "supplier,min_value,discount\nS1,500,2%\nS1,1000,5%"
@@ -13,11 +13,11 @@ def test_an_order_is_topped_up_to_free_freight():
 
 
 def test_a_near_miss_says_what_would_reach_it():
-    missed = plan(suppliers="supplier\nS1", order_discounts=TIERS, demand=weekly(90))
+    missed = plan(DATED, suppliers="supplier\nS1", order_discounts=TIERS, demand=weekly(90))
     assert missed.total_cost == 882
     assert messages(missed, "near_miss") == [
-        "The order to S1 in period 1 is 100 short of a discount of 5%, which would save 30. "
-        "10 more P1 would reach it, for 100."
+        "The order to S1 in the week of 4 Jan is 100 short of a discount of 5%, which would save 30. "
+        "Adding 10 units of P1 would reach it, for 100."
     ]
 
 

@@ -13,10 +13,12 @@ def test_no_order_covers_more_than_keeps(life):
 
 def test_what_a_minimum_leaves_over_is_written_off_and_shown():
     offers = "supplier,product,unit_price,min_order_qty\nS1,P1,10,25"
-    planned = plan(products="product,shelf_life\nP1,2", offers=offers, demand=weekly(10, 10, 0))
+    planned = plan(DATED, products="product,shelf_life\nP1,2", offers=offers, demand=weekly(10, 10, 0))
     assert planned.stock.select("on_hand", "waste").rows() == [(10, 5), (0, 0), (0, 0)]
     assert (planned.kpi["waste"], planned.kpi["waste_value"]) == (5, 50)
-    assert messages(planned, "waste") == ["5 P1, worth 50, will not be used in time, and are written off in period 1."]
+    assert messages(planned, "waste") == [
+        "5 units of P1, worth 50, will not be used in time, and will be written off in the week of 4 Jan."
+    ]
     assert planned.reasons.select("covered_units", "spare_units").row(0) == (20, 5)
 
 
@@ -30,7 +32,7 @@ def test_lots_expire_one_by_one_after_serving_what_is_owed():
     planned = plan(DATED, stock=stock)
     assert planned.stock["waste"].to_list() == [15, 5, 0]
     assert lines(planned) == {("S1", "P1", 3): 6}
-    assert "7 P1 in stock expired before the first week, and do not count." in messages(planned, "waste")
+    assert "7 units of P1 in stock expired before the first week, and do not count." in messages(planned, "waste")
 
 
 def test_the_two_forms_of_shelf_life_must_agree():

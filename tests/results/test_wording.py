@@ -1,0 +1,22 @@
+from tests.support import plan
+
+DATED = {"as_of": "2027-01-04"}
+LATE = "supplier,product,unit_price,lead_time,order_multiple\nS1,01390,10,1,{}"
+
+
+def shortfall(pack):
+    result = plan(
+        DATED,
+        products="product,description,unit\n01390,Hex bolt,kg",
+        offers=LATE.format(pack),
+        demand="product,period,value\n01390,1,3.27\n01390,2,1",
+    )
+    return result.exceptions.filter(kind="shortfall").select("message", "quantity").row(0)
+
+
+def test_a_message_has_the_name_the_date_and_whole_units_and_the_table_the_exact_figure():
+    assert shortfall(pack=1) == ("Hex bolt (01390) is 4 kg short in the week of 4 Jan: inside the lead time.", 3.27)
+
+
+def test_what_is_ordered_in_fractions_keeps_them():
+    assert "is 3.27 kg short" in shortfall(pack=0.5)[0]
