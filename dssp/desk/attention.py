@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
 
 import polars as pl
 
 from dssp.base.errors import DsspError
 from dssp.base.findings import Answer
-from dssp.desk.order_book import IS_LIVE
+from dssp.desk.order_book import IS_LIVE, Row
+from dssp.desk.snapshot import OpenPlan, Snapshot
 from dssp.desk.week import Week
 from dssp.ingest.corrections import Accepted, AnsweredQuestion
 from dssp.report.summary import IS_CHASE, IS_DOUBT, IS_QUESTION
@@ -16,6 +17,7 @@ from dssp.store.corrections import in_force
 
 _FIRST = 3  # of a group, until the buyer asks for more
 _MOST = 200
+_MOST_NOTES = 30
 _IS_UNUSUAL = pl.col("kind") == "unusual_order"
 _IS_ROUTINE = pl.col("kind").is_in(["input", "default"])
 _GROUPS = {
@@ -31,36 +33,23 @@ class Group:
     name: str
     title: str
     count: int
-    items: list[dict[str, Any]]  # the first rows of plan_exceptions, each with its `number` there
+    items: list[Row]  # the first rows of plan_exceptions, each with its `number` there
 
 
 def needs_attention(week: Week, unfolded: str | None) -> list[Group]:
-    """A question about a placed order is asked of its lines in the order book, where the answer goes."""
-    book = week.snapshot.book
-    # An exception about a placed order has its number as the cause. Once that is marked, nothing is left to chase.
-    order = pl.when(pl.col("cause").is_in(book["order"].implode())).then("cause")
-    to_chase = book.filter(IS_LIVE, pl.col("question").is_null())["order"]
-    still_open = _unsettled(week).with_columns(order=order)
-    still_open = still_open.filter(pl.col("order").is_null() | (IS_CHASE & pl.col("order").is_in(to_chase.implode())))
-
     groups = []
-    for name, (title, belongs) in _GROUPS.items():
-        rows = still_open.filter(belongs)
-        items = rows.head(_MOST if name == unfolded else _FIRST).to_dicts()
-        for item in items:
-            answers = week.plan.answers.get(item["message"], [])
-            item["answers"] = [answer.words for answer in answers]
-            item["words"] = _without_settings(item["message"], answers)
-            item["line"] = _line_of(week, item)
-        if items:
-            groups.append(Group(name, title, rows.height, items))
+    for name, unsettled in _unsettled(week.snapshot).items():
+        rows = [row for row in unsettled if not _has_had_a_look(week, row)]
+        if rows:
+            groups.append(Group(name, _GROUPS[name][0], len(rows), rows[: _MOST if name == unfolded else _FIRST]))
     return groups
 
 
-def worth_knowing(week: Week) -> Group:
+@lru_cache(maxsize=1)
+def worth_knowing(plan: OpenPlan) -> Group:
     """Shortages, waste and the like: they need no answer."""
-    rows = week.plan.plan.exceptions.filter(~IS_DOUBT, ~IS_CHASE, ~_IS_ROUTINE)
-    return Group("notes", "Also worth knowing", rows.height, rows.head(_MOST).to_dicts())
+    rows = plan.plan.exceptions.filter(~IS_DOUBT, ~IS_CHASE, ~_IS_ROUTINE)
+    return Group("notes", "Also worth knowing", rows.height, rows.head(_MOST_NOTES).to_dicts())
 
 
 def answer_to(week: Week, number: int, choice: int | None) -> AnsweredQuestion | Accepted:
@@ -86,25 +75,47 @@ def _without_settings(message: str, answers: list[Answer]) -> str:
     return " ".join([first, *(each for each in others if not any(answer.setting.line in each for answer in answers))])
 
 
-def _unsettled(week: Week) -> pl.DataFrame:
-    rows = week.plan.plan.exceptions.with_row_index("number").filter(IS_DOUBT | IS_CHASE)
-    corrections = in_force(week.snapshot.corrections)
-    is_open = [not (corrections.settle(row) or _is_cut_back(week, row)) for row in rows.iter_rows(named=True)]
-    return rows.filter(pl.Series(is_open, dtype=pl.Boolean))
+@lru_cache(maxsize=1)
+def _unsettled(snapshot: Snapshot) -> dict[str, list[Row]]:
+    """By group. An exception about a placed order has the order's number as its cause.
+
+    A question about one is left out, as it is asked of the order's lines. So is the advice on an order that has ended.
+    """
+    plan = snapshot.plan
+    assert plan
+    book = snapshot.book
+    to_chase = book.filter(IS_LIVE, pl.col("question").is_null())["order"]
+    order = pl.when(pl.col("cause").is_in(book["order"].implode())).then("cause")
+    rows = plan.plan.exceptions.with_row_index("number").with_columns(order=order)
+    rows = rows.filter(pl.col("order").is_null() | (IS_CHASE & pl.col("order").is_in(to_chase.implode())))
+
+    corrections = in_force(snapshot.corrections)
+    return {
+        name: [_as_item(plan, row) for row in rows.filter(belongs).to_dicts() if not corrections.settle(row)]
+        for name, (_, belongs) in _GROUPS.items()
+    }
 
 
-def _is_cut_back(week: Week, row: dict[str, Any]) -> bool:
-    """An unusual line that the buyer has lowered or approved has had its second look."""
-    line = _line_of(week, row)
-    if line is None:
+def _as_item(plan: OpenPlan, row: Row) -> Row:
+    answers = plan.answers.get(row["message"], [])
+    return row | {
+        "words": _without_settings(row["message"], answers),
+        "answers": [answer.words for answer in answers],
+        "line": _line_of(plan, row),
+    }
+
+
+def _has_had_a_look(week: Week, row: Row) -> bool:
+    """As has an unusual line that the buyer has lowered or approved."""
+    if row["line"] is None:
         return False
-    return row["supplier"] in week.placed or bool(week.outcome.evaluation.quantity[line, 0] < row["quantity"])
+    return row["supplier"] in week.placed or bool(week.outcome.evaluation.quantity[row["line"], 0] < row["quantity"])
 
 
-def _line_of(week: Week, row: dict[str, Any]) -> int | None:
+def _line_of(plan: OpenPlan, row: Row) -> int | None:
     """The line of this week that an unusual order is about."""
     if row["kind"] != "unusual_order" or row["period"] != 1:
         return None
-    planned = week.plan.proposal.planned.quantity[:, 0]
-    own = [line for line in week.plan.lines_of_product[row["product"]] if week.plan.keys[line][0] == row["supplier"]]
+    planned = plan.proposal.planned.quantity[:, 0]
+    own = [line for line in plan.lines_of_product.get(row["product"], []) if plan.keys[line][0] == row["supplier"]]
     return max(own, key=lambda line: planned[line], default=None)

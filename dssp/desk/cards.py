@@ -2,17 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from dssp.actions import PlacedOrder
 from dssp.base.arrays import Ints
-from dssp.desk.offers import Offer, offers_of
+from dssp.desk.order_book import Row
 from dssp.desk.week import Week
-
-Row = dict[str, Any]
 
 _MOST_ROWS = 150  # on a page; beyond that, cards open one by one
 
@@ -109,7 +106,7 @@ def _add_rows(week: Week, cards: list[Card], view: View) -> None:
 
 
 def line_rows(week: Week, lines: list[int]) -> list[Row]:
-    """Each with the columns of `Outlook.beside` and `Catalog.as_bought`, its `edit`, and the offers to `move_to`."""
+    """Each with the columns of `Outlook.beside` and `Catalog.as_bought`, and with its `edit`."""
     if not lines:
         return []
     plan = week.plan
@@ -138,9 +135,4 @@ def line_rows(week: Week, lines: list[int]) -> list[Row]:
         row["code"] = plan.run.site_codes.node(row["product"])[0]
         row["edit"] = edit = week.edits.get(key)
         row["is_kept"] = bool(edit and week.is_planned_around(edit))
-        row["move_to"] = _other_offers(week, row["product"], row["line"])
     return rows
-
-
-def _other_offers(week: Week, product: str, line: int) -> list[Offer]:
-    return [offer for offer in offers_of(week, product) if offer.line != line and offer.can_be_added]

@@ -1,6 +1,5 @@
 """One site's desk: what the buyer can do there, and when that must be refused."""
 
-import hashlib
 import logging
 import threading
 import time
@@ -15,7 +14,7 @@ from dssp.base.formatting import counted
 from dssp.base.settings import monday_of
 from dssp.desk.replanning import Replan, Wish, Workflows, flags_of
 from dssp.desk.saved_edits import EditsFile, SavedEdit, SavedEdits
-from dssp.desk.snapshot import Snapshot, StoreReader
+from dssp.desk.snapshot import Snapshot, StoreReader, fingerprint
 from dssp.desk.week import Week
 from dssp.results.binding import smallest_line
 from dssp.results.record import now
@@ -86,17 +85,8 @@ class Desk:
 
     def version(self, snapshot: Snapshot, week: Week | None, replan: Replan | None) -> str:
         """It changes when a page should be drawn again."""
-        shown = (
-            snapshot.today,
-            snapshot.trouble,
-            snapshot.cautions,
-            snapshot.corrections,
-            snapshot.book.hash_rows().sum(),
-            week and (week.plan.run.run_id, week.saved),
-            replan is None,
-            self.replan_failure,
-        )
-        return hashlib.sha256(repr(shown).encode(errors="replace")).hexdigest()[:16]
+        edited = week and (week.plan.run.run_id, week.saved)
+        return fingerprint(snapshot.fingerprint, edited, replan is None, self.replan_failure)
 
     def edit(self, run_id: str, line: int, changes: Mapping[str, float | date | None], seen: str | None) -> None:
         """Set some of a line's `quantity`, `price` and `due_date`; None puts one back as planned."""

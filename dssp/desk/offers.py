@@ -33,6 +33,12 @@ def offers_of(week: Week, product: str) -> list[Offer]:
     return sorted(offers, key=lambda offer: (not offer.is_valid, offer.unit_price))
 
 
+def other_offers(week: Week, line: int) -> list[Offer]:
+    """Those that a line can be moved to."""
+    _, product, _ = week.plan.keys[line]
+    return [offer for offer in offers_of(week, product) if offer.line != line and offer.can_be_added]
+
+
 def offer_on(week: Week, line: int) -> Offer:
     plan = week.plan
     terms = plan.proposal.planned.problem.offers

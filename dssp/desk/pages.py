@@ -92,10 +92,13 @@ def this_week(
         "week",
         query={"site": site, "opened": opened, "whole": whole, "more": more, "q": q},
         outcome=outcome,
+        fill_rate=outcome.fill_rate,
+        planned_fill_rate=outcome.planned_fill_rate,
+        cost_change=outcome.cost_change,
         cost_in_words=cost_change(outcome.planned, outcome.evaluation),
         groups=groups,
-        questioned=order_book.questioned_orders(week),
-        notes=attention.worth_knowing(week),
+        questioned=[order for order in order_book.recent_orders(page.snapshot) if order["question"]],
+        notes=attention.worth_knowing(week.plan),
         found=[(product, offers_of(week, product["product"])) for product in products],
         found_count=found.height,
         cards=cards_of(week, view),
@@ -132,7 +135,7 @@ def supplier(page: ThePage, code: str) -> HTMLResponse:
 
 @router.get("/orders")
 def orders(page: ThePage, number: PageNumber = 1) -> HTMLResponse:
-    placed = order_book.orders_in(page.snapshot.book).sort("is_live", descending=True, maintain_order=True)
+    placed = order_book.recent_orders(page.snapshot)
     others = order_book.still_to_come(page.week).filter(~pl.col("is_placed"))
     exported = others.head(_ROWS_ON_A_PAGE).to_dicts()
     return page.show("orders", exported=exported, exported_count=others.height, **_paged(placed, number))

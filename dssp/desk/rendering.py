@@ -1,5 +1,6 @@
 """The desk's templates. Users' text is escaped in all of them."""
 
+from collections.abc import Callable
 from datetime import UTC, date, datetime
 from functools import cache
 from urllib.parse import urlencode
@@ -8,8 +9,11 @@ import jinja2
 from markupsafe import Markup
 
 from dssp.base.formatting import counted, day_in_words, figure
+from dssp.desk.offers import other_offers
 from dssp.report.text import money, percent, printable, unit_money, with_unit
 
+_MOST_REMEMBERED = 5000
+_fragments: dict[tuple[object, ...], str] = {}
 _PRICE_DIGITS = 8  # significant ones; beyond them lies only what converting units and currencies leaves
 
 
@@ -27,8 +31,18 @@ def templates() -> jinja2.Environment:
     found.filters.update(money=money, percent=percent, counted=counted, unit_money=unit_money, with_unit=with_unit)
     found.filters.update(figure=figure, day=day_in_words, long_day=_long_day, moment=_moment, about=_about)
     found.filters.update(signed=_signed, field=_in_field, price_field=_price_in_field)
-    found.globals.update(link=_link)
+    found.globals.update(link=_link, other_offers=other_offers, remembered=_remembered)
     return found
+
+
+def _remembered(*shown: object, caller: Callable[[], str]) -> str:
+    """A part of a page, drawn again only if what it shows has changed. After an edit, most rows have not."""
+    key = tuple(tuple(each.items()) if isinstance(each, dict) else each for each in shown)
+    if (fragment := _fragments.get(key)) is None:
+        if len(_fragments) >= _MOST_REMEMBERED:
+            _fragments.clear()
+        fragment = _fragments[key] = caller()
+    return fragment
 
 
 def _as_shown(value: object) -> object:

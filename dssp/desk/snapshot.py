@@ -1,5 +1,6 @@
 """What the pages show of the store. It is read when the store has changed, so a page never waits for a run."""
 
+import hashlib
 import threading
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -95,6 +96,11 @@ class Snapshot:
         return order_day(self.plan.run, self.today) if self.plan else self.today
 
     @cached_property
+    def fingerprint(self) -> str:
+        """Unlike the stamp, it stays the same while a run stores its input."""
+        return fingerprint(self.today, self.trouble, self.cautions, self.corrections, self.book.hash_rows().sum())
+
+    @cached_property
     def unplanned_corrections(self) -> list[KeptCorrection]:
         """Those that would change the plan, and were made or undone after it began."""
         if not self.plan:
@@ -105,6 +111,10 @@ class Snapshot:
             for each in self.corrections
             if (each.made_at > began) != bool(each.undone_at and each.undone_at > began) and _changes_plans(each)
         ]
+
+
+def fingerprint(*values: object) -> str:
+    return hashlib.sha256(ascii(values).encode()).hexdigest()[:16]
 
 
 def _changes_plans(kept: KeptCorrection) -> bool:

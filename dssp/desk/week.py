@@ -1,6 +1,5 @@
 """The latest plan with the buyer's edits and the orders that have been placed from it."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,10 +11,9 @@ import polars as pl
 from dssp.actions import Edit, Outcome, PlacedOrder
 from dssp.base.findings import Notice
 from dssp.desk.saved_edits import SavedEdit, SavedEdits
-from dssp.desk.snapshot import LineKey, OpenPlan, Snapshot
+from dssp.desk.snapshot import LineKey, OpenPlan, Snapshot, fingerprint
 from dssp.ingest.corrections import KeptLine
 from dssp.results.line_figures import LINE
-from dssp.store.order_book import in_row_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +89,8 @@ class Week:
 
     def fingerprint(self, supplier: str) -> str:
         """It changes whenever the supplier's order does, so that nobody approves lines that they have not seen."""
-        edits = [edit.model_dump_json() for edit in self.own_edits if edit.supplier == supplier]
-        text = repr((self.plan.run.run_id, self.snapshot.order_day, edits))
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        edits = [edit for edit in self.own_edits if edit.supplier == supplier]
+        return fingerprint(self.plan.run.run_id, self.snapshot.order_day, edits)
 
     def kept_lines(self) -> list[KeptLine]:
         """The edits, for a run to plan around. An edited line that has been ordered is not bought again."""
@@ -140,10 +137,9 @@ class Week:
             return
         planned = self.plan.proposal.planned.quantity[:, 0]
         ordered = {self.plan.keys[line]: 0.0 for line in np.flatnonzero(planned).tolist()}
-        for order in self.placed.values():
-            lines = in_row_codes(order.lines.filter(pl.col("state") != "cancelled"), self.plan.run.site_codes)
-            for supplier, product, offer, quantity in lines.select(*LINE, "quantity").iter_rows():
-                ordered[supplier, product, offer] = quantity
+        lines = self.snapshot.book.filter(pl.col("state") != "cancelled", run_id=self.plan.run.run_id)
+        for supplier, product, offer, quantity in lines.select(*LINE, "quantity").iter_rows():
+            ordered[supplier, product, offer] = quantity
         for edit in self.own_edits:
             if edit.supplier in self.placed:
                 yield edit.as_edit()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
@@ -145,9 +146,22 @@ class Corrections(_Frozen):
 
     def settle(self, exception: Mapping[str, Any]) -> bool:
         """Whether the buyer has dealt with this row of plan_exceptions."""
-        if any(each.question == exception["message"] for each in self.of_kind(AnsweredQuestion)):
+        if exception["message"] in self._answered:
             return True
-        return any(each.covers(exception) for each in self.of_kind(Accepted))
+        accepted = self._accepted.get((exception["kind"], exception["product"]), [])
+        return any(each.covers(exception) for each in accepted)
+
+    @cached_property
+    def _answered(self) -> set[str]:
+        return {each.question for each in self.of_kind(AnsweredQuestion)}
+
+    @cached_property
+    def _accepted(self) -> dict[tuple[str, str | None], list[Accepted]]:
+        """By the exception's kind and product, since the years bring thousands."""
+        accepted: dict[tuple[str, str | None], list[Accepted]] = {}
+        for each in self.of_kind(Accepted):
+            accepted.setdefault((each.exception, each.product), []).append(each)
+        return accepted
 
     def answers_as_flags(self, stated: Settings) -> dict[str, object]:
         """The settings that the answers add to. Where settings.toml has a line of its own, that wins."""

@@ -6,13 +6,18 @@ export const unsaved = new WeakSet(); // fields whose text the desk has not take
 const OWN_STATE = new Set(["open", "aria-invalid", "aria-busy"]);
 
 export function morph(old, fresh) {
-  if (old.nodeType !== Node.ELEMENT_NODE) {
-    if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
-    return;
+  copyNode(old, fresh);
+  for (const field of old.querySelectorAll("[data-field]")) showValue(field);
+}
+
+function copyNode(old, fresh) {
+  if (old.isEqualNode(fresh)) return;
+  if (old.nodeType === Node.ELEMENT_NODE) {
+    copyAttributes(old, fresh);
+    copyChildren(old, fresh);
+  } else {
+    old.nodeValue = fresh.nodeValue;
   }
-  copyAttributes(old, fresh);
-  if (old.dataset.field) copyValue(old, fresh.getAttribute("value"));
-  copyChildren(old, fresh);
 }
 
 function copyAttributes(old, fresh) {
@@ -24,7 +29,8 @@ function copyAttributes(old, fresh) {
   }
 }
 
-function copyValue(field, value) {
+function showValue(field) {
+  const value = field.getAttribute("value");
   if (unsaved.has(field) || field.value === value) return;
   const isBeingTyped = field === document.activeElement && field.value !== "" && Number(field.value) === Number(value);
   if (!isBeingTyped) field.value = value;
@@ -49,7 +55,7 @@ function copyChildren(old, fresh) {
     while (next && next !== match && !next.id) next = removeAndGoOn(next);
     if (next === match) next = next.nextSibling;
     else old.insertBefore(match, next);
-    morph(match, child);
+    copyNode(match, child);
   }
   while (next) next = removeAndGoOn(next);
 }
