@@ -3,12 +3,14 @@
 import gzip
 import hashlib
 import io
+import re
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from dssp.base.errors import InputChangedError, InputError, rejection
+from dssp.base.files import FileLockedError, is_locked
 from dssp.base.formatting import storable
 from dssp.base.names import fold_name
 from dssp.base.size_limits import MAX_FILE_BYTES
@@ -19,6 +21,7 @@ CORRECTIONS_FILE = "corrections.json"
 TEXTS = (".csv", ".tsv", ".txt", ".parquet")  # the formats that hold one table
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _PACKED = ".gz"
+_ERP_FILE = re.compile(r"erp-([a-z_]+)\.csv")
 _GZIP_MARK = b"\x1f\x8b"
 _WORKBOOK_MARKS = (b"PK", b"\xd0\xcf\x11\xe0")
 
@@ -76,6 +79,16 @@ def is_named(name: str, known: str) -> bool:
     return fold_name(name) == fold_name(known)
 
 
+def file_of_erp_table(table: str) -> str:
+    """The name under which a live ERP's rows are kept with the run."""
+    return f"erp-{table}.csv"
+
+
+def erp_table_of(name: str) -> str | None:
+    found = _ERP_FILE.fullmatch(name)
+    return found[1] if found else None
+
+
 def read_file(path: Path) -> Source:
     name = storable(path.name)
     try:
@@ -86,7 +99,11 @@ def read_file(path: Path) -> Source:
         with path.open("rb") as again:
             if hashlib.file_digest(again, "sha256").hexdigest() != source.sha256:
                 raise changed(name)
-    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+    except OSError as error:
+        if is_locked(path, error):
+            raise FileLockedError(name) from None
+        if not isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError):
+            raise
         raise rejection(name, f"cannot be read ({error.strerror})", "Check its path and its permissions.") from None
     return _unpacked(source) if source.data.startswith(_GZIP_MARK) else source
 
