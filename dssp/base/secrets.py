@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from dssp.base.errors import DsspError
 from dssp.base.names import near_miss
-from dssp.base.settings import SECRET_SETTINGS, SETTING_NAMES
+from dssp.base.settings import LOGIN_IN_ADDRESS, SECRET_SETTINGS, SETTING_NAMES
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SECRET_WORD = re.compile(r"(?i)passw|\bpwd\b|kennwort|token|secret|api.?key|database\s*=")
@@ -38,6 +38,8 @@ def is_secret(path: KeyPath, value: object) -> bool:
     """Whether a line of the settings may hold a secret, in its right place or not."""
     key = path[-1]
     if len(path) == 1:
+        if key.replace("-", "_") == "erp_url":
+            return bool(LOGIN_IN_ADDRESS.search(str(value)))
         # An unknown key may be a misspelt secret one.
         return key in SECRET_SETTINGS or key.replace("-", "_") not in SETTING_NAMES
     text = str(value)

@@ -6,14 +6,15 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from dssp.base.errors import Fault, rejection
+from dssp.base.errors import Fault, InputError, rejection
 from dssp.base.findings import Findings, Setting
 from dssp.base.formatting import counted, quoted, storable
 from dssp.base.names import fold_name, near_miss
 from dssp.base.settings import Settings
 from dssp.base.size_limits import MAX_FILE_BYTES, MAX_FOLDER_BYTES
-from dssp.ingest.columns import DEMAND, HISTORY, IGNORE, RECEIPTS
-from dssp.ingest.config import peek_settings
+from dssp.ingest.columns import DEMAND, HISTORY, IGNORE, RECEIPTS, TABLES
+from dssp.ingest.config import peek_settings, read_settings
+from dssp.ingest.erp_tables import read_erp
 from dssp.ingest.file_names import NAMED, matches, patterns_of, refuse_near_miss, table_named
 from dssp.ingest.parsing.periods import UnreadableError, order_shown_by, read_date
 from dssp.ingest.queries import is_file_of, is_queried, queried_names, run_queries
@@ -24,6 +25,7 @@ from dssp.sources.source import (
     WORKBOOKS,
     Source,
     changed,
+    erp_table_of,
     is_named,
     read_file,
     stem_of,
@@ -58,7 +60,7 @@ _COPY = re.compile(r"(?i)[ _-](copy|kopie|copie|backup|old)\b|\(\d+\)$")
 
 
 def read_folder(folder: Path, findings: Findings, flags: Mapping[str, object] | None = None) -> list[Source]:
-    """The input files of a folder, or the one workbook that `folder` names, and the rows of its queries."""
+    """The input files of a folder, or the one workbook that `folder` names, and the rows of its queries and its ERP."""
     settings = peek_settings(folder, flags or {})
     findings.confirmed = settings.confirmed_keys
     before = listing(folder, settings)
@@ -75,7 +77,17 @@ def read_folder(folder: Path, findings: Findings, flags: Mapping[str, object] | 
     if moved := [path.name for path in paths if before[path] != after.get(path)]:
         raise changed(moved[0])
     home = folder if folder.is_dir() else folder.parent
-    return sources + run_queries(sources, settings, home, findings, [stem_of(path.name) for path in before])
+    sources += run_queries(sources, settings, home, findings, [stem_of(path.name) for path in before])
+    if settings.erp_url and _are_sound(sources, flags or {}):
+        sources += read_erp(sources, settings, findings)
+    return sources
+
+
+def _are_sound(sources: list[Source], flags: Mapping[str, object]) -> bool:
+    """Whether the settings are. A misspelt key must be reported as that, and not as a login that failed."""
+    with suppress(InputError):
+        return bool(read_settings(sources, flags))
+    return False
 
 
 def listing(folder: Path, settings: Settings | None = None) -> Listing:
@@ -116,7 +128,8 @@ def _input_paths(folder: Path, files: Listing, settings: Settings, findings: Fin
     own = [path for path in unnamed if folder in (path, path.parent)]
     for path in own:
         with findings.collecting():
-            if _is_input(path, own, {table for table, _, _ in patterns}, findings):
+            is_from_the_erp = settings.erp_url and erp_table_of(path.name) in TABLES
+            if is_from_the_erp or _is_input(path, own, {table for table, _, _ in patterns}, findings):
                 paths.append(path)
     _warn_of_unnamed_exports([path for path in unnamed if path not in own], findings)
     return list(dict.fromkeys(paths))

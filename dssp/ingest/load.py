@@ -20,7 +20,7 @@ from dssp.ingest.queries import is_queried
 from dssp.ingest.site_tables import OF_A_NETWORK
 from dssp.sources.files.text_file import Dialect, TextFile, count_lines, read_columns, read_text
 from dssp.sources.files.workbook import Workbook
-from dssp.sources.source import TEXTS, WORKBOOKS, Source, suffix_of
+from dssp.sources.source import TEXTS, WORKBOOKS, Source, erp_table_of, suffix_of
 
 EXPORT_SHEET = "Orders to place"  # marks a workbook that dssp wrote, which is no input
 
@@ -63,6 +63,8 @@ def load_sources(sources: Sequence[Source], settings: Settings, findings: Findin
         with findings.collecting():
             if named := [(table, sheet) for table, pattern, sheet in patterns if matches(source.name, pattern)]:
                 loads.extend(_as_named(source, named, settings, findings))
+            elif settings.erp_url and (table := erp_table_of(source.name)) and table in TABLES:
+                loads.append(load_table(source, TABLES[table], settings, findings))
             elif is_queried(source.name, settings) and table_named(source.stem) not in free:
                 continue
             elif table_named(source.stem) in unused:

@@ -17,6 +17,7 @@ from dssp.ingest.checks.last_week import compare_with_last_plan
 from dssp.ingest.columns import STOCK, TABLES
 from dssp.ingest.config import read_settings
 from dssp.ingest.corrections import Corrections
+from dssp.ingest.erp_tables import read_erp
 from dssp.ingest.folder import read_folder
 from dssp.ingest.load import Load, load_sources
 from dssp.ingest.queries import run_queries
@@ -33,7 +34,7 @@ from dssp.pipeline.results import Expected, Ingested, StoredLoad, Validated
 from dssp.results.changes import Version, changes_table
 from dssp.results.record import Plan
 from dssp.results.tables import CHANGES
-from dssp.sources.source import COMMITMENTS_FILE, CORRECTIONS_FILE, Source
+from dssp.sources.source import COMMITMENTS_FILE, CORRECTIONS_FILE, Source, erp_table_of
 from dssp.store import previous_plan
 from dssp.store.corrections import add_questions
 from dssp.store.history import History
@@ -140,7 +141,8 @@ def publish(job: Job) -> None:
 def _read_sources(job: Job, findings: Findings) -> Sequence[Source]:
     if isinstance(job.source, Path):
         return read_folder(job.source, findings, job.flags)
-    return [*job.source, *run_queries(job.source, job.settings, Path.cwd(), findings)]
+    sources = [*job.source, *run_queries(job.source, job.settings, Path.cwd(), findings)]
+    return sources + read_erp(sources, job.settings, findings)
 
 
 def _stated(settings: Settings) -> dict[str, object]:
@@ -184,6 +186,8 @@ def _order_book(
 
 def _stale_stock(job: Job, ingested: Ingested) -> Iterator[Notice]:
     for load in (load for load in ingested.loads if load.table == STOCK.name):
+        if job.settings.erp_url and erp_table_of(load.file):  # it has just been asked for
+            continue
         if since := History(job.store).same_stock_since(job.run, load.load_id):
             advice = "Check that the export ran before you order."
             yield Notice("stale_stock", f"{load.file} is unchanged since the plan of {since}. {advice}")
