@@ -24,7 +24,7 @@ from dssp.solve import Progress
 
 from .weekly_run import CancelledError
 
-_RETRIED = ("ingest", "persist", "publish")
+_RETRIED = ("ingest", "persist", "publish", "send")
 _PASSING = (OSError, StoreError, InputChangedError, SourceUnavailableError)
 _PAUSES = [2, 10]  # seconds before each further try
 _PATIENT_PAUSES = [2, 10, 30, 60, 120, 300, 600]  # nobody waits for a scheduled run, and a database may be restarting

@@ -8,7 +8,7 @@ import typer
 
 from dssp import __version__
 
-from . import desk, operating, ordering, placing, planning, reading, starting, studying, terminal, upkeep
+from . import desk, operating, ordering, placing, planning, reading, sending, starting, studying, terminal, upkeep
 
 app = typer.Typer(
     help="Plan purchases under fuzzy demand: what to order from whom, when, and on how many trucks.",
@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Plan": (starting.init, planning.check, planning.run),
-    "Order": (desk.desk, placing.review, placing.place, ordering.orders),
+    "Order": (desk.desk, placing.review, placing.place, sending.send, ordering.orders),
     "Run unattended": operating.COMMANDS,
     "Read a plan": (reading.history, reading.diff, reading.explain, reading.report, reading.export),
     "Study": (studying.scenarios, studying.backtest, studying.draft),

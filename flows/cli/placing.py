@@ -1,6 +1,7 @@
 """The commands that review and place this week's orders."""
 
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 from enum import StrEnum
@@ -12,7 +13,7 @@ import typer
 from dssp.base.errors import DsspError
 from dssp.base.formatting import counted
 
-from . import sheet_questions, terminal
+from . import sending, sheet_questions, terminal
 from .options import RunOption, SiteOption, StoreOption
 from .ordering import publish
 from .reading import choose_run, open_store
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 class Erp(StrEnum):
     odoo = "odoo"
     odoo18 = "odoo18"
+    tryton = "tryton"
     erpnext = "erpnext"
 
 
@@ -71,6 +73,8 @@ def place(
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what the edits change, and record nothing.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Place from a plan that is out of date.")] = False,
+    send: Annotated[bool, typer.Option("--send", help="Also make a draft of each order in the ERP.")] = False,
+    direct: sending.DirectOption = False,
     store: StoreOption = None,
     run: RunOption = None,
     site: SiteOption = None,
@@ -94,6 +98,8 @@ def place(
         if sheet and not run:
             terminal.warn(f"{sheet.file} does not name its plan, so it is taken to be for the latest.")
         proposal = Proposal.load(kept, choose_run(kept, run, site))
+        if send and not dry_run:
+            sending.require_ready(kept, proposal.plan.run, force)
         suppliers = routes_of(proposal.given.problem, supplier or [])
         if (questions := summary.questions(proposal.plan)).rows:
             terminal.show(replace(questions, title="Still open from this plan"))
@@ -116,8 +122,14 @@ def place(
             terminal.say("Nothing was recorded.")
             return
         _say_what_was_placed(kept, outcome, suppliers, placement)
-        for name, data in documents_of(placement, proposal.given, erp and erp.value):
-            terminal.write(out / name, data)
+        _write_all(out, documents_of(placement, proposal.given, erp and erp.value, will_be_sent=send))
+        if send:
+            sending.send_placement(kept, outcome.run, placement, direct)
+
+
+def _write_all(folder: Path, documents: Iterable[tuple[str, bytes]]) -> None:
+    for name, data in documents:
+        terminal.write(folder / name, data)
 
 
 def _goes_ahead(question: str) -> bool:
