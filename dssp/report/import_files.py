@@ -18,9 +18,18 @@ _ACTS_IN_A_SPREADSHEET = re.compile(r'^\s*=|\w\(|[|!"]')  # a formula, a call, o
 def import_file(lines: pl.DataFrame, catalog: Catalog, settings: Settings, erp: str | None) -> Document:
     """`lines` are rows of placed_orders. An ERP without a layout of its own gets the plain one."""
     layout = erp if erp in _LAYOUTS else "import"
-    rows = _LAYOUTS[layout](with_names(lines, catalog), settings)
+    named = with_names(lines, catalog).with_columns(warehouse=pl.lit(_warehouse(lines, catalog, settings), pl.String))
+    rows = _LAYOUTS[layout](named, settings)
     numbers = "-to-".join(dict.fromkeys((lines["order"][0], lines["order"][-1])))
     return Document(f"{layout}-{numbers}.csv", text_safe_csv(rows, _as_code))
+
+
+def _warehouse(lines: pl.DataFrame, catalog: Catalog, settings: Settings) -> str | None:
+    """An ERP's import looks a warehouse up by its name. All of `lines` go to one site."""
+    if catalog.sites is None:
+        return warehouse_of(settings)
+    site: str = lines["site"][0]
+    return next(iter(catalog.sites.filter(site=site)["name"].drop_nulls()), site)
 
 
 def _as_code(text: str) -> str:
@@ -29,7 +38,7 @@ def _as_code(text: str) -> str:
 
 
 def _of_order(value: str | pl.Expr) -> pl.Expr:
-    """Odoo and ERPNext want an order's own cells on its first line alone."""
+    """An ERP wants an order's own cells on its first line alone."""
     return pl.when(_IS_FIRST_LINE).then(value)
 
 
@@ -41,7 +50,7 @@ def _plain(lines: pl.DataFrame, _: Settings) -> pl.DataFrame:
     )
 
 
-def _odoo(lines: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+def _odoo(lines: pl.DataFrame, _: Settings) -> pl.DataFrame:
     """With an external id for the order and for each line, a second import updates them instead of adding more."""
     external_id = pl.col("reference").str.replace_all("-", "_")
     columns: dict[str, str | pl.Expr] = {
@@ -51,7 +60,7 @@ def _odoo(lines: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         "date_order": _of_order(_at_noon("order_date")),
         "currency_id": _of_order("currency"),
     }
-    if warehouse := warehouse_of(settings):
+    if warehouse := lines["warehouse"][0]:
         operation = warehouse if ": " in warehouse else f"{warehouse}: Receipts"
         columns["picking_type_id"] = _of_order(pl.lit(operation))
     columns |= {
@@ -60,15 +69,41 @@ def _odoo(lines: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         "order_line/product_qty": "purchase_quantity",
         "order_line/product_uom_id": "purchase_unit",
         "order_line/price_unit": "purchase_price",
+        "order_line/discount": pl.lit(0),  # without one, Odoo would take the vendor's off a net price
         "order_line/date_planned": _at_noon("due_date"),
     }
-    rows = lines.select(**columns)
-    # Odoo takes a blank cell for "none", and only a column that is missing for its default.
+    return _without_blank_columns(lines.select(**columns))
+
+
+def _without_blank_columns(rows: pl.DataFrame) -> pl.DataFrame:
+    """An import takes a blank cell for "none", and only a column that is missing for its default."""
     return rows.select(column for column in rows.iter_columns() if column.is_not_null().any())
 
 
 def _odoo_18(lines: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    return _odoo(lines, settings).rename({"order_line/product_uom_id": "order_line/product_uom"}, strict=False)
+    """It rounds a price to cents, so one with more digits goes as the next cent, less a discount."""
+    price = pl.col("order_line/price_unit")
+    in_cents = (price * 100).round(6).ceil() / 100
+    discount = (100 * (1 - price / in_cents)).fill_nan(0).round(2)
+    rows = _odoo(lines, settings).with_columns(in_cents.round(2), discount.alias("order_line/discount"))
+    return rows.rename({"order_line/product_uom_id": "order_line/product_uom"}, strict=False)
+
+
+def _tryton(lines: pl.DataFrame, _: Settings) -> pl.DataFrame:
+    columns: dict[str, str | pl.Expr] = {
+        "reference": _of_order("reference"),
+        "party": _of_order("supplier"),
+        "purchase_date": _of_order("order_date"),
+        "currency": _of_order("currency"),
+        "warehouse": _of_order("warehouse"),
+        "lines/product": "product",
+        "lines/quantity": "purchase_quantity",
+        "lines/unit": "purchase_unit",
+        "lines/unit_price": pl.col("purchase_price").round(4),  # it refuses more digits
+        "lines/delivery_date_edit": pl.lit(1),
+        "lines/delivery_date_store": "due_date",
+    }
+    return _without_blank_columns(lines.select(**columns))
 
 
 def _at_noon(day: str) -> pl.Expr:
@@ -95,7 +130,7 @@ def _erpnext(lines: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         "UOM Conversion Factor (Items)": (pl.col("quantity") / pl.col("purchase_quantity")).round(9),
         "Rate (Items)": "purchase_price",
     }
-    if warehouse := warehouse_of(settings):
+    if warehouse := lines["warehouse"][0]:
         columns["Set Target Warehouse"] = _of_order(pl.lit(warehouse))
     return lines.select(**columns)
 
@@ -104,5 +139,6 @@ _LAYOUTS: dict[str, Callable[[pl.DataFrame, Settings], pl.DataFrame]] = {
     "import": _plain,
     "odoo": _odoo,
     "odoo18": _odoo_18,
+    "tryton": _tryton,
     "erpnext": _erpnext,
 }
