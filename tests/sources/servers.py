@@ -55,7 +55,7 @@ def postgresql():
     with _folder() as home:
         (home / "password").write_text(PASSWORD)
         _run(initdb, "-D", home / "data", "-U", "buyer", "-A", "password", "--pwfile", home / "password", "--no-sync")
-        port = _free_port()
+        port = free_port()
         command = [
             initdb.with_name("postgres"),
             "-D",
@@ -87,7 +87,7 @@ def mariadb():
             f"create user if not exists buyer@'127.0.0.1' identified by '{PASSWORD}';\n"
             "grant all on *.* to buyer@'127.0.0.1';\n"
         )
-        port = _free_port()
+        port = free_port()
         places = [f"--socket={home / 'socket'}", f"--init-file={home / 'init.sql'}", f"--port={port}"]
         command = [mariadbd, "--no-defaults", data, small, *places, "--bind-address=127.0.0.1", "--skip-name-resolve"]
         url = sa.URL.create("mariadb+pymysql", "buyer", PASSWORD, "127.0.0.1", port, "firm")
@@ -132,7 +132,7 @@ def _run(*command):
     subprocess.run(command, check=True, capture_output=True, cwd=tempfile.gettempdir(), **AS_USER)
 
 
-def _free_port():
+def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
