@@ -1,15 +1,17 @@
 """Each order line with its rows in the export and its receipts, and what has come that the export does not yet show."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from itertools import accumulate
+from itertools import accumulate, combinations
 from math import isclose
 
 from dssp.orders.facts import Facts, OpenOrder, PlacedLine, Receipt, is_about, numbers_in
-from dssp.orders.matching import could_be_of, has_other_number, match
+from dssp.orders.matching import Matches, could_be_of, has_other_number, match
 
+_MOST_PARTS = 3  # of an order, among receipts that do not name it
+_MOST_CANDIDATES = 8
 _EARLY = timedelta(days=6)  # a receipt with no number and no dates that came sooner may be the week before's order
 
 
@@ -48,11 +50,17 @@ class TrackedLine:
 
 def track(lines: Sequence[PlacedLine], facts: Facts) -> tuple[list[TrackedLine], list[Receipt]]:
     """Every line that is known, and the receipts that belong to none."""
-    in_book = {(line.placed_order, line.line) for line in lines}
-    others = [row for row in facts.last_rows if row.exported and (row.placed_order, row.line) not in in_book]
-    known = [*lines, *map(_as_one, _by_order(others))]
+    last_rows = [row for row in facts.last_rows if row.exported]
+    order_dates = {(row.placed_order, row.line): row.order_date for row in last_rows}
+    in_book = {(line.placed_order, line.line): line for line in lines}
+    in_book = {key: replace(line, erp_order_date=order_dates.get(key)) for key, line in in_book.items()}
+    last_matches: Matches = {row: line for row in last_rows if (line := in_book.get((row.placed_order, row.line)))}
+    known: list[OpenOrder] = [*in_book.values()]
+    for others in _by_order([row for row in last_rows if row not in last_matches]):
+        known.append(_as_one(others))
+        last_matches |= dict.fromkeys(others, known[-1])
     rows = _with_receipts(facts.rows, facts.receipts)
-    found = match(rows, known, facts.today)
+    found = match(rows, known, last_matches, facts.today)
 
     tracked = {each: TrackedLine(each) for each in known}
     for row, each in found.items():
@@ -67,9 +75,9 @@ def track(lines: Sequence[PlacedLine], facts: Facts) -> tuple[list[TrackedLine],
         by_product[receipt.product][1].append(receipt)
     spare = []
     for own_lines, receipts in by_product.values():
-        for share_out in (_by_number, _by_dates, _by_quantity):
-            receipts = share_out(own_lines, receipts) if receipts else []
-        spare += receipts
+        if receipts:
+            left = _by_dates(own_lines, _by_number(own_lines, receipts))
+            spare += _by_quantity(own_lines, left, facts)
     for line in every:
         line.receipts.sort(key=lambda each: each.received_date)
     return every, spare
@@ -198,28 +206,52 @@ def _completes(line: TrackedLine, quantity: float) -> bool:
     return is_about(line.received + quantity, line.ordered)
 
 
-def _by_quantity(lines: list[TrackedLine], receipts: list[Receipt]) -> list[Receipt]:
-    """Receipts that bring what an order still lacked, at about its time, are for that order."""
-    for line in (line for line in lines if line.known and not _completes(line, 0)):
-        known = line.head
-        possible = [
-            receipt
-            for receipt in receipts
-            if may_be_for(receipt, known)
-            and not any(has_other_number(receipt.order, each) for each in (known, *line.rows))
-            and receipt.received_date >= known.due_date - _EARLY
-        ]
-        by_order = defaultdict(list)
-        for receipt in possible:
-            by_order[receipt.order, receipt.order_date].append(receipt)
-        whole = ([receipt] for receipt in possible)
-        in_parts = (own[:count] for own in by_order.values() for count in range(2, len(own) + 1))
-        for chosen in (*whole, *in_parts):
-            if _completes(line, sum(receipt.quantity for receipt in chosen)):
+def _by_quantity(lines: list[TrackedLine], receipts: list[Receipt], facts: Facts) -> list[Receipt]:
+    """Receipts that bring what an order still lacked, at about its time, are for that order.
+
+    Exact sums are shared out first, so that no order takes another's receipt for a rounding. A quantity alone is too
+    little to overrule a fresh export, so an order that is still in it takes only what the export has as come.
+    """
+    left = list(receipts)
+
+    def claim(line: TrackedLine, units: float, fits: Callable[[float, float], bool]) -> None:
+        if not left or units < line.received or fits(line.received, units):
+            return
+        possible = [each for each in left if _is_at_its_time(each, line) and (fits is isclose or not each.order_date)]
+        for chosen in _selections(possible):
+            if fits(line.received + sum(each.quantity for each in chosen), units):
                 line.receipts += chosen
-                receipts = [receipt for receipt in receipts if receipt not in chosen]
-                break
-    return receipts
+                for receipt in chosen:
+                    left.remove(receipt)
+                return
+
+    known = [line for line in lines if line.known]
+    for line in known:
+        claim(line, line.ordered - line.in_export, isclose)
+    for line in known:
+        if not line.in_export:
+            claim(line, line.ordered, is_about)
+        elif facts.is_export_unchanged:
+            claim(line, line.ordered, isclose)
+    return left
+
+
+def _is_at_its_time(receipt: Receipt, line: TrackedLine) -> bool:
+    known = line.head
+    arrived_on = known.arrived_on if isinstance(known, PlacedLine) and not known.marked else None
+    return (
+        known.due_date - _EARLY <= receipt.received_date <= (arrived_on or date.max)
+        and may_be_for(receipt, known)
+        and not any(has_other_number(receipt.order, each) for each in (known, *line.rows))
+    )
+
+
+def _selections(receipts: list[Receipt]) -> Iterator[tuple[Receipt, ...]]:
+    """The ways in which one order may have come: whole before in parts, and the earliest first."""
+    for parts in range(1, _MOST_PARTS + 1):
+        for chosen in combinations(receipts[:_MOST_CANDIDATES], parts):
+            if len({(each.order, each.order_date) for each in chosen}) == 1:
+                yield chosen
 
 
 def _with_receipts(rows: Sequence[OpenOrder], receipts: Sequence[Receipt]) -> list[OpenOrder]:

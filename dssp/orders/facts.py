@@ -60,6 +60,7 @@ class PlacedLine(OpenOrder):
     promised_date: date | None = None
     arrived_on: date | None = None
     question: str | None = None
+    erp_order_date: date | None = None  # as the last export had it
     from_site: str | None = None  # of a transfer
     shipped_on: date | None = None
 
@@ -103,3 +104,7 @@ class Facts:
     last_day: date | None = None
     same_export_since: date | None = None  # the first of the plans before this one that all read these very rows
     same_stock_since: date | None = None
+
+    @property
+    def is_export_unchanged(self) -> bool:
+        return self.same_export_since is not None and self.same_export_since < self.today

@@ -20,14 +20,16 @@ _NEVER = 1e6
 _KEYED_IN_EARLY = 6  # days by which the ERP's order date may lie before dssp's
 _KEYED_IN_LATE = 21
 _KEYED_IN_AT_ONCE = 3
-_SAME_DAYS = 2  # by which the ERP's due date may differ from dssp's over a weekend
 _POSTPONED = 8  # weeks by which a due date may have moved
 _NEARBY = 3  # weeks between the due dates of an order and of a row that may be it, with another quantity
 
 
-def match(rows: Sequence[OpenOrder], known: Sequence[OpenOrder], today: date) -> Matches:
-    """`known` holds the last export's other orders too, so that none of them is taken for an order placed since."""
-    found = _by_number(rows, known)
+def match(rows: Sequence[OpenOrder], known: Sequence[OpenOrder], last_matches: Matches, today: date) -> Matches:
+    """`known` holds the last export's other orders too, so that none of them is taken for an order placed since.
+
+    `last_matches` are the rows of that export.
+    """
+    found = _unchanged(rows, last_matches) | _by_number(rows, known)
     taken = set(found.values())
     groups: dict[str, tuple[list[OpenOrder], list[OpenOrder]]] = defaultdict(lambda: ([], []))
     for row in rows:
@@ -61,6 +63,8 @@ def could_be_of(supplier: str | None, number: str | None, order_date: date | Non
         return False
     if not (order_date and known.order_date):
         return True
+    if isinstance(known, PlacedLine) and known.erp_order_date:
+        return order_date == known.erp_order_date
     days_later = (order_date - known.order_date).days
     return -_KEYED_IN_EARLY <= days_later <= _KEYED_IN_LATE if known.placed_order else days_later == 0
 
@@ -68,6 +72,21 @@ def could_be_of(supplier: str | None, number: str | None, order_date: date | Non
 def has_other_number(number: str | None, known: OpenOrder) -> bool:
     sent_as = known.erp_order if isinstance(known, PlacedLine) else None
     return bool(erp_number(number) and (erp_number(known.order) or sent_as))
+
+
+def _unchanged(rows: Sequence[OpenOrder], last_matches: Matches) -> Matches:
+    """A row without a number that stands as it did last time is the order that it was then."""
+
+    def cells(row: OpenOrder) -> tuple[object, ...]:
+        return row.supplier, row.product, row.order, row.order_date, row.due_date, row.quantity
+
+    before = defaultdict(list)
+    for row, known in last_matches.items():
+        before[cells(row)].append(known)
+    # Of two that are alike, the one that is still awaited is the likelier.
+    for alike in before.values():
+        alike.sort(key=lambda known: known.outstanding)
+    return {row: before[cells(row)].pop() for row in rows if not row.order and before[cells(row)]}
 
 
 def _by_number(rows: Sequence[OpenOrder], known: Sequence[OpenOrder]) -> Matches:
@@ -139,7 +158,7 @@ def _from_last_export(row: OpenOrder, known: OpenOrder, today: date) -> float:
         return weeks + 0.5 if is_as_large and has_same_date else _NEVER  # it was renumbered, or left out by a slip
     # Some exports give only the rest of an order that has arrived in part.
     is_rest = not is_awaited and row.quantity < known.outstanding
-    if weeks > _POSTPONED or not (is_as_large or is_rest or has_same_date):
+    if weeks > _POSTPONED or not (is_as_large or has_same_date):
         return _NEVER
     unlike = 0 if is_as_large else 0.5 if is_rest else 3
     return weeks + unlike - (0.9 if is_awaited else 0.1)
@@ -154,7 +173,7 @@ def _from_placed_line(row: OpenOrder, line: OpenOrder, in_order: float) -> float
     if not misfits or weeks > (_POSTPONED if was_ordered_then else 1):
         return _NEVER
     # A quantity that was rounded leaves no room for other dates as well.
-    if min(misfits) > 1e-6 and (days_apart if days_apart is not None else weeks > _SAME_DAYS / 7):
+    if min(misfits) > 1e-6 and (days_apart if days_apart is not None else weeks):
         return _NEVER
     return weeks + (days_apart or 0) / 7 + 10 * min(misfits) + (0 if line.outstanding else 0.5)
 

@@ -63,7 +63,6 @@ class _Reconciliation:
         self._site_codes = labels.site_codes
         self._tracked, spare = track(lines, facts)
         self._result = Reconciled()
-        self._is_export_unchanged = (facts.same_export_since or facts.today) < facts.today
         self._stale_rows: list[OpenOrder] = []  # that a new export would hardly show as they are
         self._messages = Messages(lines, labels, facts.today)
 
@@ -73,6 +72,12 @@ class _Reconciliation:
         self._spare_receipts = defaultdict(list)
         for receipt in spare:
             self._spare_receipts[receipt.product].append(receipt)
+        self._unnamed_receipts: dict[tuple[str | None, str], date] = {  # the last that does not say what it is for
+            (supplier, each.product): each.received_date
+            for each in sorted(facts.receipts, key=lambda each: each.received_date)
+            for supplier in (each.supplier, None)
+            if not (each.order or each.order_date or each.due_date)
+        }
         self._orders_in_export = {each.head.placed_order for each in self._tracked if each.rows}
 
     def result(self) -> Reconciled:
@@ -121,7 +126,7 @@ class _Reconciliation:
                 self._result.overruled.append((row, own))
             if taken:
                 self._messages.add(Remark.COME_SINCE_EXPORT, replace(own, outstanding=taken))
-                if self._is_export_unchanged:
+                if self._facts.is_export_unchanged:
                     self._stale_rows.append(replace(own, outstanding=row.outstanding))
             if taken and own.outstanding and own.is_chased and due < monday_of(self._today):
                 self._messages.add(Remark.REST_OVERDUE, own)
@@ -149,8 +154,9 @@ class _Reconciliation:
 
         since = facts.same_export_since
         was_seen_overdue = since and row.due_date < since and since >= monday_of(self._today)
-        do_receipts_tell = facts.receipts_until is not None and not facts.same_stock_since
-        if self._is_export_unchanged and not (was_seen_overdue or do_receipts_tell):
+        may_be_in_receipts = self._unnamed_receipts.get((row.supplier, row.product), date.min) >= (since or date.max)
+        do_receipts_tell = facts.receipts_until is not None and not (facts.same_stock_since or may_be_in_receipts)
+        if facts.is_export_unchanged and not (was_seen_overdue or do_receipts_tell):
             self._stale_rows.append(row)
             return True
 
@@ -232,7 +238,9 @@ class _Reconciliation:
             self._messages.add(Remark.NOT_SHIPPED if is_of_this_week else Remark.MAY_BE_SHIPPED, line)
         elif line.placed_order in self._orders_in_export and not tracked.receipts:
             self._messages.add(Remark.LINE_MISSING, line)
-        elif self._facts.rows and not self._is_export_unchanged and _ordered(line) <= self._today - _TIME_TO_KEY_IN:
+        elif (
+            self._facts.rows and not self._facts.is_export_unchanged and _ordered(line) <= self._today - _TIME_TO_KEY_IN
+        ):
             self._messages.add(Remark.NEVER_KEYED_IN, line)
         else:
             self._messages.add(Remark.NOT_IN_EXPORT if self._facts.has_export else Remark.NO_EXPORT, line)

@@ -31,7 +31,7 @@ def state(buyer):
 def test_before_the_export_shows_it_while_it_does_in_part_and_as_stock(buyer, number):
     buyer.plan(1, 1)
     assert (buyer.to_order(), buyer.counted(), len(buyer.told("not_in_export"))) == ([], 40, 1)
-    buyer.plan(2, open_orders=f"{ORDERS}\nAlder,Bolt,2027-01-20,44,,{number}")
+    buyer.plan(2, open_orders=f"{ORDERS}\nAlder,Bolt,2027-01-18,44,,{number}")
     assert (buyer.counted(), state(buyer), buyer.told("not_in_export")) == (44, ["open"], [])
     buyer.plan(3, open_orders=f"{ORDERS}\nAlder,Bolt,2027-01-27,44,40,{number}", stock="product,on_hand\nBolt,40")
     assert (buyer.counted(), state(buyer)) == (4, ["part_received"])

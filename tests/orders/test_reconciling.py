@@ -59,7 +59,7 @@ def test_two_offers_of_one_product_as_two_rows_or_one(rows):
     [
         row(204, day(3), "P7"),
         row(204, day(4), "P7"),
-        row(210, day(3, 2)),
+        row(210, day(3)),
         row(204, day(6), "P7", order_date=day(1, 1)),
         row(204, day(3), "P7", order_date=day(1, -4)),
         row(40, day(9), f"P7 ({A}-K7QX2M)"),
@@ -150,7 +150,8 @@ def test_a_renumbered_or_cancelled_order_is_no_delivery(rows, facts, state):
     [
         [receipt(40, day(1, 4), f"P7 ({A}-K7QX2M)")],
         [receipt(25, day(1, 2), "P7", order_date=day(1)), receipt(15, day(1, 4), "P7", order_date=day(1))],
-        [receipt(39, day(1, 4), "P7", order_date=day(1, 1))],
+        [receipt(40, day(1, 4), "P7", order_date=day(1, 1))],
+        [receipt(39, day(1, 4))],
         [receipt(25, day(1, 3)), receipt(15, day(1, 4))],
         [receipt(40, day(1, -3)), receipt(40, day(1, 4))],
     ],
@@ -170,6 +171,12 @@ def test_an_order_that_the_receipts_lack_or_show_in_part_still_counts_and_is_ask
 def test_one_receipt_settles_one_order():
     lines = [line(40, day(1, 3)), line(40, day(1, 5), B)]
     assert Run(lines, receipts=[receipt(40, day(1, 5))]).on_order == 40
+
+
+def test_receipts_that_name_no_order_go_where_they_add_up():
+    lines = [line(39, day(1, 3)), line(25, day(2, 3), B)]
+    came = [receipt(19, day(1, 4)), receipt(25, day(2, 3)), receipt(20, day(2, 5))]
+    assert Run(lines, today=day(3), receipts=came).states == [("received", day(2, 5)), ("received", day(2, 3))]
 
 
 def test_receipts_that_ended_long_ago_cannot_say_that_an_order_is_missing():
@@ -200,6 +207,20 @@ def test_what_the_receipts_show_comes_off_an_export_that_lags(exported, receipts
     known = {"lines": [shown(100, day(1, 3))]} if is_placed else {"lines": [], "last_rows": [row(100, day(1, 3), "P1")]}
     came = [receipt(units, day(1, 3 + later), "P1") for later, units in enumerate(receipts)]
     assert Run(rows=[exported], receipts=came, **known).on_order == on_order
+
+
+def test_a_row_without_a_number_stays_settled_while_the_export_lags_on():
+    came = [receipt(40, day(1, 3), order_date=day(1))]
+    stale = row(40, day(1, 3), order_date=day(1))
+    first = Run([shown(40, day(1, 3), order=None)], [stale], receipts=came)
+    ended = replace(shown(40, day(1, 3), order=None), outstanding=0, state="received", arrived_on=day(1, 3))
+    again = Run([ended], [stale], day(3), came, last_rows=first.result.orders)
+    assert (first.on_order, again.on_order) == (0, 0)
+
+
+def test_a_row_with_another_quantity_and_another_day_is_asked_about():
+    run = Run([line(40, day(3))], [row(37, day(3, 2), "P9")])
+    assert (run.on_order, run.kinds) == (77, ["question"])
 
 
 def test_rejects_that_the_erp_still_awaits_count():
