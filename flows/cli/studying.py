@@ -40,7 +40,7 @@ def scenarios(
 ) -> None:
     """Solve the base and each scenario of FOLDER/scenarios.toml, and compare them. The limits hold for each."""
     from dssp.ingest.config import peek_settings
-    from dssp.report import asks
+    from dssp.report import negotiation_levers
 
     from .running import through_prefect
 
@@ -62,7 +62,7 @@ def scenarios(
             {"study_id": comparison.scenarios["study_id"][0], "scenarios": comparison.scenarios.to_dicts()}
         )
     elif study is Kind.terms:
-        terminal.show(*(suppliers := asks.by_supplier(comparison)))
+        terminal.show(*(suppliers := negotiation_levers.by_supplier(comparison)))
         terminal.say("" if suppliers else "No supplier's terms hold this plan back.")
     else:
         terminal.show(comparison.as_block())
@@ -71,7 +71,8 @@ def scenarios(
             kept = open_store(store)
             base = kept.find(comparison.scenarios["study_id"][0])
             terminal.write(
-                out or kept.store.reports_of(base.run_id) / "terms.html", asks.asks_page(comparison, base).encode()
+                out or kept.store.reports_of(base.run_id) / "terms.html",
+                negotiation_levers.levers_page(comparison, base).encode(),
             )
     if (comparison.scenarios["status"] == "failed").any():
         raise typer.Exit(1)

@@ -1,6 +1,6 @@
 import polars as pl
 
-from dssp.report.asks import by_supplier
+from dssp.report.negotiation_levers import by_supplier
 from dssp.report.studies import Comparison
 from tests.support import cli, folder
 

@@ -28,8 +28,8 @@ def by_supplier(comparison: Comparison) -> list[Block]:
     return [block(str(code), own, columns) for (code,), own in ranked.group_by("supplier", maintain_order=True)]
 
 
-def asks_page(comparison: Comparison, run: Run) -> str:
-    return templates().get_template("asks.html").render(run=run, suppliers=by_supplier(comparison))
+def levers_page(comparison: Comparison, run: Run) -> str:
+    return templates().get_template("negotiation_levers.html").render(run=run, suppliers=by_supplier(comparison))
 
 
 def _remark(row: Row) -> str:
