@@ -48,6 +48,7 @@ def show_plan(week: ThisWeek, files: Path) -> None:
     site = plan.run.site
     lead = [week.in_words(), summary.headline(plan), f"Run {plan.run_id}. The report and order files are in {files}."]
     doubts = [each for each in (summary.questions(plan, _MOST_ROWS), summary.warnings(plan, _MOST_ROWS)) if each.rows]
+    others = [part(plan, _MOST_ROWS) for part in (summary.to_chase, summary.other_exceptions, summary.notes)]
     sites = [network.site_shares(plan)] if plan.run.site_codes else []
     changes = summary.changes(plan.changes, _MOST_ROWS) if plan.run.previous_run_id else []
     pictures = {
@@ -57,7 +58,7 @@ def show_plan(week: ThisWeek, files: Path) -> None:
     }
     show("summary", site, [*doubts, *sites, summary.costs(plan), summary.exposed(plan), summary.kpis(plan)], lead)
     show("orders", site, [*doubts, *orders_now(week, _MOST_ROWS, _ORDER_COLUMNS)])
-    show("exceptions", site, [*doubts, summary.to_chase(plan, _MOST_ROWS), summary.other_exceptions(plan, _MOST_ROWS)])
+    show("exceptions", site, [*doubts, *others])
     show("changes", site, changes, [summary.change_counts(plan)])
     show("charts", site, [], pictures=pictures)
 

@@ -15,6 +15,7 @@ from dssp.orders.facts import OpenOrder
 from dssp.results.by_site import with_sites
 from dssp.results.checks import check_outputs
 from dssp.results.drafts import draft_tables
+from dssp.results.exceptions import unfinished_search
 from dssp.results.order_tables import OPEN_ORDERS
 from dssp.results.plan import checked, tabulate
 from dssp.results.record import Plan, Run, now
@@ -42,7 +43,12 @@ def plan_of(
     currency = catalog.currency if catalog else None
     labels = catalog.labels if catalog else Labels(site_codes=problem.site_codes)
     words = Wording(plan.problem, labels, run.week(1), currency)
-    notices = [*notices, *unusual_orders(plan, demand, words), *advice(plan, open_orders, run.as_of, labels)]
+    notices = [
+        *notices,
+        *unfinished_search(run),
+        *unusual_orders(plan, demand, words),
+        *advice(plan, open_orders, run.as_of, labels),
+    ]
     tables = tabulate(plan, solution, notices, words)
     tables[OPEN_ORDERS.name] = OPEN_ORDERS.frame(map(vars, open_orders))
     if catalog:

@@ -56,6 +56,7 @@ def _add_this_week(parts: Parts, week: ThisWeek) -> None:
         warnings=summary.warnings(plan, _MOST_ROWS),
         chase=summary.to_chase(plan, _MOST_ROWS),
         exceptions=summary.other_exceptions(plan, _MOST_ROWS),
+        notes=summary.notes(plan, _MOST_ROWS),
         change_counts=summary.change_counts(plan),
         changes=[each for each in summary.changes(plan.changes, _MOST_ROWS) if each.rows],
     )

@@ -8,6 +8,7 @@ from dssp.report.this_week import Order, ThisWeek, line_count
 
 _MOST_LINES = 40  # beyond so many, each order is one row
 _MOST_EXCEPTIONS = 10
+_MOST_NOTES = 3
 _NARROW = ("product", "quantity", "stock", "runs out", "due", "value")  # these fit 80 characters
 _THE_REST = "The desk, the report and `dssp review` show each line."
 
@@ -15,7 +16,11 @@ _THE_REST = "The desk, the report and `dssp review` show each line."
 def run_summary(week: ThisWeek) -> list[Block]:
     plan = week.plan
     doubts = [summary.questions(plan, _MOST_EXCEPTIONS), summary.warnings(plan, _MOST_EXCEPTIONS)]
-    others = [summary.to_chase(plan, _MOST_EXCEPTIONS), summary.other_exceptions(plan, _MOST_EXCEPTIONS)]
+    others = [
+        summary.to_chase(plan, _MOST_EXCEPTIONS),
+        summary.other_exceptions(plan, _MOST_EXCEPTIONS),
+        summary.notes(plan, _MOST_NOTES),
+    ]
     return [
         *(each for each in doubts if each.rows),
         *orders_now(week, _MOST_LINES, _NARROW),

@@ -17,11 +17,14 @@ from dssp.results.tables import RUNS
 
 _KIND = pl.col("kind")
 IS_QUESTION = _KIND == "question"
-IS_WARNING = _KIND.is_in(["no_safety_stock", "suspect", "unusual_order", "old_files", "stale_stock", "skipped_weeks"])
+IS_WARNING = _KIND.is_in(
+    ["no_safety_stock", "suspect", "unusual_order", "unfinished_search", "old_files", "stale_stock", "skipped_weeks"]
+)
 IS_DOUBT = IS_QUESTION | IS_WARNING  # these are shown first
 IS_CHASE = _KIND.is_in(["expedite", "excess", "overdue_order", "not_in_export"])
 IS_SHORTAGE = _KIND.is_in(["shortfall", "runs_short", "fill_rate"])
-IS_OTHER = ~IS_DOUBT & ~IS_CHASE
+IS_NOTE = _KIND == "input"
+IS_OTHER = ~IS_DOUBT & ~IS_CHASE & ~IS_NOTE
 
 _FRACTIONS = (
     "expected_fill_rate",
@@ -84,8 +87,12 @@ def to_chase(plan: Plan, most: int | None = None) -> Block:
 
 
 def other_exceptions(plan: Plan, most: int | None = None) -> Block:
-    """Those that are no question, warning or order to chase."""
+    """Those that are no question, warning, order to chase or note."""
     return _each_kind_first("Exceptions", plan.exceptions.filter(IS_OTHER), most)
+
+
+def notes(plan: Plan, most: int | None = None) -> Block:
+    return block("How the files were read", plan.exceptions.filter(IS_NOTE), {"note": "message"}, most)
 
 
 def _each_kind_first(title: str, exceptions: pl.DataFrame, most: int | None) -> Block:

@@ -11,10 +11,11 @@ from dssp.base.findings import Notice
 from dssp.base.formatting import counted, figure
 from dssp.model.evaluate import AXES, Evaluation, stated_limits
 from dssp.model.prices import lowest_price
-from dssp.network.problem import Problem, Solution
+from dssp.network.problem import Problem, Solution, relative_gap
 from dssp.network.wording import Wording
 from dssp.results import service
 from dssp.results.causes import causes_of_shortage, named
+from dssp.results.record import Run
 from dssp.results.tables import EXCEPTIONS
 from dssp.results.thresholds import Thresholds
 from dssp.terms import in_use
@@ -24,6 +25,7 @@ KINDS = {
     "question": "Something in the input that only you can settle, with the setting that answers it.",
     "suspect": "The input is valid, but may have been misread. Check this before you order.",
     "unusual_order": "A line is far beyond what the product has ever sold, or would be in stock for over a year.",
+    "unfinished_search": "The search ended with a gap of over 10%, so a much better plan may exist.",
     "shortfall": "Backlog beyond what the service level allows, with its `cause`.",
     "fill_rate": "In `hedged`, a product cannot reach its fill rate: what it reaches, with the `cause`.",
     "fill_rate_cost": "A product's fill rate costs more than half of what its demand is worth.",
@@ -55,17 +57,21 @@ KINDS = {
 }
 _FAR_BEYOND = 10  # times all of a product's demand
 _MOST_OUTSIZED = 10
+_WIDE_GAP = 0.1
 _SLIVER = 0.25  # of a week's demand
 
 
 def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Notice], words: Wording) -> pl.DataFrame:
     problem = plan.problem
+    # Where no limit stands in the way, a shortage pays; but only a search that has nearly finished can show that.
+    is_near_best = relative_gap(plan.total_cost, solution.bound) <= _WIDE_GAP
+    otherwise = "cost" if problem.formulation == "hedged" and is_near_best else "search"
     found = [
         *service.no_safety_stock(plan),
-        *_deficits(plan, words),
+        *_deficits(plan, words, otherwise),
         *service.missed_fill_rates(plan, words),
         *service.dear_fill_rates(plan, words),
-        *_running_short(plan, words),
+        *_running_short(plan, words, otherwise),
         *_given_way(plan, words),
         *_short_horizons(problem, words),
         *_doubts(plan, solution),
@@ -83,12 +89,22 @@ def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Not
     )
 
 
-def _deficits(plan: Evaluation, words: Wording) -> Iterator[Notice]:
+def unfinished_search(run: Run) -> Iterator[Notice]:
+    """A search that is cut short may order too little or nothing, which must not pass for advice."""
+    asked_for = run.flags.get("gap")
+    if (run.gap or 0) > max(_WIDE_GAP, asked_for if isinstance(asked_for, float) else 0):
+        message = (
+            f"The search ended early, and a plan that costs up to {run.gap:.0%} less may exist. "
+            "Plan again with a longer --time-limit, or on a machine that is less busy."
+        )
+        yield Notice("unfinished_search", message)
+
+
+def _deficits(plan: Evaluation, words: Wording, otherwise: str) -> Iterator[Notice]:
     if not (plan.shortfall.any() or plan.safety_missing.any()):
         return
     problem = plan.problem
     causes = causes_of_shortage(plan)
-    otherwise = "cost" if problem.formulation == "hedged" else "search"
 
     def explained(kind: str, product: int, period: int, units: float, what: str) -> Notice:
         cause, why = named(causes, product, period, otherwise)
@@ -104,7 +120,7 @@ def _deficits(plan: Evaluation, words: Wording) -> Iterator[Notice]:
         yield explained("safety_stock", product, int(missing.argmax()), float(missing.max()), what)
 
 
-def _running_short(plan: Evaluation, words: Wording) -> Iterator[Notice]:
+def _running_short(plan: Evaluation, words: Wording, otherwise: str) -> Iterator[Notice]:
     """Money may decide for a shortage, but the buyer should know of it. A sliver of a week's demand is no news."""
     problem = plan.problem
     short = plan.backlog > _SLIVER * problem.demand
@@ -114,7 +130,7 @@ def _running_short(plan: Evaluation, words: Wording) -> Iterator[Notice]:
     for product in np.flatnonzero(short.any(1)).tolist():
         weeks = np.flatnonzero(short[product])
         units = float(plan.backlog[product].max())
-        cause, why = named(causes, product, int(weeks[-1]), otherwise="cost")
+        cause, why = named(causes, product, int(weeks[-1]), otherwise)
         if cause == "lead_time":
             why = "no order can arrive sooner"
         elif cause == "cost":

@@ -43,8 +43,10 @@ def credibility_short(problem: Problem, net: Floats, window: Ints) -> Floats:
     batch = (pl.int_range(pl.len()) * problem.periods // _CELLS_AT_ONCE).min().over("product")
     for _, part in segments.group_by(batch):
         product, width, ends = _between_knots(part, problem.periods)
-        first, last = (trailing_sum(values, window[product]) - supply[product] for values in ends)
-        above = np.where(first > 0, 1, np.clip(ratio(last, last - first, 0), 0, 1))
+        excess_from = trailing_sum(ends[0], window[product]) - supply[product]
+        excess_to = trailing_sum(ends[1], window[product]) - supply[product]
+        # The share of each stretch in which the straight line between those two lies above 0.
+        above = np.where(excess_from > 0, 1, ratio(excess_to, excess_to - excess_from, 0).clip(0, 1))
         credibility[product] = 0
         np.add.at(credibility, product, width[:, None] * above)
     return credibility.round(12).clip(0, 1)
@@ -56,7 +58,8 @@ def _between_knots(segments: pl.DataFrame, periods: int) -> tuple[Ints, Floats, 
     knots = pl.concat(ends).unique().sort("product", "alpha").with_row_index("knot")
     first, last = (end.join(knots, on=["product", "alpha"], maintain_order="left")["knot"] for end in ends)
     pieces = segments.with_columns(knot=pl.int_ranges(first, last)).filter(last > first).explode("knot")
-    alpha, knot = np.append(knots["alpha"].to_numpy(), 0), pieces["knot"].to_numpy()
+    alpha = np.append(knots["alpha"].to_numpy(), 0)
+    knot = pieces["knot"].to_numpy()
     slope = ((pieces["value_to"] - pieces["value_from"]) / (pieces["alpha_to"] - pieces["alpha_from"])).to_numpy()
     values = [np.zeros((knots.height, periods)) for _ in ends]
     for grid, at in zip(values, (alpha[knot], alpha[knot + 1]), strict=True):

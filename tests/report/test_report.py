@@ -80,7 +80,7 @@ def test_every_section_is_a_click_from_the_top_and_exceptions_are_counted_there(
         kind
         for (kind,) in query(store, "SELECT plan_exceptions.kind FROM plan_exceptions JOIN latest_runs USING (run_id)")
     ]
-    kinds.remove("no_safety_stock")  # stands among the warnings
+    kinds = [kind for kind in kinds if kind not in ("no_safety_stock", "input")]  # a warning, and the folded notes
     assert page.locator("nav .alert").all_inner_texts() == ["Warnings", f"Exceptions ({len(kinds)})"]
 
 
