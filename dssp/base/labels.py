@@ -1,12 +1,14 @@
 """Suppliers, products and quantities as a buyer calls them in a sentence."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 
+from dssp.base.errors import DsspError
 from dssp.base.formatting import figure
+from dssp.base.names import did_you_mean
 from dssp.base.sites import SiteCodes, node_code, route_code
 
 
@@ -62,6 +64,17 @@ class Labels:
     def goods(self, quantity: float, product: str) -> str:
         """Such as "48 pcs of Hex bolt (01390)"."""
         return f"{self.units(quantity, product)} of {self.product(product)}"
+
+
+def rows_of_product(code: str, rows: Sequence[str], site_codes: SiteCodes) -> list[str]:
+    """The rows that a user means by a code. In a network, a product's own code means it at every site."""
+    if code in rows:
+        return [code]
+    meant = [row for row in rows if site_codes.node(row)[0] == code]
+    if not meant:
+        own_codes = sorted({site_codes.node(row)[0] for row in rows})
+        raise DsspError(f"There is no product '{code}'. {did_you_mean(code, own_codes)}".strip())
+    return meant
 
 
 def whole_units(expected: float) -> int:

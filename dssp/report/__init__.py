@@ -1,1 +1,1 @@
-"""A stored run → summaries, a page, a workbook."""
+"""A stored run → what a buyer reads: summaries, notices, the report, workbooks and purchase orders."""

@@ -26,8 +26,13 @@ class Block:
         def line(cells: list[str]) -> str:
             return "| " + " | ".join(cells) + " |"
 
-        head = [line(self.headings), line(["--:" if numeric else ":--" for numeric in self.numeric])]
-        table = [*head, *(line([markdown(cell) for cell in row]) for row in self.rows)] if self.rows else []
+        table = []
+        if self.rows:
+            table = [
+                line([markdown(heading) for heading in self.headings]),
+                line(["--:" if numeric else ":--" for numeric in self.numeric]),
+            ]
+            table += [line([markdown(cell) for cell in row]) for row in self.rows]
         return "\n".join([f"### {markdown(self.title)}", "", *table, "", markdown(self.note), ""])
 
 
@@ -39,6 +44,7 @@ def block(
     note: str = "",
     empty: str = "None.",
 ) -> Block:
+    """`columns` are by heading. Rows beyond `most` are only counted, and without any the note is `empty`."""
     shown = rows if most is None else rows.head(most)
     cells = [[_text(cell, row) for cell in columns.values()] for row in shown.iter_rows(named=True)]
     more = f"And {counted(rows.height - shown.height, 'more row')}." if shown.height < rows.height else ""
@@ -50,4 +56,7 @@ def block(
 def _text(cell: Cell, row: Row) -> str:
     if callable(cell):
         return cell(row)
-    return "" if row[cell] is None else f"{row[cell]:,}" if isinstance(row[cell], int) else str(row[cell])
+    value = row[cell]
+    if value is None:
+        return ""
+    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from dssp.base.errors import DsspError
 from dssp.base.formatting import counted, figure, listed
-from dssp.base.labels import whole_units
-from dssp.base.names import did_you_mean
+from dssp.base.labels import rows_of_product, whole_units
 from dssp.report.blocks import Block, Row
 from dssp.report.text import money, percent, rounded, with_unit
 from dssp.report.this_week import ThisWeek
@@ -194,13 +192,7 @@ def later_lines(lines: list[ExplainedLine], most: int) -> str:
 def products_meant(plan: Plan, code: str, site: str | None = None) -> list[str]:
     """In a network, a product's code means it at each site, or at `site`."""
     codes = plan.run.site_codes
-    rows = plan.stock["product"].unique(maintain_order=True).to_list()
-    if code in rows:
-        return [code]
-    meant = [row for row in rows if codes.node(row)[0] == code]
-    if not meant:
-        own_codes = sorted({codes.node(row)[0] for row in rows})
-        raise DsspError(f"Run {plan.run_id} has no product '{code}'. {did_you_mean(code, own_codes)}".strip())
+    meant = rows_of_product(code, plan.stock["product"].unique(maintain_order=True).to_list(), codes)
     return [row for row in meant if codes.node(row)[1] == site] or meant
 
 

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from dssp.base.formatting import figure
+from dssp.base.formatting import counted
+from dssp.base.labels import whole_units
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.pages import templates
 from dssp.report.studies import Comparison
@@ -13,19 +14,20 @@ from dssp.studies.negotiation_levers import SEPARATOR
 
 def by_supplier(comparison: Comparison) -> list[Block]:
     """The supplier with the largest saving comes first. A shortfall that is avoided ranks above any money."""
-    base, parts = (
-        comparison.scenarios.row(0, named=True),
-        pl.col("scenario").str.extract_groups(f"(?s)^(.*){SEPARATOR}(.*)$"),
-    )
+    base = comparison.scenarios.row(0, named=True)
+    parts = pl.col("scenario").str.extract_groups(f"(?s)^(.*){SEPARATOR}(.*)$")
     rows = comparison.scenarios.slice(1).with_columns(
         supplier=parts.struct[0],
-        ask=parts.struct[1],
+        lever=parts.struct[1],
         saving=0 - pl.col("cost_change"),
         served=(base["shortfall"] - pl.col("shortfall")).round(2),
     )
-    columns: dict[str, Cell] = {"ask them to": "ask", ">saving": lambda row: money(row["saving"]), "": _remark}
+    columns: dict[str, Cell] = {"ask them to": "lever", ">saving": lambda row: money(row["saving"]), "": _remark}
     ranked = rows.sort("served", "saving", descending=True, nulls_last=True)
-    return [block(str(code), own, columns) for (code,), own in ranked.group_by("supplier", maintain_order=True)]
+    return [
+        block(comparison.labels.supplier(str(code)), own, columns)
+        for (code,), own in ranked.group_by("supplier", maintain_order=True)
+    ]
 
 
 def levers_page(comparison: Comparison, run: Run) -> str:
@@ -36,5 +38,7 @@ def _remark(row: Row) -> str:
     if row["saving"] is None:
         return str(row["status"])
     if row["served"] > 0:
-        return f"avoids a shortfall of {figure(row['served'])} units"
-    return "no saving found" if row["saving"] < 0.005 else "" if row["proven"] else "unproven"
+        return f"avoids a shortfall of {counted(whole_units(row['served']), 'unit')}"
+    if row["saving"] < 0.005:
+        return "no saving found"
+    return "" if row["proven"] else "unproven"

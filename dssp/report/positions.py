@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from dssp.base.errors import DsspError
 from dssp.base.formatting import counted, figure
-from dssp.base.names import did_you_mean
+from dssp.base.labels import rows_of_product
 from dssp.ingest import Input
 from dssp.ingest.columns import HISTORY, STOCK
 from dssp.orders.gathering import exported_orders
 from dssp.report.blocks import Block, Cell, block
-from dssp.report.text import unit_money
+from dssp.report.text import rounded, unit_money
+from dssp.terms.components import made_products
 
 _MOST_SHOWN = 5
 _WEEKS = 4
@@ -21,18 +21,23 @@ _WEEKS = 4
 def positions(given: Input, codes: Sequence[str] = ()) -> Block:
     """Without `codes`, the products on which the most money is likely to be spent."""
     problem = given.problem
-    for code in (code for code in codes if code not in problem.product_codes):
-        raise DsspError(f"There is no product '{code}'. {did_you_mean(code, problem.product_codes)}".strip())
+    labels = given.catalog.labels
+    chosen = [row for code in codes for row in rows_of_product(code, problem.product_codes, problem.site_codes)]
     rows = given.catalog.products.with_columns(
-        usable=problem.opening, demand=problem.demand[:, :_WEEKS].sum(1), in_all=problem.demand.sum(1)
+        usable=problem.opening,
+        demand=problem.demand[:, :_WEEKS].sum(1),
+        in_all=problem.demand.sum(1),
+        echelon=problem.network.echelon,
     )
     for more in (_stock(given), _on_order(given), _sold(given), _best_offers(given)):
         rows = rows.join(more, on="product", how="left", maintain_order="left")
     if codes:
-        rows = rows.filter(pl.col("product").is_in(codes))
+        rows = rows.filter(pl.col("product").is_in(chosen))
     else:
-        spend = (pl.col("in_all") * pl.col("price")).fill_null(0)
+        price = pl.col("price").fill_null(pl.col("price").min().over("echelon"))
+        spend = (pl.col("in_all") * price).fill_null(0)
         rows = rows.sort(spend, descending=True, maintain_order=True).head(_MOST_SHOWN)
+    sources = _not_bought(given)
     columns: dict[str, Cell | None] = {
         "product": "product",
         "unit": "unit" if rows["unit"].is_not_null().any() else None,
@@ -41,15 +46,23 @@ def positions(given: Input, codes: Sequence[str] = ()) -> Block:
         ">on order": lambda row: figure(row["on_order"] or 0),
         "next due": lambda row: str(row["next_due"] or ""),
         f">sold in {_WEEKS} weeks": (lambda row: figure(row["sold"] or 0)) if given.tables[HISTORY].height else None,
-        f">demand in {_WEEKS} weeks": lambda row: (
-            f"{row['demand']:,.0f}" if row["demand"] > 10 else figure(row["demand"])
+        f">demand in {_WEEKS} weeks": lambda row: rounded(row["demand"]),
+        "cheapest from": lambda row: (
+            labels.source(row["supplier"]) if row["supplier"] else sources.get(row["product"], "nobody")
         ),
-        "cheapest from": lambda row: row["supplier"] or "nobody",
         ">price a unit": lambda row: unit_money(row["price"]) if row["supplier"] else "",
         "lead time": lambda row: counted(int(row["lead_time"]), "week") if row["supplier"] else "",
     }
     shown = {heading: cell for heading, cell in columns.items() if cell}
     return block("Compare these with your ERP", rows, shown, note="" if codes else "For another, add --product CODE.")
+
+
+def _not_bought(given: Input) -> dict[str, str]:
+    """Where a product comes from if it has no supplier."""
+    problem = given.problem
+    by_lane = np.unique(problem.offer_product[problem.network.is_transfer]).tolist()
+    sources = {problem.product_codes[product]: "another site" for product in by_lane}
+    return sources | dict.fromkeys(made_products(problem), "its components")
 
 
 def _stock(given: Input) -> pl.DataFrame:
@@ -74,7 +87,8 @@ def _sold(given: Input) -> pl.DataFrame:
 def _best_offers(given: Input) -> pl.DataFrame:
     """By the price of the smallest order, in the home currency."""
     terms = given.problem.offers
+    is_for_sale = terms.valid[:, 0] & ~given.problem.network.is_transfer
     offers = given.catalog.offers.with_columns(
-        price=np.where(terms.valid[:, 0], terms.unit_price[:, 0], np.nan), lead_time=terms.lead_time[:, 0]
+        price=np.where(is_for_sale, terms.unit_price[:, 0], np.nan), lead_time=terms.lead_time[:, 0]
     )
     return offers.drop_nans("price").sort("price", maintain_order=True).unique("product", keep="first").drop("offer")

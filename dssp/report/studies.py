@@ -5,10 +5,14 @@ from dataclasses import dataclass
 import polars as pl
 
 from dssp.base.formatting import counted, figure
+from dssp.base.labels import Labels
 from dssp.report.blocks import Block, Cell, Row, block
 from dssp.report.text import money, percent
+from dssp.results.by_site import as_planned
+from dssp.results.line_figures import labels_of
 from dssp.results.record import Plan
 from dssp.results.study_tables import BACKTEST_BELIEFS, BACKTEST_FRONTIER, BACKTEST_RESULTS
+from dssp.results.supplier_tables import SUPPLIERS
 from dssp.store.history import History
 
 _SUPPLIERS_NAMED = 3
@@ -18,7 +22,8 @@ POLICIES = {"dssp": "dssp", "rule": "your rule", "order_up_to": "order up to", "
 @dataclass(frozen=True, eq=False)
 class Comparison:
     scenarios: pl.DataFrame  # rows of the view scenario_comparison, the base first
-    mix: pl.DataFrame  # scenario, supplier, value, share
+    mix: pl.DataFrame  # scenario, supplier (by name), value, share
+    labels: Labels
 
     @classmethod
     def of(cls, history: History, study_id: str) -> "Comparison":
@@ -29,7 +34,7 @@ class Comparison:
             FROM plan_shipments JOIN runs USING (run_id)
             LEFT JOIN (SELECT DISTINCT run_id, supplier, name FROM plan_suppliers) USING (run_id, supplier)
             WHERE study_id = ? GROUP BY scenario, plan_shipments.supplier ORDER BY value DESC, supplier"""
-        return cls(history.query(scenarios, study_id), history.query(mix, study_id))
+        return cls(history.query(scenarios, study_id), history.query(mix, study_id), _labels(history, study_id))
 
     def as_block(self) -> Block:
         def number(name: str) -> Cell:
@@ -58,6 +63,14 @@ class Comparison:
         )
 
 
+def _labels(history: History, study_id: str) -> Labels:
+    """The suppliers' names in a study's base, by the codes that its scenarios' names hold."""
+    named = history.query("SELECT * FROM plan_suppliers WHERE run_id = ?", study_id)
+    if named.is_empty():
+        return Labels()
+    return labels_of(as_planned(Plan(history.find(study_id), {SUPPLIERS.name: named})))
+
+
 def backtest_results(backtest: Plan) -> Block:
     rows = backtest.table(BACKTEST_RESULTS).pivot("policy", index="measure", values="value")
     rival = best_rule(backtest)
@@ -71,9 +84,8 @@ def backtest_results(backtest: Plan) -> Block:
     columns: dict[str, Cell] = {"measure": lambda row: row["measure"].replace("_", " ")}
     columns |= {f">{name}": value(policy) for policy, name in POLICIES.items() if policy in rows.columns}
     columns[">dssp less the best"] = lambda row: shown(row, row["dssp"] - row[rival])
-    used = rows.filter(
-        pl.any_horizontal(pl.exclude("measure") != 0), (pl.col("measure") != "churn") | (rival == "rule")
-    )
+    is_not_zero = pl.any_horizontal(pl.exclude("measure") != 0)
+    used = rows.filter(is_not_zero, (pl.col("measure") != "churn") | (rival == "rule"))
     return block(f"Backtest over {counted(backtest.run.periods or 0, 'week')}", used, columns, note=verdict(backtest))
 
 

@@ -84,3 +84,9 @@ def test_explain_takes_a_products_own_code(chain):
     assert "--site" in cli("explain", "Bolt", "--store", store, "--instead", "Ash", code=1).stderr
     answer = cli("explain", "Bolt", "--store", store, "--site", "Depot", "--instead", "Ash Ltd").stdout
     assert "Buying Hex bolt (Bolt) at Depot from Ash Ltd alone costs 0.00 more" in answer
+
+
+def test_check_shows_a_product_at_each_site_and_takes_no_lane_for_a_price(tmp_path):
+    said = cli("check", folder(tmp_path / "in", **CHAIN), "--product", "Bolt").stdout
+    depot, north, _ = (line for line in said.splitlines() if line.startswith("Bolt at "))
+    assert ("Ash Ltd" in depot, "10.00" in depot, "another site" in north, "0.50" in north) == (True, True, True, False)
