@@ -9,8 +9,9 @@ from dssp.report.run_summary import run_summary
 from dssp.report.this_week import ThisWeek
 from dssp.store.history import History
 from dssp.store.store import Store
+from tests.docs.test_docs import blocks
 from tests.report.test_report import opened
-from tests.support import cli, folder, plan
+from tests.support import cli, folder, plan, query
 
 JARGON = re.compile(r"closing|credibilit|Q\(|belief|period \d", re.IGNORECASE)
 RECEIPTS = "\n".join(f"S1,01390,2026-11-{day:02},2026-11-{day + 3:02},100,5" for day in range(1, 21))
@@ -125,3 +126,10 @@ def test_explain_says_that_a_kit_is_made(tmp_path):
     cli("run", path, "--store", tmp_path / "store", "--direct")
     assert "Kit is made, not bought" in cli("explain", "Kit", "--store", tmp_path / "store").stdout
     assert "Goes into Kit." in cli("explain", "P1", "--store", tmp_path / "store").stdout
+
+
+def test_the_manuals_query_for_what_is_short_works_in_hedged(tmp_path):
+    (select,) = [each for each in blocks("bi.md", "sql") if each.startswith("-- What is short")]
+    path = folder(tmp_path / "in", offers="supplier,product,unit_price,lead_time\nS1,P1,10,1")
+    cli("run", path, "--store", tmp_path / "store", "--direct", "--formulation", "hedged")
+    assert [(row[1], *row[3:5]) for row in query(tmp_path / "store", select)] == [("P1", 10, "lead_time")]
