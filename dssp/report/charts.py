@@ -60,13 +60,14 @@ def trucks(plan: Plan) -> Spec:
     rows = named.select("period", "supplier", "trucks", fill=pl.col("utilisation").round(3))
     scale = {"domain": [0, 1], "range": ["#f6e3c8", "#7fb0d6", BLUE], "interpolate": "rgb"}
     fill = {"field": "fill", "type": "quantitative", "scale": scale, "legend": {"format": ".0%", "gradientLength": 140}}
+    no_limit = {"condition": {"test": "datum.fill === null", "value": "#e8ebee"}}
     number = {
         "text": {"field": "trucks"},
         "color": {"condition": {"test": "datum.fill > 0.75", "value": "white"}, "value": "black"},
     }
     size = {"expr": f"min(11, 1.1 * width / {periods})"}
     layers = [
-        {"mark": {"type": "rect", "stroke": "white", "invalid": "show"}, "encoding": {"color": fill}},
+        {"mark": {"type": "rect", "stroke": "white", "invalid": "show"}, "encoding": {"color": fill | no_limit}},
         {"mark": {"type": "text", "fontSize": size}, "encoding": number},
     ]
     axes = {

@@ -1,6 +1,6 @@
 """Scenarios and backtests, side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -23,7 +23,7 @@ POLICIES = {"dssp": "dssp", "rule": "your rule", "order_up_to": "order up to", "
 class Comparison:
     scenarios: pl.DataFrame  # rows of the view scenario_comparison, the base first
     mix: pl.DataFrame  # scenario, supplier (by name), value, share
-    labels: Labels
+    labels: Labels = field(default_factory=Labels)
 
     @classmethod
     def of(cls, history: History, study_id: str) -> "Comparison":

@@ -94,7 +94,7 @@ def unfinished_search(run: Run) -> Iterator[Notice]:
     asked_for = run.flags.get("gap")
     if (run.gap or 0) > max(_WIDE_GAP, asked_for if isinstance(asked_for, float) else 0):
         message = (
-            f"The search ended early, and a plan that costs up to {run.gap:.0%} less may exist. "
+            f"The search ended early, with a gap of {run.gap:.0%}, so a much better plan may exist. "
             "Plan again with a longer --time-limit, or on a machine that is less busy."
         )
         yield Notice("unfinished_search", message)

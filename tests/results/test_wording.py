@@ -32,4 +32,4 @@ def test_a_search_that_was_cut_short_is_warned_of_and_not_taken_for_a_reason():
     result = plan_of(new_run(given.tables.settings), given.problem, orders_nothing, (), given.catalog)
     told = result.exceptions.select("kind", "cause").rows()
     assert told[:2] == [("unfinished_search", None), ("runs_short", "search")]
-    assert f"up to {result.gap:.0%} less" in summary.warnings(result).rows[0][0]
+    assert f"a gap of {result.gap:.0%}" in summary.warnings(result).rows[0][0]
