@@ -227,7 +227,11 @@ def test_a_fault_is_named_once_with_its_place(tables, place, words):
 @pytest.mark.parametrize(
     ("tables", "words"),
     [
-        ({"stock": "site,product,on_hand\nNorht,Bolt,5"}, "serve nobody. If it is North, spell it alike"),
+        ({"stock": "site,product,on_hand\nNorht,Bolt,5\nNorth,Bolt,1\nSouth,Bolt,1"}, "serve nobody. If it is North"),
+        (
+            {"stock": "site,product,on_hand\nWH,Bolt,5\nSouth,Bolt,1", "lanes": "from_site,to_site\nWH,South"},
+            "is WH, which has stock and no demand, the same site as North",
+        ),
         ({"budgets": "site,period,budget\nSuoth,1,5"}, "its rows have no effect. If it is South"),
         ({"lanes": "from_site,to_site\nNorth,Soutj"}, "leads nowhere: Soutj has no demand"),
         ({"lanes": "from_site,to_site\nNorh,South"}, "a further site that buys. If it is North"),

@@ -21,19 +21,41 @@ def look_over_network(problem: Problem, tables: Tables, findings: Findings) -> N
     holding = {site for table in (STOCK, OPEN_ORDERS) for site in tables[table]["site"].unique()}
     if not tables[LANES].height and tables[SITES].height > 1:
         findings.note("lanes.csv", "no lane is listed, so nothing is sent from one site to another.")
-    _idle_sites(selling, holding, tables, findings)
+    _idle_sites(selling, holding, _two_names(selling, tables, findings), tables, findings)
     _lanes_to_nowhere(selling, holding, tables, findings)
     _sales_that_stop_early(tables[HISTORY], findings)
     _demand_out_of_reach(shaped(problem), tables, findings)
 
 
-def _idle_sites(selling: set[str], holding: set[str], tables: Tables, findings: Findings) -> None:
+def _two_names(selling: set[str], tables: Tables, findings: Findings) -> set[str]:
+    """The sites with stock and no demand that may be others with demand and no stock, and that were asked about.
+
+    An ERP writes a warehouse's code in one export and its name in another.
+    """
+    if SITES.name in tables.given:
+        return set()
+    stocked = set(tables[STOCK]["site"].unique())
+    ends = tables[LANES].select("from_site", "to_site").rows()
+    asked = set()
+    for site in sorted(stocked - selling):
+        if others := sorted(selling - stocked - _reached({site}, ends)):
+            asked.add(site)
+            message = (
+                f"is {site}, which has stock and no demand, the same site as {' or '.join(others[:3])}, which has "
+                "demand and no stock? They are planned apart. If so, list all sites in sites.csv with the columns "
+                f"site and name, as in {site},{others[0]}."
+            )
+            findings.ask(tables[STOCK]["file"][0], message, key=f"{site} is a site of its own")
+    return asked
+
+
+def _idle_sites(selling: set[str], holding: set[str], asked: set[str], tables: Tables, findings: Findings) -> None:
     """A site that neither sells nor sends is most often another's second spelling."""
     sending = {*tables[LANES]["from_site"], *tables[OPEN_TRANSFERS]["from_site"]}
-    is_listed = SITES.name in tables.given and tables[SITES]["file"].n_unique() == 1
+    is_listed = SITES.name in tables.given
     in_lanes = set(tables[LANES]["to_site"])
     for site, file, line in tables[SITES].select("site", "file", "line").rows():
-        if site in selling | sending | in_lanes or (is_listed and site not in holding):
+        if site in selling | sending | in_lanes | asked or (is_listed and site not in holding):
             continue
         fix = _other_spelling(site, selling | sending)
         if site in holding:
