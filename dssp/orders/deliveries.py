@@ -50,15 +50,7 @@ class TrackedLine:
 
 def track(lines: Sequence[PlacedLine], facts: Facts) -> tuple[list[TrackedLine], list[Receipt]]:
     """Every line that is known, and the receipts that belong to none."""
-    last_rows = [row for row in facts.last_rows if row.exported]
-    order_dates = {(row.placed_order, row.line): row.order_date for row in last_rows}
-    in_book = {(line.placed_order, line.line): line for line in lines}
-    in_book = {key: replace(line, erp_order_date=order_dates.get(key)) for key, line in in_book.items()}
-    last_matches: Matches = {row: line for row in last_rows if (line := in_book.get((row.placed_order, row.line)))}
-    known: list[OpenOrder] = [*in_book.values()]
-    for others in _by_order([row for row in last_rows if row not in last_matches]):
-        known.append(_as_one(others))
-        last_matches |= dict.fromkeys(others, known[-1])
+    known, last_matches = _known_before(lines, facts)
     rows = _with_receipts(facts.rows, facts.receipts)
     found = match(rows, known, last_matches, facts.today)
 
@@ -67,9 +59,30 @@ def track(lines: Sequence[PlacedLine], facts: Facts) -> tuple[list[TrackedLine],
         tracked[each].rows.append(row)
     new = [TrackedLine(None, own) for own in _by_order(row for row in rows if row not in found)]
     every = [*tracked.values(), *new]
+    return every, _share_out_receipts(every, facts)
 
+
+def _known_before(lines: Sequence[PlacedLine], facts: Facts) -> tuple[list[OpenOrder], Matches]:
+    """The placed lines and the last export's other orders, and which of them each row of that export was."""
+    last_rows = [row for row in facts.last_rows if row.exported]
+    order_dates = {(row.placed_order, row.line): row.order_date for row in last_rows}
+    in_book = {}
+    for line in lines:
+        key = (line.placed_order, line.line)
+        in_book[key] = replace(line, erp_order_date=order_dates.get(key))
+
+    known: list[OpenOrder] = [*in_book.values()]
+    last_matches: Matches = {row: own for row in last_rows if (own := in_book.get((row.placed_order, row.line)))}
+    for others in _by_order([row for row in last_rows if row not in last_matches]):
+        known.append(_as_one(others))
+        last_matches |= dict.fromkeys(others, known[-1])
+    return known, last_matches
+
+
+def _share_out_receipts(lines: list[TrackedLine], facts: Facts) -> list[Receipt]:
+    """By the surest sign first. Returns those that are left over."""
     by_product: dict[str, tuple[list[TrackedLine], list[Receipt]]] = defaultdict(lambda: ([], []))
-    for line in sorted(every, key=_first_to_be_served):
+    for line in sorted(lines, key=_first_to_be_served):
         by_product[line.head.product][0].append(line)
     for receipt in sorted(facts.receipts, key=lambda each: each.received_date):
         by_product[receipt.product][1].append(receipt)
@@ -78,9 +91,9 @@ def track(lines: Sequence[PlacedLine], facts: Facts) -> tuple[list[TrackedLine],
         if receipts:
             left = _by_dates(own_lines, _by_number(own_lines, receipts))
             spare += _by_quantity(own_lines, left, facts)
-    for line in every:
+    for line in lines:
         line.receipts.sort(key=lambda each: each.received_date)
-    return every, spare
+    return spare
 
 
 def come_since_export(line: TrackedLine, facts: Facts) -> float:

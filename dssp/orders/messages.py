@@ -26,7 +26,7 @@ class Remark(Enum):
     """The kind of exception, what is said after the order is named, and the commands that answer it."""
 
     NOT_IN_EXPORT = ("not_in_export", "is not in the open orders yet, and counts until that day.", (_CANCELLED,))
-    NO_EXPORT = ("input", "counts until that day, as there is no export of open orders.", ())
+    NO_EXPORT = ("input", "counts until that day, as there is no export that could show it.", ())
     NOT_SHIPPED = ("input", "counts until that day, and comes off the sender's stock.", (_SHIPPED,))
     MAY_BE_SHIPPED = (
         "question",

@@ -155,13 +155,14 @@ def in_row_codes(lines: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
 def in_own_codes(lines: pl.DataFrame, codes: SiteCodes) -> pl.DataFrame:
     if not codes:
         return lines
-    routes = {
+    parts: dict[str, list[str | None]] = {
         "supplier": [codes.route(code)[0] for code in lines["supplier"]],
         "site": [codes.route(code)[1] for code in lines["supplier"]],
         "from_site": [codes.from_site(code) for code in lines["supplier"]],
     }
-    nodes = {"product": [codes.node(code)[0] for code in lines["product"]]} if "product" in lines.columns else {}
-    return lines.with_columns(pl.Series(name, values, pl.String) for name, values in (routes | nodes).items())
+    if "product" in lines.columns:
+        parts["product"] = [codes.node(code)[0] for code in lines["product"]]
+    return lines.with_columns(pl.Series(name, values, pl.String) for name, values in parts.items())
 
 
 def _add_orders(db: Connection, orders: list[pl.DataFrame]) -> list[str]:

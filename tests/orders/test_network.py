@@ -74,7 +74,7 @@ def test_each_order_says_where_it_goes_and_each_site_has_its_import_file(placed)
     assert ("Alder Ltd" in purchase, "8 Kiln Street" in purchase, " at North" in purchase) == (True, True, False)
     imports = {name: text for name, text in files.items() if name.endswith(".csv")}
     assert sorted(imports) == ["odoo-DSSP-00001.csv", "odoo-DSSP-00002.csv"]
-    assert "North: Receipts" in imports["odoo-DSSP-00002.csv"]
+    assert "North shop: Receipts" in imports["odoo-DSSP-00002.csv"]
 
 
 @pytest.mark.slow

@@ -203,7 +203,7 @@ def test_an_import_file_holds_only_new_orders_and_a_restored_store_gives_other_r
 
 @pytest.mark.parametrize(("answer", "lines"), [(False, 0), (True, len(AS_PLANNED))])
 def test_a_terminal_must_confirm_a_stale_plan(buyer, monkeypatch, answer, lines):
-    monkeypatch.setattr("dssp.actions.placing.cautions", lambda *_: ["Its first week is over."])
+    buyer.plan(2, code=2, stock="product,on_hand\nBolt,x")  # a newer run is rejected
     monkeypatch.setattr("dssp_flows.cli.placing.sys", SimpleNamespace(stdin=SimpleNamespace(isatty=lambda: True)))
     monkeypatch.setattr("typer.confirm", lambda question: answer)
     buyer.do("place")
