@@ -112,6 +112,12 @@ class Evaluation(Quantities):
             for name, amount in self._costs_by_row.items()
         }
 
+    @property
+    def cost_of_nodes(self) -> Floats:
+        """What each product's stock costs over the horizon, with its penalties and its closing credit."""
+        of_nodes = (amount.sum(1) for name, amount in self._costs_by_row.items() if name not in _COSTS_OF_ROUTES)
+        return sum(of_nodes, start=np.zeros(self.problem.network.nodes))
+
     @cached_property
     def _costs_by_row(self) -> dict[str, Floats]:
         problem = self.problem

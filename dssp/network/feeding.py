@@ -105,6 +105,11 @@ def throughput(problem: Problem) -> Floats:
     return tree.with_fed(problem.demand, tree.relies) if tree.relies.any() else problem.demand
 
 
+def weekly_flow(problem: Problem) -> Floats:
+    """Each node's typical size: its `weekly_demand`, with that of all that it feeds."""
+    return feeding(problem).with_fed(problem.weekly_demand)
+
+
 def first_stocked(problem: Problem, lines: Mask) -> Floats:
     """For each node, the first period in which it can hold anything, by its stock, its open orders or some lines."""
     network = problem.network

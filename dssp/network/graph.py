@@ -151,6 +151,14 @@ def connected(nodes: int, first: Ints, second: Ints) -> Ints:
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
+def on_a_circle(nodes: int, source: Ints, target: Ints) -> Mask:
+    """For each of some links, whether the others lead back from its target to its source."""
+    links = sparse.coo_array((np.ones(len(source)), (source, target)), shape=(nodes, nodes))
+    component = connected_components(links, connection="strong")[1]
+    leads_back: Mask = component[source] == component[target]
+    return leads_back
+
+
 def rank_in_group(group: Ints) -> Ints:
     """For each row, the number of earlier rows in its group."""
     in_order = np.argsort(group, kind="stable")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dssp.base.arrays import TOLERANCE, Floats
+from dssp.base.arrays import TOLERANCE, Floats, Ints
 from dssp.network.problem import Problem
 
 
@@ -30,17 +30,25 @@ def net_and_waste(problem: Problem, supply: Floats) -> tuple[Floats, Floats]:
 
     `supply` is what arrives less what leaves for another site.
     """
-    change = supply - problem.demand - problem.written_off
-    net = problem.opening[:, None] + change.cumsum(1)
-    waste = problem.written_off.copy()
+    return net_and_waste_of(problem, slice(None), supply)
+
+
+def net_and_waste_of(problem: Problem, products: Ints | slice, supply: Floats) -> tuple[Floats, Floats]:
+    """The same for some of the products."""
+    opening = problem.opening[products]
+    loses_sales = problem.loses_sales[products]
+    most_kept = problem.most_kept[products]
+    waste = problem.written_off[products].copy()
+    change = supply - problem.demand[products] - waste
+    net = opening[:, None] + change.cumsum(1)
 
     # Where sales are lost or stock spoils, the changes do not simply add up, so go period by period.
-    rows = np.flatnonzero(problem.loses_sales | np.isfinite(problem.most_kept).any(1))
-    carried = problem.opening[rows]
-    least_carried = np.where(problem.loses_sales[rows], 0, -np.inf)
+    rows = np.flatnonzero(loses_sales | np.isfinite(most_kept).any(1))
+    carried = opening[rows]
+    least_carried = np.where(loses_sales[rows], 0, -np.inf)
     for period in range(problem.periods if len(rows) else 0):
         level = carried + change[rows, period]
-        net[rows, period] = np.minimum(level, problem.most_kept[rows, period])
+        net[rows, period] = np.minimum(level, most_kept[rows, period])
         waste[rows, period] += level - net[rows, period]
         carried = np.maximum(net[rows, period], least_carried)
 

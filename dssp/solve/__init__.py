@@ -25,6 +25,7 @@ from dssp.solve.runtime.state import Progress, Search
 from dssp.solve.runtime.workers import Workers
 from dssp.solve.search import stability
 from dssp.solve.search.exact import search_exactly
+from dssp.solve.search.idle_moves import without_idle_moves
 
 __all__ = ["OPTIONAL_METHODS", "Progress", "Strategy", "available_cores", "solve", "solver_version", "time_limit"]
 
@@ -98,6 +99,7 @@ def solve(
     run(search)
 
     plan = search.best if previous is None else stability.most_stable_plan(search, previous, warm_starts)
+    plan = without_idle_moves(search, plan)
     return Solution(
         quantity=plan.quantity,
         bound=search.bound,

@@ -120,13 +120,7 @@ def stated_summary(problem: Problem) -> LimitSummary:
 def reductions_for(problem: Problem) -> Reductions:
     """Those that every term in use and the shape of the network allow."""
     network = problem.network
-    allowed = replace(
-        ALL_REDUCTIONS,
-        stock_lattice=not network.has_transfers,
-        single_item=network.has_short_delays
-        and len(set(problem.family)) == network.nodes
-        and len(set(network.contract)) == len(network.contract),
-    )
+    allowed = replace(ALL_REDUCTIONS, stock_lattice=not network.has_transfers, single_item=network.has_short_delays)
     for term in in_use(problem):
         allowed &= term.allows
     return allowed

@@ -75,7 +75,7 @@ def _shut_out(problem: Problem) -> Mask:
     weeks = int(problem.arrival.max(initial=problem.periods)) + 1
     monday = _monday(problem, 0)
     receiver, sender = _ends_of_routes(problem)
-    is_lane = np.array([site is not None for site in sender])
+    is_lane = problem.network.is_lane
     of_supplier, of_sender, of_store = np.zeros((3, len(codes), 7 * weeks), bool)  # the closed days, by route
     for code, first, last, site in _records(problem).iter_rows():
         days = slice(max((first - monday).days, 0), max((last - monday).days + 1, 0))

@@ -12,13 +12,25 @@ SHAPES = (
     [("S1", "P1", ""), ("S2", "P1", ""), ("S1", "P2", "")],
     [("S1", "P1", ""), ("S2", "P1", ""), ("S1", "P2", ""), ("S2", "P2", "")],
 )
+# The lanes, each as its two sites, and the sites that buy.
+NETWORKS = (
+    (["12"], "1"),
+    (["12"], "12"),
+    (["12", "21"], "1"),
+    (["12", "21"], "12"),
+    ([], "12"),
+    (["12", "13"], "1"),
+    (["12", "23"], "1"),
+    (["12", "13", "23"], "12"),
+    (["12", "23", "31"], "1"),
+)
 
 
 class Firm:
     """`rows` are its input tables. `size` is a week's demand, and `money` what that costs.
 
-    With `network`, P1 and P2 are one product at two sites, and L1 and L2 are the lanes between them. No input says so
-    yet, and `sources`, `contracts` and `late_profile` hold what the rows cannot.
+    With `network`, P1 to P3 are one product at up to three sites, and the suppliers L… are lanes between them. The
+    rows are those of one site, and `sources`, `contracts`, `pools`, `site_budgets` and `late_profile` hold the rest.
     """
 
     def __init__(self, seed, network=False):
@@ -28,6 +40,8 @@ class Firm:
         self.money = rng.choice([1, 100, 100, 1e5])
         self.keys, self.weeks = rng.choice(SHAPES), range(1, rng.randint(2, 5) + 1)
         self.sources, self.contracts, self.late_profile = {}, {}, [1]
+        self.pools = {"capacity": {}, "total_capacity": {}, "max_share": {}}  # the offer whose limit one shares
+        self.site_budgets = {}  # by (product, week)
         if network:
             self._join_sites()
         self.suppliers, self.products = (sorted({key[side] for key in self.keys}) for side in (0, 1))
@@ -43,18 +57,42 @@ class Firm:
             self.rows["products"][0]["replaced_by"] = "P2"
         self.flags = {"as_of": MONDAY, "formulation": "hedged" if self.hedged else "practical"}
         self._add_order_limits_and_fill_rates()
-        self.rows["firm_orders"] = [row for row in self.rows["firm_orders"] if row["supplier"] not in ("L1", "L2")]
+        if network:
+            self._add_terms_of_sites()
 
     def _join_sites(self):
         rng = self.rng
-        self.sources = {("L1", "P2", ""): "P1"}
-        if rng.random() < 0.5:
-            self.sources["L2", "P1", ""] = "P2"
-        purchases = rng.choice([[("S1", "P1", "")], [("S1", "P1", ""), ("S2", "P2", "")]])
+        lanes, buyers = rng.choice(NETWORKS)
+        self.weeks = self.weeks[:4]
+        self.sources = {(f"L{lane}", f"P{lane[1]}", ""): f"P{lane[0]}" for lane in lanes}
+        purchases = [(f"S{site}", f"P{site}", "") for site in buyers]
+        if not lanes or rng.random() < 0.3:
+            purchases.append(("T1", "P1", ""))
         self.keys = [*self.sources, *purchases]
-        if len(purchases) > 1 and rng.random() < 0.5:
-            self.contracts = {"S2": "S1"}
+        if "2" in buyers:
+            self.contracts = {"S2": "S1"} if rng.random() < 0.5 else {}
+            for pool in self.pools.values():
+                if rng.random() < 0.6:
+                    pool["S2", "P2", ""] = "S1", "P1", ""
         self.late_profile = rng.choice([[1], [0.6, 0.4], [0, 1]])
+
+    def _add_terms_of_sites(self):
+        rng = self.rng
+        offers = dict(zip(self.keys, self.rows["offers"], strict=True))
+        loses_nothing = rng.random() < 0.8
+        for lane in self.sources:
+            offers[lane]["max_share"] = None
+            if loses_nothing:
+                offers[lane] |= {"defect_rate": None, "late_rate": None}
+        for limit, pool in self.pools.items():
+            for offer, first in pool.items():
+                offers[offer][limit] = offers[first][limit]
+        if self.sources and rng.random() < 0.4:  # P1 is a depot
+            for row in self.rows["demand"]:
+                row |= dict.fromkeys(("low", "likely", "high"), 0) if row["product"] == "P1" else {}
+        self.site_budgets = {
+            (p, t): money for p in self.products for t in self.weeks if (money := self.cost(0.12, 0.7, 2, 3))
+        }
 
     def _add_order_limits_and_fill_rates(self):
         for row in self.rows["suppliers"]:

@@ -33,6 +33,8 @@ class Given:
     errors: dict = None  # (error, weight) of each point
     misses: dict = None  # the same for the units missed, in the weeks of a promise
     may_miss: dict = None
+    feeder: dict = None  # this and the next are for networks
+    ageing: dict = None  # the units that expire and the most that are kept, given what other sites need
 
 
 class Milp:
@@ -58,8 +60,12 @@ class Milp:
                 self._line(key, t)
         self._offers()
         self._orders()
+        self.closing = {}
         for p in self.products:
             self._stock(p)
+        for p in self.closing:
+            if p not in (given.feeder or {}):
+                self.costs.append(-self.m(given.closing_price[p]) * firm.size * self._credited(p)[0])
 
     def u(self, units):
         return units / self.firm.size
@@ -107,6 +113,9 @@ class Milp:
 
     def _open(self, key, t):
         shut = self._closed(t, key[0]) or self._closed(t + _get(self.offers[key], "lead_time"), key[0], None)
+        if source := self.firm.sources.get(key):
+            shut |= self._closed(t, key[0], None)
+            shut |= _get(self.offers[key], "lead_time") >= _get(self.products[source], "shelf_life", math.inf)
         return not (shut or self.products[key[1]].get("replaced_by"))
 
     def _firm_value(self, key, t):
@@ -141,7 +150,7 @@ class Milp:
     def _offers(self):
         totals = {key: self._sum(self.units[*key, t] for t in self.weeks) for key in self.offers}
         for key, offer in self.offers.items():
-            product, firm = self.products[key[1]], sum(self.fixed.get((*key, t), 0) for t in self.weeks)
+            product = self.products[key[1]]
             penalties = (
                 _get(offer, f"{kind}_rate") * self.per_unit(product, f"{kind}_penalty") for kind in ("defect", "late")
             )
@@ -149,12 +158,29 @@ class Milp:
             if source := self.firm.sources.get(key):
                 holding = self.per_unit(self.products[source], "holding_cost")
                 self.costs.append(holding * _get(offer, "lead_time") * totals[key])
+            if offer.get("capacity") is not None:
+                for t in self.weeks:
+                    units, firm = self._in_pool("capacity", key, [t])
+                    self.h.addConstr(units <= max(self.u(offer["capacity"]), firm))
             if offer.get("total_capacity") is not None:
-                self.h.addConstr(totals[key] <= max(self.u(offer["total_capacity"]), firm))
+                units, firm = self._in_pool("total_capacity", key, self.weeks)
+                self.h.addConstr(units <= max(self.u(offer["total_capacity"]), firm))
             if offer.get("max_share") is not None:
-                everyone, only_firm = self._sum(totals[k] for k in totals if k[1] == key[1]), self.h.addBinary()
-                self.h.addConstr(totals[key] <= offer["max_share"] * everyone + firm * only_firm)
-                self.h.addConstr(totals[key] <= firm + 5 * LOOSE * (1 - only_firm))
+                units, firm = self._in_pool("max_share", key, self.weeks)
+                sites = {each[1] for each in self._pool("max_share", key)}
+                everyone = self._sum(totals[k] for k in totals if k[1] in sites and k not in self.firm.sources)
+                only_firm = self.h.addBinary()
+                self.h.addConstr(units <= offer["max_share"] * everyone + firm * only_firm)
+                self.h.addConstr(units <= firm + 10 * LOOSE * (1 - only_firm))
+
+    def _pool(self, limit, key):
+        first = self.firm.pools[limit]
+        return [each for each in self.offers if first.get(each, each) == first.get(key, key)]
+
+    def _in_pool(self, limit, key, weeks):
+        """The units in some weeks of all the offers that share a limit with this one, and the firm ones among them."""
+        cells = [(*each, t) for each in self._pool(limit, key) for t in weeks]
+        return self._sum(self.units[cell] for cell in cells), sum(self.fixed.get(cell, 0) for cell in cells)
 
     def _orders(self):
         paid, committed = defaultdict(list), defaultdict(float)
@@ -180,6 +206,11 @@ class Milp:
                 ]
                 committed[t] += firm_value * (1 - max(reached, default=0))
                 self.costs.append(paid[t][-1])
+                site = next(key[1] for key in self.offers if key[0] == s)
+                paid[site, t].append(paid[t][-1])
+                committed[site, t] += firm_value * (1 - max(reached, default=0))
+        for cell, budget in self.firm.site_budgets.items():
+            self.h.addConstr(self._sum(paid[cell]) <= max(self.m(budget), committed[cell]))
         for row in self.rows["budgets"]:
             self.h.addConstr(self._sum(paid[row["period"]]) <= max(self.m(row["budget"]), committed[row["period"]]))
 
@@ -247,6 +278,9 @@ class Milp:
 
     def _ageing(self, p):
         """For each week, the dated units that expire, and the most stock that is kept."""
+        if self.given.ageing:
+            yield from ((t, *(float(self.u(units)) for units in self.given.ageing[p, t])) for t in self.weeks)
+            return
         lots, life, expiring, left = self._lots(p), _get(self.products[p], "shelf_life", math.inf), {}, {}
         for t in self.weeks:
             _take(lots, self.demand[p, t])
@@ -268,7 +302,8 @@ class Milp:
         net, nets = self.opening[p], {}
         for t, expiring, kept in self._ageing(p):
             net = max(net, 0) if lost and nets else net
-            nets[t] = net = min(net + self._arriving(p, t, self.fixed) - self.demand[p, t] - expiring, kept)
+            sent = sum(self.fixed.get((*key, t), 0) for key, source in self.firm.sources.items() if source == p)
+            nets[t] = net = min(net + self._arriving(p, t, self.fixed) - sent - self.demand[p, t] - expiring, kept)
         return nets
 
     def _hand_on(self):
@@ -284,6 +319,7 @@ class Milp:
         lost, carried = bool(terms.get("lost_sales")), self.opening[p]
         committed, sent_by = self._committed(p, lost), [key for key, source in self.firm.sources.items() if source == p]
         owed_before, missed = max(-carried, 0), []
+        firmly_owed = owed_before
         for t, expiring, kept in self._ageing(p):
             room = max(self.u(_get(terms, "storage_capacity", math.inf)), committed[t]) + 1e-9
             stock, owed = self._amount(min(room, kept)), self._amount()
@@ -299,7 +335,10 @@ class Milp:
                 self.h.addConstr(owed <= 30 * empty)
                 self.h.addConstr(stock <= big * (1 - empty))
             if sent_by:
-                self.h.addConstr(owed <= (0 if expiring > 1e-9 else owed_before + self.demand[p, t]))
+                self.h.addConstr(owed <= owed_before + max(self.demand[p, t], -committed[t] - firmly_owed))
+                if expiring > 1e-9:
+                    self.h.addConstr(owed <= max(-committed[t], 0))
+            firmly_owed = 0 if lost else max(-committed[t], 0)
             carried, owed_before = (1.0 * stock, 0) if lost else (stock - owed, owed)
             safety = 0 if terms.get("replaced_by") else min(self.u(_get(terms, "safety_stock")), kept)
             if self.firm.hedged:
@@ -316,9 +355,16 @@ class Milp:
                 self.costs.append(self.per_unit(terms, "shortage_cost") * owed)
         if self.firm.hedged:
             self.short.append(self.given.weights[p] * self._above(self._sum(missed) - self.u(self.given.may_miss[p])))
-            credited = self._amount(min(_get(terms, "shelf_life", 27) - 1, 26) * self._later_demand(p), -math.inf)
-            self.h.addConstr(credited <= carried + self._arriving(p, len(self.weeks) + 1, self.units))
-            self.costs.append(-self.m(self.given.closing_price[p]) * self.firm.size * credited)
+            self.closing[p] = carried + self._arriving(p, len(self.weeks) + 1, self.units)
+
+    def _credited(self, p):
+        """The closing units that count for a product and the sites that it feeds, and the most that may."""
+        fed = [self._credited(each) for each, feeder in (self.given.feeder or {}).items() if feeder == p]
+        most = min(_get(self.products[p], "shelf_life", 27) - 1, 26) * self._later_demand(p)
+        most += sum(their_most for _, their_most in fed)
+        credited = self._amount(most, -math.inf)
+        self.h.addConstr(credited <= self.closing[p] + self._sum(units for units, _ in fed))
+        return 1.0 * credited, most
 
     def _expected_costs(self, p, t, level, safety):
         """h × (level − mean) + (h + b) × E[short], where a unit of safety stock is needed with at least some chance."""

@@ -16,6 +16,7 @@ from dssp.model.builder.model_builder import Block, ModelBuilder
 from dssp.model.builder.preprocessing import Allowance, Preprocessed
 from dssp.model.evaluate import Evaluation
 from dssp.model.priorities import DEFICITS, DeficitName
+from dssp.network.feeding import weekly_flow
 from dssp.network.lines import Lines
 from dssp.network.problem import Problem
 from dssp.network.rows import ABSENT, is_present
@@ -186,7 +187,7 @@ class Model:
 
 def _typical_sizes(model: Model) -> Floats:
     """Of each column's value, by which the solvers scale the model."""
-    demand = model.problem.weekly_demand
+    demand = weekly_flow(model.problem)
     lines = model.lines
     usual = {
         "line": np.maximum(demand[lines.product] / lines.pack, np.maximum(1, 0.3 * lines.least)),

@@ -5,12 +5,12 @@ What the input does not use adds no row and no column. `docs/model.md` states th
 
 import numpy as np
 
-from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, sum_by
 from dssp.model.builder.model_builder import ModelBuilder
 from dssp.model.evaluate import Evaluation
 from dssp.model.hedging.promise import promise
 from dssp.model.prices import lost_sale_price
-from dssp.model.priorities import DeficitName
+from dssp.model.priorities import PRIORITY_TOLERANCE, DeficitName
 from dssp.model.stock_rules import most_new_backlog
 from dssp.network.problem import sum_rows
 from dssp.network.rows import ABSENT, Amounts, Kind
@@ -247,7 +247,8 @@ def deficits(model: ModelBuilder) -> None:
 def _may_vary(model: ModelBuilder, name: DeficitName) -> Mask:
     """The products that are allowed more of a deficit than cannot be avoided."""
     deficit = model.preprocessed.deficits[name]
-    may_vary: Mask = deficit.least + model.allowance.spare[name] > deficit.unavoidable.sum(1)
+    leeway = model.preprocessed.leeway(name, model.allowance.spare[name])
+    may_vary: Mask = deficit.least + leeway > deficit.unavoidable.sum(1)
     return may_vary
 
 
@@ -286,10 +287,18 @@ def _cap(model: ModelBuilder, name: DeficitName, units: Ints) -> None:
     spare = model.allowance.spare[name]
     proven = deficit.least > deficit.unavoidable.sum(1)
     row = model.add_rows(
-        f"{name}_of_product", proven, low=deficit.least - SLACK, high=deficit.least + spare / weights + SLACK
+        f"{name}_of_product",
+        proven,
+        low=deficit.least - SLACK,
+        high=deficit.least + model.preprocessed.leeway(name, spare) + SLACK,
     )
     model.add((row[:, None], units, 1))
-    row = model.add_rows(f"{name}_cap", np.array(0 < spare < np.inf), high=weights @ deficit.least + spare + SLACK)
+    family = model.problem.family
+    least = sum_by(family, weights * deficit.least) + deficit.together
+    slack = SLACK + PRIORITY_TOLERANCE * (deficit.together > 0)
+    row = model.add_rows(f"{name}_of_family", deficit.together > 0, low=least - slack, high=least + spare + slack)
+    model.add((row[family, None], units, weights[:, None]))
+    row = model.add_rows(f"{name}_cap", np.array(0 < spare < np.inf), high=least.sum() + spare + SLACK)
     model.add((row, units, weights[:, None]))
 
 

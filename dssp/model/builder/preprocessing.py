@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.base.arrays import Floats
+from dssp.base.arrays import Floats, ratio, sum_by
 from dssp.model.builder.ranges import order_lines
 from dssp.model.evaluate import Evaluation, binding_limits, stock_rules
 from dssp.model.hedging.curves import curves
@@ -29,6 +29,7 @@ class Deficit:
     level: Floats  # [product, period]; −∞ where there is none
     unavoidable: Floats  # [product, period]: no plan has less in any cell
     least: Floats  # [product]: no plan of interest has less in all; the search raises this as it proves more
+    together: Floats  # [family]: likewise what its nodes have beyond that, weighted, as they compete for the same goods
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,10 @@ class Preprocessed:
         highest_net = np.minimum(self.ceiling.net, self.summary.most_stock)
         unavoidable = {name: np.maximum(level - highest_net, 0) for name, level in levels.items()}
         unavoidable["shortfall"] += promise(problem).excess(highest_net + self.ceiling.waste)
-        return {name: Deficit(levels[name], unavoidable[name], unavoidable[name].sum(1)) for name in DEFICITS}
+        return {
+            name: Deficit(levels[name], unavoidable[name], unavoidable[name].sum(1), np.zeros(problem.family.max() + 1))
+            for name in DEFICITS
+        }
 
     def first_plan(self) -> Evaluation:
         """A plan that keeps every limit. Raises `InfeasibleError` if there is none."""
@@ -100,8 +104,18 @@ class Preprocessed:
 
     def avoidable(self, plan: Evaluation, name: DeficitName) -> Floats:
         """For each product, the plan's weighted deficit beyond the least that is proven."""
-        beyond = plan.deficits[name].sum(1) - self.deficits[name].least
-        return np.where(beyond > PRIORITY_TOLERANCE, beyond * self.weights, 0)
+        deficit = self.deficits[name]
+        beyond = plan.deficits[name].sum(1) - deficit.least
+        beyond = np.where(beyond > PRIORITY_TOLERANCE, beyond * self.weights, 0)
+        if not deficit.together.any():
+            return beyond
+        of_family = sum_by(self.problem.family, beyond)
+        in_doubt = of_family - deficit.together
+        return beyond * ratio(in_doubt * (in_doubt > PRIORITY_TOLERANCE), of_family, 0)[self.problem.family]
+
+    def leeway(self, name: DeficitName, spare: float) -> Floats:
+        """For each product, the units of a deficit that it may have beyond its least, if all have `spare`."""
+        return (spare + self.deficits[name].together[self.problem.family]) / self.weights
 
     def allowing(self, plan: Evaluation | None, free: tuple[DeficitName, ...] = ()) -> Allowance:
         """Every plan whose deficits, but for the `free` ones, are no greater than this plan's."""
@@ -110,7 +124,7 @@ class Preprocessed:
         for name, deficit in self.deficits.items():
             spare[name] = np.inf if plan is None or name in free else float(self.avoidable(plan, name).sum())
             # At worst one cell takes all of the product's deficit that is not pinned to the others.
-            unpinned = deficit.least - deficit.unavoidable.sum(1) + spare[name] / self.weights
+            unpinned = deficit.least - deficit.unavoidable.sum(1) + self.leeway(name, spare[name])
             floor = np.maximum(floor, deficit.level - deficit.unavoidable - unpinned[:, None])
         return Allowance(floor, spare)
 

@@ -1,7 +1,7 @@
 """Cutting planes: inequalities that every plan keeps, and that a point of the linear relaxation may break.
 
 A separator takes the model and a point, and returns the rows that the point breaks. All of them rest on one stock
-balance for each product, with external demand. So they are used only where
+balance for each product or, in a network, each group of `stocks`. So they are used only where
 `Preprocessed.reductions.single_item` holds.
 
 Sources: Pochet and Wolsey, Production Planning by Mixed Integer Programming (2006), for lot sizing; Marchand and

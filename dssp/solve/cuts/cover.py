@@ -15,12 +15,16 @@ Source: Marchand and Wolsey (2001), as in the package's docstring.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from dssp.base.arrays import Floats, Ints
 from dssp.model.builder.assembly import Model
 from dssp.model.builder.matrix import Builder, Matrix, values_at
+from dssp.network.problem import sum_rows
+from dssp.solve.cuts.stocks import Stocks, once_per_model, stocks_of
 
 
 @dataclass(frozen=True)
@@ -42,72 +46,93 @@ def cover_cuts(model: Model, x: Floats) -> Matrix:
     lines = model.lines
     packs = model.values(x, "packs")
     cuts = Builder()
-    lumpy = np.flatnonzero((packs > 0) & ~lines.firm & lines.lumpy)
-    if len(lumpy):
+    for need in _needs(model):
+        lumpy = np.flatnonzero((packs > 0) & ~lines.firm & lines.lumpy & need.stocks.feeds)
         by_size = lumpy[np.argsort((packs * lines.pack)[lumpy])]
         good_per_pack = (lines.on_time + lines.late)[by_size]
-        for lump_of_line in (good_per_pack, good_per_pack * lines.most[by_size], np.inf):
-            lump = np.zeros(len(model.problem.product_codes))
-            lump[lines.product[by_size]] = lump_of_line  # a product's largest line comes last, and so prevails
-            _Rounding(model, x, lump).add_cuts(cuts)
+        for lump_of_line in (good_per_pack, good_per_pack * lines.most[by_size], np.inf) if len(lumpy) else ():
+            lump = np.zeros(need.stocks.count)
+            lump[need.stocks.group_of_line[by_size]] = lump_of_line  # the largest line comes last, and so prevails
+            _Rounding(model, x, need, lump).add_cuts(cuts)
     return cuts.matrix(len(x))
+
+
+class _Need(NamedTuple):
+    """What the lines must have brought each of some stocks by each period, but for the deficit."""
+
+    stocks: Stocks
+    units: Floats
+    deficit: sparse.csr_array
+
+
+@once_per_model
+def _needs(model: Model) -> list[_Need]:
+    asked_stock, deficit_column = model.demanded
+    needs = []
+    for stocks in stocks_of(model):
+        units = stocks.outflow_so_far - stocks.opening[:, None] + stocks.level(asked_stock) - 1e-5
+        # A lost sale is never made up for, so such a product has no need so far.
+        units[stocks.of_groups(1.0 * model.problem.loses_sales) > 0] = 0
+        needs.append(_Need(stocks, units, stocks.summed(deficit_column) + stocks.ahead))
+    return needs
 
 
 class _Rounding:
     """The MIR inequalities for one lump size of each product. Arrays are by [product, period] or by line."""
 
-    def __init__(self, model: Model, x: Floats, lump: Floats) -> None:
-        problem = model.problem
+    def __init__(self, model: Model, x: Floats, need: _Need, lump: Floats) -> None:
         self._model = model
+        self._stocks = need.stocks
         self._packs = model.values(x, "packs")
         self._gate = values_at(x, model.gates)
-        asked_stock, self._deficit_column = model.demanded
-        need = problem.outflow.cumsum(1) - problem.opening[:, None] + asked_stock - 1e-5
-        # A lost sale is never made up for, so such a product has no need so far.
-        self._applies = (need > 1e-3) & ((lump > 0) & ~problem.loses_sales)[:, None]
-        self._lump = np.where(self._applies, np.minimum(lump[:, None], need), 1)
-        self._lumps_needed = np.where(self._applies, np.ceil(need / self._lump), 1)
-        fraction = need / self._lump - (self._lumps_needed - 1)
+        self._applies = (need.units > 1e-3) & (lump > 0)[:, None]
+        self._lump = np.where(self._applies, np.minimum(lump[:, None], need.units), 1)
+        self._lumps_needed = np.where(self._applies, np.ceil(need.units / self._lump), 1)
+        fraction = need.units / self._lump - (self._lumps_needed - 1)
         self._fraction = np.where(self._applies, np.maximum(fraction, 1e-9), 1)
         self._deficit_coefficient = 1 / (self._lump * self._fraction)
-        self._deficit = values_at(x, self._deficit_column)
+        self._deficit_columns = need.deficit
+        self._deficit = (need.deficit @ x).reshape(need.units.shape)
 
     def add_cuts(self, cuts: Builder) -> None:
         model = self._model
         lines = model.lines
+        stocks = self._stocks
         violation = self._violation()
         period = (violation / np.sqrt(self._lumps_needed)).argmax(1)  # early periods give sparser, deeper cuts
         cell = (np.arange(len(period)), period)
         is_broken = violation[cell] > PARAMETERS.least_violation
         row = cuts.add_rows("cover", is_broken, low=self._lumps_needed[cell])
-        cuts.add((row, self._deficit_column[cell], self._deficit_coefficient[cell]))
+        deficit = self._deficit_columns[cell[0] * stocks.periods + period].tocoo()
+        cuts.add((row[deficit.row], deficit.col, deficit.data * self._deficit_coefficient[cell][deficit.row]))
 
-        line = np.flatnonzero(is_broken[lines.product])
-        on_packs, on_gate = self._coefficients(line, period[lines.product[line]])
+        line = np.flatnonzero(is_broken[stocks.group_of_line] & stocks.feeds)
+        group = stocks.group_of_line[line]
+        on_packs, on_gate = self._coefficients(line, period[group])
         # A line counts in whichever way gives less at `x`; an unused one, once it is opened at its minimum.
         is_unused = (self._packs[line] == 0) & (self._gate[line] == 0)
         packs = np.where(is_unused, lines.least[line], self._packs[line])
         gate = np.where(is_unused, 1, self._gate[line])
         by_gate = on_gate * gate < on_packs * packs
         column = np.where(by_gate, model.gates[line], model.columns["packs"][line])
-        cuts.add((row[lines.product[line]], column, np.where(by_gate, on_gate, on_packs)))
+        cuts.add((row[group], column, np.where(by_gate, on_gate, on_packs)))
 
     def _violation(self) -> Floats:
         """In lumps, with each line counted in whichever way gives less."""
-        lines = self._model.lines
-        line = np.flatnonzero((self._packs > 0) & self._applies.any(1)[lines.product])
+        stocks = self._stocks
+        line = np.flatnonzero((self._packs > 0) & self._applies.any(1)[stocks.group_of_line] & stocks.feeds)
         on_packs, on_gate = self._coefficients(line[:, None], np.arange(self._model.problem.periods))
         supplied = self._deficit * self._deficit_coefficient
         of_lines = np.minimum(on_packs * self._packs[line, None], on_gate * self._gate[line, None])
-        np.add.at(supplied, lines.product[line], of_lines)
+        supplied += sum_rows(of_lines, stocks.group_of_line[line], stocks.count)
         is_usable = self._applies & (self._fraction > PARAMETERS.least_fraction)
         return np.where(is_usable, self._lumps_needed - supplied, 0)
 
     def _coefficients(self, line: Ints, period: Ints) -> tuple[Floats, Floats]:
         """A line's coefficient in the cut of a period, if it counts by its packs and if by its gate."""
         lines = self._model.lines
-        cell = (lines.product[line], period)
-        good_per_pack = lines.delivered_by(period, line)
+        cell = (self._stocks.group_of_line[line], period)
+        good_per_pack = self._stocks.delivered_by(period, line)
 
         def rounded(units: Floats) -> Floats:
             lumps = units / self._lump[cell]

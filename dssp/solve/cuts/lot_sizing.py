@@ -24,8 +24,10 @@ import numpy as np
 
 from dssp.base.arrays import Floats, Ints, sum_by
 from dssp.model.builder.assembly import Model
-from dssp.model.builder.matrix import Builder, Matrix, values_at
-from dssp.solve.cuts.levels import SupplyBounds, from_band, from_target_stock
+from dssp.model.builder.matrix import Matrix, values_at
+from dssp.solve.cuts.levels import CutBuilder, SupplyBounds, from_band, from_target_stock, joined
+from dssp.solve.cuts.sideways import within_reach
+from dssp.solve.cuts.stocks import once_per_model
 
 
 @dataclass(frozen=True)
@@ -43,17 +45,18 @@ PARAMETERS = LotSizingCutParameters()
 
 def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
     """For each product and last period, the cut with the S that `x` breaks most."""
-    return _separate(model, x, from_target_stock(model))
+    return joined([_separate(model, x, bounds) for bounds in from_target_stock(model) + within_reach(model)], len(x))
 
 
 def band_cuts(model: Model, x: Floats) -> Matrix:
     """The same in `hedged`, counted from the edges of the band in which stock is cheap."""
-    cuts = Builder().matrix(len(x))
-    if "piece" in model.columns:
-        for band in PARAMETERS.bands:
-            found = _separate(model, x, from_band(model, *band))
-            cuts = cuts.with_rows(found.a, found.row_low, found.row_high)
-    return cuts
+    return joined([_separate(model, x, bounds) for bounds in _bands(model)], len(x))
+
+
+@once_per_model
+def _bands(model: Model) -> list[SupplyBounds]:
+    bands = PARAMETERS.bands if "piece" in model.columns else ()
+    return [bounds for band in bands for bounds in from_band(model, *band)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,51 +79,54 @@ def _separate(model: Model, x: Floats, bounds: SupplyBounds) -> Matrix:
     """Each line adds to the violation by itself, so the best S is simply all the lines that add anything."""
     problem = model.problem
     separation = _Separation(model, x, bounds)
-    members = [separation.members(cover) for cover in range(min(problem.periods, PARAMETERS.longest_cover))]
+    covers = min(problem.periods, PARAMETERS.longest_cover) if bounds.reach is None else len(bounds.reach)
+    members = [separation.members(cover) for cover in range(covers)]
     violation = -bounds.surplus(x).ravel()
     for each in members:
         violation[each.cover :] += each.violation[: len(violation) - each.cover]
-    worthwhile = PARAMETERS.least_violation * problem.demand.mean(1) + 1e-3
+    worthwhile = PARAMETERS.least_violation * bounds.stocks.mean_demand + 1e-3
 
-    cuts = Builder()
+    cuts = CutBuilder(len(x))
     row = cuts.add_rows(
         "lot_sizing", violation > worthwhile.repeat(problem.periods), high=-bounds.surplus_offset.ravel()
     )
-    cuts.add((row, bounds.surplus_columns.reshape(-1, len(row)), -1))
-    owed_columns = bounds.owed_columns.reshape(-1, len(row))
-    vanished_columns = model.columns["vanished"].ravel()
+    cuts.subtract(row, bounds.surplus_columns, np.arange(len(row)))
     has_begun = np.zeros(len(row), bool)  # the cuts with a member that has arrived by the period in hand
     for each in reversed(members):
         cuts.add((row[each.cut], model.columns["packs"][each.line], each.good_per_pack))
         cuts.add((row[each.cut], model.gates[each.line], -each.need))
-        cuts.add((row[each.owing_cells + each.cover], owed_columns[:, each.owing_cells], -1))
+        cuts.subtract(row[each.owing_cells + each.cover], bounds.owed_columns, each.owing_cells)
         has_begun[each.cut] = True
         begun = np.flatnonzero(has_begun)
-        cuts.add((row[begun], vanished_columns[begun - each.cover], -1))
-    return cuts.matrix(len(x))
+        cuts.subtract(row[begun], bounds.stocks.leaving, begun - each.cover)
+    return cuts.broken_by(x)
 
 
 class _Separation:
     def __init__(self, model: Model, x: Floats, bounds: SupplyBounds) -> None:
         self._lines = model.lines
+        self._stocks = bounds.stocks
+        self._reach = bounds.reach
         self._periods = model.problem.periods
         self._packs = model.values(x, "packs")
         self._gate = values_at(x, model.gates)
-        self._in_use = np.flatnonzero((self._packs > 0) & ~model.lines.firm)
+        self._in_use = np.flatnonzero((self._packs > 0) & ~model.lines.firm & bounds.stocks.feeds)
         self._at_start = bounds.at_start.ravel()
         self._at_end = bounds.at_end.ravel()
         self._owed = bounds.owed(x).ravel()
         self._most_owed = bounds.owed(model.matrix.high).ravel()
 
     def members(self, cover: int) -> _Members:
-        lines = self._lines
-        line = self._in_use[lines.arrival[self._in_use] + cover < self._periods]
-        cell = lines.product[line] * self._periods + lines.arrival[line]
-        good_per_pack = lines.delivered_by(lines.arrival[line] + cover, line)
+        stocks = self._stocks
+        line = self._in_use[stocks.arrival[self._in_use] + cover < self._periods]
+        cell = stocks.group_of_line[line] * self._periods + stocks.arrival[line]
+        good_per_pack = stocks.delivered_by(stocks.arrival[line] + cover, line)
         delivered = good_per_pack * self._packs[line]
 
         # What is owed on arrival enters either once as a variable, or at its limit in the need of each line.
         bare_need = self._at_end[cell + cover] - self._at_start[cell]
+        if self._reach is not None:
+            bare_need = self._reach[cover, self._lines.product[line], self._lines.arrival[line]]
         need_with_variable = np.maximum(bare_need, 0)
         need_at_limit = np.maximum(bare_need + self._most_owed[cell], 0)
         excess_with_variable = np.maximum(delivered - need_with_variable * self._gate[line], 0)

@@ -11,7 +11,9 @@ from dssp.model.evaluate import Evaluation
 from dssp.solve.heuristics import repair
 from dssp.solve.heuristics.dive import Dive
 from dssp.solve.heuristics.fix_and_optimise import RelaxedFixAndOptimise
-from dssp.solve.heuristics.lot_sizing.sizer import LotSizer, restoring
+from dssp.solve.heuristics.lot_sizing.network_sizer import lot_sizer
+from dssp.solve.heuristics.lot_sizing.sizer import restoring
+from dssp.solve.heuristics.main_routes import main_lines
 from dssp.solve.heuristics.relaxed_solution import RelaxedSolution
 from dssp.solve.heuristics.rounding import Rounding
 from dssp.solve.lp.relaxation import Relaxation
@@ -58,7 +60,7 @@ def polishing_job(search: Search) -> Job:
 def polished(search: Search, plan: Evaluation, rng: np.random.Generator) -> list[Evaluation]:
     """The plan after lot sizing and, if it has few short items, after their repair."""
     preprocessed = search.preprocessed
-    sizer = LotSizer(preprocessed, preprocessed.lines, rng, search.clock.stopped)
+    sizer = lot_sizer(preprocessed, preprocessed.lines, rng, search.clock.stopped)
     plan = sizer.polish(plan)
     for _ in range(2):  # emptying what broke one limit may have broken another
         if plan.broken(preprocessed.limits):
@@ -84,7 +86,7 @@ class Constructor:
         self.rounding_seconds = self._sweep_seconds * PARAMETERS.all_sweeps  # with its repair
         self.is_diving = False
 
-    def diving_job(self, share: float, threads: int = 1) -> Job:
+    def diving_job(self, share: float, threads: int = 1, on_main_routes: bool = False) -> Job:
         """A dive in a share of the time that is left, and its rounding. In a hurry it gets all that that can spare."""
         search = self._search
         clock = search.clock
@@ -100,8 +102,13 @@ class Constructor:
                 dive.serve_as_well_as(incumbent)
             seconds = share_seconds
             kept_lines = None
-            if is_hurried(search):
+            main = main_lines(self._root) if on_main_routes else None
+            if main is not None and not main.all():
+                dive.keep_only(main)
+                kept_lines = main if is_hurried(search) else None
+            elif is_hurried(search):
                 kept_lines = dive.close_unlikely_lines(incumbent)
+            if kept_lines is not None:
                 seconds = max(seconds, clock.seconds_left() - self._least_rounding_seconds(kept_lines))
             relaxed = dive.run(seconds)
             self.is_diving = False
@@ -137,7 +144,7 @@ class Constructor:
         soft_sweeps = sweeps - PARAMETERS.hard_sweeps if kept_lines is None else PARAMETERS.soft_sweeps
         kept_back = 0 if clock.work_limit else PARAMETERS.last_repair_share * clock.seconds
 
-        sizer = LotSizer(search.preprocessed, lines, rng, clock.stopped)
+        sizer = lot_sizer(search.preprocessed, lines, rng, clock.stopped)
         with restoring(sizer.weeks, "lowest_allowed", "safety", "aim", "lean"):
             sizer.accept(search.accepted)
             plan = Rounding(sizer, relaxed).run(soft_sweeps, clock.seconds_to_plan_with() - kept_back)

@@ -14,6 +14,7 @@ import numpy as np
 from dssp.base.arrays import Floats, Mask, sum_by
 from dssp.model.builder.matrix import ABSENT
 from dssp.model.evaluate import Evaluation
+from dssp.network.prices import delivered_price
 from dssp.solve.heuristics.relaxed_solution import RelaxedSolution
 from dssp.solve.lp.relaxation import Relaxation
 from dssp.solve.runtime.clock import Clock
@@ -24,6 +25,9 @@ class DiveParameters:
     iterations: int = 60
     """Of the first-order method, after each step."""
     steps_between_cuts: int = 3
+    settling_rounds: int = 3
+    """Of cuts, after many lines have been closed."""
+    settling_iterations: int = 150
     fewest_steps: int = 8
     most_steps: int = 150
     steps_under_work_limit: int = 50
@@ -70,6 +74,13 @@ class Dive:
         """At its price a small deficit is cheaper than an order, but a plan that has one would be of no use."""
         self._lp.matrix = self._model.no_worse_than(self._lp.matrix, plan)
 
+    def keep_only(self, lines: Mask) -> None:
+        """Close the other lines, and let the relaxation settle without them."""
+        self._lp.matrix.high[self._model.columns["packs"][~lines]] = 0
+        for _ in range(PARAMETERS.settling_rounds):
+            self._lp.iterate(PARAMETERS.settling_iterations, self._clock)
+            self._lp.renew_cuts()
+
     def close_unlikely_lines(self, incumbent: Evaluation) -> Mask:
         """Close the offers that the relaxation passes over and that are dearer than those it uses. Returns the rest.
 
@@ -81,7 +92,8 @@ class Dive:
         products = len(model.problem.product_codes)
         units = sum_by(lines.offer, model.values(self._lp.x, "packs") * lines.pack, len(offer_product))
         is_used = (units > PARAMETERS.rarely_used * sum_by(offer_product, units)[offer_product])[lines.offer]
-        price = lines.cost / (lines.on_time + lines.late)
+        at_source = (delivered_price(model.problem) - model.problem.offers.unit_price)[lines.offer, lines.period]
+        price = (lines.cost + lines.pack * at_source) / (lines.on_time + lines.late)
         dearest_used = np.zeros(products)
         np.maximum.at(dearest_used, lines.product, price * is_used)
         dearest_used[dearest_used == 0] = np.inf

@@ -38,7 +38,11 @@ def with_ejection(
         if given_packs is None:
             _plan_without_shared_limits(sizer, product)
         else:
-            sizer.load(np.where(sizer.lines.product == product, given_packs, sizer.packs))
+            sizer.load(
+                np.where(
+                    np.isin(sizer.lines.product, sizer.with_echelons(np.array([product]))), given_packs, sizer.packs
+                )
+            )
         _make_orders_fit(sizer)
         sizer.fit_budgets()
         if (new_cost := sizer.cost(sizer.all_products)) < cost:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dssp.base.arrays import Floats, Mask
 from dssp.model.evaluate import Evaluation
-from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
+from dssp.solve.heuristics.lot_sizing.network_sizer import lot_sizer
 from dssp.solve.heuristics.neighbourhoods import AdaptiveSize, Neighbourhoods
 from dssp.solve.lp.facility_location import LocationModel
 from dssp.solve.lp.first_order import FirstOrderLp
@@ -50,7 +50,7 @@ def plan_from(search: Search, location: LocationModel, x: Floats, rng: np.random
     packs = location.packs(x)
     if np.abs(packs - packs.round()).max() < 1e-3 and x[location.elsewhere].sum() < 1e-6:
         return Evaluation(model.problem, model.lines.quantity(packs.round(), model.problem.firm_orders.shape))
-    sizer = LotSizer(search.preprocessed, model.lines, rng, search.clock.stopped)
+    sizer = lot_sizer(search.preprocessed, model.lines, rng, search.clock.stopped)
     sizer.load(packs * (packs > 1e-3))
     return sizer.settle()
 

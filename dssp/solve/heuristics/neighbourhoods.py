@@ -1,7 +1,8 @@
 """Neighbourhoods for large-neighbourhood search: the columns to set free, while the rest of a plan stays fixed.
 
 A good neighbourhood holds choices that depend on each other. One kind is a run of weeks for a few suppliers that
-compete for the same products. The other is the whole horizon of a few products that share suppliers.
+compete for the same products. The other is the whole horizon of a few products that share suppliers. In a
+network a product counts with all its sites, since a transfer can change only if both of its ends may.
 """
 
 import numpy as np
@@ -38,8 +39,10 @@ class Neighbourhoods:
         problem = model.problem
         self._model = model
         self._rng = rng
-        self._sells = np.zeros((len(problem.supplier_codes), len(problem.product_codes)))
-        self._sells[model.lines.supplier, model.lines.product] = 1
+        self._family = problem.family
+        self._family_of_line = problem.family[model.lines.product]
+        self._sells = np.zeros((len(problem.supplier_codes), problem.family.max() + 1))
+        self._sells[model.lines.supplier, self._family_of_line] = 1
         self._visits = np.where(model.columns["order"] == ABSENT, np.inf, 0)  # [supplier, period]
 
     def pick_shipments(self, x: Floats, count: int) -> Mask:
@@ -71,7 +74,7 @@ class Neighbourhoods:
         """For each supplier, the spending that could move between it and this one."""
         lines = self._model.lines
         spent = np.zeros_like(self._sells)
-        np.add.at(spent, (lines.supplier, lines.product), self._model.values(x, "packs") * lines.price)
+        np.add.at(spent, (lines.supplier, self._family_of_line), self._model.values(x, "packs") * lines.price)
         rivalry: Floats = self._sells @ spent[supplier] + spent @ self._sells[supplier]
         return rivalry
 
@@ -83,32 +86,35 @@ class Neighbourhoods:
         model = self._model
         lines = model.lines
         periods = model.problem.periods
-        products = len(model.problem.product_codes)
+        products = self._sells.shape[1]
+        product = self._family_of_line
         is_own = shipments[lines.supplier, lines.period]
+        is_transfer = model.problem.network.is_transfer[lines.offer]
         first_arrival = np.full(products, periods)
         last_arrival = np.full(products, -2)
-        np.minimum.at(first_arrival, lines.product[is_own], lines.arrival[is_own])
-        np.maximum.at(last_arrival, lines.product[is_own], lines.arrival[is_own])
+        np.minimum.at(first_arrival, product[is_own], np.where(is_transfer, lines.period, lines.arrival)[is_own])
+        np.maximum.at(last_arrival, product[is_own], lines.arrival[is_own])
 
         is_placed = (model.values(x, "order") > 0.5)[lines.supplier, lines.period]
-        is_meanwhile = (first_arrival[lines.product] <= lines.arrival) & (lines.arrival <= last_arrival[lines.product])
+        is_meanwhile = (first_arrival[product] <= lines.arrival) & (lines.arrival <= last_arrival[product])
         period = np.arange(periods)
         stock_weeks = first_arrival[:, None] - 1 <= period
         if not stock_to_the_end:
             stock_weeks &= period <= last_arrival[:, None] + 1
-        return self._columns(is_own | (is_placed & is_meanwhile), shipments, stock_weeks)
+        return self._columns(is_own | (is_placed & is_meanwhile), shipments, stock_weeks[self._family])
 
     def around_products(self, product: int, count: int) -> Ints:
         """The whole horizon of a product and of others that share its suppliers, with those suppliers' trucks."""
         problem = self._model.problem
-        products = len(problem.product_codes)
+        products = self._sells.shape[1]
+        product = int(self._family[product])
         suppliers_in_common = self._sells[:, product] @ self._sells
         attraction = (suppliers_in_common + 0.1) * self._rng.random(products) ** 3
         attraction[product] = np.inf
         is_chosen = np.isin(np.arange(products), np.argsort(-attraction)[:count])
         shipments = np.broadcast_to(self._sells[:, is_chosen].any(1, keepdims=True), self._visits.shape)
-        stock_weeks = np.broadcast_to(is_chosen[:, None], problem.demand.shape)
-        return self._columns(is_chosen[self._model.lines.product], shipments, stock_weeks)
+        stock_weeks = np.broadcast_to(is_chosen[self._family, None], problem.demand.shape)
+        return self._columns(is_chosen[self._family_of_line], shipments, stock_weeks)
 
     def _columns(self, lines: Mask, shipments: Mask, stock_weeks: Mask) -> Ints:
         """Of every block, whichever term added it. A column about the whole horizon is free if any of its weeks is."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from dssp.base.arrays import Floats
 from dssp.model.evaluate import Evaluation
-from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
+from dssp.solve.heuristics.lot_sizing.network_sizer import lot_sizer
 from dssp.solve.heuristics.relaxed_solution import RelaxedSolution, is_money_short
 from dssp.solve.heuristics.rounding import Rounding
 from dssp.solve.lp.relaxation import Relaxation
@@ -70,7 +70,7 @@ class Rationing:
     def _round(self, sweeps: int, rng: np.random.Generator) -> Update:
         clock = self._search.clock
         began = time.monotonic()
-        rounding = Rounding(LotSizer(self._search.preprocessed, self._lines, rng, clock.stopped), self._relaxed)
+        rounding = Rounding(lot_sizer(self._search.preprocessed, self._lines, rng, clock.stopped), self._relaxed)
         plan = rounding.run(sweeps, clock.seconds_to_plan_with())
         sweep_seconds = (time.monotonic() - began) / (sweeps + PARAMETERS.other_sweeps)
         return partial(self._record, plan, rounding.money_price, sweep_seconds)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.base.arrays import Ints
+from dssp.base.arrays import Ints, sum_by
 from dssp.model.builder.assembly import Model
 from dssp.model.builder.preprocessing import DEFICITS
 from dssp.model.evaluate import PRIORITY_TOLERANCE, Evaluation
+from dssp.network.graph import rank_in_group
 from dssp.solve.heuristics.ejection import with_ejection
 from dssp.solve.heuristics.fix_and_optimise import reoptimise
 from dssp.solve.heuristics.lot_sizing.sizer import LotSizer
@@ -33,7 +34,7 @@ PARAMETERS = RepairParameters()
 
 def has_few_short_items(search: Search, plan: Evaluation) -> bool:
     """Many are short only if they compete for something, and then repairing them one by one is of no use."""
-    products = len(plan.problem.product_codes)
+    products = int(plan.problem.family.max()) + 1
     return len(_short_items(search, plan)) <= PARAMETERS.few_share * products + PARAMETERS.few_items
 
 
@@ -72,16 +73,22 @@ def _short_items(search: Search, plan: Evaluation) -> Ints:
     for name in DEFICITS:
         is_beyond_accepted = (plan.deficits[name] - search.accepted[name]).sum(1) > PRIORITY_TOLERANCE
         avoidable += search.preprocessed.avoidable(plan, name) * is_beyond_accepted
-    return np.argsort(-avoidable)[: np.count_nonzero(avoidable)]
+    return _one_of_each_family(plan, np.argsort(-avoidable)[: np.count_nonzero(avoidable)])
+
+
+def _one_of_each_family(plan: Evaluation, nodes: Ints) -> Ints:
+    """A product is repaired at all its sites at once."""
+    return nodes[rank_in_group(plan.problem.family[nodes]) == 0]
 
 
 def _worse_served(plan: Evaluation, incumbent: Evaluation) -> Ints:
     """The products whose deficits, in order of priority, are greater than in the incumbent."""
-    is_worse = np.zeros(len(plan.problem.product_codes), bool)
+    family = plan.problem.family
+    is_worse = np.zeros(len(family), bool)
     for name in reversed(DEFICITS):
-        more = (plan.deficits[name] - incumbent.deficits[name]).sum(1)
+        more = sum_by(family, (plan.deficits[name] - incumbent.deficits[name]).sum(1))[family]
         is_worse = np.where(np.abs(more) <= PRIORITY_TOLERANCE, is_worse, more > 0)
-    return np.flatnonzero(is_worse)
+    return _one_of_each_family(plan, np.flatnonzero(is_worse))
 
 
 def _while_in_time(search: Search, products: Ints, share: float) -> Iterator[int]:

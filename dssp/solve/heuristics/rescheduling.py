@@ -15,7 +15,8 @@ import numpy as np
 from dssp.base.arrays import Ints
 from dssp.model.evaluate import Evaluation
 from dssp.solve.heuristics.calendar_moves import Move, Moves, movable_shipments, next_reward
-from dssp.solve.heuristics.lot_sizing.sizer import LotSizer, restoring
+from dssp.solve.heuristics.lot_sizing.network_sizer import lot_sizer
+from dssp.solve.heuristics.lot_sizing.sizer import restoring
 from dssp.solve.runtime.state import Search
 from dssp.solve.runtime.workers import Job, Update
 
@@ -46,7 +47,8 @@ class CalendarSearch:
         self._clock = search.clock
         self._rng = rng
         self._periods = preprocessed.problem.periods
-        self._sizer = LotSizer(preprocessed, preprocessed.lines, rng, search.clock.stopped)
+        self._contract = preprocessed.problem.network.contract
+        self._sizer = lot_sizer(preprocessed, preprocessed.lines, rng, search.clock.stopped)
         shipments = self._sizer.shipments
         self._moves = Moves(preprocessed, shipments, rng)
         self._fixed_cost = shipments["order_cost"] + shipments["truck_cost"]
@@ -79,16 +81,17 @@ class CalendarSearch:
         if not len(products):
             return
         fixed_cost = self._fixed_cost[move.barred + move.opened + move.raised].max()
-        saved = sizer.save(products)
-        cost_before = sizer.cost(products)
+        affected = sizer.with_echelons(products)
+        saved = sizer.save(affected)
+        cost_before = sizer.cost(affected)
         self._impose(move, products)
-        loss = sizer.cost(products) - cost_before
+        loss = sizer.cost(affected) - cost_before
         # The move may have left an order overfull or short of a limit, which the products can mend among themselves.
         # That is not worth trying after a plain and large loss.
         is_plain_loss = fixed_cost / 2 < loss < sizer.products["breach_penalty"][0]
         if move.raised or not is_plain_loss:
             sizer.replan(sizer.shuffled(sizer.changed_since(saved)), may_open_orders=False)
-            loss = sizer.cost(products) - cost_before
+            loss = sizer.cost(affected) - cost_before
         if loss >= allowed_loss * fixed_cost - 1e-12 * abs(cost_before):
             sizer.restore(saved)
 
@@ -97,7 +100,7 @@ class CalendarSearch:
         sizer = self._sizer
         shipments = sizer.shipments
         pulled = move.opened + move.raised
-        contracted = [shipment // self._periods for shipment in move.opened]
+        contracted = [self._contract[shipment // self._periods] for shipment in move.opened]
         with restoring(shipments, "barred", "opened", "aim", "pull"), restoring(sizer.suppliers, "contract_cost"):
             shipments["barred"][move.barred] = True
             shipments["opened"][move.opened] = True

@@ -64,7 +64,7 @@ class Rounding:
         relaxed = self._relaxed
         sizer.deadline = time.monotonic() + seconds
         has_truck = relaxed.trucks.ravel()[sizer.shipment_of_line] > 0
-        sizer.load(relaxed.packs * (relaxed.packs > PARAMETERS.least_packs) * has_truck)
+        sizer.load_relaxed(relaxed.packs * (relaxed.packs > PARAMETERS.least_packs) * has_truck)
         self._soften_limits()
         if is_money_short(relaxed.budget_price):
             self._ration(sweeps)

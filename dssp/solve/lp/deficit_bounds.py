@@ -41,7 +41,10 @@ def _keeping_only(matrix: Matrix, is_kept: Mask) -> Matrix:
 
 
 class ProductsAlone:
-    """One product at a time, with the trucks and the budget to itself. It raises that product's `Deficit.least`."""
+    """One product at a time, at all its sites, with the trucks and the budget to itself.
+
+    It raises that product's `Deficit.least` or, if it has several nodes, its `Deficit.together`.
+    """
 
     share = 0.5
 
@@ -50,9 +53,8 @@ class ProductsAlone:
         self._model = model
         self._matrix = replace(model.matrix, cost=model.indicator(name))
         self._name = name
-        # With transfers a product's stock depends on others', and the bound would say nothing.
-        is_of_use = search.preprocessed.reductions.single_item
-        self._is_untried = np.full(len(model.problem.product_codes), is_of_use)
+        self._family = model.problem.family
+        self._is_untried = np.full(len(self._family), search.preprocessed.reductions.single_item)
 
     @property
     def exhausted(self) -> bool:
@@ -62,20 +64,27 @@ class ProductsAlone:
         if self.exhausted:
             return None
         avoidable = self._search.preprocessed.avoidable(self._search.best, self._name)
-        product = int((avoidable * self._is_untried).argmax())
-        self._is_untried[product] = False
-        return partial(self._solve, product)
+        nodes = np.flatnonzero(self._family == self._family[(avoidable * self._is_untried).argmax()])
+        self._is_untried[nodes] = False
+        return partial(self._solve, nodes)
 
-    def _solve(self, product: int) -> Update:
-        alone = _keeping_only(self._matrix, self._model.owners == product)
-        return partial(self._record, product, Scip(alone).solve(self._search.clock, PARAMETERS.product_nodes))
+    def _solve(self, nodes: Ints) -> Update:
+        alone = _keeping_only(self._matrix, np.isin(self._model.owners, nodes))
+        return partial(self._record, nodes, Scip(alone).solve(self._search.clock, PARAMETERS.product_nodes))
 
-    def _record(self, product: int, outcome: Outcome) -> None:
+    def _record(self, nodes: Ints, outcome: Outcome) -> None:
         preprocessed = self._search.preprocessed
-        least = preprocessed.deficits[self._name].least
-        units = outcome.bound / preprocessed.weights[product]
-        if np.isfinite(units) and units > least[product] + PRIORITY_TOLERANCE:
-            least[product] = min(units, self._search.best.deficits[self._name][product].sum())
+        deficit = preprocessed.deficits[self._name]
+        weights = preprocessed.weights[nodes]
+        known = weights @ deficit.least[nodes]
+        if not np.isfinite(outcome.bound) or outcome.bound <= known + PRIORITY_TOLERANCE * weights.min():
+            return
+        proven = min(outcome.bound, weights @ self._search.best.deficits[self._name][nodes].sum(1))
+        if len(nodes) == 1:
+            deficit.least[nodes] = proven / weights
+        else:
+            family = self._family[nodes[0]]
+            deficit.together[family] = max(deficit.together[family], proven - known)
 
 
 def first_weeks_job(

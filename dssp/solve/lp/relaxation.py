@@ -8,6 +8,7 @@ import numpy as np
 from dssp.base.arrays import Floats, ratio, sum_by
 from dssp.model.builder.assembly import Model
 from dssp.model.builder.matrix import ABSENT, Matrix
+from dssp.network.feeding import feeding, weekly_flow
 from dssp.solve.cuts import separators_for
 from dssp.solve.lp.first_order import FirstOrderLp
 
@@ -74,11 +75,13 @@ class Relaxation(FirstOrderLp):
 
 
 def _mean_unit_cost(model: Model) -> Floats:
-    """For each product, over its lines."""
+    """For each product, over the purchases of all the sites that transfers join it to."""
     lines = model.lines
-    products = len(model.problem.product_codes)
-    total = sum_by(lines.product, lines.cost / lines.pack, products)
-    return ratio(total, sum_by(lines.product, np.ones(len(lines)), products), 0)
+    network = model.problem.network
+    is_bought = 1.0 * ~network.is_transfer[lines.offer]
+    echelon = network.echelon[lines.product]
+    total = sum_by(echelon, is_bought * lines.cost / lines.pack, network.nodes)
+    return ratio(total, sum_by(echelon, is_bought, network.nodes), 0)[network.echelon]
 
 
 def _first_duals(model: Model, price: Floats) -> Floats:
@@ -118,13 +121,13 @@ def _stakes(model: Model, price: Floats) -> Floats:
     """For each column, the money that turns on it over its typical size."""
     problem = model.problem
     lines = model.lines
-    need = problem.outflow.sum(1) - problem.opening + model.preprocessed.wanted[:, -1]
+    need = feeding(problem).with_fed(problem.outflow.sum(1) - problem.opening + model.preprocessed.wanted[:, -1])
     cheapest_line = np.full(len(price), np.inf)
     np.minimum.at(cheapest_line, lines.product, lines.least * lines.cost)
     cheapest_line[np.isinf(cheapest_line)] = 0
     surplus_per_unit = np.maximum(ratio(cheapest_line, need, 0) - price, 0)
     per_unit = PARAMETERS.price_spread * price + PARAMETERS.forced_surplus * surplus_per_unit
-    of_product = problem.weekly_demand * np.maximum(per_unit, problem.products.holding_cost.mean(1))
+    of_product = weekly_flow(problem) * np.maximum(per_unit, problem.products.holding_cost.mean(1))
     of_product = np.maximum(of_product, 1e-3 * of_product.mean() or 1)
 
     suppliers = problem.suppliers

@@ -119,8 +119,13 @@ class _Stages:
                 count = 1
                 threads = min(self._workers.threads, PARAMETERS.most_dive_threads)
                 beside = [Delayed(self._cutting, lambda: not constructor.is_diving)]
+        # In a network every other dive keeps to the main routes, beginning with the first.
+        has_transfers = search.preprocessed.problem.network.has_transfers
+        on_main_routes = [has_transfers and number % 2 == 0 for number in range(count)]
+        if has_transfers and not beside:  # those dives end sooner, and their cores then go on with the bound
+            beside = [self._cutting]
         if "dive" not in search.without:
-            dives = Once(*(constructor.diving_job(PARAMETERS.dive_share, threads) for _ in range(count)))
+            dives = Once(*(constructor.diving_job(PARAMETERS.dive_share, threads, each) for each in on_main_routes))
             self._workers.run(
                 [dives, *beside], lambda: search.within_gap() or not dives.unfinished, finish=bool(beside)
             )

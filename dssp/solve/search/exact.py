@@ -1,6 +1,6 @@
 """The search on a small problem: cuts, then SCIP's branch and bound, with heuristics beside it.
 
-It is also the search for a model of any size that lot sizing and the cuts do not describe, such as one with transfers.
+It is also the search for a model of any size that lot sizing and the cuts do not describe, as with very long delays.
 """
 
 from dataclasses import dataclass

@@ -54,7 +54,7 @@ def _needs_replanning(preprocessed: Preprocessed, previous: Floats) -> Mask:
         # The new weeks' orders may mend a limit that is shared, or that is on the whole horizon.
         if AXES[limit] in ("product", "offer") and where.shape[1] == problem.periods:
             needs_replanning[problem.offer_product[lines_behind(problem, limit, where).any(1)]] = True
-    return needs_replanning
+    return np.isin(problem.family, problem.family[needs_replanning])
 
 
 def most_stable_plan(search: Search, previous: Floats, warm_starts: list[Evaluation]) -> Evaluation:
@@ -69,13 +69,14 @@ def most_stable_plan(search: Search, previous: Floats, warm_starts: list[Evaluat
     plan = search.best
     had_no_say = np.isnan(previous) | ~np.isnan(problem.offers.firm)
     old_quantity = np.where(had_no_say, plan.quantity, previous)
-    changed = np.unique(problem.offer_product[(old_quantity != plan.quantity).any(1)])
+    family = problem.family[problem.offer_product]  # in a network, a product is put back at all its sites
+    changed = np.unique(family[(old_quantity != plan.quantity).any(1)])
     groups: list[Ints] = [changed] if len(changed) else []
     for _ in range(min(_MOST_TRIAL_CELLS // max(old_quantity.size, 1), _MOST_TRIALS)):
         if not groups:
             break
         group = groups.pop(0)
-        is_put_back = np.isin(problem.offer_product, group)[:, None]
+        is_put_back = np.isin(family, group)[:, None]
         trial = Evaluation(problem, np.where(is_put_back, old_quantity, plan.quantity))
         if _is_good_enough(search, trial):
             plan = trial

@@ -79,7 +79,11 @@ class LotSizer:
         self.shipments["value"] = sum_by(self.shipment_of_line, packs * lines.price, shipments)
         self.shipments["lines"] = sum_by(self.shipment_of_line, is_used, shipments)
         self.budgets["spent"] = sum_by(lines.period, packs * lines.price, len(self.budgets))
-        self.suppliers["lines"] = sum_by(lines.supplier, is_used, len(self.suppliers))
+        self.suppliers["lines"] = sum_by(self._items.lines["supplier"], is_used, len(self.suppliers))
+
+    def load_relaxed(self, packs: Floats) -> None:
+        """The same for the start of a rounding."""
+        self.load(packs)
 
     def accept(self, deficits: Mapping[DeficitName, Floats]) -> None:
         """These deficits [product, period] carry no penalty, so no product fights for room in order to remove them."""
@@ -94,10 +98,15 @@ class LotSizer:
 
     def save(self, products: Ints) -> Saved:
         """Enough to undo any replanning of these products."""
-        starts = self.products["first_line"][products]
-        counts = self.products["end_line"][products] - starts
-        lines = np.arange(counts.sum()) + np.repeat(starts - (counts.cumsum() - counts), counts)
+        lines = self.lines_of(products)
         return Saved(lines, self.packs[lines], [total.copy() for total in self._totals()])
+
+    def lines_of(self, products: Ints) -> Ints:
+        return runs(self.products["first_line"][products], self.products["end_line"][products])
+
+    def with_echelons(self, products: Ints) -> Ints:
+        """All whose plans may change if these are planned anew."""
+        return products
 
     def changed_since(self, saved: Saved) -> Ints:
         return self.products_on(saved.lines[self.packs[saved.lines] != saved.packs])
@@ -131,7 +140,7 @@ class LotSizer:
 
     def sweep(self, may_open_orders: bool = True) -> None:
         """Plan all products anew in a random order, as far as the deadline allows."""
-        for some in _in_batches(self.shuffled(self.all_products), PARAMETERS.products_between_checks):
+        for some in self._shuffled_batches(PARAMETERS.products_between_checks):
             if not self.stopped() and time.monotonic() <= self.deadline:
                 self.replan(some, may_open_orders)
 
@@ -176,13 +185,16 @@ class LotSizer:
         """Have those move their spending who can, as a hard limit would take it all from the first product."""
         limit = self.budgets["limit"].copy()
         with self.steep_budgets():
-            for some in _in_batches(self.shuffled(self.all_products), PARAMETERS.products_between_checks // 4):
+            for some in self._shuffled_batches(PARAMETERS.products_between_checks // 4):
                 if self.stopped() or (self.budgets["spent"] <= limit + NOISE).all():
                     break
                 self.replan(some)
 
+    def _shuffled_batches(self, size: int) -> Iterator[Ints]:
+        return in_batches(self.shuffled(self.all_products), size)
+
     def _replan_until_stopped(self, products: Ints) -> None:
-        for some in _in_batches(products, PARAMETERS.products_between_checks):
+        for some in in_batches(products, PARAMETERS.products_between_checks):
             if not self.stopped():
                 self.replan(some)
 
@@ -199,5 +211,12 @@ class LotSizer:
         return in_use
 
 
-def _in_batches(products: Ints, size: int) -> Iterator[Ints]:
+def runs(starts: Ints, ends: Ints) -> Ints:
+    """All the numbers from each start up to its end."""
+    counts = ends - starts
+    numbers: Ints = np.arange(counts.sum()) + np.repeat(starts - (counts.cumsum() - counts), counts)
+    return numbers
+
+
+def in_batches(products: Ints, size: int) -> Iterator[Ints]:
     return (products[first : first + size] for first in range(0, len(products), size))

@@ -59,16 +59,26 @@ def _cost_per_good_unit(problem: Problem, lines: Lines) -> Floats:
 
 def _lines(problem: Problem, lines: Lines) -> Table[Line]:
     amounts = ["pack", "least", "most", "fixed", "price", "cost", "load", "on_time", "late"]
-    alike = [*amounts, "period", "arrival", "supplier", "firm"]
+    alike = [*amounts, "period", "arrival", "firm"]
     later = lines.arrived[:, -1:] - lines.arrived[:, 1:-1]
     return Line.table(
         len(lines),
         later=np.pad(later, ((0, 0), (0, LATER_WEEKS - later.shape[1]))),
+        supplier=problem.network.contract[lines.supplier],
         shipment=lines.supplier * problem.periods + lines.period,
         cell=lines.offer * problem.periods + lines.period,
         offer_rank=_offer_ranks(problem)[lines.offer],
         **{name: getattr(lines, name) for name in alike},
     )
+
+
+def quota_rows(preprocessed: Preprocessed) -> tuple[Ints, Ints]:
+    """For each row of the table of quotas, its place among the summary's quotas, and its offer."""
+    offer_product = preprocessed.problem.offer_product
+    units = np.array([quota.units for quota in preprocessed.summary.quotas]).reshape(-1, len(offer_product))
+    kind, offer = np.nonzero(np.isfinite(units))
+    order = np.argsort(offer_product[offer], kind="stable")
+    return kind[order], offer[order]
 
 
 def _quotas(preprocessed: Preprocessed) -> tuple[Table[Quota], Ints]:
@@ -77,10 +87,7 @@ def _quotas(preprocessed: Preprocessed) -> tuple[Table[Quota], Ints]:
     offers = len(problem.offer_product)
     share = np.array([quota.share for quota in preprocessed.summary.quotas]).reshape(-1, offers)
     units = np.array([quota.units for quota in preprocessed.summary.quotas]).reshape(-1, offers)
-    kind, offer = np.nonzero(np.isfinite(units))
-    order = np.argsort(problem.offer_product[offer], kind="stable")
-    kind = kind[order]
-    offer = offer[order]
+    kind, offer = quota_rows(preprocessed)
     rank = _offer_ranks(problem)[offer]
     quotas = Quota.table(len(offer), share=share[kind, offer], units=units[kind, offer], offer_rank=rank)
     return quotas, problem.offer_product[offer]
