@@ -52,6 +52,11 @@ def worth_knowing(plan: OpenPlan) -> Group:
     return Group("notes", "Also worth knowing", rows.height, rows.head(_MOST_NOTES).to_dicts())
 
 
+def products_short(plan: OpenPlan) -> int:
+    """How many the plan itself expects to run out of."""
+    return plan.plan.exceptions.filter(pl.col("kind").is_in(["shortfall", "runs_short"]))["product"].n_unique()
+
+
 def answer_to(week: Week, number: int, choice: int | None) -> AnsweredQuestion | Accepted:
     """The correction that settles an exception: one of its answers or, without a choice, that it is dealt with."""
     exceptions = week.plan.plan.exceptions
