@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, any_in_row, ratio
 from dssp.base.formatting import listed
 from dssp.base.schema import CODE, DAYS, FACTOR, FLAG, PRODUCT, RATE, UNITS, Column, Table, label
 from dssp.demand.fuzzy_sums import added_up
@@ -59,7 +59,7 @@ class _Links(NamedTuple):
     is_lane: Mask  # the part is the same product at the site that makes it
 
     def among(self, chosen: Mask) -> "_Links":
-        return _Links(*(values[chosen] for values in self))
+        return _Links._make(values[chosen] for values in self)
 
 
 class Components(Term):
@@ -270,17 +270,17 @@ def _with_service_of_products(problem: Problem, needed: Floats, links: _Links) -
     One missing unit of it holds up 1 / usage units of the product. The correlation of its errors is the mean of
     theirs and its own, each weighed by its spread.
     """
-    links = links.among(needed.any(1)[links.product] & (links.usage > 0))
+    links = links.among(any_in_row(needed > 0)[links.product] & (links.usage > 0))
 
     def handed_down(name: str, is_open: Mask, per_unit: Floats | float = 1.0) -> Floats:
         highest = problem.column(name).copy()
         np.fmax.at(highest, links.part, problem.column(name)[links.product] * per_unit)
         return np.where(is_open[:, None], highest, problem.column(name))
 
-    changed = {"credibility": handed_down("credibility", np.isnan(problem.products.credibility).all(1))}
+    changed = {"credibility": handed_down("credibility", np.isnan(problem.products.credibility[:, 0]))}
     if problem.formulation == "hedged":
-        has_no_cost = ~problem.products.shortage_cost.any(1)
-        has_no_rate = ~problem.per_product("fill_rate", 0).any(1)
+        has_no_cost = ~any_in_row(problem.products.shortage_cost > 0)
+        has_no_rate = problem.per_product("fill_rate", 0)[:, 0] == 0
         changed["shortage_cost"] = handed_down("shortage_cost", has_no_cost & has_no_rate, 1 / links.usage[:, None])
         if problem.states("fill_rate"):
             # The setting gives every product a fill rate, so one that a product states must be able to raise it.
@@ -324,7 +324,7 @@ def _with_supply_to_send(problem: Problem, to_send: Floats, passing_on: Ints) ->
 def _used_in(problem: Problem) -> dict[int, list[int]]:
     """For each part, the products that need it in the horizon."""
     links = _links(problem)
-    links = links.among(problem.column(_TO_MAKE).any(1)[links.product])
+    links = links.among(any_in_row(problem.column(_TO_MAKE) > 0)[links.product])
     parts = pl.DataFrame({"part": links.part, "product": links.product})
     return dict(parts.group_by("part").all().iter_rows())
 

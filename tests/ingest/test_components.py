@@ -117,6 +117,12 @@ def test_a_part_that_is_used_up_hands_on_to_its_successor():
     assert of(problem, problem.demand, "Jelly") == pytest.approx([0, 30])
 
 
+def test_beside_a_partial_item_list_only_recipes_with_a_planned_part_count():
+    components = GIFT["components"] + "\nStool,Leg,3"
+    problem = exploded({"unknown_products": "skip"}, products="product\nJam", components=components)
+    assert (problem.product_codes, of(problem, problem.demand)) == (("Gift", "Jam"), [8, 32])
+
+
 def test_a_made_product_is_never_bought():
     result = plan(**GIFT | {"offers": GIFT["offers"] + "\nAsh,Gift,1"})
     assert {product for _, product, _ in lines(result)} == {"Jam"}

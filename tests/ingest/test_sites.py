@@ -188,6 +188,15 @@ def test_what_a_ledger_shows_as_sent_to_another_site_is_no_sale():
     assert problem.demand.mean(1) == pytest.approx([40, 10], rel=0.02)
 
 
+@pytest.mark.parametrize(("shop", "sold_by_depot"), [("Shop", 10), ("2", 50)])
+def test_a_customer_is_a_site_by_its_name_and_not_by_a_number(shop, sold_by_depot):
+    week = f"Depot,Cafe,Bolt,{{0}},10\nDepot,{shop},Bolt,{{0}},40\n{shop},{shop},Bolt,{{0}},40"
+    history = "site,Customer,product,period,value\n" + "\n".join(map(week.format, range(1, 21)))
+    problem = network({"history": "history.csv"}, history=history, demand=None).problem
+    sold = dict(zip(problem.product_codes, problem.demand.mean(1), strict=True))
+    assert sold == pytest.approx({"Bolt at Depot": sold_by_depot, f"Bolt at {shop}": 40}, rel=0.02)
+
+
 def test_the_item_lists_total_is_that_of_all_sites():
     stock = "site,product,on_hand\nNorth,Bolt,60\nSouth,Bolt,40"
     assert not said(network(products="product,listed_on_hand\nBolt,100", stock=stock))

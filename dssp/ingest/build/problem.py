@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from dssp.base.arrays import Floats, Mask
+from dssp.base.arrays import Floats, Mask, any_in_row
 from dssp.base.findings import Findings, Notice, as_stated
 from dssp.base.formatting import counted, figure
 from dssp.base.size_limits import MIN_ON_TIME_SHARE, MIN_PACK
@@ -137,7 +137,7 @@ def _product_terms(grid: TermGrid, tables: Tables, findings: Findings) -> Produc
 def _note_default(grid: TermGrid, name: str, words: str | None, tables: Tables, findings: Findings) -> None:
     """Without a setting, a blank is the column's default, which is only worth a word where there is no such file."""
     kind, setting = grid.keys.columns[1], {"holding_cost": "holding_rate", "order_cost": "order_cost"}.get(name)
-    codes = grid.keys[kind].filter(np.isnan(grid.stated(name)[0]).any(1))
+    codes = grid.keys[kind].filter(pl.Series(any_in_row(np.isnan(grid.stated(name)[0]))))
     if not (lacking := tables.count(kind, codes)):
         return
     if words:

@@ -34,10 +34,12 @@ def with_made_products(rows: Rows, is_derived: bool, settings: Settings, finding
             findings.note(recipes["file"][0], message)
 
     home = products["file"][0] if products.height else "products.csv"
-    codes = Codes("component", products["product"].str.strip_chars().drop_nulls(), home)
+    known = products["product"].str.strip_chars().drop_nulls()
+    if is_partial:  # so that nothing is asked of the parts of what is not planned
+        recipes = Codes("product", known, home).match(recipes, findings, "skip")
     skips = settings.unknown_products == "skip-everywhere" or "products" in settings.keep
     hint = f" To leave out such rows, add {Setting(('unknown_products',), 'skip-everywhere')}."
-    recipes = codes.match(recipes, findings, "skip" if skips else "refuse", hint)
+    recipes = Codes("component", known, home).match(recipes, findings, "skip" if skips else "refuse", hint)
     return rows | {"products": products, COMPONENTS.name: recipes}
 
 

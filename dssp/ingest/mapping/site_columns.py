@@ -74,20 +74,26 @@ def without_sales_between_sites(layout: Layout, sites: set[str], findings: Findi
         return layout
     known = {fold_code(site) for site in sites}
     for index in (index for index in layout.unmapped if layout.header[index] in words.headings("recipient")):
-        own = [text for text, site in _site_of_each(layout, index).items() if fold_code(_without_label(site)) in known]
-        is_transfer = is_among(index, own)
+        recipients = _site_of_each(layout, index)
         is_of_moves = layout.header[index] in words.headings("destination")
-        if "site" in layout.known and not is_of_moves:  # a shop may book its counter sales to its own name
-            recipient = cell(index).replace(_site_of_each(layout, index)).str.strip_chars().str.to_lowercase()
+        own = [text for text, site in recipients.items() if fold_code(_without_label(site)) in known]
+        # Customer 2 need not be shop 2, and a shop may book its counter sales to its own name.
+        own = [text for text in own if is_of_moves or not _without_label(text).isdecimal()]
+        is_transfer = is_among(index, own)
+        if "site" in layout.known and not is_of_moves:
+            recipient = cell(index).replace(recipients).str.strip_chars().str.to_lowercase()
             is_transfer &= recipient.ne_missing(cell(layout.known["site"]).str.strip_chars().str.to_lowercase())
         kept = layout.without(is_transfer)
         if rows := layout.body.height - kept.body.height:
             heading = layout.heading(index)
-            findings.note(
-                layout.file,
+            message = (
                 f"{counted(rows, 'row')} left out: by '{heading}' ({quoted(own, 3)}) they are transfers to another "
-                f"site, and no sales. If they count like the rest, add {layout.mapping(heading, IGNORE)}.",
+                f"site, and no sales. If they count like the rest, add {layout.mapping(heading, IGNORE)}."
             )
+            if is_of_moves:
+                findings.note(layout.file, message)
+            else:
+                findings.ask(layout.file, message, key="sales to sites are transfers")
             layout = replace(kept, filters=layout.filters | {index})
     return layout
 

@@ -113,8 +113,8 @@ def _master(table: Table, rows: Rows, at_sites: Rows, in_use: pl.DataFrame, find
     master = _without_orphans(pl.concat([master, blank], how="diagonal"), table, findings)
 
     labels = _LABELS[code]
-    firsts = stated.sort(_SITE.is_not_null(), maintain_order=True).group_by(code)
-    firsts = firsts.agg(pl.col(labels).drop_nulls().first().name.suffix(" anywhere"))
+    general_first = stated.sort(_SITE.is_not_null(), maintain_order=True)
+    firsts = general_first.group_by(code).agg(pl.col(labels).drop_nulls().first().name.suffix(" anywhere"))
     master = master.join(firsts, on=code, how="left", maintain_order="left")
     return master.with_columns(pl.coalesce(name, f"{name} anywhere") for name in labels).drop(firsts.columns[1:])
 

@@ -25,7 +25,8 @@ def with_shared_limits(
     key = [*OFFERS.key, "period"]
     for limit in SHARED_LIMITS:
         states_own = pl.col(limit).is_not_null() & ~pl.col(FOR_ALL_SITES)
-        in_stock_units = pl.col(limit) * pl.col("conversion").max().over(OFFERS.key).fill_null(1)
+        conversion = pl.lit(1.0) if limit == "max_share" else pl.col("conversion").max().over(_AT_SITE).fill_null(1)
+        in_stock_units = pl.col(limit) * conversion
         shared = general.with_columns(shared=in_stock_units).group_by(key).agg(pl.col("shared").min())
         offers = offers.join(shared, on=key, how="left", nulls_equal=True, maintain_order="left")
         offers = offers.with_columns((states_own.any().over(_AT_SITE) | _believed(limit, beliefs)).alias(is_own(limit)))
@@ -36,7 +37,7 @@ def with_shared_limits(
         rule = Rule(limit, pl.lit(True), cause, "Leave the site blank, or give the site its own for all periods too.")
         enforce(offers.filter(is_half_shared), findings, rule)
 
-        inherited = pl.col("shared") / pl.col("conversion").max().over(_AT_SITE).fill_null(1)
+        inherited = pl.col("shared") / conversion
         inherits = ~pl.col(FOR_ALL_SITES) & ~pl.col(is_own(limit))
         offers = offers.with_columns(pl.when(inherits).then(inherited).otherwise(limit).alias(limit)).drop("shared")
     return offers
