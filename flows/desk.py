@@ -13,6 +13,7 @@ from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
+from dssp.actions.sending import send
 from dssp.base.errors import DsspError
 from dssp.desk.app import listen, serving
 from dssp.desk.desk import Desk
@@ -104,10 +105,11 @@ class _Workflows:
         return flags
 
     def send(self, history: History, number: str) -> str:
-        from .sending import send_orders
+        if self._direct:
+            return send(history, number, self._folder).in_words()
+        from .sending import send_orders  # it imports Prefect
 
-        context = contextvars.Context() if self._direct else self._prefect.context()
-        (sent,) = context.run(send_orders, history, [number], self._direct, self._folder)
+        (sent,) = self._prefect.context().run(send_orders, history, [number], False, self._folder)
         return sent.in_words()
 
 

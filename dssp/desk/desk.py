@@ -48,7 +48,6 @@ class Desk:
         self.replan: Replan | None = None
         self.replan_failure: str | None = None
         self._workflows = workflows
-        self._sending = threading.Lock()
         self._publish_at: float | None = 0.0  # also what an earlier desk left unpublished
         self._edits = EditsFile(store.folder, site)
         self._week: Week | None = None
@@ -135,8 +134,7 @@ class Desk:
         return placement.orders[0], bool(placement.new)
 
     def send(self, number: str) -> str:
-        """One at a time, so that the second of two tabs finds the first one's draft."""
-        with self._sending, self.recording():
+        with self.recording():
             return self._workflows.send(self.history, number)
 
     def start_replan(self) -> None:

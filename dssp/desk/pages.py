@@ -8,6 +8,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, Response
 
 from dssp import actions
+from dssp.actions.sending import can_send
 from dssp.desk import attention, order_book
 from dssp.desk.cards import View, cards_of
 from dssp.desk.desk import Desk
@@ -60,7 +61,7 @@ class Page:
             week=week,
             run=week and week.plan.run,
             labels=week and week.plan.labels,
-            can_send=week and week.plan.proposal.given.settings.erp_url,
+            can_send=week and can_send(week.plan.proposal.given.settings),
             **values,
         )
         return HTMLResponse(html, status)

@@ -61,8 +61,12 @@ async function redraw() {
     byId("replaced").hidden = false;
     main.classList.add("replaced");
     main.dataset.version = fresh.dataset.version;
+  } else if (main.dataset.run && fresh.dataset.run) {
+    main.querySelectorAll("[data-field]").forEach(putBack);
+    morph(main, fresh);
+    say("The new plan is ready.");
   } else {
-    location.reload();
+    location.reload(); // the first plan brings the other pages with it
   }
 }
 
@@ -99,6 +103,11 @@ function save(field) {
       refuse(field, answer.message);
     }
   });
+}
+
+function goTo(field) {
+  field?.focus();
+  field?.select();
 }
 
 function refuse(field, words) {
@@ -165,8 +174,7 @@ async function act(element, values = {}) {
     say(answer.message ?? "", answer.ok ? "" : "bad");
     if (answer.ok && element instanceof HTMLFormElement) element.reset();
     await redraw();
-    if (answer.focus) byId(answer.focus)?.select();
-    if (answer.focus) byId(answer.focus)?.focus();
+    goTo(byId(answer.focus));
     if (document.activeElement === document.body) place.focus({ preventScroll: true });
   }).finally(() => element.removeAttribute("aria-busy"));
 }
@@ -228,8 +236,7 @@ document.addEventListener("keydown", (event) => {
     const other = event.shiftKey ? row.previousElementSibling : row.nextElementSibling;
     const field = other?.querySelector(`[data-field="${target.dataset.field}"]`);
     save(target);
-    field?.focus();
-    field?.select();
+    goTo(field);
   } else if (key === "Escape" && target.dataset.field) {
     putBack(target);
   } else if (key === "Escape" && target.closest(".menu")) {
@@ -241,7 +248,8 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
-window.addEventListener("beforeunload", () => {
+// What was typed just before the page is left has not had its pause.
+window.addEventListener("pagehide", () => {
   const field = document.activeElement;
   if (!unsaved.has(field) || !field.value) return;
   const line = Number(field.closest("[data-line]").dataset.line);
