@@ -33,6 +33,7 @@ from dssp.ingest.parsing.parse import Parser
 from dssp.ingest.parsing.text_table import TextTable
 from dssp.ingest.receipt_tables import PINNED_TERMS
 from dssp.ingest.site_tables import OPEN_TRANSFERS, SITES
+from dssp.ingest.sites.blank_cells import with_blanks_filled
 from dssp.ingest.sites.lanes import days_to_farthest_site, with_lanes, with_units_to_ship
 from dssp.ingest.sites.row_codes import in_row_codes
 from dssp.ingest.sites.site_list import settle_sites
@@ -114,6 +115,8 @@ def validate(loads: Sequence[Load], settings: Settings, findings: Findings) -> T
     check_size(rows, horizon, settings, findings)
     findings.raise_faults()
 
+    if settings.network:
+        rows = with_blanks_filled(rows, findings)
     rows = in_stock_units(without_inactive(rows, findings, at_all_sites=settings.network), settings, findings)
     if settings.network:
         rows = without_inactive(in_row_codes(rows, findings), findings)

@@ -38,17 +38,48 @@ def refusal(**tables):
     return fault
 
 
-def test_a_row_with_no_site_holds_for_all_and_a_sites_own_takes_its_place():
+def test_a_row_with_no_site_holds_for_all_and_fills_the_blanks_of_a_sites_own():
     given = network(products="site,product,description,holding_cost,safety_stock\n,Bolt,Hex bolt,1,5\nSouth,Bolt,,3,")
     problem = given.problem
     assert problem.product_codes == ("Bolt at North", "Bolt at South")
     assert problem.offer_codes == [("Ash for North", "Bolt at North"), ("Ash for South", "Bolt at South")]
     assert problem.products.holding_cost[:, 0].tolist() == [1, 3]
-    assert problem.products.safety_stock[:, 0].tolist() == [5, 0]
+    assert problem.products.safety_stock[:, 0].tolist() == [5, 5]
     assert problem.demand.tolist() == [[10, 0], [0, 20]]
     assert given.catalog.labels.product("Bolt at South") == "Hex bolt (Bolt) at South"
     assert given.catalog.labels.supplier("Ash for South") == "Ash Ltd for South"
     assert not said(given)
+
+
+def test_an_offers_own_row_keeps_the_tiers_unit_and_terms_that_it_does_not_state():
+    problem = network(
+        demand=TWO_SITES["demand"] + "\nWest,Bolt,1,5\nEast,Bolt,1,5",
+        offers="site,supplier,product,unit_price,min_order_qty,purchase_unit,conversion,lead_time,lead_time_days\n"
+        ",Ash,Bolt,120,2,box,12,1,\n,Ash,Bolt,96,10,box,12,1,\n"
+        "North,Ash,Bolt,,3,,,,21\nSouth,Ash,Bolt,132,,,,,\nWest,Ash,Bolt,15,,pcs,,,",
+    ).problem
+    offers = problem.offers  # of East, North, South and West
+    assert offers.unit_price[:, 0] == pytest.approx([10, 10, 11, 15])
+    assert offers.min_order_qty[:, 0].tolist() == [24, 36, 24, 0]
+    assert offers.lead_time[:, 0].tolist() == [1, 3, 1, 1]
+    assert problem.breaks.min_quantity[0, :, 0].tolist() == [120, 120, np.inf, np.inf]
+
+
+def test_money_is_not_taken_into_a_row_of_another_currency():
+    given = network(
+        {"currency": "EUR"},
+        suppliers="site,supplier,order_cost,truck_cost,truck_capacity,currency\n,Ash,50,,9,EUR\nNorth,Ash,,30,,USD",
+        exchange_rates="currency,rate\nUSD,0.9",
+    )
+    assert given.problem.suppliers.order_cost[:, 0].tolist() == [0, 50]
+    assert given.problem.suppliers.truck_capacity[:, 0].tolist() == [9, 9]
+    assert "suppliers.csv, line 3: this row has another currency" in said(given)[0]
+
+
+def test_a_site_that_is_planned_alone_reads_its_own_row_as_a_whole_and_says_so():
+    given = read({"site": "North"}, products="site,product,holding_cost,safety_stock\n,P1,1,5\nNorth,P1,3,")
+    assert not given.problem.products.safety_stock.any()
+    assert any("own rows leave 'safety_stock' blank" in message for message in said(given, "input"))
 
 
 def test_a_lane_takes_none_of_the_terms_of_purchases():

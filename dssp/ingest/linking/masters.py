@@ -31,7 +31,7 @@ _BASE = pl.col(written("period")).is_null()
 def settle_masters(rows: Rows, derived: set[str], settings: Settings, findings: Findings) -> Rows:
     """`derived` are the masters that have no file. A table that could not be read is not in `rows`."""
     rows = rows | {
-        name: _own_rows_first(table, TABLES[name], settings) for name, table in rows.items() if name in TABLES
+        name: _own_rows_first(table, TABLES[name], settings, findings) for name, table in rows.items() if name in TABLES
     }
     for master in (master for master in (PRODUCTS, SUPPLIERS) if master.name in derived):
         if OFFERS.name in rows:
@@ -104,7 +104,7 @@ def without_inactive(rows: Rows, findings: Findings, at_all_sites: bool = False)
     return rows
 
 
-def _own_rows_first(rows: pl.DataFrame, table: Table, settings: Settings) -> pl.DataFrame:
+def _own_rows_first(rows: pl.DataFrame, table: Table, settings: Settings, findings: Findings) -> pl.DataFrame:
     """Among terms, a site's own row takes the place of a general one, and a row that is listed twice counts once."""
     if table.name == "components" and not settings.network:  # a recipe holds as a whole
         return rows.filter(pl.col("site").is_not_null() | pl.col("site").is_null().all().over("product"))
@@ -112,9 +112,29 @@ def _own_rows_first(rows: pl.DataFrame, table: Table, settings: Settings) -> pl.
         return rows
     key, own = [*table.key, *["period"] * ("period" in table.names)], pl.col("site").is_not_null()
     if rows["site"].is_not_null().any() and not settings.network:
+        if table.overridable:
+            _note_blanks_in_own_rows(rows, table, key, findings)
         rows = rows.filter(own | ~own.any().over(key))
     stated = [written(name) for name in table.names if rows[written(name)].is_not_null().any()]
     return rows.unique(stated, keep="first", maintain_order=True) if stated else rows
+
+
+def _note_blanks_in_own_rows(rows: pl.DataFrame, table: Table, key: list[str], findings: Findings) -> None:
+    """A site that is planned alone reads its own row as a whole, where in a network its blanks would be filled."""
+    own = pl.col("site").is_not_null()
+    figures = [
+        each.name for each in table.columns if each.kind.parser == "number" and not each.name.startswith("listed")
+    ]
+    by_key = rows.group_by(key).agg(
+        (own.any() & pl.col(name).filter(own).is_null().all() & pl.col(name).is_not_null().any()).alias(name)
+        for name in figures
+    )
+    if lost := [name for name in figures if by_key[name].any()]:
+        findings.note(
+            rows["file"][0],
+            f"the site's own rows leave {quoted(lost, 8)} blank, and take the place of rows for all sites that state "
+            "it. If it holds here too, repeat it in those rows.",
+        )
 
 
 def _from_offers(empty: pl.DataFrame, master: Table, offers: pl.DataFrame) -> pl.DataFrame:

@@ -1,7 +1,6 @@
 """The tables in the user's codes → the same tables in the codes of nodes and routes.
 
-A row that names no site is copied to each site, unless the site has a row of its own about the same thing. That is
-what a site reads when it is planned alone.
+A row that names no site is copied to each site, unless the site has a row of its own about the same thing.
 """
 
 import polars as pl
