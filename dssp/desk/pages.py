@@ -25,7 +25,6 @@ router = APIRouter()
 
 _MOST_FOUND = 6  # products, under the week's search field
 _ROWS_ON_A_PAGE = 100
-_WIDEST_GAP = 0.05  # between a plan's cost and its bound; beyond it the buyer is warned
 # A document brings its own style, and the report its own scripts. In a sandbox, neither can act on the desk.
 _SANDBOX = "default-src 'none'; style-src 'unsafe-inline'; img-src data: blob:; frame-ancestors 'none'; sandbox"
 _REPORT_SANDBOX = f"script-src 'unsafe-inline' 'unsafe-eval'; {_SANDBOX} allow-scripts"
@@ -98,7 +97,6 @@ def this_week(
         planned_fill_rate=outcome.planned_fill_rate,
         cost_change=outcome.cost_change,
         cost_in_words=cost_change(outcome.planned, outcome.evaluation),
-        is_unproven=week.plan.plan.gap > _WIDEST_GAP,
         short_count=attention.products_short(week.plan),
         groups=groups,
         questioned=[order for order in order_book.recent_orders(page.snapshot) if order["question"]],
