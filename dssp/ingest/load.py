@@ -12,7 +12,7 @@ from dssp.base.findings import Findings, Setting
 from dssp.base.names import did_you_mean
 from dssp.base.schema import Table
 from dssp.base.settings import Settings
-from dssp.ingest.columns import DEMAND, IGNORE, TABLES
+from dssp.ingest.columns import DEMAND, HISTORY, IGNORE, TABLES
 from dssp.ingest.file_names import matches, patterns_of, refuse_near_miss, table_named
 from dssp.ingest.mapping import words
 from dssp.ingest.mapping.header import Headings
@@ -20,7 +20,7 @@ from dssp.ingest.queries import is_queried
 from dssp.ingest.site_tables import OF_A_NETWORK
 from dssp.sources.files.text_file import Dialect, TextFile, count_lines, read_columns, read_text
 from dssp.sources.files.workbook import Workbook
-from dssp.sources.source import TEXTS, WORKBOOKS, Source, erp_table_of, suffix_of
+from dssp.sources.source import TEXTS, WORKBOOKS, Source, erp_table_of, file_of_erp_table, suffix_of
 
 EXPORT_SHEET = "Orders to place"  # marks a workbook that dssp wrote, which is no input
 
@@ -78,6 +78,8 @@ def load_sources(sources: Sequence[Source], settings: Settings, findings: Findin
             else:
                 loads.append(load_table(source, TABLES[table], settings, findings))
     findings.faults.extend([*_given_twice(loads, settings), *_needed_but_passed_over(loads, settings, findings)])
+    if settings.erp_url and any(load.table is DEMAND for load in loads):  # the firm may keep no sales in its ERP
+        return [load for load in loads if load.file != file_of_erp_table(HISTORY.name) or load.row_count > 1]
     return loads
 
 

@@ -15,9 +15,11 @@ from dssp.sources.erp import records
 from dssp.sources.erp.firm import unique_codes
 from dssp.sources.erp.interface import order_name
 from dssp.sources.erp.price_list import offers_of
-from dssp.sources.erp.tables import ErpTables
+from dssp.sources.erp.tables import HEADINGS, ErpTables, OwnFiles
+from dssp.store.order_book import OrderBook
+from dssp.store.store import Store
 from tests.erp.servers import closed_port
-from tests.support import all_that_is_kept, cli, folder, query, run
+from tests.support import SMALL_COST, all_that_is_kept, cli, command, folder, query, run
 
 PIECE, BOX = records.Unit(1, "Unit", 1), records.Unit(2, "Box", 10)
 TODAY = date(2027, 1, 4)
@@ -83,9 +85,33 @@ def test_goods_that_are_booked_in_while_the_stock_is_read_count_once():
     )
     bolt = records.Product(1, "Bolt", "Bolt", PIECE, None, is_bought=True, is_stocked=True)
     firm = SimpleNamespace(erp=erp, sites={1: "WH"}, products={1: bolt}, product_codes={1: "Bolt"})
-    tables = ErpTables(firm, ["stock", "open_orders"], Settings(), Findings())
+    tables = ErpTables(firm, ["stock", "open_orders"], OwnFiles(), Settings(), Findings())
     assert list(tables.stock()) == [("WH", "Bolt", 45, 0)]
     assert list(tables.open_orders()) == []
+
+
+def test_a_made_product_of_the_users_own_components_keeps_its_sales_and_its_parts_count_once():
+    products = {
+        1: records.Product(1, "Bolt", "Bolt", PIECE, None, is_bought=True, is_stocked=True),
+        2: records.Product(2, "Shelf", "Shelf", PIECE, None, is_bought=False, is_stocked=True),
+    }
+    sales = [records.Sale(1, 1, TODAY, 40, is_for_production=True), records.Sale(1, 2, TODAY, 10)]
+    erp = SimpleNamespace(sales=lambda _: sales)
+    firm = SimpleNamespace(erp=erp, sites={1: "WH"}, products=products, product_codes={1: "Bolt", 2: "Shelf"})
+
+    def history(own):
+        return list(ErpTables(firm, ["history"], own, Settings(), Findings()).history())
+
+    assert history(OwnFiles()) == [("WH", "Bolt", TODAY, 40)]
+    assert history(OwnFiles(frozenset({"shelf", "bolt"}), has_components=True)) == [("WH", "Shelf", TODAY, 10)]
+
+
+def test_tables_that_the_erp_has_no_rows_for_leave_the_plan_as_it_is(tmp_path):
+    empty = ("exchange_rates", "stock", "open_orders", "history", "receipts")
+    kept = {f"erp-{table}.csv": ",".join(HEADINGS[table].removeprefix("site ").split()) for table in empty}
+    with closed_port() as port:
+        path = folder(tmp_path / "in", settings=connection(port), **kept)
+        assert run(path, tmp_path / "store")["total_cost"] == SMALL_COST
 
 
 def test_an_erp_that_is_down_fails_the_run_and_loses_nothing(tmp_path):
@@ -142,6 +168,25 @@ def test_nothing_is_placed_if_it_cannot_or_should_not_be_sent(tmp_path):
         folder(tmp_path / "in", settings=connection(port))
         assert "add --force" in cli("place", "--store", store, "--send", "--direct", code=1).output
     assert query(store, "FROM placed_orders") == []
+
+
+@pytest.mark.slow
+def test_each_order_is_a_prefect_task_that_is_tried_again_and_shows_no_password(tmp_path):
+    store = tmp_path / "store"
+    two = {"offers": "supplier,product,unit_price\nS1,P1,10\nS2,P2,1", "suppliers": None, "products": None}
+    run(folder(tmp_path / "in", demand="product,period,value\nP1,1,10\nP2,1,10", **two), store)
+    cli("place", "--store", store)
+    OrderBook(Store(store)).note_sent("DSSP-00001", "P00012")
+    with closed_port() as port:
+        (tmp_path / "in" / "settings.toml").write_text(connection(port))
+        done = command("place", "--store", store, "--send", timeout=900)
+    assert done.returncode == 1
+    assert "DSSP-00001 is in the ERP already, as P00012" in done.stderr
+    assert "Retry 2/2" in done.stderr
+    assert done.stderr.rstrip().endswith("dssp send DSSP-00002")
+    assert "Traceback" not in done.stderr
+    assert SECRET not in done.stdout + done.stderr
+    assert SECRET.encode() not in all_that_is_kept(store)
 
 
 def test_odoo_18_gets_a_price_in_cents_and_the_discount_that_makes_it_right(tmp_path):

@@ -37,7 +37,8 @@ class Odoo(Erp):
         if "purchase_line_id" not in self._links:
             raise self.connection.refused("lacks the app Purchase", "Install it.")
         self._user = self.api.by_id("res.users", [self.api.user_id], "company_id company_ids")[self.api.user_id]
-        self.api.context["allowed_company_ids"] = self._user["company_ids"]
+        current_first = sorted(self._user["company_ids"], key=lambda key: key != self._user["company_id"])
+        self.api.context["allowed_company_ids"] = current_first
         return version
 
     def log_out(self) -> None:

@@ -93,6 +93,7 @@ class Sale(NamedTuple):
     product: int
     day: date
     quantity: float  # below 0, returned
+    is_for_production: bool = False  # it was used as a part, and no bill of materials tells so
 
 
 class Receipt(NamedTuple):

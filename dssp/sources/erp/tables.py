@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from dssp.base.findings import Findings
 from dssp.base.formatting import counted, quoted
+from dssp.base.names import fold_code
 from dssp.base.settings import Settings
 from dssp.sources.erp import records
 from dssp.sources.erp.firm import Firm
@@ -40,6 +41,13 @@ _MOST_READINGS = 4
 _DIGITS = 9  # beyond them lies only what converting units leaves
 
 
+class OwnFiles(NamedTuple):
+    """What the user's files say that bears on the ERP's tables."""
+
+    cells: frozenset[str] = frozenset()  # those of the files that list products, folded
+    has_components: bool = False
+
+
 class _Position(NamedTuple):
     """What changes together when goods are booked in or moved."""
 
@@ -53,7 +61,10 @@ class _Position(NamedTuple):
 class ErpTables:
     """Each table is a method of its name. Only what the `wanted` tables need is asked of the ERP."""
 
-    def __init__(self, firm: Firm, wanted: Collection[str], settings: Settings, findings: Findings) -> None:
+    def __init__(
+        self, firm: Firm, wanted: Collection[str], own: OwnFiles, settings: Settings, findings: Findings
+    ) -> None:
+        self._own = own
         self._firm = firm
         self._erp = firm.erp
         self._wanted = wanted
@@ -127,6 +138,8 @@ class ErpTables:
         by_day: dict[tuple[object, int, int], float] = defaultdict(float)
         not_counted = set()
         for sale in self._erp.sales(self._settings.monday - _SALES_REACH):
+            if sale.is_for_production and self._own.has_components:  # which give the parts' demand a second time
+                continue
             if self._is_planned(sale.warehouse, sale.product):
                 by_day[sale.day, sale.warehouse, sale.product] += sale.quantity
             elif (sold := self._firm.products.get(sale.product)) and sold.is_bought and not sold.is_stocked:
@@ -207,13 +220,15 @@ class ErpTables:
 
     @cached_property
     def _codes(self) -> dict[int, str]:
-        """Of the products that are planned: those that are bought and kept in stock, and those that are made."""
+        """Of the products that are planned: bought and kept in stock, made, or named in the user's own files."""
         made = {each.product for each in self._components}
         parts = {each.component for each in self._components}
         return {
             key: self._firm.product_codes[key]
             for key, product in self._firm.products.items()
-            if key in made or (product.is_stocked and (product.is_bought or key in parts))
+            if key in made
+            or (product.is_stocked and (product.is_bought or key in parts))
+            or fold_code(self._firm.product_codes[key]) in self._own.cells
         }
 
     @cached_property

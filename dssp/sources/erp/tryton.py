@@ -217,12 +217,15 @@ class Tryton(Erp):
             ("effective_date", ">=", since),
             ["OR", ("origin", "=", None), ("origin", "not like", "sale.line,%")],
         ]
-        used = [self._in_chosen("from_location"), ("to_location.type", "in", ["customer", "production"])]
-        returned = [self._in_chosen("to_location"), ("from_location.type", "=", "customer")]
-        for domain, end, sign in ((used, "from_location", 1), (returned, "to_location", -1)):
-            for move in self._moves([*of_no_sale, *domain]):
+        for end, other_end, kind, sign in (
+            ("from_location", "to_location", "customer", 1),
+            ("from_location", "to_location", "production", 1),
+            ("to_location", "from_location", "customer", -1),
+        ):
+            for move in self._moves([*of_no_sale, self._in_chosen(end), (f"{other_end}.type", "=", kind)]):
                 warehouse = self._warehouse_of[move[end]]
-                yield records.Sale(warehouse, move["product"], move["effective_date"], sign * move["internal_quantity"])
+                quantity = sign * move["internal_quantity"]
+                yield records.Sale(warehouse, move["product"], move["effective_date"], quantity, kind == "production")
 
     def receipts(self, since: date) -> Iterator[records.Receipt]:
         of_purchases = [_DONE, ("effective_date", ">=", since), ("origin", "like", "purchase.line,%")]
