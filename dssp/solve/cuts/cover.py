@@ -20,9 +20,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dssp.base.arrays import Floats, Ints
+from dssp.base.arrays import Floats, Ints, Mask
 from dssp.model.builder.assembly import Model
 from dssp.model.builder.matrix import Builder, Matrix, values_at
+from dssp.network.feeding import feeding
+from dssp.network.graph import NO_NODE
 from dssp.network.problem import sum_rows
 from dssp.solve.cuts.stocks import Stocks, once_per_model, stocks_of
 
@@ -36,6 +38,7 @@ class CoverCutParameters:
 
 
 PARAMETERS = CoverCutParameters()
+_LINES_AT_ONCE = 50_000  # each takes a row of every period
 
 
 def cover_cuts(model: Model, x: Floats) -> Matrix:
@@ -48,6 +51,7 @@ def cover_cuts(model: Model, x: Floats) -> Matrix:
     cuts = Builder()
     for need in _needs(model):
         lumpy = np.flatnonzero((packs > 0) & ~lines.firm & lines.lumpy & need.stocks.feeds)
+        lumpy = lumpy[need.lumps_matter[need.stocks.group_of_line[lumpy]]]
         by_size = lumpy[np.argsort((packs * lines.pack)[lumpy])]
         good_per_pack = (lines.on_time + lines.late)[by_size]
         for lump_of_line in (good_per_pack, good_per_pack * lines.most[by_size], np.inf) if len(lumpy) else ():
@@ -63,6 +67,7 @@ class _Need(NamedTuple):
     stocks: Stocks
     units: Floats
     deficit: sparse.csr_array
+    lumps_matter: Mask  # for each group; they do not where its feeder can send any number of units
 
 
 @once_per_model
@@ -73,7 +78,8 @@ def _needs(model: Model) -> list[_Need]:
         units = stocks.outflow_so_far - stocks.opening[:, None] + stocks.level(asked_stock) - 1e-5
         # A lost sale is never made up for, so such a product has no need so far.
         units[stocks.of_groups(1.0 * model.problem.loses_sales) > 0] = 0
-        needs.append(_Need(stocks, units, stocks.summed(deficit_column) + stocks.ahead))
+        lumps_matter = stocks.of_groups(1.0 * (feeding(model.problem).feeder == NO_NODE)) > 0
+        needs.append(_Need(stocks, units, stocks.summed(deficit_column) + stocks.ahead, lumps_matter))
     return needs
 
 
@@ -120,11 +126,12 @@ class _Rounding:
     def _violation(self) -> Floats:
         """In lumps, with each line counted in whichever way gives less."""
         stocks = self._stocks
-        line = np.flatnonzero((self._packs > 0) & self._applies.any(1)[stocks.group_of_line] & stocks.feeds)
-        on_packs, on_gate = self._coefficients(line[:, None], np.arange(self._model.problem.periods))
+        in_use = np.flatnonzero((self._packs > 0) & self._applies.any(1)[stocks.group_of_line] & stocks.feeds)
         supplied = self._deficit * self._deficit_coefficient
-        of_lines = np.minimum(on_packs * self._packs[line, None], on_gate * self._gate[line, None])
-        supplied += sum_rows(of_lines, stocks.group_of_line[line], stocks.count)
+        for line in np.array_split(in_use, 1 + len(in_use) // _LINES_AT_ONCE):
+            on_packs, on_gate = self._coefficients(line[:, None], np.arange(stocks.periods))
+            of_lines = np.minimum(on_packs * self._packs[line, None], on_gate * self._gate[line, None])
+            supplied += sum_rows(of_lines, stocks.group_of_line[line], stocks.count)
         is_usable = self._applies & (self._fraction > PARAMETERS.least_fraction)
         return np.where(is_usable, self._lumps_needed - supplied, 0)
 

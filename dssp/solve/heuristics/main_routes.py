@@ -10,17 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.base.arrays import Mask, ratio, sum_by
+from dssp.base.arrays import Floats, Ints, Mask, ratio, sum_by
 from dssp.network.feeding import feeding
 from dssp.network.graph import NO_NODE
 from dssp.network.prices import lowest_list_price
+from dssp.network.problem import Problem
 from dssp.solve.lp.relaxation import Relaxation
 
 
 @dataclass(frozen=True)
 class MainRouteParameters:
     least_share: float = 0.1
-    """Of what its nodes get in the relaxation. A lane from a feeder that brings less is no main route."""
+    """Of what its nodes get in the relaxation. A lane that brings less is a main route only if it seems to pay."""
     sure_order: float = 0.6
     """A shipment on a side route stays if the relaxation has so much of it."""
     cheaper: float = 0.97
@@ -45,7 +46,7 @@ def main_lines(root: Relaxation) -> Mask:
     by_lane = sum_by(route, sum_by(lines.product, units * is_from_feeder, network.nodes)[fed])
     in_all = sum_by(route, sum_by(lines.product, units, network.nodes)[fed])
     is_on_main_route = np.zeros(network.nodes, bool)
-    is_on_main_route[fed] = (ratio(by_lane, in_all, 0) >= PARAMETERS.least_share)[route]
+    is_on_main_route[fed] = (ratio(by_lane, in_all, 0) >= PARAMETERS.least_share)[route] | _lane_pays(problem, fed)
 
     # Until the feeder's first purchase can come through, a side route may be the only one.
     is_bought = ~network.is_transfer[lines.offer]
@@ -67,3 +68,47 @@ def main_lines(root: Relaxation) -> Mask:
     is_sure = model.values(root.x, "order")[lines.supplier, lines.period] >= PARAMETERS.sure_order
     stays: Mask = ~is_on_main_route[lines.product] | is_from_feeder | lines.firm | is_early | is_cheaper | is_sure
     return stays
+
+
+def _lane_pays(problem: Problem, fed: Ints) -> Mask:
+    """For each of these nodes, whether its lane costs less in a week than the small orders that it would replace.
+
+    A relaxation with few cuts yet does not see that, as it pays for fractions of trucks.
+    """
+    network = problem.network
+    tree = feeding(problem)
+    purchases = np.flatnonzero(~network.is_transfer & problem.usable.any(1) & np.isin(network.target, fed))
+    by_price = purchases[np.argsort(problem.offers.unit_price[purchases, 0], kind="stable")]
+    buying, cheapest = np.unique(network.target[by_price], return_index=True)
+    if not len(buying):
+        return np.ones(len(fed), bool)
+    lane = tree.lane[buying]
+
+    direct, full_trucks = _weekly_costs(problem, by_price[cheapest])
+    on_lane, _ = _weekly_costs(problem, lane)
+    on_the_way = problem.offers.lead_time[lane, 0] * problem.products.holding_cost[tree.feeder[buying], 0]
+    handling = problem.demand[buying].mean(1) * (problem.offers.unit_price[lane, 0] + on_the_way)
+    saved = sum_by(network.route[lane], direct - full_trucks - on_lane - handling, len(network.contract))
+    pays: Mask = saved[network.route[tree.lane[fed]]] >= 0
+    return pays
+
+
+def _weekly_costs(problem: Problem, offers: Ints) -> tuple[Floats, Floats]:
+    """If each of these offers brought all its node's demand: its share of its route's orders, trucks and holding at the
+    economic order interval, and what its freight would cost on full trucks."""
+    suppliers = problem.suppliers
+    route = problem.offer_supplier[offers]
+    node = problem.offer_product[offers]
+    demand = problem.demand[node].mean(1)
+    load = demand * problem.unit_load[offers, 0]
+    holding = demand * problem.products.holding_cost[node, 0]
+    route_load = sum_by(route, load)[route]
+    truck_cost = suppliers.truck_cost[route, 0]
+    capacity = suppliers.truck_capacity[route, 0]
+
+    fixed = suppliers.order_cost[route, 0] + truck_cost
+    economic = np.sqrt(ratio(2 * fixed, sum_by(route, holding)[route]))
+    weeks = np.minimum(economic, ratio(capacity, route_load)).clip(1, problem.periods)
+    full_trucks = load * truck_cost / capacity
+    share = ratio(load, route_load, 0)
+    return np.maximum(share * fixed / weeks, full_trucks) + holding * (weeks - 1) / 2, full_trucks

@@ -16,6 +16,8 @@ from dssp.solve.runtime.workers import Job, Update
 class CuttingPlaneParameters:
     iterations: int = 200
     """Of the first-order method, between two rounds of cuts."""
+    short_rounds: int = 12
+    """In a network the later rounds take twice the iterations, as its duals lag further behind its cuts."""
     most_rounds: int = 120
     rough_tolerance: float = 4e-5
     """Once a round gains less than this share of the bound, the point is good enough to dive from."""
@@ -68,7 +70,8 @@ class CuttingPlanes:
             lp.renew_cuts()
         elif search.preprocessed.reductions.single_item and "quota_cuts" not in search.without:
             lp.add_lasting_cuts(quota_cuts(lp.model, search.clock))
-        lp.iterate(PARAMETERS.iterations, search.clock)
+        is_settling = lp.model.problem.network.has_transfers and len(self._history) >= PARAMETERS.short_rounds
+        lp.iterate(PARAMETERS.iterations * (2 if is_settling else 1), search.clock)
         return self._bound_from(lp)
 
     def _bound_from(self, lp: Relaxation) -> Update:

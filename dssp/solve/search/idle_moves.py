@@ -51,6 +51,11 @@ def without_idle_moves(search: Search, plan: Evaluation) -> Evaluation:
     return plan
 
 
+def _clock_for_tidying(search: Search) -> Clock:
+    left = min(search.clock.seconds_left(), PARAMETERS.time_share * search.clock.seconds)
+    return Clock(math.inf if search.clock.work_limit else max(left, PARAMETERS.least_seconds), stop=search.clock.stop)
+
+
 def _free_transfers(plan: Evaluation) -> Floats:
     """The units [offer, period] of those that are not firm."""
     problem = plan.problem
@@ -78,9 +83,7 @@ def _as_cheap_as(plan: Evaluation) -> float:
 def _with_fewest_transfers(search: Search, plan: Evaluation) -> Evaluation:
     model = build_model(search.preprocessed, search.preprocessed.allowing(plan))
     matrix, start = _counting_transfers(model, plan)
-    left = min(search.clock.seconds_left(), PARAMETERS.time_share * search.clock.seconds)
-    seconds = math.inf if search.clock.work_limit else max(left, PARAMETERS.least_seconds)
-    clock = Clock(seconds, stop=search.clock.stop)
+    clock = _clock_for_tidying(search)
     scip = Scip(matrix)
     scip.start_from(start)
     x = scip.solve(clock, PARAMETERS.nodes).x
@@ -127,6 +130,7 @@ def _without_circles(search: Search, plan: Evaluation) -> Evaluation:
     network = plan.problem.network
     rank = feeding(plan.problem).rank
     is_untried = (rank[network.source] >= rank[network.target])[:, None] & (_free_transfers(plan) > 0)
+    clock = _clock_for_tidying(search)
     for _ in range(PARAMETERS.rounds):
         fewer = _one_circle_each(plan, is_untried)
         if not fewer.any():
@@ -137,6 +141,8 @@ def _without_circles(search: Search, plan: Evaluation) -> Evaluation:
         if tidied is not plan:  # what is left of these may be part of another circle
             is_untried |= (fewer > 0) & (rank[network.source] >= rank[network.target])[:, None]
         plan = tidied
+        if clock.stopped():
+            break
     return plan
 
 
