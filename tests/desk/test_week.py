@@ -10,7 +10,7 @@ import pytest
 
 from dssp.store.history import History
 from dssp.store.store import Store
-from tests.desk.support import MONDAY, Buyer, desk_of, firm, planned_desk
+from tests.desk.support import FIRM, MONDAY, Buyer, desk_of, firm, planned_desk
 from tests.support import cli, query, run, start, wait_until
 
 AS_PLANNED = [("ASH", "BOLT", 40), ("ASH", "NUT", 100)]
@@ -177,6 +177,35 @@ def test_a_price_is_edited_in_the_suppliers_unit_and_currency(tmp_path):
         buyer.edit("BOLT", price=90)
         buyer.approve("ASH")
     assert buyer.ordered("product", "purchase_price", "unit_price")[0] == ("BOLT", 90, 4.5)
+
+
+@pytest.mark.slow
+def test_a_suppliers_page_has_its_scorecard_and_terms(tmp_path):
+    receipts = ["supplier,product,order_date,due_date,received_date,quantity"]
+    for weeks_ago, days_late in ((4, 0), (6, 0), (8, 0), (10, 8)):
+        day = MONDAY - timedelta(weeks=weeks_ago)
+        receipts.append(f"ASH,BOLT,{day},{day},{day + timedelta(days=days_late)},40")
+    settings = FIRM["settings"] + '\nreceipts = "receipts.csv"'
+    with planned_desk(tmp_path, receipts="\n".join(receipts), settings=settings) as buyer:
+        assert "On time 75% of the units, 4 deliveries" in buyer.open("/supplier", code="ASH").text
+        assert "Least order value 300" in buyer.text
+        assert "Free freight from 600" in buyer.text
+        assert "no goods receipts" in buyer.open("/supplier", code="BIRCH").text
+        assert "75%" in buyer.open("/suppliers").text
+
+
+@pytest.mark.slow
+def test_an_unusual_order_is_asked_about_until_it_is_lowered_or_accepted(tmp_path):
+    with planned_desk(tmp_path, offers=FIRM["offers"].replace("GLUE,8,,", "GLUE,0.1,,700")) as buyer:
+        assert "Unusual orders" in buyer.text
+        buyer.edit("GLUE", quantity=10)
+        assert "Unusual orders" not in buyer.text
+        buyer.edit("GLUE", quantity=None)
+        number = re.search(r'id="group-unusual".*?id="item-(\d+)"', buyer.page, re.DOTALL)[1]
+        buyer.post("/answer", run=buyer.run_id, number=int(number))
+        run(buyer.folder, buyer.store)
+        assert buyer.open().field("Quantity of GLUE")[1] == "700"
+        assert "Unusual orders" not in buyer.text
 
 
 @pytest.mark.slow
