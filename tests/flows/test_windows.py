@@ -25,6 +25,7 @@ def test_a_run_does_not_count_on_utf_8(tmp_path):
 
 def test_a_command_to_paste_is_quoted_for_the_shell_at_hand(monkeypatch):
     words = ["dssp", "--store", r"C:\My Plans"]
+    monkeypatch.setattr(sys, "platform", "linux")
     assert terminal.as_typed(words) == r"dssp --store 'C:\My Plans'"
     monkeypatch.setattr(sys, "platform", "win32")
     assert terminal.as_typed(words) == r'dssp --store "C:\My Plans"'
