@@ -52,7 +52,9 @@ def _through_lanes(problem: Problem, of_purchases: Causes, of_lanes: Causes, lan
     """A site whose senders have nothing to spare is short for the reasons that they cannot buy more."""
     can_be_bought_for = _passed_on(problem, ~of_purchases["no_valid_offer"] & ~of_purchases["lead_time"], lanes)
     too_early = _passed_on(problem, of_purchases["lead_time"], lanes) | of_lanes["lead_time"]
-    causes = {"no_valid_offer": ~can_be_bought_for & ~too_early, "lead_time": ~can_be_bought_for & too_early}
+    can_get_spare_stock = np.logical_or.accumulate(_cells_of(problem, lanes & ~dry_lanes, problem.arrival), axis=1)
+    is_out_of_reach = ~can_be_bought_for & ~can_get_spare_stock
+    causes = {"no_valid_offer": is_out_of_reach & ~too_early, "lead_time": is_out_of_reach & too_early}
     for name, cells in of_purchases.items():
         if name not in (*_NO_ARRIVAL, "no_stock_to_send"):
             causes[name] = _passed_on(problem, cells | of_lanes[name], dry_lanes)

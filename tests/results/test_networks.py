@@ -89,6 +89,16 @@ def test_a_shop_is_short_for_the_depots_lead_time():
     )
 
 
+def test_the_lead_time_is_no_cause_where_spare_stock_could_have_come():
+    tables = SPARE | {
+        "products": "product,holding_cost,shortage_cost\nBolt,0.1,1",
+        "offers": "supplier,product,unit_price,lead_time\nAsh,Bolt,10,5",
+        "lanes": "from_site,to_site,lead_time,order_cost\nNorth,South,1,9000",
+    }
+    result = plan(DATED | {"formulation": "hedged"}, **tables)
+    assert causes(result, "runs_short") == [("Bolt at South", 2, "cost")]
+
+
 def test_a_shop_is_short_for_the_capacity_of_the_depots_supplier():
     offers = "supplier,product,unit_price,lead_time,capacity\nAsh,Bolt,10,1,50"
     result = plan(DATED, **DEPOT | {"offers": offers, "demand": demand(North=[0, 0, 60], South=[0, 0, 0])})
