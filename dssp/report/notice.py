@@ -13,9 +13,9 @@ from dssp.report.this_week import Order, ThisWeek, line_count
 from dssp.results.record import Run
 
 LONGEST_BODY = 8000  # characters, however much room a service has
-_MOST_ITEMS = 60  # of a section
 _MOST_DETAILS = 80  # order lines
-_SHORTER = (30, 15, 10, 7, 5, 3, 2, 1, 0)  # items of a section
+# Ever shorter forms: the items shown of a section of orders, and of one of messages, which are far longer.
+_SHORTER = ((60, 60), (60, 20), (60, 10), (40, 5), (25, 3), (15, 2), (10, 1), (5, 1), (10, 0), (5, 0), (2, 0), (0, 0))
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Item:
 class Section:
     title: str
     items: Sequence[Item]
+    has_orders: bool = False
 
     def lines(self, most: int, with_details: bool) -> list[str]:
         if not self.items:
@@ -56,10 +57,12 @@ class Message:
     def versions(self) -> list[list[str]]:
         """The body's lines, from the fullest form to the shortest."""
         details = sum(len(item.details) for section in self.sections for item in section.items)
-        forms = [(_MOST_ITEMS, details <= _MOST_DETAILS), (_MOST_ITEMS, False), *((most, False) for most in _SHORTER)]
+        forms = [(_SHORTER[0], details <= _MOST_DETAILS), *((most, False) for most in _SHORTER)]
         versions = []
-        for most, with_details in forms:
-            listed = [line for section in self.sections for line in section.lines(most, with_details)]
+        for (most_orders, most_messages), with_details in forms:
+            listed = []
+            for section in self.sections:
+                listed += section.lines(most_orders if section.has_orders else most_messages, with_details)
             versions.append([*self.lines, "", *listed, *self.footer])
         return versions + [list(self.lines[:count]) for count in range(len(self.lines), 0, -1)]
 
@@ -75,8 +78,8 @@ def of_plan(week: ThisWeek, desk_url: str | None, where: Sequence[str]) -> Messa
     warnings = messages("Check these before you order", summary.IS_WARNING)
     chase = messages("Orders to chase", summary.IS_CHASE)
     shortages = messages("Running short", summary.IS_SHORTAGE)
-    orders = Section("Orders to place", [_order(week, order) for order in week.purchases])
-    transfers = Section("Transfers to send", [_order(week, order) for order in week.transfers])
+    orders = Section("Orders to place", [_order(week, order) for order in week.purchases], has_orders=True)
+    transfers = Section("Transfers to send", [_order(week, order) for order in week.transfers], has_orders=True)
 
     counts = [f"{counted(line_count(week.purchases), 'order line')} to place"]
     for section, noun in ((transfers, "transfer"), (questions, "question"), (warnings, "warning")):

@@ -165,7 +165,7 @@ def test_a_plan_that_cannot_be_summarised_is_still_announced(box, tmp_path, monk
 def busy_week():
     orders = [notice.Item(f"Supplier {number}: 40 lines", ["12 of Größe <M> & more"] * 40) for number in range(50)]
     questions = [notice.Item("Is this & that so? " * 20)] * 100
-    sections = [notice.Section("Questions", questions), notice.Section("Orders to place", orders)]
+    sections = [notice.Section("Questions", questions), notice.Section("Orders to place", orders, has_orders=True)]
     return notice.Message(
         "dssp bakery: 2,000 order lines to place", ["Review: https://desk.example.com"], "info", sections
     )
@@ -187,7 +187,7 @@ def test_a_notice_fits_its_service_and_keeps_the_link(address, limit):
     assert len(title + body) <= limit
     assert body.startswith("Review: https://desk.example.com")
     if limit >= 1000:
-        assert "Supplier 0: 40 lines" in body
+        assert "Supplier 4: 40 lines" in body
         assert body.endswith(" more")
 
 
