@@ -51,7 +51,10 @@ class Labels:
         """The product without its site. The code stays, since that is what the buyer searches the ERP for."""
         own_code, _ = self.site_codes.node(code)
         description = self.descriptions.get(code, own_code)
-        return own_code if description == own_code else f"{description} ({own_code})"
+        if description == own_code:
+            return own_code
+        is_a_name = " " in own_code
+        return f"{own_code} ({description})" if is_a_name else f"{description} ({own_code})"
 
     def units(self, quantity: float, product: str) -> str:
         """Such as "48 pcs"."""

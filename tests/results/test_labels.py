@@ -14,4 +14,4 @@ def test_a_networks_rows_are_named_with_the_site_last():
 
 def test_one_sites_codes_are_never_taken_apart():
     labels = Labels({"Tools for North": "Ash Ltd"}, {"Hat at North": "Cap"})
-    assert (labels.supplier("Tools for North"), labels.product("Hat at North")) == ("Ash Ltd", "Cap (Hat at North)")
+    assert (labels.supplier("Tools for North"), labels.product("Hat at North")) == ("Ash Ltd", "Hat at North (Cap)")
