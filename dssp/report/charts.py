@@ -24,6 +24,7 @@ GREY = "#8a939c"
 DARK_GREY = "#444c54"
 TRENDS = {"total_cost": "~s", "expected_fill_rate": ".1~%", "truck_utilisation": ".0%", "average_stock": "~s"}
 _MOST_BARS = 15
+_LONGEST_SOURCE = 14  # characters
 _MEMBERS = "^(__.*__|constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|to(Locale)?String|valueOf)$"
 _STYLE = {
     "font": "Helvetica, Arial, Liberation Sans, sans-serif",
@@ -78,8 +79,12 @@ def trucks(plan: Plan) -> Spec:
 
 
 def _short_name(route: str, labels: Labels) -> str:
+    """An axis cuts a long label at its end, where the site stands."""
     _, site = labels.site_codes.route(route)
-    return f"{labels.source(route)} → {site}" if site else labels.source(route)
+    name = labels.source(route)
+    if site is None:
+        return name
+    return f"{name[:_LONGEST_SOURCE]}… → {site}" if len(name) > _LONGEST_SOURCE + 1 else f"{name} → {site}"
 
 
 def _named(rows: pl.DataFrame, name_of: Callable[[str], str], code_of: Callable[[str], str]) -> pl.DataFrame:

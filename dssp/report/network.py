@@ -1,5 +1,6 @@
 """Sites that were planned together: each one's share of the plan, and a drawing of what flows between them."""
 
+import textwrap
 from dataclasses import dataclass
 
 import polars as pl
@@ -12,12 +13,12 @@ from dssp.results.record import Plan
 from dssp.results.site_tables import SITE_KPIS
 
 _MOST_SUPPLIERS = 6  # drawn by name; the others share a box
-_LONGEST_NAME = 19  # characters that fit a box
-_BOX_WIDTH = 140
-_BOX_HEIGHT = 40
-_ROW_STEP = 60
-_COLUMN_STEP = 250
-_ARC_ROOM = 80  # right of the last column, for transfers between its sites
+_NAME_WIDTH = 13  # characters that fit a line of a box
+_BOX_WIDTH = 112
+_BOX_HEIGHT = 52
+_ROW_STEP = 70
+_COLUMN_STEP = 176
+_ARC_ROOM = 50  # right of the last column, for transfers between its sites
 _ARROW = 9
 _WIDEST_FLOW = 9
 
@@ -38,6 +39,7 @@ def site_shares(plan: Plan) -> Block:
         "site": "at_site",
         ">to order now": lambda row: money(row["spend_now"] or 0),
         ">purchases": lambda row: money(row["purchase_cost"]),
+        ">running costs": lambda row: money(row["total_cost"] - row["purchase_cost"] - (row["closing_cost"] or 0)),
         ">all costs": lambda row: money(row["total_cost"]),
         ">units received": lambda row: rounded(row["received"] or 0),
         ">units sent": lambda row: rounded(row["sent"] or 0),
@@ -48,6 +50,8 @@ def site_shares(plan: Plan) -> Block:
         "Over the whole plan. A site bears its stock, and the orders and transfers that it receives. "
         "Its fill rate is that of its own customers."
     )
+    if plan.kpi.get("closing_cost") is not None:
+        note += " All costs are less the value of the stock that it has left at the end, and so can be below 0."
     return block("Each site's share", kpis, columns, note=note)
 
 
@@ -89,9 +93,8 @@ class Box:
     height: float = _BOX_HEIGHT
 
     @property
-    def label(self) -> str:
-        name = one_line(self.name)
-        return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+    def name_lines(self) -> list[str]:
+        return textwrap.wrap(one_line(self.name), _NAME_WIDTH, max_lines=2, placeholder="…")
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,7 @@ def drawing(plan: Plan) -> Drawing:
         return site, f"sends {rounded(sent[site])}" if site in depots else f"sells {rounded(demand[site])}", True
 
     columns = [
-        [(name, f"is paid {value:,.0f}", False) for name, value in suppliers],
+        [(name, f"paid {value:,.0f}", False) for name, value in suppliers],
         [site_box(site) for site in depots],
         [site_box(site) for site in plan.run.sites if site not in depots],
     ]

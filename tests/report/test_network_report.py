@@ -53,7 +53,7 @@ def test_the_report_draws_the_flows_and_gives_each_site_its_share(chain, browser
         ["North", *["0.00"] * 2],
         ["South", *["0.00"] * 2],
     ]
-    assert sum(float(row[3]) for row in shares) == pytest.approx(float(page.inner_text("#total-cost")))
+    assert sum(float(row[4]) for row in shares) == pytest.approx(float(page.inner_text("#total-cost")))
     assert page.locator("#chart-mix .mark-rect path").count() == 1
     assert (troubles, page.evaluate("document.documentElement.scrollWidth")) == ([], 390)
 
