@@ -101,7 +101,7 @@ def why_transferred(plan: Evaluation, offer: Ints, period: Ints, words: Wording)
         if np.isinf(first_purchase[receiver]):
             instead = ""
         elif first_purchase[receiver] > problem.arrival[line]:
-            instead = ", sooner than any purchase could come"
+            instead = ". No purchase could come as soon"
         else:
             instead = ", rather than buying direct" if is_bought_for[sender] else ", rather than buying"
         yield place, f"From {words.site(sender)}, which {has}{instead}."
