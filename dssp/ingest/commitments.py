@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from dssp.base.arrays import Floats
+from dssp.base.arrays import Floats, sum_by
 from dssp.base.errors import rejection
 from dssp.ingest.parsing.periods import period_of
 from dssp.network.limits import Limit, measured
@@ -109,7 +109,7 @@ def _rest_of_blankets(call_offs: list[Line], problem: Problem) -> Floats:
     for figure in {line.total_capacity for line in call_offs}:
         units = _by_offer([line for line in call_offs if line.total_capacity == figure], problem)
         if pool is not None:  # the sites share the blanket order
-            units = np.bincount(pool, units, len(units))[pool]
+            units = sum_by(pool, units, len(units))[pool]
         stated = stated - units[:, None] * (problem.column("total_capacity") == figure)
     return stated.clip(0)
 

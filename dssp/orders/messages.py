@@ -75,11 +75,6 @@ class Remark(Enum):
         "is taken to have come, though the receipts end on {since} and cannot show it. Has it?",
         (_COMING,),
     )
-    PAST_DUE_IN_OLD_EXPORT = (
-        "question",
-        "is taken to have come, though the open orders are the same as on {since} and cannot show it. Has it?",
-        (_COMING,),
-    )
     GIVEN_UP = ("question", "has not been seen since, and no longer counts. Is it still coming?", (_COMING,))
     NEVER_KEYED_IN = (
         "question",

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 
 from dssp.base.findings import Notice
 from dssp.base.labels import Labels
@@ -262,11 +263,10 @@ class _Reconciliation:
         elif facts.receipts_until:
             self._end(line, "received")
             self._messages.add(Remark.RECEIPTS_TOO_OLD, line, since=facts.receipts_until)
-        elif self._is_export_older_than(line):
-            self._end(line, "received")
-            self._messages.add(Remark.PAST_DUE_IN_OLD_EXPORT, line, since=facts.same_export_since)
         else:
             self._end(line, "received", Remark.PAST_DUE)
+            if facts.same_export_since and facts.same_export_since <= line.due_date and self._should_have_changed:
+                self._stale_rows.append(line)
 
     def _ask_if_twice(self, line: PlacedLine) -> bool:
         """About a row or a receipt that is new, or has been asked about and not answered."""
@@ -288,12 +288,15 @@ class _Reconciliation:
         until = self._facts.receipts_until
         return until is not None and until >= _ordered(line) - _RECEIPTS_KEPT_UP
 
-    def _is_export_older_than(self, line: PlacedLine) -> bool:
-        """Unchanged since before the order, though one of its own rows has fallen due."""
-        since = self._facts.same_export_since
-        if since is None or since > line.due_date:
-            return False
-        return any(row.outstanding and since <= row.due_date < self._today for row in self._facts.rows)
+    @cached_property
+    def _should_have_changed(self) -> bool:
+        """Whether, since the export last changed, one of its rows has fallen due or an order has been placed."""
+        since = self._facts.same_export_since or self._today
+        has_row_due = any(row.outstanding and row.due_date < self._today for row in self._facts.rows)
+        unlisted = (each.head for each in self._tracked if each.head.placed_order and not each.rows)
+        return has_row_due or any(
+            line.outstanding and since <= (line.order_date or since) < self._today <= line.due_date for line in unlisted
+        )
 
     def _is_merged(self, line: PlacedLine) -> bool:
         """An ERP may hold an order's two offers of one product as one row."""

@@ -248,6 +248,12 @@ def test_files_that_were_not_exported_anew_cannot_end_an_order():
     assert Run([line(40, day(1, 3))], same_export_since=day(1)).on_order == 0
 
 
+def test_an_unchanged_export_that_lacks_an_awaited_order_is_asked_about():
+    run = Run([line(40, day(1, 3)), line(9, day(4), B, "Nut")], same_export_since=day(1))
+    (question,) = run.questions
+    assert (run.on_order, question.startswith("The open orders are the same as on 4 Jan.")) == (9, True)
+
+
 def test_an_overdue_row_of_an_unchanged_export_is_asked_about_and_not_chased():
     run = Run([shown(40, day(1, 3))], [row(40, day(1, 3), "P1")], same_export_since=day(1))
     assert (run.on_order, run.kinds, run.result.orders[0].is_chased) == (40, ["question"], False)
