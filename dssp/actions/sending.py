@@ -138,11 +138,7 @@ def _found_or_made(firm: Firm, order: PlacedOrder, unanswered: Path) -> Sent:
     """The file `unanswered` is there from just before the call until its outcome is known."""
     erp = firm.erp
     find = partial(erp.find_transfers if order.is_transfer else erp.find_orders, order.reference)
-    found = find()
-    while not found and unanswered.exists() and 0 <= time.time() - unanswered.stat().st_mtime < SETTLING_SECONDS:
-        time.sleep(_LOOK_EVERY)
-        found = find()
-    if found:
+    if found := _looked_up(find, unanswered):
         return Sent(order.number, found[0], is_new=False)
 
     standing = order.lines.filter(pl.col("state") != "cancelled")
@@ -167,6 +163,16 @@ def _found_or_made(firm: Firm, order: PlacedOrder, unanswered: Path) -> Sent:
     if len(found) > 1:
         raise _OrderRefusedError(f"{erp.name} now has it as {quoted(found)}. Cancel all but one of them there.")
     return Sent(order.number, found[0] if found else order.reference, is_new=True)
+
+
+def _looked_up(find: Callable[[], list[str]], unanswered: Path) -> list[str]:
+    """After a call that was never answered, only a look that began once it has settled shows the order missing."""
+    while True:
+        is_unsettled = unanswered.exists() and abs(time.time() - unanswered.stat().st_mtime) < SETTLING_SECONDS
+        found = find()
+        if found or not is_unsettled:
+            return found
+        time.sleep(_LOOK_EVERY)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from dssp.base.findings import Findings
 from dssp.ingest import read_folder, read_input
 from dssp.sources.cell_text import EXACT
 from dssp.sources.erp import interface, odoo_api, tryton
+from tests.desk.support import desk_of
 from tests.erp import firm
 from tests.erp.odoo_staff import KIT
 from tests.erp.relay import makes_an_order, relay
@@ -170,7 +171,8 @@ def test_from_an_empty_folder_to_confirmed_orders_and_a_second_week(own_erp, tmp
     assert again["total_cost"] == pytest.approx(first["total_cost"])
 
 
-def test_a_rerun_finishes_what_a_kill_or_a_lost_answer_cut_off(own_erp, tmp_path):
+def test_a_rerun_finishes_what_a_kill_or_a_lost_answer_cut_off(own_erp, tmp_path, monkeypatch):
+    monkeypatch.setattr("dssp.actions.sending.SETTLING_SECONDS", 900)
     erp, store = own_erp, tmp_path / "store"
     calls = []
     late_calls = []
@@ -178,6 +180,8 @@ def test_a_rerun_finishes_what_a_kill_or_a_lost_answer_cut_off(own_erp, tmp_path
 
     def meddle(request, forward):
         """The first order is made as dssp is killed, and the second only after its caller has been cut off."""
+        if late_calls and "logout" in request:  # a call that is under way has already been let in
+            return None
         if late_calls and "ilike" in request:
             not_yet_there = forward()
             late_calls.pop()()
@@ -305,3 +309,17 @@ def test_a_resupply_through_transit_counts_once_at_each_step(own_erp, tmp_path):
     assert seen() == ([("QUAY", "60"), ("WH", "5")], [("QUAY", "10", "no"), ("QUAY", "20", "yes")])
     erp.validate(receiving_leg, 20)
     assert seen() == ([("QUAY", "60"), ("WH", "25")], [("QUAY", "10", "no")])
+
+
+def test_the_desk_sends_an_approved_order_once(own_erp, tmp_path):
+    store = tmp_path / "store"
+    folder = folder_for(own_erp, tmp_path / "in")
+    run(folder, store, *QUICK)
+    ((supplier,),) = query(store, "SELECT min(supplier) FROM latest_orders WHERE period = 1")
+    with desk_of(folder, store, direct=False) as buyer:
+        buyer.approve(supplier)
+        assert "Send to the ERP" in buyer.text
+        for _ in range(2):
+            buyer.post("/send", number="DSSP-00001")
+        assert "In the ERP as" in buyer.open().text
+    assert_drafts_are_the_placed_orders(own_erp, store)
