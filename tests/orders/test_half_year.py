@@ -67,27 +67,39 @@ def check_monday(firm, buyer, today):
     return wrong
 
 
+def answer_questions(firm, buyer, today):
+    """The buyer knows which orders were cancelled, but says so only when asked."""
+    cancelled = {line.placed_order for line in firm.lines if line.cancelled_on and line.cancelled_on < today}
+    for (number,) in buyer.ask("SELECT cause FROM latest_exceptions WHERE kind = 'question' AND cause IS NOT NULL"):
+        if number in cancelled:
+            buyer.do("orders", "--cancel", number)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("habits", "most_wrong"),
+    "habits",
     [
-        (Habits(has_receipts=True, quotes_reference=0.5, gives_only_the_rest=True), 0.05),
-        (Habits(has_receipts=False, quotes_reference=0, gives_only_the_rest=False), 0.2),
+        Habits(has_receipts=True, quotes_reference=0.5, gives_only_the_rest=True),
+        Habits(has_receipts=False, quotes_reference=0, gives_only_the_rest=False),
     ],
 )
-def test_the_amount_on_order_is_right_or_asked_about_and_nothing_that_has_come_is_chased(habits, most_wrong, tmp_path):
+def test_the_amount_on_order_is_right_or_asked_about_and_nothing_that_has_come_is_chased(habits, tmp_path):
     firm = Firm(habits, seed=1)
     buyer = buyer_of(firm, tmp_path)
-    wrong = []
+    wrong_despite_facts = []
     for week in range(1, WEEKS + 1):
         run_id = buyer.plan(week, **exports_of(firm, week))["run_id"]
-        wrong += check_monday(firm, buyer, day(week))
+        wrong = check_monday(firm, buyer, day(week))
+        if habits.has_receipts or firm.exported_on == day(week):
+            wrong_despite_facts += wrong
         for order in buyer.place(run_id):
             quantities = dict(order.lines.select("product", "quantity").iter_rows())
             firm.order(day(week), order.supplier, quantities, order.number, order.reference)
+        answer_questions(firm, buyer, day(week))
         firm.live_through(week)
 
-    assert len(wrong) <= most_wrong * WEEKS * len(PRODUCTS)
+    # Asking must not stand in for knowing.
+    assert len(wrong_despite_facts) <= 0.05 * WEEKS * len(PRODUCTS)
     assert all(firm.events[what] for what in ("phoned", "late", "in parts", "cancelled", "missed export")), firm.events
     arrivals = {(line.placed_order, line.product): line.deliveries for line in firm.lines}
     dated = [line for line in buyer.book() if line["arrived_on"]]
