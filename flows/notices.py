@@ -114,7 +114,7 @@ def _deliver(address: str, message: Message) -> str | None:
         return "It is not an Apprise address. Write one such as mailtos://user:${PASSWORD}@example.com."
     title, body = fitted(message, service)
     files = message.attachments if service.attachment_support else {}
-    attached = [AttachMemory(content, name) for name, content in files.items()]
+    attached = [AttachMemory(content, name) for name, content in files.items()]  # type: ignore[no-untyped-call]
     sender = apprise.Apprise([service])
     if not sender.notify(
         body, title, message.level, apprise.NotifyFormat.TEXT, attach=attached or None, timeout=_LONGEST_SEND
@@ -156,7 +156,8 @@ def fitted(message: Message, service: "NotifyBase") -> tuple[str, str]:
 
     def size(text: str) -> int:
         """After escaping, and in bytes, since some services count so."""
-        return len(convert_between(NotifyFormat.TEXT, service.resolve_format(NotifyFormat.TEXT), text).encode())
+        sent_as = service.resolve_format(NotifyFormat.TEXT)
+        return len(convert_between(NotifyFormat.TEXT, sent_as, text).encode())  # type: ignore[no-untyped-call]
 
     def cut(text: str, room: int) -> str:
         return text[: bisect_right(range(1, len(text) + 1), room, key=lambda length: size(text[:length]))]
