@@ -141,7 +141,7 @@ def drawing(plan: Plan) -> Drawing:
     largest = max(rows["units"], default=1)
     arrows = [
         Arrow(
-            path=_path(boxes[flow["source"], flow["is_transfer"]], boxes[flow["site"], True], height),
+            path=_path(boxes[flow["source"], flow["is_transfer"]], boxes[flow["site"], True], height, len(depots)),
             width=round(1 + (_WIDEST_FLOW - 1) * flow["units"] / largest, 1),
             is_transfer=flow["is_transfer"],
             words=one_line(f"{flow['source']} to {flow['site']}: {rounded(flow['units'])} units"),
@@ -162,7 +162,7 @@ def _with_small_suppliers_together(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.group_by("source", "site", "is_transfer", maintain_order=True).agg(pl.col("units", "value").sum())
 
 
-def _path(start: Box, end: Box, height: float) -> str:
+def _path(start: Box, end: Box, height: float, depots: int) -> str:
     """A Bézier curve that stops short of its box, by the length of the arrow's head."""
     start_y = start.y + start.height / 2
     end_y = end.y + end.height / 2
@@ -182,9 +182,9 @@ def _path(start: Box, end: Box, height: float) -> str:
     if end.x - start.x > _COLUMN_STEP:
         # Past the depots, above or below them, so that it is not taken for a flow through one.
         side = -1 if start_y + end_y <= height else 1
-        around = height / 2 + side * max(height / 2 - 4, abs(start_y - height / 2))
+        around = height / 2 + side * max((depots + 0.4) * _ROW_STEP / 2, abs(start_y + end_y - height) / 2)
         middle = (start_x + end_x) / 2
-        reach = _COLUMN_STEP / 2
+        reach = _BOX_WIDTH * 0.8
         end_y += 12 * side
         return (
             f"M{start_x},{start_y} C{start_x + reach / 2},{start_y} {middle - reach},{around} {middle},{around} "
