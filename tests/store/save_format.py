@@ -10,6 +10,7 @@ from dssp.store.corrections import CorrectionLog
 from dssp.store.database import MIGRATIONS
 from dssp.store.store import Store
 from tests.support import cli, folder, run
+from tests.test_sites import TWO_SITES
 
 TABLES = {
     "suppliers": "supplier,order_cost,truck_cost,truck_capacity\nS1,50,20,100\nS2,10,5,",
@@ -41,6 +42,8 @@ def fill(path, store):
     CorrectionLog(Store(store), "asked").add(ProductEnd(product="P1", first_week=date(2027, 2, 1)))
     unclear = "product,on_hand,Menge 2\nP1,5,3"
     run(folder(path, **TABLES, sales=sales, stock=unclear), store, "--as-of", "2027-01-18", "--site", "asked")
+    run(folder(path.with_name("network"), **TWO_SITES), store, "--as-of", "2027-01-18", "--site", "network")
+    cli("place", "--store", store, "--site", "network")
     run(folder(path, demand="product,period,value\nP1,1,x"), store, code=2)
 
 
