@@ -29,8 +29,13 @@ _SAFETY_FACTORS = (0.7, 1.3)  # times the newsvendor's stock
 _TOP_UP_ROUNDS = 3  # a line that reaches its most, or a price break, leaves the others more to make up
 
 
-def buyers_rule(problem: Problem, cycle: Ints | None = None, safety_factor: float = 1) -> Evaluation:
-    """`cycle` is each product's weeks between orders, 1 by default. `safety_factor` scales the newsvendor's stock."""
+def buyers_rule(
+    problem: Problem, cycle: Ints | None = None, safety_factor: float = 1, through_feeder: Mask | None = None
+) -> Evaluation:
+    """`cycle` is each product's weeks between orders, 1 by default. `safety_factor` scales the newsvendor's stock.
+
+    `through_feeder` are more nodes that order from their feeder, although they could buy for less.
+    """
     problem = shaped(problem)
     aim = problem.safety_stock
     if problem.formulation == "hedged":
@@ -41,12 +46,13 @@ def buyers_rule(problem: Problem, cycle: Ints | None = None, safety_factor: floa
 
     # The sites say what they want, from the farthest on. Then it is bought, and what has come is shared out.
     tree = feeding(problem)
-    lanes_in_turn = [tree.lane[nodes[tree.is_cheaper[nodes]]] for nodes in tree.generations]
+    is_fed = tree.is_cheaper if through_feeder is None else tree.is_cheaper | through_feeder
+    lanes_in_turn = [tree.lane[nodes[is_fed[nodes]]] for nodes in tree.generations]
     lanes_in_turn = [lanes for lanes in lanes_in_turn if len(lanes)]
     quantity = problem.firm_orders
     for lanes in reversed(lanes_in_turn):
         quantity = _Buyer(problem, aim, cycle, quantity, lanes).orders(only_real_stock=False)
-    purchases = np.flatnonzero(~problem.network.is_transfer & ~tree.is_cheaper[problem.offer_product])
+    purchases = np.flatnonzero(~problem.network.is_transfer & ~is_fed[problem.offer_product])
     quantity = _Buyer(problem, aim, cycle, quantity, purchases).orders()
     for lanes in lanes_in_turn:
         quantity[lanes] = problem.firm_orders[lanes]

@@ -71,7 +71,7 @@ class FreeFreight(Term):
 
     def remarks(self, plan: Quantities, words: Wording) -> Iterator[Remark]:
         problem = plan.problem
-        for supplier in np.flatnonzero((self._threshold(problem) == 0).any(1)):
+        for supplier in np.flatnonzero((self._threshold(problem) == 0).any(1)).tolist():
             code = problem.supplier_codes[supplier]
             message = (
                 f"free_freight_from is 0 for {words.supplier(supplier)}, so its trucks are free. "

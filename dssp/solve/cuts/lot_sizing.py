@@ -34,6 +34,9 @@ from dssp.solve.cuts.stocks import once_per_model
 class LotSizingCutParameters:
     longest_cover: int = 26
     """S takes only lines that arrive within so many periods of l."""
+    short_cover: int = 4
+    """The same in a network of `many_lines`, where a cut takes in the lines of every site."""
+    many_lines: int = 100_000
     least_violation: float = 0.01
     """A cut must be broken by this share of the product's mean demand in a period."""
     bands: tuple[tuple[int, int], ...] = ((2, 1), (3, 2))
@@ -41,6 +44,10 @@ class LotSizingCutParameters:
 
 
 PARAMETERS = LotSizingCutParameters()
+
+
+def is_large_network(model: Model) -> bool:
+    return model.problem.network.has_transfers and len(model.lines) > PARAMETERS.many_lines
 
 
 def lot_sizing_cuts(model: Model, x: Floats) -> Matrix:
@@ -79,7 +86,9 @@ def _separate(model: Model, x: Floats, bounds: SupplyBounds) -> Matrix:
     """Each line adds to the violation by itself, so the best S is simply all the lines that add anything."""
     problem = model.problem
     separation = _Separation(model, x, bounds)
-    covers = min(problem.periods, PARAMETERS.longest_cover) if bounds.reach is None else len(bounds.reach)
+    covers = min(problem.periods, PARAMETERS.short_cover if is_large_network(model) else PARAMETERS.longest_cover)
+    if bounds.reach is not None:
+        covers = min(covers, len(bounds.reach))
     members = [separation.members(cover) for cover in range(covers)]
     violation = -bounds.surplus(x).ravel()
     for each in members:

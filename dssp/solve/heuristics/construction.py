@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from dssp.base.arrays import Floats, Mask
+from dssp.model.buyers_rule import buyers_rule
 from dssp.model.evaluate import Evaluation
 from dssp.solve.heuristics import repair
 from dssp.solve.heuristics.dive import Dive
 from dssp.solve.heuristics.fix_and_optimise import RelaxedFixAndOptimise
 from dssp.solve.heuristics.lot_sizing.network_sizer import lot_sizer
 from dssp.solve.heuristics.lot_sizing.sizer import restoring
-from dssp.solve.heuristics.main_routes import main_lines
+from dssp.solve.heuristics.main_routes import fed_by_choice, main_lines
 from dssp.solve.heuristics.relaxed_solution import RelaxedSolution
 from dssp.solve.heuristics.rounding import Rounding
 from dssp.solve.lp.relaxation import Relaxation
@@ -54,7 +55,17 @@ def is_hurried(search: Search) -> bool:
 def polishing_job(search: Search) -> Job:
     """Lot sizing on the incumbent, which needs no relaxation, and so gives the first good plan."""
     rng = search.fork_rng()
-    return lambda: partial(_offer_all, search, polished(search, search.best, rng))
+
+    def job() -> Update:
+        start = search.best
+        problem = search.preprocessed.problem
+        # No single node would turn to its feeder, so in a network the start is a rule under which they all do.
+        if (is_fed := fed_by_choice(problem)).any():
+            through_feeders = buyers_rule(problem, through_feeder=is_fed)
+            start = through_feeders if through_feeders.total_cost < start.total_cost else start
+        return partial(_offer_all, search, polished(search, start, rng))
+
+    return job
 
 
 def polished(search: Search, plan: Evaluation, rng: np.random.Generator) -> list[Evaluation]:

@@ -70,6 +70,16 @@ def main_lines(root: Relaxation) -> Mask:
     return stays
 
 
+def fed_by_choice(problem: Problem) -> Mask:
+    """The nodes that could buy for less than by way of their feeder, but whose small orders would cost more."""
+    tree = feeding(problem)
+    fed = np.flatnonzero(tree.feeder != NO_NODE)
+    is_fed = np.zeros(problem.network.nodes, bool)
+    if len(fed):
+        is_fed[fed] = _lane_pays(problem, fed)
+    return is_fed & ~tree.is_cheaper
+
+
 def _lane_pays(problem: Problem, fed: Ints) -> Mask:
     """For each of these nodes, whether its lane costs less in a week than the small orders that it would replace.
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from dssp.model.builder.assembly import Model
+from dssp.solve.cuts.lot_sizing import is_large_network
 from dssp.solve.cuts.quotas import quota_cuts
 from dssp.solve.lp.decomposition import Decomposition
 from dssp.solve.lp.first_order import DualBound
@@ -18,6 +19,8 @@ class CuttingPlaneParameters:
     """Of the first-order method, between two rounds of cuts."""
     short_rounds: int = 12
     """In a network the later rounds take twice the iterations, as its duals lag further behind its cuts."""
+    rounds_between_cuts: int = 4
+    """In a large network, where new cuts throw the point far off for some hundred iterations."""
     most_rounds: int = 120
     rough_tolerance: float = 4e-5
     """Once a round gains less than this share of the bound, the point is good enough to dive from."""
@@ -36,6 +39,8 @@ class CuttingPlanes:
     def __init__(self, search: Search, model: Model) -> None:
         self._search = search
         self.lp = Relaxation(model, len(model.matrix.cost) <= PARAMETERS.pooled_columns, search.without)
+        if model.problem.network.has_transfers:  # from nothing, flows take long to find their way through the sites
+            self.lp.x = model.point(search.best).clip(model.matrix.low, model.matrix.high)
         self._history: list[float] = []  # the best bound after each round
         self._busy = False
         self._has_begun = False
@@ -56,7 +61,10 @@ class CuttingPlanes:
             return False
         little = tolerance * abs(history[-1])
         has_stalled = history[-1] - history[-4] <= 3 * little
-        return has_stalled and self.lp.matrix.value(self.lp.x) - history[-1] <= 30 * little
+        above_bound = self.lp.matrix.value(self.lp.x) - history[-1]
+        if self.lp.model.problem.network.has_transfers:  # a point far below the bound is still swinging
+            above_bound = abs(above_bound)
+        return has_stalled and above_bound <= 30 * little
 
     def job(self) -> Job | None:
         if self._busy or self._has_converged(PARAMETERS.final_tolerance):
@@ -67,12 +75,22 @@ class CuttingPlanes:
     def _round(self, lp: Relaxation) -> Update:
         search = self._search
         if self._has_begun:
-            lp.renew_cuts()
+            if self._are_cuts_due():
+                lp.renew_cuts()
+        elif lp.model.problem.network.has_transfers:
+            return self._bound_from(lp)  # its first duals give a fair bound as they are
         elif search.preprocessed.reductions.single_item and "quota_cuts" not in search.without:
             lp.add_lasting_cuts(quota_cuts(lp.model, search.clock))
         is_settling = lp.model.problem.network.has_transfers and len(self._history) >= PARAMETERS.short_rounds
         lp.iterate(PARAMETERS.iterations * (2 if is_settling else 1), search.clock)
         return self._bound_from(lp)
+
+    def _are_cuts_due(self) -> bool:
+        model = self.lp.model
+        if not model.problem.network.has_transfers:
+            return True
+        rounds_apart = PARAMETERS.rounds_between_cuts if is_large_network(model) else 1
+        return len(self._history) > 1 and len(self._history) % rounds_apart == 0
 
     def _bound_from(self, lp: Relaxation) -> Update:
         """The update that ends a round: it calls `_end_round`, and raises the search's bound."""

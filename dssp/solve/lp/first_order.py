@@ -90,10 +90,12 @@ class FirstOrderLp:
         return np.maximum(-values_at(self.y, rows), 0)
 
     def dual_bound(self) -> DualBound:
+        return self._ascended(self.y.copy())
+
+    def _ascended(self, y: Floats) -> DualBound:
         from dssp.solve.lp import pdhg
 
         matrix = self.matrix
-        y = self.y.copy()
         pdhg.ascend(_rows(matrix), matrix.low, matrix.high, matrix.cost - matrix.a.T @ y, y)
         has_side = np.isfinite(np.where(y > 0, matrix.row_low, matrix.row_high))
         has_entries = np.diff(matrix.a.indptr) > 0

@@ -10,7 +10,8 @@ from dssp.model.builder.assembly import Model
 from dssp.model.builder.matrix import ABSENT, Matrix
 from dssp.network.feeding import feeding, weekly_flow
 from dssp.solve.cuts import separators_for
-from dssp.solve.lp.first_order import FirstOrderLp
+from dssp.solve.lp.first_order import DualBound, FirstOrderLp
+from dssp.solve.lp.potentials import with_lowered_values
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,13 @@ class Relaxation(FirstOrderLp):
     def _present_stake(self) -> Floats:
         """Where a budget is too small, money is worth many times its face, and so is all that is at stake."""
         return self._stake * (1 + PARAMETERS.budget_stake * float(self.shadow_price(self.model.spending).mean()))
+
+    def dual_bound(self) -> DualBound:
+        bound = super().dual_bound()
+        if not self.model.problem.network.has_transfers:
+            return bound
+        mended = self._ascended(with_lowered_values(self.model, DualBound(self.matrix, self.y)))
+        return max(bound, mended, key=lambda each: each.value)
 
     def add_lasting_cuts(self, cuts: Matrix) -> None:
         """To be called before any other cut is added."""
@@ -88,11 +96,35 @@ def _first_duals(model: Model, price: Floats) -> Floats:
     """A unit in stock is worth about its price, and one left at the end its credit."""
     y = np.zeros(len(model.matrix.row_low))
     y[model.rows["balance"]] = price[:, None]
+    if model.problem.network.has_transfers:
+        _price_cheapest_ways(model, y)
     if "closing" in model.rows:
         closing = model.rows["closing"]
         y[closing[closing != ABSENT]] = model.matrix.cost[model.present("closing")]
     _price_short_money(model, price, y)
     return y
+
+
+def _price_cheapest_ways(model: Model, y: Floats) -> None:
+    """In a network, a unit is worth what it costs to bring by the cheapest way, on full trucks.
+
+    At a mean price, the cheaper offers of every site would pull at once, and the method would swing for long.
+    """
+    network = model.problem.network
+    suppliers = model.problem.suppliers
+    lines = model.lines
+    rows = model.rows["truck_capacity"]
+    freight = np.where(rows == ABSENT, 0, suppliers.truck_cost / suppliers.truck_capacity)
+    y[rows[rows != ABSENT]] = -freight[rows != ABSENT]
+
+    landed = np.full(len(network.target), np.inf)
+    np.minimum.at(
+        landed, lines.offer, (lines.cost + lines.load * freight[lines.supplier, lines.period]) / lines.arrived[:, -1]
+    )
+    worth = np.full(network.nodes, np.inf)
+    for _ in range(1 + network.longest_path):
+        np.minimum.at(worth, network.target, landed + np.where(network.is_transfer, worth[network.source], 0))
+    y[model.rows["balance"]] = np.nan_to_num(worth, posinf=0)[:, None]
 
 
 def _price_short_money(model: Model, price: Floats, y: Floats) -> None:

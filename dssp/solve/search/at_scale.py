@@ -40,6 +40,8 @@ PARAMETERS = AtScaleParameters()
 
 def search_at_scale(search: Search, workers: Workers) -> None:
     polishing = Once(polishing_job(search))
+    if search.preprocessed.problem.network.has_transfers:  # its relaxation starts from the plan
+        workers.run([polishing])
     if search.unproven():  # lot sizing removes most deficits, and a model that allows none is the tighter one
         workers.run([polishing])
         if has_few_short_items(search, search.best) or not _uses_up_the_budget(search):
@@ -112,6 +114,7 @@ class _Stages:
         beside = self._on_spare_core
         count = self._workers.threads - len(beside)
         threads = 1
+        has_transfers = search.preprocessed.problem.network.has_transfers
         if is_hurried(search):
             if isinstance(self._cutting, PricedBound) and self._cutting.is_overpriced():
                 self._cutting.adapt_prices()  # after the dive there would be no time
@@ -119,8 +122,10 @@ class _Stages:
                 count = 1
                 threads = min(self._workers.threads, PARAMETERS.most_dive_threads)
                 beside = [Delayed(self._cutting, lambda: not constructor.is_diving)]
+                if has_transfers:  # there the bound is the further from its end, so it keeps a core
+                    threads = min(self._workers.threads - 1, PARAMETERS.most_dive_threads)
+                    beside = [self._cutting]
         # In a network every other dive keeps to the main routes, beginning with the first.
-        has_transfers = search.preprocessed.problem.network.has_transfers
         on_main_routes = [has_transfers and number % 2 == 0 for number in range(count)]
         if has_transfers and not beside:  # those dives end sooner, and their cores then go on with the bound
             beside = [self._cutting]
