@@ -182,7 +182,7 @@ def test_each_order_is_a_prefect_task_that_is_tried_again_and_shows_no_password(
         done = command("place", "--store", store, "--send", timeout=900)
     assert done.returncode == 1
     assert "DSSP-00001 is in the ERP already, as P00012" in done.stderr
-    assert "Retry 2/2" in done.stderr
+    assert done.stderr.count("Trying again") == 2
     assert done.stderr.rstrip().endswith("dssp send DSSP-00002")
     assert "Traceback" not in done.stderr
     assert SECRET not in done.stdout + done.stderr
