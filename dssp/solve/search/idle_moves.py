@@ -28,9 +28,9 @@ Line = tuple[int, int]  # an offer and a period
 
 @dataclass(frozen=True)
 class IdleMoveParameters:
-    most_lines: int = 600
+    most_lines: int = 200
     """Of a problem that SCIP is asked to tidy."""
-    nodes: int = 200
+    nodes: int = 50
     time_share: float = 0.1
     """Of the limit, at most, if the search has left so much."""
     least_seconds: float = 1
