@@ -59,7 +59,9 @@ def skip_missed_runs(client: SyncPrefectClient, deployment_id: UUID) -> int:
     """A scheduled run calls this as it begins. Runs that somebody asked for by hand are left to start."""
     missed = [run for run in due_runs(client, deployment_id) if is_scheduled(run)]
     for run in missed:
-        skipped = Cancelled(name=SKIPPED, message="It was missed, and another run plans for today in its place.")
+        skipped: State[None] = Cancelled(
+            name=SKIPPED, message="It was missed, and another run plans for today in its place."
+        )
         client.set_flow_run_state(run.id, skipped, force=True)
     return len(missed)
 
@@ -81,7 +83,7 @@ def pause_after(cut_short: list[FlowRun]) -> timedelta:
 
 def plan_again(client: SyncPrefectClient, deployment_id: UUID, key: str | None, pause: timedelta) -> None:
     """Calls with the same `key` make one run between them."""
-    state = Scheduled(scheduled_time=datetime.now(UTC) + pause)
+    state: State[None] = Scheduled(scheduled_time=datetime.now(UTC) + pause)
     client.create_flow_run_from_deployment(deployment_id, state=state, tags=[CATCH_UP], idempotency_key=key)
 
 

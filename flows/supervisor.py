@@ -12,7 +12,7 @@ from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
-from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.states import Cancelled, Crashed
 
@@ -58,12 +58,12 @@ class Supervisor:
         """After a stop in mid-run, so that the next start repeats that run without raising an alarm."""
         for run in runs_in(client, self._id, (*_ACTIVE, *_UNFINISHED), RECENT):
             if run.id not in self._known_unfinished:
-                stopped = Cancelled(name=STOPPED, message="dssp serve was stopped.")
+                stopped: State[None] = Cancelled(name=STOPPED, message="dssp serve was stopped.")
                 client.set_flow_run_state(run.id, stopped, force=True)
 
     def _close_dead_runs(self, client: SyncPrefectClient) -> None:
         for run in runs_in(client, self._id, _ACTIVE):
-            end = Cancelled() if run.state_type == StateType.CANCELLING else Crashed(message=DIED)
+            end: State[None] = Cancelled() if run.state_type == StateType.CANCELLING else Crashed(message=DIED)
             client.set_flow_run_state(run.id, end, force=True)
 
     def _free_the_slot(self, client: SyncPrefectClient, deployment: DeploymentResponse) -> None:

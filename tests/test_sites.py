@@ -61,6 +61,11 @@ def test_a_view_with_a_site_shows_each_row_once_under_its_own(planned):
     ]
 
 
+def test_stock_that_another_site_has_spare_is_not_counted_as_goods_to_buy():
+    """Only the nuts must be bought, for 80."""
+    assert plan(**TWO_SITES).kpi["avoidable_cost"] == pytest.approx(141 - 80)
+
+
 def test_a_published_plan_reads_back_as_it_was_planned():
     made = plan(**TWO_SITES)
     again = as_planned(as_published(made))

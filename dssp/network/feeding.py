@@ -134,7 +134,7 @@ def share_out(problem: Problem, spare: Floats, unmet: Floats) -> tuple[Floats, F
     left = np.floor(spare + TOLERANCE)
     taken = np.zeros(spare.shape)
     met = np.zeros(unmet.shape)
-    is_of_use = left.any(1)[paths.source] & unmet.any(1)[paths.target]
+    is_of_use = any_in_row(left != 0)[paths.source] & any_in_row(unmet != 0)[paths.target]
     for source, target, lead_time in paths.in_turns(is_of_use):
         in_hand = np.zeros(len(source))  # the rest of a unit that was sent for part of one
         for period in range(problem.periods):

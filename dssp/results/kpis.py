@@ -3,11 +3,13 @@
 import numpy as np
 import polars as pl
 
-from dssp.base.arrays import Mask
+from dssp.base.arrays import Mask, sum_by
 from dssp.model.buyers_rule import saving_over, tuned_rule
 from dssp.model.evaluate import COMPONENTS, Evaluation
 from dssp.model.hedging.fill import expected_missed
 from dssp.model.prices import closing_terms, lowest_price
+from dssp.network.feeding import feeding
+from dssp.network.graph import NO_NODE
 from dssp.network.problem import Solution, relative_gap
 from dssp.results.service import fill_rate_costs
 
@@ -110,14 +112,23 @@ def _order_kpis(plan: Evaluation, routes: Mask) -> dict[str, float | None]:
 
 
 def avoidable_cost(plan: Evaluation) -> float:
-    """In `hedged` every unit needed is paid for one way or another, and one that is spare is credited."""
+    """In `hedged` every unit needed is paid for one way or another, and one that is spare is credited.
+
+    One site's spare stock can serve another, so the need is added up over the sites that lanes join.
+    """
     problem = plan.problem
+    echelon = problem.network.echelon
     need = problem.outflow.sum(1) - problem.opening
     if problem.formulation == "hedged":
         price, most = closing_terms(problem)
-        return max(plan.total_cost - float(price @ np.maximum(need, -most)), 0)
-    bought = (need - plan.backlog[:, -1]).clip(0)
-    return max(plan.total_cost - float(lowest_price(problem, per_good_unit=True) @ bought), 0)
+        has_no_feeder = feeding(problem).feeder == NO_NODE  # its `most` includes that of the sites which it feeds
+        bought = np.maximum(sum_by(echelon, need), -sum_by(echelon, most * has_no_feeder))
+    else:
+        price = lowest_price(problem, per_good_unit=True)
+        bought = sum_by(echelon, need - plan.backlog[:, -1]).clip(0)
+    least_price = np.full(len(bought), np.inf)
+    np.minimum.at(least_price, echelon, price)
+    return max(plan.total_cost - float(least_price @ bought), 0)
 
 
 def _share(part: float, whole: float) -> float | None:

@@ -10,7 +10,7 @@ from dssp.model.evaluate import Evaluation
 from dssp.model.hedging.curves import curves
 from dssp.model.hedging.fill import expected_missed
 from dssp.model.hedging.promise import promise
-from dssp.model.prices import closing_terms
+from dssp.model.prices import closing_terms, credited
 from dssp.network.stock_flow import departures
 from dssp.network.wording import Wording
 from dssp.results.causes import causes_of_shortage, named
@@ -112,7 +112,7 @@ def _own_cost(plan: Evaluation) -> Floats:
     transferred = plan.quantity * problem.network.is_transfer[:, None]
     paid += closing.price * (problem.by_product(transferred) - departures(problem, plan.quantity)).sum(1)
     lost = plan.backlog.sum(1) * problem.loses_sales
-    cost: Floats = paid + holding + closing.price * (lost - np.minimum(plan.position, closing.most))
+    cost: Floats = paid + holding + closing.price * (lost - credited(problem, plan.position))
     return cost
 
 

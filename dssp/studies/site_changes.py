@@ -81,4 +81,4 @@ def unknown_site(problem: Problem, site: str | None) -> Iterator[tuple[str, str]
 
 def _taker_of(problem: Problem, node: str, moves: Mapping[str, str]) -> str:
     product, site = problem.site_codes.node(node)
-    return node_code(product, moves[site]) if site in moves else node
+    return node_code(product, moves[site]) if site and site in moves else node

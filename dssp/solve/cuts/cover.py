@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dssp.base.arrays import Floats, Ints, Mask
+from dssp.base.arrays import Floats, Ints, Mask, any_in_row
 from dssp.model.builder.assembly import Model
 from dssp.model.builder.matrix import Builder, Matrix, values_at
 from dssp.network.feeding import feeding
@@ -77,7 +77,7 @@ def _needs(model: Model) -> list[_Need]:
     for stocks in stocks_of(model):
         units = stocks.outflow_so_far - stocks.opening[:, None] + stocks.level(asked_stock) - 1e-5
         # A lost sale is never made up for, so such a product has no need so far.
-        units[stocks.of_groups(1.0 * model.problem.loses_sales) > 0] = 0
+        units[stocks.of_groups(model.problem.loses_sales.astype(float)) > 0] = 0
         lumps_matter = stocks.of_groups(1.0 * (feeding(model.problem).feeder == NO_NODE)) > 0
         needs.append(_Need(stocks, units, stocks.summed(deficit_column) + stocks.ahead, lumps_matter))
     return needs
@@ -126,7 +126,7 @@ class _Rounding:
     def _violation(self) -> Floats:
         """In lumps, with each line counted in whichever way gives less."""
         stocks = self._stocks
-        in_use = np.flatnonzero((self._packs > 0) & self._applies.any(1)[stocks.group_of_line] & stocks.feeds)
+        in_use = np.flatnonzero((self._packs > 0) & any_in_row(self._applies)[stocks.group_of_line] & stocks.feeds)
         supplied = self._deficit * self._deficit_coefficient
         for line in np.array_split(in_use, 1 + len(in_use) // _LINES_AT_ONCE):
             on_packs, on_gate = self._coefficients(line[:, None], np.arange(stocks.periods))

@@ -56,7 +56,8 @@ def _passing_goods_on(model: Model) -> Mask:
     is_sideways = network.is_transfer & is_shop[network.source] & is_shop[network.target]
     if (network.profile[0, network.is_transfer] < 1).any():
         return np.zeros(network.nodes, bool)
-    may_backlog = sum_by(network.echelon, 1.0 * (is_shop & any_in_row(is_present(model.columns["backlog"])))) > 0
+    shop_may_backlog = is_shop & any_in_row(is_present(model.columns["backlog"]))
+    may_backlog = sum_by(network.echelon, shop_may_backlog.astype(float)) > 0
     has_lane = np.isin(network.echelon, network.echelon[network.target[is_sideways]])
     members: Mask = is_shop & has_lane & ~may_backlog[network.echelon]
     return members

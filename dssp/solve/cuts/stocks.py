@@ -99,7 +99,8 @@ class Stocks:
         line = np.flatnonzero((self._group_of_source != OUTSIDE) & ~self._is_inner)
         cells = self._cells(self._group_of_source[line], self._departure(line))
         sent = self._matrix((cells, self._columns["packs"][line], self._lines.pack[line]))
-        return sent + self.summed(self._columns["vanished"])
+        leaving: sparse.csr_array = sent + self.summed(self._columns["vanished"])
+        return leaving
 
     @cached_property
     def on_the_way(self) -> sparse.csr_array:
@@ -118,7 +119,8 @@ class Stocks:
         cell = np.flatnonzero(where)
         earlier = cell[:, None] - np.arange(self.periods)
         earlier[np.arange(self.periods) > cell[:, None] % self.periods] = ABSENT
-        return self._matrix((cell[:, None], earlier, 1), width=where.size) @ self.leaving
+        so_far: sparse.csr_array = self._matrix((cell[:, None], earlier, 1), width=where.size) @ self.leaving
+        return so_far
 
     def _departure(self, line: Ints) -> Ints:
         return self._lines.period[line] + self._lag[self._problem.network.source[self._lines.offer[line]]]

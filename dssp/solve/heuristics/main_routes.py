@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dssp.base.arrays import Floats, Ints, Mask, ratio, sum_by
+from dssp.base.arrays import Floats, Ints, Mask, any_in_row, ratio, sum_by
 from dssp.network.feeding import feeding
 from dssp.network.graph import NO_NODE
 from dssp.network.prices import lowest_list_price
@@ -60,7 +60,7 @@ def main_lines(root: Relaxation) -> Mask:
     is_lacking = (model.preprocessed.committed.net < model.demanded[0]) & (
         np.arange(problem.periods) < through_feeder[:, None]
     )
-    is_early = (lines.arrival < through_feeder[lines.product]) & is_lacking.any(1)[lines.product]
+    is_early = (lines.arrival < through_feeder[lines.product]) & any_in_row(is_lacking)[lines.product]
 
     price_at_feeder = lowest_list_price(problem)[tree.feeder[lines.product]]
     list_price = problem.offers.unit_price[lines.offer, lines.period]

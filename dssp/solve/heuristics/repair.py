@@ -78,7 +78,8 @@ def _short_items(search: Search, plan: Evaluation) -> Ints:
 
 def _one_of_each_family(plan: Evaluation, nodes: Ints) -> Ints:
     """A product is repaired at all its sites at once."""
-    return nodes[rank_in_group(plan.problem.family[nodes]) == 0]
+    chosen: Ints = nodes[rank_in_group(plan.problem.family[nodes]) == 0]
+    return chosen
 
 
 def _worse_served(plan: Evaluation, incumbent: Evaluation) -> Ints:

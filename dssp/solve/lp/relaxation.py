@@ -86,7 +86,7 @@ def _mean_unit_cost(model: Model) -> Floats:
     """For each product, over the purchases of all the sites that transfers join it to."""
     lines = model.lines
     network = model.problem.network
-    is_bought = 1.0 * ~network.is_transfer[lines.offer]
+    is_bought = (~network.is_transfer[lines.offer]).astype(float)
     echelon = network.echelon[lines.product]
     total = sum_by(echelon, is_bought * lines.cost / lines.pack, network.nodes)
     return ratio(total, sum_by(echelon, is_bought, network.nodes), 0)[network.echelon]

@@ -65,7 +65,7 @@ def _free_transfers(plan: Evaluation) -> Floats:
 def _better_of(search: Search, plan: Evaluation, tidied: Evaluation) -> Evaluation:
     def moves(each: Evaluation) -> tuple[int, float]:
         units = _free_transfers(each)
-        return np.count_nonzero(units), float(units.sum())
+        return int(np.count_nonzero(units)), float(units.sum())
 
     is_as_good = tidied.total_cost <= _as_cheap_as(plan) and tidied.score.serves_as_well_as(plan.score)
     return (
@@ -104,7 +104,11 @@ def _counting_transfers(model: Model, plan: Evaluation) -> tuple[Matrix, Floats]
 
     # packs ≤ most × used,  and cost ≤ the plan's
     picked = sparse.csr_array((np.ones(count), (np.arange(count), packs)), shape=(count, len(x)))
-    blocks = [[matrix.a, None], [picked, sparse.diags_array(-lines.most[line])], [matrix.cost[None], None]]
+    blocks: list[list[sparse.csr_array | None]] = [
+        [matrix.a, None],
+        [picked, sparse.diags_array(-lines.most[line]).tocsr()],
+        [sparse.csr_array(matrix.cost[None]), None],
+    ]
     units = np.zeros(len(x))
     units[packs] = lines.pack[line]
     ones = np.ones(count)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, ratio, sum_by
+from dssp.base.arrays import TOLERANCE, Floats, Ints, Mask, any_in_row, ratio, sum_by
 from dssp.network.feeding import feeding
 from dssp.network.graph import NO_NODE
 from dssp.network.lines import Lines
@@ -84,7 +84,9 @@ class Flows:
     def overdrawn(self, nodes: Ints) -> Ints:
         """Those that send what they do not have."""
         nodes = nodes[self._leaving[nodes].max(1) > TOLERANCE]
-        return nodes[((self.level(nodes) < -TOLERANCE) & (self._leaving[nodes] > TOLERANCE)).any(1)]
+        is_overdrawn = (self.level(nodes) < -TOLERANCE) & (self._leaving[nodes] > TOLERANCE)
+        overdrawn: Ints = nodes[any_in_row(is_overdrawn)]
+        return overdrawn
 
     def within_stock(self, nodes: Ints) -> tuple[Ints, Floats]:
         """The transfers from these nodes in the first week in which each is overdrawn, cut back in proportion."""
@@ -153,7 +155,8 @@ class Flows:
         shipment = self._items.lines["shipment"][line]
         load_price = self._shipments["load_price"][shipment] * self._shipments["soft"][shipment]
         cost: Floats = lines.cost[line] + self._at_source(line) + load_price * lines.load[line]
-        return cost / lines.arrived[line, -1]
+        per_good_unit: Floats = cost / lines.arrived[line, -1]
+        return per_good_unit
 
     def _at_source(self, line: Ints) -> Floats:
         """The worth of a pack; 0 for a purchase."""
@@ -241,7 +244,7 @@ class Spare:
 
     def overdrawing(self, packs: Floats) -> Ints:
         """The lines of the offers that take too much."""
-        too_much = (self._sent(packs).cumsum(1) > self._most_so_far + TOLERANCE).any(1)
+        too_much = any_in_row(self._sent(packs).cumsum(1) > self._most_so_far + TOLERANCE)
         return self._transfers[too_much[self._cell[0]]]
 
     def shared_out(self, wanted: Floats) -> Floats:

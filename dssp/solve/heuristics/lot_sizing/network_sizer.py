@@ -145,7 +145,8 @@ class NetworkSizer(LotSizer):
 
     def _lacking(self, nodes: Ints) -> Floats:
         """The units [one of these, period] below the lowest level worth having."""
-        return (self._least_level[nodes] - self._flows.level(nodes) - TOLERANCE).clip(0)
+        lacking: Floats = (self._least_level[nodes] - self._flows.level(nodes) - TOLERANCE).clip(0)
+        return lacking
 
     def _short(self, nodes: Ints) -> Ints:
         return nodes[self._lacking(nodes).any(1)]
