@@ -101,6 +101,17 @@ def test_the_same_input_again_changes_nothing(tmp_path):
     assert query(tmp_path / "store", "SELECT message FROM plan_changes") == []
 
 
+def test_a_change_names_the_supplier_and_the_site(tmp_path):
+    run(folder(tmp_path / "in", **TWO_SITES), tmp_path / "store", *MONDAY)
+    more_nuts = TWO_SITES | {"demand": TWO_SITES["demand"].replace("Nut,2,40", "Nut,2,50")}
+    run(folder(tmp_path / "in", **more_nuts), tmp_path / "store", *MONDAY)
+    select = "SELECT at_site, product, message FROM plan_changes WHERE product IS NOT NULL ORDER BY subject"
+    assert query(tmp_path / "store", select) == [
+        ("South", "Nut", "demand Nut at South: 40 → 50 in period 2"),
+        ("South", "Nut", "Nut at South from Ash Ltd in period 2: 40 → 50"),
+    ]
+
+
 def test_python_gets_the_published_tables(tmp_path):
     made = dssp.plan(folder(tmp_path, **TWO_SITES), as_of="2027-01-04")
     assert made.orders.select("deliver_to", "supplier", "product").rows() == [("South", "Ash", "Nut")]

@@ -9,8 +9,10 @@ import polars as pl
 
 from dssp.base.arrays import Floats
 from dssp.base.formatting import figure
+from dssp.base.labels import Labels
 from dssp.network.problem import Problem
 from dssp.results.by_site import with_sites
+from dssp.results.line_figures import labels_of
 from dssp.results.record import Plan, Run
 from dssp.results.tables import CHANGES
 from dssp.terms import DECLARED, with_stated
@@ -38,12 +40,16 @@ class Version:
 
 def changes_table(old: Version, new: Version) -> pl.DataFrame:
     shift = old.weeks_until(new.plan.run, new.files)
+    labels = labels_of(new.plan)
     inputs = [*_files(old.files, new.files), *_settings(old.plan, new.plan)]
     if old.problem and new.problem:
-        inputs += _terms(*_with_the_same_columns(old.problem, new.problem), shift)
-        inputs += _records(old.problem, new.problem)
+        changed = [
+            *_terms(*_with_the_same_columns(old.problem, new.problem), shift),
+            *_records(old.problem, new.problem),
+        ]
+        inputs += (_in_words(row, labels, new.problem) for row in changed)
     parts = [
-        CHANGES.frame(_orders(old.plan, new.plan, shift), subject="order", item="quantity"),
+        CHANGES.frame(_orders(old.plan, new.plan, shift, labels), subject="order", item="quantity"),
         CHANGES.frame(inputs, subject="input"),
         CHANGES.frame(_costs(old.plan, new.plan, shift), subject="cost", change="changed"),
     ]
@@ -52,7 +58,7 @@ def changes_table(old: Version, new: Version) -> pl.DataFrame:
     return with_sites(CHANGES.frame(dated, run_id=new.plan.run_id), CHANGES, new.plan.run)
 
 
-def _orders(old: Plan, new: Plan, shift: int) -> pl.DataFrame:
+def _orders(old: Plan, new: Plan, shift: int, labels: Labels) -> pl.DataFrame:
     """Lines of weeks that have gone by were placed, not dropped."""
     key, was, now = ["period", "supplier", "product", "offer"], pl.col("old_value"), pl.col("new_value")
     before = old.orders.select(pl.col("period") - shift, *key[1:], old_value="quantity")
@@ -67,9 +73,10 @@ def _orders(old: Plan, new: Plan, shift: int) -> pl.DataFrame:
         when = pl.format("the week of {}", new.run.week(1) + pl.duration(weeks=pl.col("period") - 1))
     offer = pl.when(pl.col("offer") != "").then(pl.format(" ({})", "offer")).otherwise(pl.lit(""))
     units = (each.cast(pl.String).str.strip_suffix(".0") for each in (was, now))
-    return lines.with_columns(
-        change=change, message=pl.format("{}{} from {} in {}: {} → {}", "product", offer, "supplier", when, *units)
-    )
+    product = pl.Series([labels.product(code) for code in lines["product"]], dtype=pl.String)
+    source = pl.Series([labels.source(code) for code in lines["supplier"]], dtype=pl.String)
+    message = pl.format("{}{} from {} in {}: {} → {}", pl.lit(product), offer, pl.lit(source), when, *units)
+    return lines.with_columns(change=change, message=message)
 
 
 def _costs(old: Plan, new: Plan, shift: int) -> Iterator[Row]:
@@ -173,14 +180,25 @@ def _differences(name: str, keys: list[Key], old: Floats, new: Floats, shift: in
         was, now = (float(each[row, at]) if np.isfinite(each[row, at]) else None for each in (old, new))
         period = None if timeless or 1 < count == width else first + at + 1
         words = " → ".join("none" if value is None else figure(value) for value in (was, now))
-        words += "" if period is None else f" in period {period}" + (f", and {count - 1} later" if count > 1 else "")
-        yield _about(keys[row], name, "changed", words) | {"period": period, "old_value": was, "new_value": now}
+        figures = {"period": period, "later": count - 1, "old_value": was, "new_value": now}
+        yield _about(keys[row], name, "changed", words) | figures
 
 
 def _about(key: Key, item: str, change: str, words: str) -> Row:
     supplier, product, *offer = key
-    codes = " from ".join(code for code in (product, supplier) if code) + "".join(
-        f" ({name})" for name in offer if name
-    )
-    message = f"{item} {codes}".strip() + f": {words}"
-    return {"change": change, "item": item, "supplier": supplier, "product": product, "message": message}
+    return {"change": change, "item": item, "supplier": supplier, "product": product, "offer": offer, "words": words}
+
+
+def _in_words(row: Row, labels: Labels, problem: Problem) -> Row:
+    """A row of `_about`, with its message."""
+    names = []
+    if row["product"]:
+        names.append(labels.product(row["product"]))
+    if row["supplier"]:
+        names.append(labels.source(row["supplier"]) if row["product"] else labels.supplier(row["supplier"]))
+    subject = " from ".join(names) + "".join(f" ({name})" for name in row["offer"] if name)
+    message = f"{row['item']} {subject}".strip() + f": {row['words']}"
+    if row.get("period"):
+        message += f" in {problem.when(row['period'] - 1)}"
+        message += f", and {row['later']} later" if row["later"] else ""
+    return row | {"message": message}
