@@ -6,10 +6,14 @@ sentence, so the solver, the order book and the reports treat a network as they 
 the user's own codes, with the site in a column beside them.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import polars as pl
+if TYPE_CHECKING:  # `--help` must not wait for Polars
+    import polars as pl
 
 _AT = " at "
 _FOR = " for "
