@@ -45,7 +45,7 @@ def plan_of(
     words = Wording(plan.problem, labels, run.week(1), currency)
     notices = [
         *notices,
-        *unfinished_search(run),
+        *unfinished_search(run, solution),
         *unusual_orders(plan, demand, words),
         *advice(plan, open_orders, run.as_of, labels),
     ]

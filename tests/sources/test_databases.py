@@ -155,7 +155,7 @@ def test_a_database_that_is_down_fails_a_direct_run_and_is_tried_again_by_the_fl
             read(path)
         flow = start("run", path, "--store", tmp_path / "store", "--as-of", "2027-01-04")
         said = ""
-        while "will start" not in said and flow.poll() is None:
+        while "Trying again" not in said and flow.poll() is None:
             said += flow.stderr.readline()
         starting = threading.Thread(target=server.start)
         starting.start()
