@@ -91,7 +91,7 @@ def exceptions_table(plan: Evaluation, solution: Solution, notices: Iterable[Not
 
 def unfinished_search(run: Run, solution: Solution) -> Iterator[Notice]:
     """A search that is cut short may order too little or nothing, which must not pass for advice."""
-    if solution.withdrawn is not None:  # the gap is then wide for want of a proof, which has its own notice
+    if solution.interrupted or solution.withdrawn is not None:  # each has its own notice, and no time limit is to blame
         return
     asked_for = run.flags.get("gap")
     if (run.gap or 0) > max(_WIDE_GAP, asked_for if isinstance(asked_for, float) else 0):

@@ -6,10 +6,11 @@ That formulation is what an expert would write for these problems. It shares no 
 import time
 from dataclasses import dataclass
 
-import highspy
 import numpy as np
 import polars as pl
 from scipy import sparse
+
+from tests.solve.reference import new_highs
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,8 @@ CLASSICS = {
 def by_facility_location(classic, seconds, gap, threads):
     """The seconds taken, the cost and the bound. A column is the share of one week's demand that one order serves."""
     began = time.monotonic()
-    highspy.Highs.resetGlobalScheduler(True)  # it keeps the count of threads that it last ran with
-    highs = highspy.Highs()
-    options = {"output_flag": False, "time_limit": float(seconds), "mip_rel_gap": gap, "threads": threads}
-    for name, value in (options | {"parallel": "on" if threads > 1 else "off"}).items():
-        highs.setOptionValue(name, value)
+    parallel = "on" if threads > 1 else "off"
+    highs = new_highs(time_limit=float(seconds), mip_rel_gap=gap, threads=threads, parallel=parallel)
     cost, whole, matrix, row_low, row_high = _formulation(classic)
     columns = np.arange(len(cost), dtype=np.int32)
     highs.addVars(len(cost), np.zeros(len(cost)), np.ones(len(cost)))

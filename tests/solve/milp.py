@@ -12,6 +12,7 @@ from datetime import timedelta
 import highspy
 
 from tests.solve.firms import MONDAY
+from tests.solve.reference import new_highs
 
 LOOSE = 150  # weeks of demand on one line
 _FINEST = 5e-4  # a smaller pack is taken as continuous, so the optimum is then only a lower limit
@@ -40,10 +41,7 @@ class Given:
 class Milp:
     def __init__(self, firm, given):
         self.firm, self.rows, self.given, self.weeks = firm, firm.rows, given, list(firm.weeks)
-        highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses another count of threads than it last ran with
-        self.h = highspy.Highs()
-        for name, value in {"output_flag": False, "mip_rel_gap": 0, "mip_abs_gap": 1e-7, "threads": 1}.items():
-            self.h.setOptionValue(name, value)
+        self.h = new_highs(mip_rel_gap=0, mip_abs_gap=1e-7, threads=1)
         self.h.setOptionValue("mip_feasibility_tolerance", 1e-8)
         self.suppliers = {row["supplier"]: row for row in self.rows["suppliers"]}
         self.products = {row["product"]: row for row in self.rows["products"]}

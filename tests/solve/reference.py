@@ -7,10 +7,16 @@ from dssp.model.builder.assembly import build_model
 from dssp.model.builder.preprocessing import Preprocessed
 
 
-def highs_on(matrix, **options):
+def new_highs(**options):
+    highspy.Highs.resetGlobalScheduler(True)  # or HiGHS refuses another count of threads than it last ran with
     highs = highspy.Highs()
     for name, value in ({"output_flag": False} | options).items():
         highs.setOptionValue(name, value)
+    return highs
+
+
+def highs_on(matrix, **options):
+    highs = new_highs(**options)
     columns = np.arange(len(matrix.cost), dtype=np.int32)
     a = matrix.a
     highs.addVars(len(columns), matrix.low, matrix.high)
