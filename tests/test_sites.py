@@ -7,7 +7,7 @@ import dssp
 from dssp.results.by_site import as_planned, as_published
 from dssp.store.history import History
 from dssp.store.store import Store
-from tests.support import cli, folder, plan, query, run
+from tests.support import cli, folder, plan, query, read, run
 
 MONDAY = ("--as-of", "2027-01-04", "--gap", "0")
 # North sends its 60 bolts for 5 + 60 × 0.5, and holds them on the way for 6. South buys its nuts for 20 + 40 × 2.
@@ -64,6 +64,10 @@ def test_a_view_with_a_site_shows_each_row_once_under_its_own(planned):
 def test_stock_that_another_site_has_spare_is_not_counted_as_goods_to_buy():
     """Only the nuts must be bought, for 80."""
     assert plan(**TWO_SITES).kpi["avoidable_cost"] == pytest.approx(141 - 80)
+
+
+def test_its_size_is_told_in_the_users_terms():
+    assert read(**TWO_SITES).problem.size_in_words == "1 supplier, 2 products, 2 sites, 1 lane and 2 periods"
 
 
 def test_a_published_plan_reads_back_as_it_was_planned():

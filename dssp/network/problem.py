@@ -131,8 +131,14 @@ class Problem:
 
     @property
     def size_in_words(self) -> str:
-        sizes = {"supplier": self.supplier_codes, "product": self.product_codes, "offer": self.offer_codes}
-        listed = ", ".join(counted(len(codes), noun) for noun, codes in sizes.items())
+        codes = self.site_codes
+        lanes = [code for code in self.supplier_codes if codes.from_site(code)]
+        sizes = {
+            "supplier": len({codes.route(code)[0] for code in self.supplier_codes if code not in lanes}),
+            "product": len({codes.node(code)[0] for code in self.product_codes}),
+        }
+        sizes |= {"site": len(codes.sites), "lane": len(lanes)} if codes else {"offer": len(self.offer_codes)}
+        listed = ", ".join(counted(count, noun) for noun, count in sizes.items())
         return f"{listed} and {counted(self.periods, 'period')}"
 
     def states(self, name: str) -> bool:

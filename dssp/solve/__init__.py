@@ -53,6 +53,8 @@ class Strategy:
     """Of the limit, for completing the last plan."""
     without: Collection[str] = ()
     """Some of `OPTIONAL_METHODS` to leave out, to see what they earn."""
+    transfers_weight: float = 3
+    """Where goods can move between sites, each line counts for so many, as SCIP alone is slow to find good flows."""
 
 
 DEFAULT_STRATEGY = Strategy()
@@ -131,6 +133,8 @@ def _is_at_scale(search: Search, strategy: Strategy) -> bool:
     """Lines over few periods are easy for SCIP, so they count for less."""
     preprocessed = search.preprocessed
     size = len(preprocessed.lines) * min(preprocessed.problem.periods / 4, 1)
+    if preprocessed.problem.network.has_transfers:
+        size *= strategy.transfers_weight
     return size >= strategy.at_scale_from and preprocessed.reductions.single_item
 
 
