@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 LIST = Path(__file__).with_name("slow.txt")
-BUDGET = 400  # seconds of tests, which two workers share; installing and collecting take the rest of five minutes
+BUDGET = 360  # seconds of tests, which two workers share; installing and collecting take the rest of five minutes
 _CACHE_KEY = "dssp/seconds"
 _NEVER_QUICK = {"slow", "served", "odoo"}
 
