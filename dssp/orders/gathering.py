@@ -39,11 +39,7 @@ class EarlierPlans:
     def __init__(self, history: History, run: Run) -> None:
         self._history = history
         self._run = run
-        self._plans = [
-            each
-            for each in history.good_plans(run.site)
-            if each.as_of <= run.as_of and bool(each.network_sites) == bool(run.network_sites)
-        ]
+        self._plans = [each for each in history.versions_of(run) if each.as_of <= run.as_of]
         self._loads = history.query(
             "SELECT run_id, input, min(file) AS file, list(load_id ORDER BY load_id) AS load_ids "
             "FROM run_loads GROUP BY ALL"

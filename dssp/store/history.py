@@ -61,12 +61,16 @@ class History:
     def _runs(self, clauses: str, site: str | None) -> list[Run]:
         return [Run(**row) for row in self.query(f"SELECT * FROM runs {clauses}", site).iter_rows(named=True)]
 
-    def plan_before(self, run: Run) -> Run | None:
-        """The site's latest plan that is not for a later day, if there is one; else its latest.
+    def versions_of(self, run: Run) -> list[Run]:
+        """The good plans that a run can be compared with, the latest first.
 
         A plan of several sites and a plan of one have other rows, so neither is a version of the other.
         """
-        plans = [each for each in self.good_plans(run.site) if bool(each.network_sites) == bool(run.network_sites)]
+        return [each for each in self.good_plans(run.site) if bool(each.network_sites) == bool(run.network_sites)]
+
+    def plan_before(self, run: Run) -> Run | None:
+        """The site's latest plan that is not for a later day, if there is one; else its latest."""
+        plans = self.versions_of(run)
         return next((each for each in plans if each.as_of <= run.as_of), plans[0] if plans else None)
 
     def sites(self) -> list[str]:
